@@ -1,0 +1,174 @@
+"""The five benchmark sets, built from Debian and PyPI packages and cached outside the repository."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import os
+import re
+import subprocess
+import sys
+import tarfile
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+CACHE = Path(os.environ.get("NEARHASH_BENCH_CACHE", Path.home() / ".cache" / "nearhash-bench"))
+QUERIES = 1_000
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Rows to index, and queries held out of them."""
+
+    name: str
+    metric: str
+    rows: Array
+    queries: Array
+
+
+def _debian(package: str) -> Path:
+    """Unpack a Debian package into the cache, without installing it."""
+    target = CACHE / "packages" / package
+    if not target.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as work:
+            subprocess.run(["apt-get", "download", "-qq", package], cwd=work, check=True)
+            (archive,) = Path(work).glob("*.deb")
+            subprocess.run(["dpkg-deb", "-x", archive, "tree"], cwd=work, check=True)
+            Path(work, "tree").rename(target)
+    return target
+
+
+def _fashion() -> Array:
+    root = _debian("dataset-fashion-mnist")
+
+    def images(name: str) -> Array:
+        packed = next(root.rglob(f"{name}-images-idx3-ubyte.gz")).read_bytes()
+        return np.frombuffer(gzip.decompress(packed), np.uint8, offset=16).reshape(-1, 784)
+
+    return np.concatenate([images("t10k")[:QUERIES], images("train")]).astype(np.float32)
+
+
+def _descriptors(detector: Any) -> Array:
+    """Distinct descriptors of the 1024-pixel tiles of the wallpapers, shuffled."""
+    import cv2
+
+    roots = [_debian("mate-backgrounds"), _debian("plasma-workspace-wallpapers")]
+    files = sorted(
+        file
+        for root in roots
+        for file in root.rglob("*.jpg")
+        if not file.is_symlink() and file.stat().st_size > 150_000
+    )
+    found = []
+    for file in files:
+        image = cv2.imread(str(file), cv2.IMREAD_GRAYSCALE)
+        for top in range(0, image.shape[0], 1024):
+            for left in range(0, image.shape[1], 1024):
+                tile = image[top : top + 1024, left : left + 1024]
+                if min(tile.shape) >= 64:
+                    rows = detector.detectAndCompute(tile, None)[1]
+                    if rows is not None:
+                        found.append(rows.astype(np.uint8))
+    rows = np.concatenate(found)
+    distinct = np.unique(rows.view(f"V{rows.shape[1]}")).view(np.uint8).reshape(-1, rows.shape[1])
+    return distinct[np.random.default_rng(0).permutation(len(distinct))[: 1_000_000 + QUERIES]]
+
+
+def _sift() -> Array:
+    import cv2
+
+    return _descriptors(cv2.SIFT.create(12_000, contrastThreshold=0.005)).astype(np.float32)
+
+
+def _orb() -> Array:
+    import cv2
+
+    return _descriptors(cv2.ORB.create(12_000, fastThreshold=5))
+
+
+def _prose() -> Iterator[str]:
+    dictionary = next(_debian("dict-gcide").rglob("gcide.dict.dz"))
+    yield gzip.decompress(dictionary.read_bytes()).decode("utf-8", "replace")
+    for file in sorted(_debian("wordnet-base").rglob("data.*")):
+        for line in file.read_text("utf-8", "replace").splitlines():
+            yield line.partition("| ")[2]
+    for file in sorted(_debian("linux-doc-6.1").rglob("*.rst.gz")):
+        yield gzip.decompress(file.read_bytes()).decode("utf-8", "replace")
+
+
+def _sentences() -> Array:
+    from safetensors.numpy import load
+    from tokenizers import Tokenizer
+
+    with tempfile.TemporaryDirectory() as work:
+        download = [sys.executable, "-m", "pip", "download", "-q", "--no-deps", "wordllama"]
+        subprocess.run(download, cwd=work, check=True)
+        with zipfile.ZipFile(next(Path(work).glob("*.whl"))) as wheel:
+            (weights,) = load(wheel.read("wordllama/weights/l2_supercat_256.safetensors")).values()
+            config = wheel.read("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
+    tokenizer, weights = Tokenizer.from_str(config.decode()), weights.astype(np.float32)
+    pieces = (piece.split() for text in _prose() for piece in re.split(r"(?<=[.!?;:])\s|\n\s*\n", text))
+    distinct = sorted({" ".join(words) for words in pieces if len(words) >= 4})
+    chosen = np.random.default_rng(0).permutation(len(distinct))[: 802_000 + QUERIES]
+    rows = np.empty((len(chosen), weights.shape[1]), np.float32)
+    for row, position in zip(rows, chosen, strict=True):
+        row[:] = weights[tokenizer.encode(distinct[position], add_special_tokens=False).ids].mean(0)
+    return rows
+
+
+_RECIPES: dict[str, tuple[str, Callable[[], Array]]] = {
+    "fashion": ("l2", _fashion),
+    "sift": ("l2", _sift),
+    "sentences": ("cosine", _sentences),
+    "orb": ("hamming", _orb),
+}
+VECTOR_SETS = tuple(_RECIPES)
+
+
+def cached(name: str, build: Callable[[], Array]) -> Array:
+    """The array saved under `name`, built on first use."""
+    file = CACHE / f"{name}.npy"
+    if not file.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        partial = file.with_suffix(".partial.npy")
+        np.save(partial, build())
+        partial.rename(file)
+    array: Array = np.load(file)
+    return array
+
+
+def vectors(name: str) -> Vectors:
+    """One of `VECTOR_SETS`."""
+    metric, build = _RECIPES[name]
+    both = cached(name, build)
+    return Vectors(name, metric, both[QUERIES:], both[:QUERIES])
+
+
+def source_file() -> Path:
+    """The Linux source files of up to 64 KiB, as JSON Lines with the fields `id` and `text`."""
+    file = CACHE / "source.jsonl"
+    if not file.exists():
+        partial = file.with_suffix(".partial")
+        archive = next(_debian("linux-source-6.1").rglob("linux-source-*.tar.xz"))
+        with tarfile.open(archive, "r|xz") as tar, partial.open("w", encoding="utf-8") as lines:
+            for member in tar:
+                if member.isfile() and member.size <= 65_536 and (body := tar.extractfile(member)):
+                    text = body.read().decode("utf-8", "replace")
+                    print(json.dumps({"id": member.name, "text": text}), file=lines)
+        partial.rename(file)
+    return file
+
+
+def source() -> list[str]:
+    """The texts of the `source` set."""
+    with source_file().open(encoding="utf-8") as lines:
+        return [json.loads(line)["text"] for line in lines]

@@ -1,0 +1,38 @@
+"""Similarity search that you embed like SQLite.
+
+>>> import nearhash
+>>> with nearhash.create(None, "l2") as index:
+...     keys = index.add([[0, 0], [3, 4], [9, 9]])
+...     list(index.within([0, 0], radius=5))
+[(0, 0.0), (1, 5.0)]
+"""
+
+from . import families, plan
+from ._errors import (
+    CorruptIndexError,
+    IncompatibleIndexError,
+    InputError,
+    NearhashError,
+    StorageError,
+)
+from ._index import Index
+from ._opening import create, open
+from ._results import Neighbors, NeighborsBatch
+from ._shingles import chars, words
+
+__all__ = [
+    "CorruptIndexError",
+    "IncompatibleIndexError",
+    "Index",
+    "InputError",
+    "NearhashError",
+    "Neighbors",
+    "NeighborsBatch",
+    "StorageError",
+    "chars",
+    "create",
+    "families",
+    "open",
+    "plan",
+    "words",
+]

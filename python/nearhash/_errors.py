@@ -1,0 +1,35 @@
+"""The exceptions of nearhash. The extension module raises them too."""
+
+
+class NearhashError(Exception):
+    """The base of the errors that are particular to nearhash."""
+
+    __module__ = "nearhash"
+
+
+class InputError(NearhashError, ValueError):
+    """An argument is at fault. The message names it, and nothing was written."""
+
+    __module__ = "nearhash"
+
+
+class StorageError(NearhashError, OSError):
+    """The index's files cannot be read or written, or the index is closed or read-only."""
+
+    __module__ = "nearhash"
+
+
+class CorruptIndexError(NearhashError):
+    """The files are damaged, or are not an index."""
+
+    __module__ = "nearhash"
+
+
+class IncompatibleIndexError(NearhashError):
+    """The index has a format that this release cannot read."""
+
+    __module__ = "nearhash"
+
+
+class MapFullError(StorageError):
+    """A write outgrew the memory map and was rolled back. Run again, it gets a larger one."""

@@ -1,0 +1,297 @@
+"""The handle on an index."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import shutil
+import weakref
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _arguments, _core, _items, _keys, _payloads, _progress
+from ._errors import InputError, MapFullError, StorageError
+from ._keys import Key, Keys
+from ._results import GUARANTEES, Neighbors, NeighborsBatch
+from ._settings import Settings
+from ._upkeep import Upkeep
+from .plan import Plan, _stored
+
+_T = TypeVar("_T")
+
+#: Address space that is mapped beyond the data. It costs neither memory nor disk.
+_HEADROOM = 64 << 30
+
+
+class Index:
+    """Items under keys, on disk, searchable by distance. Made by `create` and `open`.
+
+    A write is durable, and seen by every process's next query, when the call returns. Each query
+    takes one item, and then returns `Neighbors`, or a batch, and then returns `NeighborsBatch`.
+    """
+
+    __module__ = "nearhash"
+
+    def __init__(self, path: Path, *, readonly: bool, threads: int, temporary: bool = False) -> None:
+        core = _core.Index(path, not temporary, _HEADROOM, threads, _stored.advise)
+        self._settings = Settings.decode(core.settings())
+        self._upkeep = Upkeep(self._settings)
+        self._path = path
+        self._readonly = readonly
+        self._threads = threads
+        self._handle: _core.Index | None = core
+        self._remove_files = weakref.finalize(self, _remove, path, os.getpid()) if temporary else None
+
+    def close(self) -> None:
+        """Let go of the index, and delete it if it is temporary. Closing twice does nothing."""
+        core, self._handle = self._handle, None
+        if core is not None:
+            core.rollback()
+        del core
+        if self._remove_files is not None:
+            self._remove_files()
+
+    def __enter__(self) -> Index:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        state = ", closed" if self._handle is None else ""
+        return f"<nearhash.Index {str(self._path)!r}, {self._settings.metric}{state}>"
+
+    # Writing
+
+    def add(
+        self, items: Any, keys: Keys | None = None, *, payloads: Any = None, progress: bool = False
+    ) -> NDArray[Any]:
+        """Store one item or a batch, all or nothing, and return an array of their keys.
+
+        An item replaces the one that had its key, and that one's payload. Keys are all `int` or
+        all `str`; omitted ones are counted up from above the largest ever used. A payload is any
+        JSON value. `progress` shows a bar on standard error.
+        """
+        self._writable()
+        names = None if keys is None else _keys.encode_ordered(keys)
+        with _progress.bar(shown=progress) as report:
+            batch = self._encode(items, report)
+            texts = _payloads.encode(payloads, single=batch.single)
+            return self._write(lambda core: core.add(*batch[:2], names, texts, report), report)
+
+    def remove(self, keys: Keys) -> int:
+        """Remove the items with these keys, and return how many there were."""
+        names = _keys.encode(keys)
+        return self._write(lambda core: core.remove(names))
+
+    def optimize(self) -> None:
+        """Fit a new plan to the items, rebuild the buckets, and drop removed rows.
+
+        Writes do this by themselves when it is due, so it is never needed for correctness.
+        """
+        self._write(lambda core: self._upkeep.replan(core, None))
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[Index]:
+        """Make this thread's writes in a `with` block take effect together or not at all.
+
+        Its reads in the block see them; other threads and processes do not, and their writes wait.
+        A block within a block joins it, so an exception that leaves the inner one undoes both.
+        """
+        core = self._writable()
+        if core.in_transaction():
+            try:
+                yield self
+            except BaseException:
+                core.fail()
+                raise
+            return
+        try:
+            core.begin()
+            yield self
+            self._live().commit()
+        finally:
+            core.rollback()
+
+    def _write(self, change: Callable[[_core.Index], _T], report: _progress.Report | None = None) -> _T:
+        """Make a change and do the upkeep that it calls for, as one write."""
+        core = self._writable()
+        joined = core.in_transaction()
+        while True:
+            try:
+                with contextlib.nullcontext() if joined else self.transaction():
+                    # The core checks its input first, and fails the transaction if it fails later.
+                    result = change(core)
+                    with self.transaction():
+                        self._upkeep.after_write(core, report)
+            except MapFullError:
+                if joined:
+                    raise
+            else:
+                return result
+
+    # Searching
+
+    def search(
+        self,
+        queries: Any,
+        k: int = 10,
+        *,
+        recall: float | None = None,
+        guarantee: str = "measured",
+        among: Keys | None = None,
+    ) -> Neighbors | NeighborsBatch:
+        """The `k` nearest items, or all eligible ones if there are fewer.
+
+        With `guarantee="proven"`, each of the true `k` nearest is found with probability `recall`.
+        With `"measured"`, it is enough that the mean recall of queries like the stored items is
+        that high. `among` limits the answer to the given keys.
+        """
+        _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
+        return self._query(queries, (min(_arguments.integer("k", k), 2**32), None, None), recall, among)
+
+    def within(
+        self,
+        queries: Any,
+        *,
+        radius: float | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
+        among: Keys | None = None,
+    ) -> Neighbors | NeighborsBatch:
+        """The items within `radius`, bound included. Each is found with probability `recall`."""
+        self._require_distance("within")
+        return self._query(queries, (0, self._radius(radius, threshold), None), recall, among)
+
+    def near(
+        self,
+        queries: Any,
+        c: float,
+        *,
+        radius: float | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
+    ) -> Neighbors | NeighborsBatch:
+        """At most one item, within `c * radius`.
+
+        If any item lies within `radius`, one is returned with probability `recall`.
+        """
+        self._require_distance("near")
+        goal = (1, self._radius(radius, threshold), _arguments.ratio(c))
+        return self._query(queries, goal, recall, None)
+
+    def nearest(self, queries: Any, c: float, *, recall: float | None = None) -> Neighbors | NeighborsBatch:
+        """One item, which with probability `recall` is within `c` times the nearest distance."""
+        self._require_distance("nearest")
+        return self._query(queries, (1, None, _arguments.ratio(c)), recall, None)
+
+    def _query(
+        self,
+        queries: object,
+        goal: tuple[int, float | None, float | None],
+        recall: float | None,
+        among: Keys | None,
+    ) -> Neighbors | NeighborsBatch:
+        recall = self._settings.recall if recall is None else _arguments.recall(recall)
+        eligible = None if among is None else _keys.encode(among, "among")
+        data, dim, single = self._encode(queries, None)
+        answers = self._live().query(data, dim, goal, recall, eligible)
+        if not single:
+            return NeighborsBatch(*answers)
+        keys, distances, _, examined, guarantees = answers
+        return Neighbors(keys, distances, GUARANTEES[guarantees[0]], examined[0])
+
+    def _require_distance(self, call: str) -> None:
+        if self._settings.metric == "dot":
+            raise InputError(f"{call} needs a distance, and the metric dot is none; use search")
+
+    def _radius(self, radius: float | None, threshold: float | None) -> float:
+        radius = _arguments.radius(self._settings.metric, radius, threshold)
+        if radius is None and (radius := self._settings.radius) is None:
+            raise InputError("give a radius or a threshold: this index was created without one")
+        return radius
+
+    # Looking up
+
+    def __len__(self) -> int:
+        return self._live().counts().live
+
+    def __contains__(self, key: object) -> bool:
+        return self._live().count(_keys.encode_one(key)) > 0
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.keys().tolist())
+
+    def keys(self) -> NDArray[Any]:
+        """All keys, in the order in which their items were last written."""
+        return self._live().keys()
+
+    def get(self, key: Key) -> NDArray[Any]:
+        """A copy of the stored item: a `float32` vector, packed bits, or sorted token hashes."""
+        if (item := self._live().item(_keys.encode_one(key))) is None:
+            raise KeyError(key)
+        dtype = {"hamming": "u1", "jaccard": "u8"}.get(self._settings.metric, "f4")
+        return np.frombuffer(item, dtype).copy()
+
+    def payload(self, key: Key) -> Any:
+        """The item's payload, or `None` if it was given none."""
+        if (text := self._live().payload(_keys.encode_one(key))) is None:
+            raise KeyError(key)
+        return json.loads(text)
+
+    @property
+    def plan(self) -> Plan:
+        """How the items are bucketed at present. Print it."""
+        return self._upkeep.plan(self._live())
+
+    def info(self) -> dict[str, Any]:
+        """The settings and the size of the index, as JSON values."""
+        settings, counts = self._settings, self._live().counts()
+        return {
+            "path": str(self._path),
+            "format": _core.FORMAT_VERSION,
+            "metric": settings.metric,
+            "dim": counts.dim,
+            "p": settings.p,
+            "radius": settings.radius,
+            "recall": settings.recall,
+            "shingles": settings.shingles and repr(settings.shingles),
+            "seed": settings.seed,
+            "method": self.plan.method,
+            "key_type": counts.key_kind,
+            "items": counts.live,
+            "removed": counts.removed,
+            "tail": counts.tail,
+            "bucket_bytes": counts.bucket_bytes,
+            "file_bytes": (self._path / "data.mdb").stat().st_size,
+        }
+
+    # Shared steps
+
+    def _live(self) -> _core.Index:
+        if (core := self._handle) is None:
+            raise StorageError(f"the index at {str(self._path)!r} is closed")
+        return core
+
+    def _writable(self) -> _core.Index:
+        if self._readonly:
+            raise StorageError(f"the index at {str(self._path)!r} was opened read-only")
+        return self._live()
+
+    def _dim(self) -> int | None:
+        return self._settings.dim or self._live().counts().dim
+
+    def _encode(self, items: object, report: _progress.Report | None) -> _items.Batch:
+        metric, shingles, threads = self._settings.metric, self._settings.shingles, self._threads
+        return _items.encode(items, metric, dim=self._dim, shingles=shingles, threads=threads, report=report)
+
+
+def _remove(path: Path, owner: int) -> None:
+    """A forked child leaves its parent's temporary index alone."""
+    if os.getpid() == owner:
+        shutil.rmtree(path, ignore_errors=True)

@@ -1,0 +1,58 @@
+"""Users' keys, as the core takes them: an `int64` array or a list of `str`."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, KeysView, Set
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+Key: TypeAlias = int | np.integer[Any] | str
+Keys: TypeAlias = Key | Iterable[Key]
+Encoded: TypeAlias = NDArray[np.int64] | list[str]
+
+_INT64 = range(-(2**63), 2**63)
+
+
+def _is_int(key: object) -> bool:
+    return isinstance(key, int | np.integer) and not isinstance(key, bool)
+
+
+def encode(keys: Any, name: str = "keys") -> Encoded:
+    """One key, or any collection of keys of one type. `name` is the argument's, for errors."""
+    if isinstance(keys, np.ndarray):
+        if keys.ndim == 1 and keys.dtype.kind == "i":
+            return np.array(keys, dtype=np.int64)
+        keys = keys.tolist()
+    if isinstance(keys, str | bytes | bytearray) or not isinstance(keys, Iterable):
+        keys = [keys]
+    keys = list(keys)
+    if keys and all(isinstance(key, str) for key in keys):
+        return keys  # type: ignore[no-any-return]
+    for row, key in enumerate(keys):
+        if not isinstance(key, str) and not _is_int(key):
+            raise InputError(f"{name} must be int or str, but row {row} is {reprlib.repr(key)}")
+        if isinstance(key, str) != isinstance(keys[0], str):
+            shown = f"row 0 is {reprlib.repr(keys[0])} and row {row} is {reprlib.repr(key)}"
+            raise InputError(f"{name} must be all int or all str, but {shown}")
+        if not isinstance(key, str) and int(key) not in _INT64:
+            raise InputError(f"{name} must fit int64, but row {row} does not")
+    return np.array([int(key) for key in keys], dtype=np.int64)
+
+
+def encode_ordered(keys: object) -> Encoded:
+    """Keys that are matched with items by position."""
+    if isinstance(keys, Set) and not isinstance(keys, KeysView) and len(keys) > 1:
+        raise InputError("keys is a set, which has no order to match the items by; give a list")
+    return encode(keys)
+
+
+def encode_one(key: Any) -> Encoded:
+    """One key to look up. What cannot be a key becomes no key at all, and so is not found."""
+    if isinstance(key, str):
+        return [key]
+    return np.array([key] if _is_int(key) and int(key) in _INT64 else [], dtype=np.int64)

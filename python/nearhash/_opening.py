@@ -1,0 +1,130 @@
+"""`create` and `open`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from . import _arguments, _core
+from ._errors import InputError
+from ._index import Index
+from ._settings import Settings
+from ._shingles import Shingles
+from .plan import Plan, Tables
+
+
+def create(
+    path: str | os.PathLike[str] | None,
+    metric: str,
+    *,
+    dim: int | None = None,
+    p: float | None = None,
+    radius: float | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    method: str | None = None,
+    shingles: Shingles | None = None,
+    plan: Plan | None = None,
+    seed: int | None = None,
+    exist_ok: bool = False,
+    threads: int | None = None,
+) -> Index:
+    """Make an empty index in the directory `path`, or a temporary one if `path` is `None`.
+
+    Args:
+        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"` or `"jaccard"`.
+        dim: Coordinates or bits an item. By default, those of the first items.
+        p: The exponent of `"lp"`, at least 1.
+        radius: The distance to tune for, and the default of `within` and `near`.
+        threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
+        recall: The default of queries; 0.95 unless given.
+        method: How to bucket the items. By default, the cheapest way that keeps the promise.
+        shingles: How `"jaccard"` reads a text; `words(5)` unless given.
+        plan: An explicit plan from `nearhash.plan`, which is kept as given. It supplies the
+            defaults of `dim`, `radius` and `recall`.
+        seed: The source of all hash functions. By default, one is drawn.
+        exist_ok: Open an existing index instead, if it agrees with the settings given.
+        threads: How many threads a call may use. By default, one for each core.
+
+    Raises:
+        FileExistsError: An index is at `path` already, and `exist_ok` is false.
+        InputError: A setting is invalid, or conflicts with the existing index.
+    """
+    optional = {"dim": dim, "p": p, "radius": radius, "recall": recall, "method": method}
+    arguments = {**optional, "shingles": shingles, "seed": seed}
+    settings = Settings.checked(metric, threshold=threshold, **arguments)
+    given = {"metric"} | {name for name, value in arguments.items() if value is not None}
+    if threshold is not None:
+        given.add("radius")
+    if plan is not None:
+        settings = _with_plan(settings, plan, given)
+        given.add("plan")
+    threads = _arguments.threads(threads)
+    if path is None:
+        return _temporary(settings, threads)
+    directory = _directory(path)
+    try:
+        _core.create(directory, settings.encode())
+    except FileExistsError:
+        if not exist_ok or not directory.is_dir():
+            raise
+    index = Index(directory, readonly=False, threads=threads)
+    stored = dataclasses.replace(index._settings, dim=index._dim())
+    if stored.dim is None:
+        given.discard("dim")
+    if conflicts := "; ".join(stored.conflicts(settings, given)):
+        index.close()
+        raise InputError(f"the index at {str(directory)!r} conflicts with the call: {conflicts}")
+    return index
+
+
+def open(
+    path: str | os.PathLike[str], *, readonly: bool = False, threads: int | None = None
+) -> Index:
+    """Open the index in the directory `path`. Any number of processes may have it open.
+
+    Raises:
+        FileNotFoundError: There is no index at `path`.
+    """
+    return Index(_directory(path), readonly=bool(readonly), threads=_arguments.threads(threads))
+
+
+def _directory(path: str | os.PathLike[str]) -> Path:
+    name = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
+    if not name or "\0" in name:
+        raise _arguments.refuse("path", "the path of a directory", path)
+    return Path(name).absolute()
+
+
+def _temporary(settings: Settings, threads: int) -> Index:
+    directory = Path(tempfile.mkdtemp(prefix="nearhash-"))
+    try:
+        _core.create(directory, settings.encode())
+        return Index(directory, readonly=False, threads=threads, temporary=True)
+    except BaseException:
+        shutil.rmtree(directory, ignore_errors=True)
+        raise
+
+
+def _with_plan(settings: Settings, plan: object, given: set[str]) -> Settings:
+    if not isinstance(plan, Plan):
+        raise _arguments.refuse("plan", "a plan from nearhash.plan", plan)
+    if settings.method not in (None, plan.method):
+        raise InputError(f"plan has the method {plan.method!r}, but method is {settings.method!r}")
+    settings = dataclasses.replace(settings, plan=plan._encode())
+    if not isinstance(plan, Tables):
+        return settings
+    family = plan._key.family
+    if family.distance != settings.distance:
+        raise InputError(f"plan is for the metric {family.distance}, not {settings.distance}")
+    if settings.dim not in (None, family.dim):
+        raise InputError(f"plan is for dim {family.dim}, but dim is {settings.dim}")
+    return dataclasses.replace(
+        settings,
+        dim=family.dim,
+        radius=settings.radius if "radius" in given else plan.radius,
+        recall=settings.recall if "recall" in given else plan.recall,
+    )

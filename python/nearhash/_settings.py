@@ -1,0 +1,118 @@
+"""What an index is created with and keeps for life."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from . import _arguments, _shingles
+from ._errors import CorruptIndexError, InputError
+from ._shingles import Shingles
+
+METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard")
+METHODS = ("tables",)
+DEFAULT_RECALL = 0.95
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    metric: str
+    dim: int | None
+    p: float | None
+    radius: float | None
+    recall: float
+    method: str | None
+    shingles: Shingles | None
+    #: An explicit plan, in its stored form.
+    plan: dict[str, Any] | None
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        metric: object,
+        *,
+        dim: object = None,
+        p: object = None,
+        radius: object = None,
+        threshold: object = None,
+        recall: object = None,
+        method: object = None,
+        shingles: object = None,
+        seed: object = None,
+    ) -> Settings:
+        """From a user's arguments, with defaults for those that are `None`."""
+        metric = _arguments.one_of("metric", metric, METRICS)
+        for name, value, applies in (
+            ("dim", dim, metric != "jaccard"),
+            ("p", p, metric == "lp"),
+            ("radius", radius, metric != "dot"),
+            ("shingles", shingles, metric == "jaccard"),
+        ):
+            if value is not None and not applies:
+                raise InputError(f"{name} does not apply to the metric {metric}")
+        norm = None
+        if metric == "lp":
+            norm = _arguments.real("p", p, "a number of at least 1", lambda p: p >= 1)
+            if norm == math.inf:
+                metric, norm = "linf", None
+        settings = cls(
+            metric=metric,
+            dim=None if dim is None else _arguments.integer("dim", dim, 1, _arguments.MAX_DIM),
+            p=norm,
+            radius=_arguments.radius(metric, radius, threshold),
+            recall=DEFAULT_RECALL if recall is None else _arguments.recall(recall),
+            method=None if method is None else _arguments.one_of("method", method, METHODS),
+            shingles=_shingles.checked(shingles) if metric == "jaccard" else None,
+            plan=None,
+            seed=_arguments.seed(seed),
+        )
+        if settings.radius == math.inf:
+            raise InputError("the radius of an index must be finite")
+        if method == "tables" and not settings.has_family:
+            served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
+            raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
+        return settings
+
+    @property
+    def norm(self) -> float | None:
+        """The p of an ℓp metric."""
+        return {"l1": 1.0, "l2": 2.0, "linf": math.inf}.get(self.metric, self.p)
+
+    @property
+    def distance(self) -> str:
+        """The metric's name, the same for all ways to spell it."""
+        return self.metric if self.norm is None else f"l{self.norm:.17g}"
+
+    @property
+    def has_family(self) -> bool:
+        """Whether there is a locality-sensitive family for the metric."""
+        return self.metric != "dot" and (self.norm is None or self.norm <= 2)
+
+    def conflicts(self, wanted: Settings, given: set[str]) -> Iterator[str]:
+        """How these settings differ from `wanted` in the fields that are `given`."""
+        for field in dataclasses.fields(self):
+            has, asked = getattr(self, field.name), getattr(wanted, field.name)
+            if field.name not in given or has == asked:
+                continue
+            if field.name == "plan":
+                yield "it has another plan"
+            # A threshold and the radius that it stands for differ by a rounding.
+            elif field.name != "radius" or has is None or abs(has - asked) > 2**-51 * max(has, 1):
+                yield f"its {field.name} is {has!r}, not {asked!r}"
+
+    def encode(self) -> str:
+        return json.dumps(dataclasses.asdict(self), allow_nan=False)
+
+    @classmethod
+    def decode(cls, text: str) -> Settings:
+        try:
+            fields = json.loads(text)
+            shingles = fields.pop("shingles")
+            return cls(**fields, shingles=shingles and Shingles(**shingles))
+        except (KeyError, TypeError, ValueError) as error:
+            raise CorruptIndexError(f"the index is damaged: bad settings ({error!r})") from None

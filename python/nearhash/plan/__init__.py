@@ -1,0 +1,14 @@
+"""Parameter selection. An index plans by itself; these are for passing a plan to `create`.
+
+>>> from nearhash.families import BitSampling
+>>> plan = textbook(BitSampling(256), n=10_000, r=16, c=4, delta=0.05)
+>>> round(plan.rho, 3), plan.k, plan.L
+(0.224, 33, 24)
+"""
+
+from ._plan import Plan, Rung
+from ._planner import fit
+from ._tables import Tables
+from ._textbook import Textbook, textbook
+
+__all__ = ["Plan", "Rung", "Tables", "Textbook", "fit", "textbook"]

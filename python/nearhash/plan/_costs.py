@@ -1,0 +1,60 @@
+"""The cost model, in nanoseconds of one core.
+
+The constants are fixed, not timed, so that the same data and seed give the same plan anywhere.
+Only their ratios matter, and only to speed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._laws import Law
+from .._settings import Settings
+
+#: A key, a row number, and a share of a fence.
+POSTING_BYTES = 8 + 4 + 8 / 64
+#: Finding a bucket in one table.
+PROBE = 900.0
+#: Testing one key of a bucket.
+POSTING = 1.2
+#: Looking up and sorting the row of a key that passes.
+PASSED = 40.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The size of the data."""
+
+    rows: int
+    dim: int | None
+    item_bytes: float
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What the core needs to see, during a query, that a scan is cheaper."""
+
+    posting: float
+    candidate: float
+    row: float
+
+
+def row(settings: Settings, shape: Shape) -> float:
+    """Measuring one row in a scan."""
+    if settings.metric == "jaccard":
+        return 30 + 0.2 * shape.item_bytes
+    slowness = 3 if settings.metric == "lp" and settings.p not in (1, 2) else 1
+    return 1 + 0.09 * slowness * shape.item_bytes
+
+
+def of(settings: Settings, shape: Shape) -> Costs:
+    """A candidate costs what a scanned row does, and a jump through memory."""
+    scanned = row(settings, shape)
+    return Costs(posting=POSTING, candidate=60 + 1.3 * scanned, row=scanned)
+
+
+def draw(family: Law, shape: Shape) -> float:
+    """Evaluating one hash function on one query."""
+    if family.distance == "jaccard":
+        return 2 + 0.04 * shape.item_bytes
+    return 3 if family.distance == "hamming" else 3 + 0.04 * shape.item_bytes

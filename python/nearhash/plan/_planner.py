@@ -1,0 +1,76 @@
+"""Chooses the plan for some data."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from .. import _arguments, _core, _items
+from .._errors import InputError
+from .._settings import Settings
+from .._shingles import Shingles
+from . import _costs
+from ._fitting import Fitter
+from ._plan import Plan
+from ._sample import Sample, Sampler
+
+
+def choose(
+    settings: Settings, shape: _costs.Shape, sampler: Sampler, row_budget: float | None = None
+) -> Plan:
+    """The cheapest plan whose buckets take at most `row_budget` bytes a row.
+
+    By default they may take as much as the items do, and for small items 400 bytes.
+    """
+    always_exact = settings.recall == 1 and settings.method is None
+    if always_exact or not settings.has_family or shape.rows < 2:
+        return Plan()
+    sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape))
+    budget = max(400, shape.item_bytes) if row_budget is None else row_budget
+    return Fitter(settings, shape, sample).fit(budget) or Plan()
+
+
+def fit(
+    sample: Any,
+    metric: str,
+    *,
+    n: int | None = None,
+    dim: int | None = None,
+    p: float | None = None,
+    radius: float | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    shingles: Shingles | None = None,
+    max_bytes: int | None = None,
+) -> Plan:
+    """The tables that an index would choose for `n` items like the batch `sample`.
+
+    `n` defaults to the size of the sample, and `max_bytes` limits the size of the buckets. The
+    other arguments are those of `create`. If no tables beat a scan, the plan is a scan.
+    """
+    settings = Settings.checked(
+        metric,
+        dim=dim,
+        p=p,
+        radius=radius,
+        threshold=threshold,
+        recall=recall,
+        method="tables",
+        shingles=shingles,
+    )
+    data, found, _ = _items.encode(
+        sample,
+        settings.metric,
+        dim=lambda: settings.dim,
+        shingles=settings.shingles,
+        threads=_arguments.threads(None),
+    )
+    if len(data) < 2:
+        raise InputError(f"sample must hold at least two items, not {len(data)}")
+    if settings.dim not in (None, found):
+        raise InputError(f"sample has dimension {found}, but dim is {dim}")
+    rows = len(data) if n is None else _arguments.integer("n", n, 1, 2**32)
+    budget = None if max_bytes is None else _arguments.integer("max_bytes", max_bytes) / rows
+    shape = _costs.Shape(rows, found or None, data.nbytes / len(data))
+    sampler = functools.partial(_core.sample_distances, data, found, settings.encode())
+    return choose(settings, shape, sampler, budget)

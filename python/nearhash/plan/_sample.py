@@ -1,0 +1,42 @@
+"""What the planner knows of the data: how far rows are from a query like them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._laws import Floats
+
+#: Given numbers of queries and of rows, their distances, sorted for each query.
+Sampler: TypeAlias = Callable[[int, int], Floats]
+
+_QUERIES = 64
+_BINS = 48
+#: Nanoseconds to spend on distances.
+_EFFORT = 6e7
+
+
+@dataclass(frozen=True)
+class Sample:
+    #: A histogram that is finest among the nearest rows, which decide what a query costs:
+    distances: Floats
+    #: how many rows of the index are expected at each distance.
+    counts: Floats
+    #: For each query, the distance to the nearest sampled row that differs from it.
+    nearest: Floats
+
+    @classmethod
+    def take(cls, sampler: Sampler, rows: int, row_cost: float) -> Sample:
+        matrix = sampler(_QUERIES, int(np.clip(_EFFORT / _QUERIES / row_cost, 256, 16_384)))
+        ordered = np.sort(matrix, axis=None)
+        edges = np.unique(np.geomspace(1, ordered.size + 1, _BINS + 1).round().astype(int) - 1)
+        sizes = np.diff(edges)
+        nearest = np.where(matrix > 0, matrix, np.inf).min(axis=1)
+        return cls(
+            distances=np.add.reduceat(ordered, edges[:-1]) / sizes,
+            counts=sizes * (rows / ordered.size),
+            nearest=nearest[np.isfinite(nearest)],
+        )

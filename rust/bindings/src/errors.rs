@@ -1,0 +1,36 @@
+//! The core's errors as Python exceptions.
+
+use nearhash_core::Error;
+use pyo3::exceptions::{PyFileExistsError, PyFileNotFoundError};
+use pyo3::{PyErr, import_exception};
+
+import_exception!(nearhash._errors, NearhashError);
+import_exception!(nearhash._errors, InputError);
+import_exception!(nearhash._errors, StorageError);
+import_exception!(nearhash._errors, MapFullError);
+import_exception!(nearhash._errors, CorruptIndexError);
+import_exception!(nearhash._errors, IncompatibleIndexError);
+
+/// These two have the same number on every platform.
+const ENOENT: i32 = 2;
+const EEXIST: i32 = 17;
+
+pub fn to_python(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Input(_) => InputError::new_err(message),
+        Error::NotFound(path) => {
+            PyFileNotFoundError::new_err((ENOENT, message, path.into_os_string()))
+        }
+        Error::Exists(path) => PyFileExistsError::new_err((EEXIST, message, path.into_os_string())),
+        Error::Io(error) => match error.raw_os_error() {
+            Some(errno) => StorageError::new_err((errno, message)),
+            None => StorageError::new_err(message),
+        },
+        Error::Storage(_) => StorageError::new_err(message),
+        Error::MapFull => MapFullError::new_err(message),
+        Error::Corrupt(_) => CorruptIndexError::new_err(message),
+        Error::Incompatible { .. } => IncompatibleIndexError::new_err(message),
+        Error::Interrupted => NearhashError::new_err(message),
+    }
+}

@@ -1,0 +1,68 @@
+//! Runs the core without the GIL, taking it back only for signals and callbacks.
+
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
+
+use nearhash_core::{Error, Progress, Result, Workers};
+use pyo3::prelude::*;
+
+use crate::errors::{NearhashError, to_python};
+
+/// How often a long call looks for Ctrl-C and reports its progress.
+const INTERVAL: Duration = Duration::from_millis(50);
+
+/// The way back into Python.
+pub struct Host {
+    raised: RefCell<Option<PyErr>>,
+}
+
+impl Host {
+    /// Runs Python code. Its exception stops the core, and is raised in the end.
+    pub fn call<T>(&self, call: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
+        Python::attach(call).map_err(|exception| {
+            self.raised.replace(Some(exception));
+            Error::Interrupted
+        })
+    }
+}
+
+/// Runs `work` on up to `threads` threads. `progress` is called with a stage, a count and a total.
+pub fn run<T: Send>(
+    py: Python,
+    threads: usize,
+    progress: Option<&Py<PyAny>>,
+    work: impl FnOnce(Workers, &Host) -> Result<T> + Send,
+) -> PyResult<T> {
+    py.detach(|| {
+        let host = Host { raised: RefCell::new(None) };
+        let polled = Cell::new(None);
+        let watch = |Progress { stage, done, total }| {
+            let now = Instant::now();
+            if now - polled.get().unwrap_or(now) < INTERVAL {
+                polled.update(|last| last.or(Some(now)));
+                return Ok(());
+            }
+            polled.set(Some(now));
+            host.call(|py| {
+                py.check_signals()?;
+                progress.map_or(Ok(()), |report| report.call1(py, (stage, done, total)).map(drop))
+            })
+        };
+        match catch_unwind(AssertUnwindSafe(|| work(Workers::new(threads, &watch), &host))) {
+            Ok(result) => {
+                result.map_err(|error| host.raised.take().unwrap_or_else(|| to_python(error)))
+            }
+            Err(panic) => {
+                let cause = panic.downcast_ref::<String>().map(String::as_str);
+                let cause = cause.or(panic.downcast_ref::<&str>().copied()).unwrap_or("unknown");
+                Err(NearhashError::new_err(format!("internal error in nearhash: {cause}")))
+            }
+        }
+    })
+}
+
+/// Runs `work` on this thread.
+pub fn detached<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    run(py, 1, None, |_, _| work())
+}

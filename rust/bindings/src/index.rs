@@ -1,0 +1,210 @@
+//! The core's index. It is closed by dropping it, which a call under way holds off.
+
+use std::path::PathBuf;
+
+use nearhash_core::index::{self as core, Options};
+use nearhash_core::{Goal, Request};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
+use pyo3::prelude::*;
+
+use crate::batch::Batch;
+use crate::host::{detached, run};
+use crate::keys;
+
+#[pyfunction]
+pub fn create(py: Python, path: PathBuf, settings: &str) -> PyResult<()> {
+    detached(py, || core::Index::create(&path, settings))
+}
+
+/// Distances within a sample that is in no index. `metric` is JSON, as in the settings.
+#[pyfunction]
+pub fn sample_distances<'py>(
+    data: &Bound<'py, PyAny>,
+    dim: usize,
+    metric: &str,
+    queries: usize,
+    rows: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let batch = Batch::borrow(data, dim)?;
+    let items = batch.items()?;
+    let distances = run(data.py(), 1, None, |workers, _| {
+        core::distances_within(items, metric, queries, rows, workers)
+    })?;
+    Ok(PyArray2::from_vec2(data.py(), &distances)?)
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Counts {
+    dim: Option<usize>,
+    key_kind: Option<String>,
+    live: u32,
+    removed: u32,
+    tail: u32,
+    planned: Option<u32>,
+    plan_stamp: Option<u64>,
+    item_bytes: usize,
+    bucket_bytes: usize,
+}
+
+/// Keys, distances, offsets, the rows examined for each query, and a byte for each guarantee.
+type Answers<'py> =
+    (Bound<'py, PyAny>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray1<i64>>, Vec<u64>, Vec<u8>);
+
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Index {
+    inner: core::Index,
+    threads: usize,
+    /// Called with a stored plan and a recall; see `nearhash_core::Advisor`.
+    advisor: Py<PyAny>,
+}
+
+#[pymethods]
+impl Index {
+    #[new]
+    fn new(
+        py: Python,
+        path: PathBuf,
+        durable: bool,
+        headroom: usize,
+        threads: usize,
+        advisor: Py<PyAny>,
+    ) -> PyResult<Self> {
+        let inner = detached(py, || core::Index::open(&path, Options { durable, headroom }))?;
+        Ok(Self { inner, threads, advisor })
+    }
+
+    fn settings(&self, py: Python) -> PyResult<String> {
+        detached(py, || self.inner.settings())
+    }
+
+    fn plan(&self, py: Python) -> PyResult<Option<String>> {
+        detached(py, || self.inner.plan())
+    }
+
+    fn counts(&self, py: Python) -> PyResult<Counts> {
+        let counts = detached(py, || self.inner.counts())?;
+        Ok(Counts {
+            dim: counts.dim,
+            key_kind: counts.key_kind.map(|kind| kind.to_string()),
+            live: counts.live,
+            removed: counts.removed,
+            tail: counts.tail,
+            planned: counts.planned,
+            plan_stamp: counts.plan_stamp,
+            item_bytes: counts.item_bytes,
+            bucket_bytes: counts.bucket_bytes,
+        })
+    }
+
+    fn keys<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        keys::to_python(py, detached(py, || self.inner.keys())?)
+    }
+
+    fn count(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
+        let keys = keys::from_python(keys)?;
+        detached(py, || self.inner.count(&keys))
+    }
+
+    fn item(&self, py: Python, key: &Bound<PyAny>) -> PyResult<Option<Vec<u8>>> {
+        let key = keys::from_python(key)?;
+        detached(py, || self.inner.item(&key))
+    }
+
+    fn payload(&self, py: Python, key: &Bound<PyAny>) -> PyResult<Option<Vec<u8>>> {
+        let key = keys::from_python(key)?;
+        detached(py, || self.inner.payload(&key))
+    }
+
+    /// `goal` is `(k, radius, c)`, of which those that are given select the kind of query.
+    fn query<'py>(
+        &self,
+        data: &Bound<'py, PyAny>,
+        dim: usize,
+        goal: (usize, Option<f64>, Option<f64>),
+        recall: f64,
+        among: Option<&Bound<PyAny>>,
+    ) -> PyResult<Answers<'py>> {
+        let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
+        let (queries, among) = (batch.items()?, among.map(keys::from_python).transpose()?);
+        let goal = match goal {
+            (k, None, None) => Goal::Top { k },
+            (_, Some(radius), None) => Goal::Within { radius },
+            (_, Some(radius), Some(c)) => Goal::Near { radius, c },
+            (_, None, Some(c)) => Goal::Nearest { c },
+        };
+        let answers = run(py, self.threads, None, |workers, host| {
+            let advisor = |plan: &str, recall: f64| {
+                host.call(|py| self.advisor.call1(py, (plan, recall))?.extract(py))
+            };
+            self.inner.query(queries, &Request { goal, recall }, among.as_ref(), workers, &advisor)
+        })?;
+        Ok((
+            keys::to_python(py, answers.keys)?,
+            answers.distances.into_pyarray(py),
+            answers.offsets.into_pyarray(py),
+            answers.examined,
+            answers.guarantees.into_iter().map(|guarantee| guarantee as u8).collect(),
+        ))
+    }
+
+    fn in_transaction(&self) -> bool {
+        self.inner.in_transaction()
+    }
+
+    fn begin(&self, py: Python) -> PyResult<()> {
+        run(py, 1, None, |workers, _| self.inner.begin(workers))
+    }
+
+    fn commit(&self, py: Python) -> PyResult<()> {
+        detached(py, || self.inner.commit())
+    }
+
+    fn rollback(&self) {
+        self.inner.rollback();
+    }
+
+    fn fail(&self) {
+        self.inner.fail();
+    }
+
+    fn add<'py>(
+        &self,
+        data: &Bound<'py, PyAny>,
+        dim: usize,
+        keys: Option<&Bound<PyAny>>,
+        payloads: Option<Vec<Option<String>>>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
+        let (items, keys) = (batch.items()?, keys.map(keys::from_python).transpose()?);
+        let keys = run(py, self.threads, progress.as_ref(), |workers, _| {
+            self.inner.add(items, keys, payloads.as_deref(), workers)
+        })?;
+        keys::to_python(py, keys)
+    }
+
+    fn remove(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
+        let keys = keys::from_python(keys)?;
+        detached(py, || self.inner.remove(&keys))
+    }
+
+    fn flush(&self, py: Python, progress: Option<Py<PyAny>>) -> PyResult<()> {
+        run(py, self.threads, progress.as_ref(), |workers, _| self.inner.flush(workers))
+    }
+
+    fn rebuild(&self, py: Python, plan: &str, progress: Option<Py<PyAny>>) -> PyResult<()> {
+        run(py, self.threads, progress.as_ref(), |workers, _| self.inner.rebuild(plan, workers))
+    }
+
+    fn sample_distances<'py>(
+        &self,
+        py: Python<'py>,
+        queries: usize,
+        rows: usize,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let distances = run(py, self.threads, None, |workers, _| {
+            self.inner.sample_distances(queries, rows, workers)
+        })?;
+        Ok(PyArray2::from_vec2(py, &distances)?)
+    }
+}

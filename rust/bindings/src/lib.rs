@@ -1,0 +1,26 @@
+//! `nearhash._core`: converts arguments and errors, and releases the GIL. Its types are in
+//! `_core.pyi`.
+
+#![expect(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
+
+mod batch;
+mod errors;
+mod families;
+mod host;
+mod index;
+mod keys;
+mod sets;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
+    #[pymodule_export]
+    use crate::families::{Functions, conjoin};
+    #[pymodule_export]
+    use crate::index::{Counts, Index, create, sample_distances};
+    #[pymodule_export]
+    use crate::sets::Sets;
+}

@@ -1,0 +1,97 @@
+//! Texts and token collections as sets of hashes.
+
+use std::borrow::Cow;
+
+use nearhash_core::text::{self, Shingles, Source, Token, Unit};
+use numpy::{PyArray1, PyArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString};
+
+use crate::errors::InputError;
+use crate::host;
+use crate::keys::utf8;
+
+/// The sorted token hashes of a batch of items.
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Sets(pub Vec<Vec<u64>>);
+
+#[pymethods]
+impl Sets {
+    #[new]
+    fn new(
+        py: Python,
+        items: Vec<Bound<PyAny>>,
+        shingles: (String, usize, bool),
+        threads: usize,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let (unit, n, normalize) = shingles;
+        let unit = if unit == "chars" { Unit::Chars } else { Unit::Words };
+        let sources = items.iter().enumerate().map(|(row, item)| {
+            py.check_signals()?;
+            match item.cast::<PyString>() {
+                Ok(text) => utf8(text).map(Source::Text),
+                Err(_) => hashes(row, item).map(Source::Hashes),
+            }
+        });
+        let sources = sources.collect::<PyResult<_>>()?;
+        host::run(py, threads, progress.as_ref(), |workers, _| {
+            text::sets(sources, Shingles { unit, n, normalize }, workers).map(Self)
+        })
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    #[getter]
+    fn nbytes(&self) -> usize {
+        self.0.iter().map(|set| size_of_val(&set[..])).sum()
+    }
+}
+
+fn int_hash(value: i64) -> u64 {
+    Token::Int(&value.to_le_bytes()).hash()
+}
+
+fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
+    if let Ok(ints) = item.cast::<PyArray1<i64>>()
+        && let Ok(ints) = ints.try_readonly()?.as_slice()
+    {
+        return Ok(ints.iter().copied().map(int_hash).collect());
+    }
+    // These can be iterated, but their elements are not what the caller means by tokens.
+    let is_other = item.is_instance_of::<PyBytes>()
+        || item.is_instance_of::<PyByteArray>()
+        || item.is_instance_of::<PyDict>();
+    let Some(tokens) = item.try_iter().ok().filter(|_| !is_other) else {
+        return Err(InputError::new_err(format!(
+            "row {row} is of type {}, but must be a str or a collection of tokens; \
+             a list is a batch, so give one item's tokens as a set",
+            item.get_type().name()?
+        )));
+    };
+    tokens.map(|token| hash(row, &token?)).collect()
+}
+
+fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {
+    if let Ok(text) = token.cast::<PyString>() {
+        return utf8(text).map(|bytes: Cow<[u8]>| Token::Str(&bytes).hash());
+    }
+    if let Ok(bytes) = token.cast::<PyBytes>() {
+        return Ok(Token::Bytes(bytes.as_bytes()).hash());
+    }
+    if let Ok(value) = token.extract() {
+        return Ok(int_hash(value));
+    }
+    let Ok(large) = token.call_method0("__index__") else {
+        return Err(InputError::new_err(format!(
+            "row {row} holds a token of type {}, but tokens must be str, bytes or int",
+            token.get_type().name()?
+        )));
+    };
+    let len = large.call_method0("bit_length")?.extract::<usize>()? / 8 + 1;
+    let signed = pyo3::types::IntoPyDict::into_py_dict([("signed", true)], token.py())?;
+    let bytes = large.call_method("to_bytes", (len, "little"), Some(&signed))?;
+    Ok(Token::Int(bytes.cast::<PyBytes>()?.as_bytes()).hash())
+}

@@ -1,0 +1,49 @@
+//! Everything that can go wrong, by what the caller can do about it.
+
+use std::io;
+use std::path::PathBuf;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The caller's arguments are at fault, and nothing was written.
+    #[error("{0}")]
+    Input(String),
+    #[error("no index at this path")]
+    NotFound(PathBuf),
+    #[error("an index or a file already exists at this path")]
+    Exists(PathBuf),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The store cannot do what was asked, for a reason that has no `errno`.
+    #[error("{0}")]
+    Storage(String),
+    /// The write outgrew the memory map. The next transaction starts with a larger one.
+    #[error("the transaction outgrew the memory map and was rolled back; run it again")]
+    MapFull,
+    #[error("the index is damaged: {0}")]
+    Corrupt(String),
+    #[error("the index has format version {found}, and this release reads version {supported}")]
+    Incompatible { found: u32, supported: u32 },
+    /// A callback of the host stopped the call. The host knows why.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// An [`Error::Input`] with a formatted message.
+macro_rules! input {
+    ($($message:tt)*) => { $crate::Error::Input(format!($($message)*)) };
+}
+
+/// An [`Error::Corrupt`] with a formatted message.
+macro_rules! corrupt {
+    ($($message:tt)*) => { $crate::Error::Corrupt(format!($($message)*)) };
+}
+
+pub(crate) use {corrupt, input};
+
+/// Parses stored JSON, naming it as `what` if it is damaged.
+pub(crate) fn parse<T: serde::de::DeserializeOwned>(what: &str, json: &[u8]) -> Result<T> {
+    serde_json::from_slice(json).map_err(|cause| corrupt!("its {what} cannot be read ({cause})"))
+}

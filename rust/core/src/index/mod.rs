@@ -1,0 +1,84 @@
+//! A handle on one index: what the bindings call.
+
+mod query;
+mod read;
+mod sample;
+mod transaction;
+mod upkeep;
+mod write;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+pub use query::Answers;
+pub use read::Counts;
+pub use sample::distances_within;
+use serde::Deserialize;
+
+use crate::error::parse;
+use crate::method::{self, Method};
+use crate::random::Arrays;
+pub use crate::store::Options;
+use crate::store::{Env, Snapshot, ViewCache};
+use crate::{Metric, Result};
+
+/// The part of the stored settings that the core needs.
+#[derive(Deserialize)]
+struct Settings {
+    #[serde(flatten)]
+    metric: Metric,
+    dim: Option<usize>,
+    seed: u64,
+}
+
+/// The method of a plan; `None` is a scan.
+type Loaded = Option<Arc<dyn Method>>;
+
+pub struct Index {
+    /// Tells this handle's transactions from those of others.
+    id: u64,
+    env: Arc<Env>,
+    settings: Settings,
+    views: ViewCache,
+    /// The method last used, under the stamp of its plan.
+    method: Mutex<Option<(u64, Loaded)>>,
+}
+
+impl Index {
+    /// Makes an empty index with the given JSON settings.
+    pub fn create(path: &Path, settings: &str) -> Result<()> {
+        Env::create(path, settings)
+    }
+
+    pub fn open(path: &Path, options: Options) -> Result<Self> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let (env, views) = (Env::open(path, options)?, ViewCache::default());
+        let settings = parse("settings", Snapshot::latest(&env, &views)?.settings()?.as_bytes())?;
+        Ok(Self {
+            id: NEXT_ID.fetch_add(1, Relaxed),
+            env,
+            settings,
+            views,
+            method: Mutex::default(),
+        })
+    }
+
+    fn dim(&self, snapshot: &Snapshot) -> Option<usize> {
+        snapshot.state().dim.or(self.settings.dim)
+    }
+
+    /// The method of the snapshot's plan.
+    fn method(&self, snapshot: &Snapshot) -> Result<Loaded> {
+        let Some(stamp) = snapshot.state().plan else { return Ok(None) };
+        let mut cached = self.method.lock();
+        if let Some((_, method)) = cached.as_ref().filter(|(known, _)| *known == stamp) {
+            return Ok(method.clone());
+        }
+        let (plan, dim) = (snapshot.plan()?.unwrap_or_default(), self.dim(snapshot).unwrap_or(0));
+        let method =
+            method::build(plan, dim, &[], &mut Arrays::Stored(&|name| snapshot.array(name)))?;
+        Ok(cached.insert((stamp, method.map(Arc::from))).1.clone())
+    }
+}

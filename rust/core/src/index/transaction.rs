@@ -1,0 +1,112 @@
+//! Transactions that span calls.
+//!
+//! LMDB's writer lock belongs to a thread, so an open transaction lives in that thread's own
+//! storage: no other thread can use it, see its writes or end it.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use super::Index;
+use crate::store::{Snapshot, Writer};
+use crate::{Error, Result, Workers};
+
+enum Open {
+    Idle(Box<Writer>),
+    /// A call is using the writer, and a callback of that call got here.
+    Busy,
+    /// A write failed half-way, and everything was rolled back.
+    Failed,
+}
+
+thread_local! {
+    static OPEN: RefCell<HashMap<u64, Open>> = RefCell::default();
+}
+
+fn unusable(open: Option<&Open>) -> Error {
+    Error::Storage(String::from(match open {
+        Some(Open::Busy) => "the index cannot be used from a callback of its own write",
+        Some(_) => "this transaction was rolled back after an earlier failure in it",
+        None => "this thread has no open transaction",
+    }))
+}
+
+impl Index {
+    /// Opens a transaction on this thread, waiting for other writers.
+    pub fn begin(&self, workers: Workers) -> Result<()> {
+        let writer = Writer::begin(&self.env, workers)?;
+        self.put(Open::Idle(Box::new(writer)));
+        Ok(())
+    }
+
+    pub fn in_transaction(&self) -> bool {
+        OPEN.with_borrow(|open| !open.is_empty() && open.contains_key(&self.id))
+    }
+
+    pub fn commit(&self) -> Result<()> {
+        match OPEN.with_borrow_mut(|open| open.remove(&self.id)) {
+            Some(Open::Idle(writer)) => writer.commit(),
+            other => Err(unusable(other.as_ref())),
+        }
+    }
+
+    /// Ends this thread's transaction, if it has one, without its writes.
+    pub fn rollback(&self) {
+        // The storage is gone already if the thread is ending.
+        drop(OPEN.try_with(|open| open.borrow_mut().remove(&self.id)));
+    }
+
+    /// Undoes this thread's transaction, and makes its further calls and its commit fail.
+    pub fn fail(&self) {
+        if self.in_transaction() {
+            self.put(Open::Failed);
+        }
+    }
+
+    fn put(&self, state: Open) -> Option<Open> {
+        OPEN.with_borrow_mut(|open| open.insert(self.id, state))
+    }
+
+    fn take_writer(&self) -> Result<Box<Writer>> {
+        OPEN.with_borrow_mut(|open| {
+            let slot = open.get_mut(&self.id).ok_or_else(|| unusable(None))?;
+            match std::mem::replace(slot, Open::Busy) {
+                Open::Idle(writer) => Ok(writer),
+                other => {
+                    *slot = other;
+                    Err(unusable(Some(slot)))
+                }
+            }
+        })
+    }
+
+    /// Reads this thread's transaction if it has one, and otherwise the newest commit.
+    pub(super) fn read<T>(&self, read: impl FnOnce(&Snapshot) -> Result<T>) -> Result<T> {
+        if !self.in_transaction() {
+            return read(&Snapshot::latest(&self.env, &self.views)?);
+        }
+        let mut writer = self.take_writer()?;
+        let result = read(&writer.snapshot());
+        self.put(Open::Idle(writer));
+        result
+    }
+
+    /// Writes in this thread's transaction, which any error fails as a whole.
+    pub(super) fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        let mut writer = self.take_writer()?;
+        let result = write(&mut writer);
+        match &result {
+            Ok(_) => self.put(Open::Idle(writer)),
+            Err(error) => {
+                writer.abandon(error);
+                self.put(Open::Failed)
+            }
+        };
+        result
+    }
+}
+
+impl Drop for Index {
+    fn drop(&mut self) {
+        self.rollback();
+    }
+}

@@ -1,0 +1,95 @@
+//! Deriving buckets from rows. The host decides when.
+
+use super::Index;
+use super::read::keys_of;
+use crate::method::{self, Method};
+use crate::random::Arrays;
+use crate::store::{Rows, Values, Writer};
+use crate::{Result, Workers};
+
+/// Each segment is at least this many times the size of the next. A larger ratio means fewer
+/// segments to probe, and more rewriting.
+const SEGMENT_RATIO: usize = 8;
+/// Rows that a new method may look at to place its origin.
+const CENTRE_SAMPLE: usize = 255;
+/// Bytes of items moved at a time when removed rows are dropped.
+const MOVED_BYTES: usize = 8 << 20;
+
+impl Index {
+    /// Moves the tail into the buckets.
+    pub fn flush(&self, workers: Workers) -> Result<()> {
+        self.write(|writer| {
+            let method = self.method(&writer.snapshot())?;
+            method.map_or(Ok(()), |method| flush(&*method, writer, workers))
+        })
+    }
+
+    /// Drops removed rows, and builds all buckets anew by `plan`.
+    pub fn rebuild(&self, plan: &str, workers: Workers) -> Result<()> {
+        self.write(|writer| {
+            for column in std::mem::take(&mut writer.state.segments).iter().flat_map(|s| &s.columns)
+            {
+                writer.drop_column(*column)?;
+            }
+            writer.state.indexed = 0;
+            compact(writer, workers)?;
+            let mut arrays = Arrays::fresh(self.settings.seed);
+            let method = {
+                let snapshot = writer.snapshot();
+                let sample = snapshot.items()?.get_all(self.sample(&snapshot, CENTRE_SAMPLE)?)?;
+                let sample: Vec<_> = sample.iter().map(|item| &**item).collect();
+                method::build(plan, self.dim(&snapshot).unwrap_or(0), &sample, &mut arrays)?
+            };
+            writer.set_plan(plan, &arrays.into_made())?;
+            writer.state.planned = writer.state.len();
+            method.map_or(Ok(()), |method| flush(&*method, writer, workers))
+        })
+    }
+}
+
+fn flush(method: &dyn Method, writer: &mut Writer, workers: Workers) -> Result<()> {
+    let tail = writer.state.indexed..writer.state.len();
+    if tail.is_empty() {
+        return Ok(());
+    }
+    let (mut older, mut rows) = (Vec::new(), tail.len());
+    while let Some(last) =
+        writer.state.segments.pop_if(|last| (last.rows as usize) < SEGMENT_RATIO * rows)
+    {
+        rows += last.rows as usize;
+        older.insert(0, last);
+    }
+    let segment = method.write_segment(writer, &older, tail.clone(), workers)?;
+    writer.state.segments.push(segment);
+    writer.state.indexed = tail.end;
+    older.iter().flat_map(|segment| &segment.columns).try_for_each(|old| writer.drop_column(*old))
+}
+
+/// Renumbers the live rows from zero, in their order. There must be no segments.
+fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
+    let Some(old) = writer.state.rows.filter(|_| writer.state.removed > 0) else { return Ok(()) };
+    let mut like = |values: Values| {
+        let width = values.data.width();
+        writer.state.new_values(values.ends.is_none().then_some(width), width)
+    };
+    let mut new = Rows { items: like(old.items), keys: like(old.keys) };
+    let live = writer.snapshot().live_rows(0..old.items.len() as u32)?;
+    let step = MOVED_BYTES / writer.snapshot().items()?.mean_bytes().max(128);
+    for rows in live.chunks(step.max(1)) {
+        workers.report("compacting", new.items.len(), live.len())?;
+        let (items, keys) = {
+            let snapshot = writer.snapshot();
+            let items = snapshot.items()?.get_all(rows.iter().copied())?;
+            let items: Vec<_> = items.iter().map(|item| item.to_vec()).collect();
+            (items, keys_of(&snapshot, rows.iter().copied())?)
+        };
+        writer.link(&keys, &keys.distinct_order()?, new.items.len() as u32)?;
+        writer.append_values(&mut new.items, items.iter().map(Vec::as_slice))?;
+        writer
+            .append_values(&mut new.keys, (0..keys.len()).map(|position| keys.bytes(position)))?;
+    }
+    writer.drop_values(old.items)?;
+    writer.drop_values(old.keys)?;
+    writer.state.rows = Some(new);
+    writer.clear_removed()
+}

@@ -1,0 +1,96 @@
+//! A batch of items, borrowed from the caller in the form that is stored.
+
+use bytemuck::cast_slice;
+
+use crate::error::input;
+use crate::workers::pieces;
+use crate::{Metric, Result, Workers, simd};
+
+#[derive(Clone, Copy)]
+pub enum Items<'a> {
+    /// Row-major vectors of `dim` coordinates.
+    Vectors { values: &'a [f32], dim: usize },
+    /// Codes of `dim` bits, most significant first, each padded with zeros to whole bytes.
+    Bits { bytes: &'a [u8], dim: usize },
+    /// Sorted, distinct token hashes.
+    Sets(&'a [Vec<u64>]),
+}
+
+impl<'a> Items<'a> {
+    pub fn len(&self) -> usize {
+        match *self {
+            Self::Vectors { values, dim } => values.len().checked_div(dim).unwrap_or(0),
+            Self::Bits { bytes, dim } => bytes.len().checked_div(dim.div_ceil(8)).unwrap_or(0),
+            Self::Sets(sets) => sets.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Coordinates or bits an item; sets have no dimension.
+    pub fn dim(&self) -> Option<usize> {
+        match *self {
+            Self::Vectors { dim, .. } | Self::Bits { dim, .. } => Some(dim),
+            Self::Sets(_) => None,
+        }
+    }
+
+    /// All items end to end and the bytes of one, if they are of one size.
+    pub(crate) fn packed(&self) -> Option<(&'a [u8], usize)> {
+        match *self {
+            Self::Vectors { values, dim } => Some((cast_slice(values), 4 * dim)),
+            Self::Bits { bytes, dim } => Some((bytes, dim.div_ceil(8))),
+            Self::Sets(_) => None,
+        }
+    }
+
+    /// The stored form of one item.
+    pub(crate) fn row(&self, row: usize) -> &'a [u8] {
+        match *self {
+            Self::Vectors { values, dim } => cast_slice(&values[row * dim..][..dim]),
+            Self::Bits { bytes, dim } => &bytes[row * dim.div_ceil(8)..][..dim.div_ceil(8)],
+            Self::Sets(sets) => cast_slice(&sets[row]),
+        }
+    }
+
+    /// Names the first item on which `metric` is undefined, or that does not have dimension `dim`.
+    pub fn check(&self, metric: Metric, dim: Option<usize>, workers: Workers) -> Result<()> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        let unit = match (self, metric) {
+            (Self::Sets(_), Metric::Jaccard) => return Ok(()),
+            (Self::Bits { .. }, Metric::Hamming) => "bits",
+            (Self::Vectors { .. }, _) if metric.is_dense() => "coordinates",
+            _ => return Err(input!("these items do not suit the metric {metric:?}")),
+        };
+        if let Some((expected, received)) = dim.zip(self.dim()).filter(|(a, b)| a != b) {
+            return Err(input!("row 0 has {received} {unit}, but dim is {expected}"));
+        }
+        if let Self::Vectors { dim, .. } = *self {
+            workers.map("checking", pieces(0..self.len(), (1 << 20) / dim), |mut rows| {
+                rows.try_for_each(|row| check_vector(metric, row, cast_slice(self.row(row))))
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn check_vector(metric: Metric, row: usize, vector: &[f32]) -> Result<()> {
+    // Without their signs floats are ordered like their bits, with infinity and NaN on top.
+    let largest = simd::dispatch(
+        #[inline(always)]
+        || vector.iter().fold(0, |most, value| most.max(value.abs().to_bits())),
+    );
+    if largest >= f32::INFINITY.to_bits() {
+        let column = vector.iter().take_while(|value| value.is_finite()).count();
+        let what = if vector[column].is_nan() { "NaN" } else { "infinity" };
+        return Err(input!("row {row} holds {what} at coordinate {column}"));
+    }
+    if largest == 0 && metric == Metric::Cosine {
+        return Err(input!("row {row} is a zero vector, which has no direction under cosine"));
+    }
+    Ok(())
+}

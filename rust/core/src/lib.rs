@@ -1,0 +1,32 @@
+//! The engine of nearhash: hash families, buckets in LMDB, and the queries that run on them.
+//!
+//! The crate executes plans and makes none. `docs/architecture.md` gives the model, and
+//! `docs/format.md` what is stored.
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("stored blocks are read in place, which needs a little-endian 64-bit target");
+
+mod bitset;
+mod error;
+pub mod family;
+pub mod index;
+mod items;
+mod keys;
+mod linalg;
+mod method;
+mod metric;
+mod random;
+mod simd;
+mod store;
+#[cfg(test)]
+mod testing;
+pub mod text;
+mod workers;
+
+pub use error::{Error, Result};
+pub use items::Items;
+pub use keys::{KeyKind, Keys};
+pub use method::{Advisor, Goal, Guarantee, Request};
+pub use metric::Metric;
+pub use store::FORMAT_VERSION;
+pub use workers::{Progress, Watch, Workers};

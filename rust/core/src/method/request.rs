@@ -1,0 +1,58 @@
+//! What a query asks for, and how far it has come.
+
+use crate::Metric;
+use crate::metric::{Best, Query};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Goal {
+    /// The `k` nearest.
+    Top { k: usize },
+    /// Everything within `radius`.
+    Within { radius: f64 },
+    /// One item within `c * radius`, if any is within `radius`.
+    Near { radius: f64, c: f64 },
+    /// One item within `c` times the nearest distance.
+    Nearest { c: f64 },
+}
+
+/// From the weakest to the strongest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Guarantee {
+    Measured,
+    Proven,
+    Exact,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    pub goal: Goal,
+    pub recall: f64,
+}
+
+/// One query under way.
+pub struct Search<'q> {
+    pub query: Query<'q>,
+    pub best: Best,
+    /// Whether any hit will do.
+    takes_first: bool,
+    /// Set when the search is finished.
+    pub guarantee: Option<Guarantee>,
+}
+
+impl<'q> Search<'q> {
+    pub fn new(metric: Metric, item: &'q [u8], goal: Goal) -> Self {
+        let best = match goal {
+            Goal::Top { k } => Best::new(k, f64::INFINITY),
+            Goal::Within { radius } => Best::new(usize::MAX, radius),
+            Goal::Near { radius, c } => Best::new(1, c * radius),
+            Goal::Nearest { .. } => Best::new(1, f64::INFINITY),
+        };
+        let takes_first = matches!(goal, Goal::Near { .. });
+        Self { query: Query::new(metric, item), best, takes_first, guarantee: None }
+    }
+
+    /// Whether more rows could change the answer in a way that was asked for.
+    pub fn wants_more(&self) -> bool {
+        self.guarantee.is_none() && !(self.takes_first && self.best.is_full())
+    }
+}

@@ -1,0 +1,74 @@
+//! The nearest rows seen so far.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+/// Ordered by distance, then by row, so that an answer does not depend on the order of search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Hit {
+    pub distance: f64,
+    pub row: u32,
+}
+
+impl Eq for Hit {}
+
+impl Ord for Hit {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.distance.total_cmp(&other.distance).then(self.row.cmp(&other.row))
+    }
+}
+
+impl PartialOrd for Hit {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// Keeps the `limit` nearest hits within a bound. A row must be offered at most once.
+pub struct Best {
+    hits: BinaryHeap<Hit>,
+    limit: usize,
+    bound: f64,
+    /// How many rows were measured.
+    pub examined: u64,
+}
+
+impl Best {
+    pub fn new(limit: usize, bound: f64) -> Self {
+        Self { hits: BinaryHeap::new(), limit, bound, examined: 0 }
+    }
+
+    /// The distance beyond which a row is of no use.
+    pub fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.hits.len() >= self.limit
+    }
+
+    /// Takes a hit within the bound, and returns the new bound.
+    pub fn push(&mut self, hit: Hit) -> f64 {
+        if !self.is_full() {
+            self.hits.push(hit);
+        } else if let Some(mut worst) = self.hits.peek_mut().filter(|worst| hit < **worst) {
+            *worst = hit;
+        }
+        if let Some(worst) = self.hits.peek().filter(|_| self.is_full()) {
+            self.bound = worst.distance;
+        }
+        self.bound
+    }
+
+    /// Forgets the hits and keeps the bound, before a search that will offer them again.
+    pub fn restart(&mut self) {
+        self.hits.clear();
+    }
+
+    /// The hits, nearest first.
+    pub fn into_sorted(self) -> Vec<Hit> {
+        let mut hits = self.hits.into_vec();
+        hits.sort_unstable();
+        hits
+    }
+}

@@ -1,0 +1,44 @@
+//! Hamming distance between packed codes.
+
+use pulp::Simd;
+
+use super::Kernel;
+
+/// A code of `N` 64-bit words, which stays in registers.
+pub struct Words<const N: usize>([u64; N]);
+
+impl<const N: usize> Words<N> {
+    pub fn new(code: &[u8]) -> Self {
+        Self(std::array::from_fn(|word| bytemuck::pod_read_unaligned(&code[8 * word..][..8])))
+    }
+}
+
+impl<const N: usize> Kernel for Words<N> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, _: S, row: &[u8], _: f64) -> f64 {
+        let words = &row.as_chunks::<8>().0[..N];
+        let mut differing = 0;
+        for (query, word) in self.0.iter().zip(words) {
+            differing += (query ^ u64::from_le_bytes(*word)).count_ones();
+        }
+        differing.into()
+    }
+}
+
+/// A code of any length.
+pub struct Bytes<'a>(pub &'a [u8]);
+
+impl Kernel for Bytes<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, _: S, row: &[u8], _: f64) -> f64 {
+        let ((a, a_rest), (b, b_rest)) = (self.0.as_chunks::<8>(), row.as_chunks::<8>());
+        let mut differing = 0;
+        for (a, b) in a.iter().zip(b) {
+            differing += (u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b)).count_ones();
+        }
+        for (a, b) in a_rest.iter().zip(b_rest) {
+            differing += (a ^ b).count_ones();
+        }
+        differing.into()
+    }
+}

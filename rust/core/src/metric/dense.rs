@@ -1,0 +1,224 @@
+//! Distances between `f32` vectors.
+//!
+//! Each kernel first screens a row in `f32`, allowing for the worst rounding. A row that may be
+//! within the bound is measured again in `f64`, in a fixed order of summation. So the answer is the
+//! same on every processor, is right at the radius itself, and neither overflows nor underflows.
+
+use bytemuck::cast_slice;
+use pulp::Simd;
+
+use super::Kernel;
+use crate::simd::truncate;
+
+const BEYOND: f64 = f64::INFINITY;
+/// More than an `f32` sum can gain or lose to underflow.
+const UNDERFLOW: f64 = 1e-36;
+const LANES: usize = 16;
+
+/// A bound on the relative error of an `f32` sum of `terms` rounded products.
+#[inline(always)]
+fn rounding(terms: usize) -> f64 {
+    (terms + 8) as f64 * f64::from(f32::EPSILON)
+}
+
+/// Whether the `f32` sum of `terms` non-negative terms proves their true sum to be above `bound`.
+#[inline(always)]
+fn exceeds(sum: f32, terms: usize, bound: f64) -> bool {
+    f64::from(sum) > bound * (1.0 + rounding(terms)) + UNDERFLOW && sum.is_finite()
+}
+
+/// Folds `$step` over the vectors of `$a` and `$b`, padded with zeros, and merges with `$merge`.
+/// Four accumulators hide the latency of the step.
+macro_rules! fold {
+    ($simd:ident, $a:expr, $b:expr, $merge:ident, |$sum:ident, $x:ident, $y:ident| $step:expr) => {{
+        let ((a, a_rest), (b, b_rest)) = (S::as_simd_f32s($a), S::as_simd_f32s($b));
+        let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let mut sums = [$simd.splat_f32s(0.0); 4];
+        for (a, b) in a4.iter().zip(b4) {
+            for lane in 0..4 {
+                let ($sum, $x, $y) = (sums[lane], a[lane], b[lane]);
+                sums[lane] = $step;
+            }
+        }
+        let mut $sum = $simd.$merge($simd.$merge(sums[0], sums[1]), $simd.$merge(sums[2], sums[3]));
+        for (&$x, &$y) in a1.iter().zip(b1) {
+            $sum = $step;
+        }
+        if !a_rest.is_empty() {
+            let ($x, $y) = ($simd.partial_load_f32s(a_rest), $simd.partial_load_f32s(b_rest));
+            $sum = $step;
+        }
+        $sum
+    }};
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+    simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| simd.mul_add_e_f32s(x, y, sum)))
+}
+
+/// The sum of `term` over pairs of coordinates, the same to the bit on every instruction set.
+#[inline(always)]
+pub fn exact_sum(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane].into(), b[lane].into());
+        }
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into()));
+    sums.into_iter().chain(rest).sum()
+}
+
+#[inline(always)]
+fn largest_difference(a: &[f32], b: &[f32]) -> f64 {
+    a.iter().zip(b).fold(0.0, |most, (&a, &b)| (f64::from(a) - f64::from(b)).abs().max(most))
+}
+
+pub struct L2<'a>(pub &'a [f32]);
+
+impl Kernel for L2<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
+            let difference = simd.sub_f32s(x, y);
+            simd.mul_add_e_f32s(difference, difference, sum)
+        });
+        if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
+            return BEYOND;
+        }
+        exact_sum(self.0, row, |a, b| (a - b) * (a - b)).sqrt()
+    }
+}
+
+pub struct L1<'a>(pub &'a [f32]);
+
+impl Kernel for L1<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
+            simd.add_f32s(sum, simd.abs_f32s(simd.sub_f32s(x, y)))
+        });
+        if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound) {
+            return BEYOND;
+        }
+        exact_sum(self.0, row, |a, b| (a - b).abs())
+    }
+}
+
+pub struct Linf<'a>(pub &'a [f32]);
+
+impl Kernel for Linf<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        let most = fold!(simd, self.0, row, max_f32s, |most, x, y| {
+            simd.max_f32s(most, simd.abs_f32s(simd.sub_f32s(x, y)))
+        });
+        if exceeds(simd.reduce_max_f32s(most), 1, bound) {
+            return BEYOND;
+        }
+        largest_difference(self.0, row)
+    }
+}
+
+pub struct Lp<'a> {
+    query: &'a [f32],
+    p: f64,
+}
+
+impl<'a> Lp<'a> {
+    pub fn new(query: &'a [f32], p: f64) -> Self {
+        Self { query, p }
+    }
+
+    /// At most 1.062 times `value^p`, for a `value` in [0, 2]. A float's bits, read as an integer,
+    /// are at most its scaled logarithm, and the reverse reading gains at most that factor.
+    #[inline(always)]
+    fn rough_power(value: f32, p: f32) -> f32 {
+        const ONE: i32 = 1.0_f32.to_bits() as i32;
+        let exponent = truncate((value.to_bits() as i32 - ONE) as f32 * p).clamp(-ONE, ONE / 2);
+        f32::from_bits((exponent + ONE) as u32)
+    }
+
+    /// Whether the coordinates' differences, in units of `bound`, have powers that sum above one.
+    #[inline(always)]
+    fn is_beyond(&self, row: &[f32], bound: f64) -> bool {
+        if !(1e-30..1e30).contains(&bound) {
+            return false;
+        }
+        // Rounding the unit down keeps a large `p` from magnifying the rounding of a difference.
+        let (unit, p) = (((1.0 - rounding(0)) / bound) as f32, self.p.min(1e30) as f32);
+        let mut sums = [0.0; LANES];
+        for (a, b) in self.query.as_chunks::<LANES>().0.iter().zip(row.as_chunks::<LANES>().0) {
+            for lane in 0..LANES {
+                sums[lane] += Self::rough_power(((a[lane] - b[lane]).abs() * unit).min(2.0), p);
+            }
+        }
+        exceeds(sums.iter().sum(), row.len(), 1.07)
+    }
+}
+
+impl Kernel for Lp<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, _: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        if self.is_beyond(row, bound) {
+            return BEYOND;
+        }
+        let unit = largest_difference(self.query, row);
+        if unit == 0.0 || unit > bound {
+            return unit;
+        }
+        let sum = exact_sum(self.query, row, |a, b| ((a - b).abs() / unit).powf(self.p));
+        unit * sum.powf(self.p.recip())
+    }
+}
+
+/// Squared norms between which `f32` products lose nothing of note to overflow or underflow.
+const ORDINARY: std::ops::Range<f64> = 1e-24..1e24;
+
+/// The `f32` inner product, and the product of the norms, if both can be trusted.
+#[inline(always)]
+fn screen<S: Simd>(simd: S, query: &[f32], squared_norm: f64, row: &[f32]) -> Option<(f64, f64)> {
+    let row_squared = f64::from(dot(simd, row, row));
+    (ORDINARY.contains(&squared_norm) && ORDINARY.contains(&row_squared))
+        .then_some((dot(simd, query, row).into(), (squared_norm * row_squared).sqrt()))
+}
+
+/// The query and its squared norm.
+pub struct Cosine<'a>(pub &'a [f32], pub f64);
+
+impl Kernel for Cosine<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        if let Some((dot, norms)) = screen(simd, self.0, self.1, row)
+            && dot < (1.0 - bound - 2.0 * rounding(row.len())) * norms
+        {
+            return BEYOND;
+        }
+        let norms = (self.1 * exact_sum(row, row, |a, b| a * b)).sqrt();
+        (1.0 - exact_sum(self.0, row, |a, b| a * b) / norms).clamp(0.0, 2.0)
+    }
+}
+
+/// The query and its squared norm.
+pub struct Dot<'a>(pub &'a [f32], pub f64);
+
+impl Kernel for Dot<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
+        let row = cast_slice(row);
+        if let Some((dot, norms)) = screen(simd, self.0, self.1, row)
+            && -dot > bound + rounding(row.len()) * norms
+        {
+            return BEYOND;
+        }
+        // Subtracting, unlike negating, never gives a negative zero.
+        0.0 - exact_sum(self.0, row, |a, b| a * b)
+    }
+}

@@ -1,0 +1,124 @@
+//! Distances, and the loop that measures rows against a query.
+
+mod best;
+mod bits;
+mod dense;
+mod sets;
+
+pub use best::{Best, Hit};
+use bytemuck::cast_slice;
+use pulp::{Simd, WithSimd};
+use serde::Deserialize;
+
+use crate::simd;
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(tag = "metric", rename_all = "lowercase")]
+pub enum Metric {
+    L2,
+    L1,
+    Linf,
+    Lp { p: f64 },
+    Cosine,
+    Dot,
+    Hamming,
+    Jaccard,
+}
+
+impl Metric {
+    /// Whether items are `f32` vectors.
+    pub fn is_dense(self) -> bool {
+        !matches!(self, Self::Hamming | Self::Jaccard)
+    }
+
+    /// `Lp` under its usual name, where it has one.
+    fn named(self) -> Self {
+        match self {
+            Self::Lp { p: 1.0 } => Self::L1,
+            Self::Lp { p: 2.0 } => Self::L2,
+            other => other,
+        }
+    }
+}
+
+/// The distance from one query to a stored row.
+trait Kernel {
+    /// The true distance if it is at most `bound`; otherwise any value above `bound`.
+    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64;
+}
+
+/// An item prepared for measuring against many rows.
+pub struct Query<'a> {
+    metric: Metric,
+    item: &'a [u8],
+    squared_norm: f64,
+}
+
+impl<'a> Query<'a> {
+    pub fn new(metric: Metric, item: &'a [u8]) -> Self {
+        let squared_norm = match metric {
+            Metric::Cosine | Metric::Dot => squared_norm(cast_slice(item)),
+            _ => 0.0,
+        };
+        Self { metric: metric.named(), item, squared_norm }
+    }
+
+    pub fn item(&self) -> &'a [u8] {
+        self.item
+    }
+
+    /// Offers each of `rows`, a row number and its item, to `best`.
+    pub fn measure<'r>(&self, rows: impl Iterator<Item = (u32, &'r [u8])>, best: &mut Best) {
+        let (item, squared_norm) = (self.item, self.squared_norm);
+        match self.metric {
+            Metric::L2 => run(dense::L2(cast_slice(item)), rows, best),
+            Metric::L1 => run(dense::L1(cast_slice(item)), rows, best),
+            Metric::Linf => run(dense::Linf(cast_slice(item)), rows, best),
+            Metric::Lp { p } => run(dense::Lp::new(cast_slice(item), p), rows, best),
+            Metric::Cosine => run(dense::Cosine(cast_slice(item), squared_norm), rows, best),
+            Metric::Dot => run(dense::Dot(cast_slice(item), squared_norm), rows, best),
+            Metric::Hamming => match item.len() {
+                8 => run(bits::Words::<1>::new(item), rows, best),
+                16 => run(bits::Words::<2>::new(item), rows, best),
+                32 => run(bits::Words::<4>::new(item), rows, best),
+                _ => run(bits::Bytes(item), rows, best),
+            },
+            Metric::Jaccard => run(sets::Jaccard(cast_slice(item)), rows, best),
+        }
+    }
+}
+
+/// The squared Euclidean norm, which cannot overflow.
+pub fn squared_norm(vector: &[f32]) -> f64 {
+    simd::dispatch(
+        #[inline(always)]
+        || dense::exact_sum(vector, vector, |a, b| a * b),
+    )
+}
+
+fn run<'r>(kernel: impl Kernel, rows: impl Iterator<Item = (u32, &'r [u8])>, best: &mut Best) {
+    struct Loop<'b, K, Rows>(K, Rows, &'b mut Best);
+
+    impl<'r, K: Kernel, Rows: Iterator<Item = (u32, &'r [u8])>> WithSimd for Loop<'_, K, Rows> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            let Self(kernel, rows, best) = self;
+            let (mut bound, mut examined) = (best.bound(), 0);
+            for (row, item) in rows {
+                examined += 1;
+                let distance = kernel.distance(simd, item, bound);
+                if distance <= bound {
+                    bound = best.push(Hit { distance, row });
+                }
+            }
+            best.examined += examined;
+        }
+    }
+
+    simd::dispatch(Loop(kernel, rows, best));
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,65 @@
+//! The one place where an instruction set is chosen, and the few intrinsics that `pulp` lacks.
+
+use std::sync::LazyLock;
+
+use pulp::{Arch, WithSimd};
+
+static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
+
+/// The widest instruction set of this processor.
+#[inline(always)]
+pub fn arch() -> Arch {
+    #[cfg(test)]
+    if let Some(forced) = FORCED.get() {
+        return forced;
+    }
+    *BEST
+}
+
+/// Runs `op` compiled for [`arch`]. A closure must be `#[inline(always)]` to benefit.
+#[inline(always)]
+pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
+    arch().dispatch(op)
+}
+
+/// Starts loading `bytes` into the cache.
+#[inline(always)]
+pub fn prefetch(bytes: &[u8]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in bytes.chunks(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: SSE is part of x86-64, and a prefetch cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = bytes;
+}
+
+/// `value as i32`, saturating just short of the type's ends, in a form that vectorises.
+#[inline(always)]
+#[expect(clippy::manual_clamp, reason = "`clamp` would let NaN through")]
+pub fn truncate(value: f32) -> i32 {
+    const LIMIT: f32 = 2_147_483_520.0;
+    // SAFETY: `max` replaces NaN, and everything within ±LIMIT fits an `i32`.
+    unsafe { value.max(-LIMIT).min(LIMIT).to_int_unchecked() }
+}
+
+#[cfg(test)]
+thread_local! {
+    static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) };
+}
+
+/// The results of `run` under each instruction set of this processor, the portable one first.
+#[cfg(test)]
+pub fn on_every_arch<T>(run: impl Fn() -> T) -> Vec<T> {
+    let mut arches = vec![Arch::Scalar, *BEST];
+    #[cfg(target_arch = "x86_64")]
+    arches.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    let results = arches.into_iter().map(|arch| {
+        FORCED.set(Some(arch));
+        let result = run();
+        FORCED.set(None);
+        result
+    });
+    results.collect()
+}

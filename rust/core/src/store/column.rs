@@ -1,0 +1,216 @@
+//! An append-only array of fixed-width records, in the `columns` database.
+//!
+//! | Key (big-endian)                     | Value                                             |
+//! | ------------------------------------ | ------------------------------------------------- |
+//! | column `u32`, block `u32`            | 48 zero bytes, then a full block of records       |
+//! | column `u32`, block `u32`, piece `u32` | up to 4,080 bytes of the last, unfinished block |
+//!
+//! A full block fills 32 pages, and its records start on a cache line. The unfinished one is cut
+//! into pieces of a page, so that appending a record rewrites little.
+
+use std::borrow::Cow;
+use std::num::NonZero;
+use std::ops::{Bound, Range};
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use serde::{Deserialize, Serialize};
+
+use super::snapshot::Blocks;
+use super::{Snapshot, Writer};
+use crate::Result;
+use crate::error::corrupt;
+
+/// LMDB's page header takes 16 bytes before this.
+const HEADER: usize = 48;
+const BLOCK: usize = 32 * 4096 - 16 - HEADER;
+const PIECE: usize = 4096 - 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Column {
+    id: u32,
+    width: NonZero<usize>,
+    /// In records.
+    len: usize,
+}
+
+impl Column {
+    pub(super) fn new(id: u32, width: usize) -> Self {
+        Self { id, width: NonZero::new(width).unwrap_or(NonZero::<usize>::MIN), len: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn width(&self) -> usize {
+        self.width.get()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.len.saturating_mul(self.width())
+    }
+
+    /// The records in a full block.
+    fn per_block(&self) -> usize {
+        (BLOCK / self.width).max(1)
+    }
+
+    fn key(&self, block: usize) -> [u8; 8] {
+        (u64::from(self.id) << 32 | block as u64).to_be_bytes()
+    }
+
+    fn piece_key(&self, block: usize, piece: usize) -> Vec<u8> {
+        [&self.key(block)[..], &(piece as u32).to_be_bytes()].concat()
+    }
+
+    /// The bytes of the unfinished block from piece `first` on, joined from what `get` finds.
+    fn join_pieces<'a>(
+        &self,
+        first: usize,
+        get: impl Fn(&[u8]) -> Result<Option<&'a [u8]>>,
+    ) -> Result<Vec<u8>> {
+        let len = self.len % self.per_block() * self.width();
+        let mut joined = Vec::with_capacity(len - first * PIECE);
+        for piece in first..len.div_ceil(PIECE) {
+            let found = get(&self.piece_key(self.len / self.per_block(), piece))?;
+            let found = found.filter(|bytes| bytes.len() == PIECE.min(len - piece * PIECE));
+            joined.extend(found.ok_or_else(|| corrupt!("column {} lacks its end", self.id))?);
+        }
+        Ok(joined)
+    }
+}
+
+impl Writer {
+    /// Appends whole records to `column`.
+    pub fn append(&mut self, column: &mut Column, mut records: &[u8]) -> Result<()> {
+        let (database, full) = (self.databases.columns, column.per_block() * column.width());
+        debug_assert!(records.len().is_multiple_of(column.width()));
+        while !records.is_empty() {
+            let (block, held) = (column.bytes() / full, column.bytes() % full);
+            let (added, rest) = records.split_at(records.len().min(full - held));
+            let first = if held + added.len() == full { 0 } else { held / PIECE };
+            let mut bytes = column.join_pieces(first, |key| Ok(database.get(&self.txn, key)?))?;
+            if held + added.len() == full {
+                for piece in 0..held.div_ceil(PIECE) {
+                    database.delete(&mut self.txn, &column.piece_key(block, piece))?;
+                }
+                database.put_reserved(
+                    &mut self.txn,
+                    &column.key(block),
+                    HEADER + full,
+                    |space| {
+                        use std::io::Write;
+                        [&[0; HEADER], &bytes[..], added]
+                            .iter()
+                            .try_for_each(|part| space.write_all(part))
+                    },
+                )?;
+            } else {
+                bytes.extend_from_slice(added);
+                for (piece, bytes) in (first..).zip(bytes.chunks(PIECE)) {
+                    database.put(&mut self.txn, &column.piece_key(block, piece), bytes)?;
+                }
+            }
+            column.len += added.len() / column.width();
+            records = rest;
+        }
+        Ok(())
+    }
+
+    pub fn drop_column(&mut self, column: Column) -> Result<()> {
+        let (first, last) = (column.key(0), column.key(u32::MAX as usize));
+        let keys = (Bound::Included(&first[..]), Bound::Included(&last[..]));
+        self.databases.columns.delete_range(&mut self.txn, &keys)?;
+        Ok(())
+    }
+}
+
+/// Reads a column in place. Threads may share it.
+pub struct ColumnReader<'s> {
+    snapshot: &'s Snapshot<'s>,
+    column: Column,
+    per_block: usize,
+    blocks: Arc<Blocks>,
+}
+
+impl<'s> ColumnReader<'s> {
+    pub fn new(snapshot: &'s Snapshot<'s>, column: Column) -> Result<Self> {
+        let per_block = column.per_block();
+        if column.bytes() > 1 << 46 {
+            return Err(corrupt!("column {} has an impossible length", column.id));
+        }
+        let blocks = snapshot.blocks(column, column.len.div_ceil(per_block));
+        Ok(Self { snapshot, column, per_block, blocks })
+    }
+
+    pub fn len(&self) -> usize {
+        self.column.len
+    }
+
+    pub fn width(&self) -> usize {
+        self.column.width()
+    }
+
+    /// The records of a block, aligned for any number type.
+    #[inline]
+    fn block(&self, block: usize) -> Result<&'s [u8]> {
+        let records = self.per_block.min(self.len().saturating_sub(block * self.per_block));
+        let len = records * self.width();
+        self.snapshot.block(&self.blocks, block, len, || {
+            let get = |key: &[u8]| self.snapshot.get(self.snapshot.databases.columns, key);
+            if records < self.per_block {
+                return self.column.join_pieces(0, get).map(Cow::Owned);
+            }
+            let stored = get(&self.column.key(block))?.and_then(|value| value.get(HEADER..));
+            let missing = || corrupt!("column {} lacks block {block}", self.column.id);
+            stored.map(Cow::Borrowed).ok_or_else(missing)
+        })
+    }
+
+    #[cold]
+    fn beyond(&self) -> crate::Error {
+        corrupt!("a reference points beyond column {}", self.column.id)
+    }
+
+    #[inline]
+    pub fn record(&self, position: usize) -> Result<&'s [u8]> {
+        let (block, start) = (position / self.per_block, position % self.per_block * self.width());
+        self.block(block)?.get(start..start + self.width()).ok_or_else(|| self.beyond())
+    }
+
+    /// A record of a column of `T`, found without a division.
+    #[inline]
+    pub fn number<T: Pod>(&self, position: usize) -> Result<&'s T> {
+        let per_block = BLOCK / size_of::<T>();
+        let numbers: &[T] =
+            bytemuck::try_cast_slice(self.block(position / per_block)?).unwrap_or(&[]);
+        numbers.get(position % per_block).ok_or_else(|| self.beyond())
+    }
+
+    /// The records of `range` as contiguous runs, each with the position of its first record.
+    pub fn runs(&self, range: Range<usize>) -> impl Iterator<Item = Result<(usize, &'s [u8])>> {
+        let mut start = range.start;
+        std::iter::from_fn(move || {
+            let (first, block) = (start, start / self.per_block);
+            if first >= range.end {
+                return None;
+            }
+            let base = block * self.per_block;
+            start = range.end.min(base + self.per_block);
+            let bytes = (first - base) * self.width()..(start - base) * self.width();
+            let run = self.block(block).and_then(|all| all.get(bytes).ok_or_else(|| self.beyond()));
+            Some(run.map(|run| (first, run)))
+        })
+    }
+
+    /// A copy of the records of `range`, for a column of `T` or of arrays of it.
+    pub fn to_vec<T: Pod>(&self, range: Range<usize>) -> Result<Vec<T>> {
+        let mut numbers =
+            Vec::with_capacity(range.len().min(self.len()) * self.width() / size_of::<T>());
+        for run in self.runs(range) {
+            numbers.extend_from_slice(bytemuck::try_cast_slice(run?.1).map_err(|_| self.beyond())?);
+        }
+        Ok(numbers)
+    }
+}

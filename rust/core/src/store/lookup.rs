@@ -1,0 +1,111 @@
+//! What is found by key: the row, as a `u32` in the `keys` database, and the payload, as JSON in the
+//! `payloads` database.
+//!
+//! An int is stored big-endian with its sign bit flipped, so that counting up appends. A str is `s`
+//! and its UTF-8. LMDB's keys are short, so past 400 bytes the rest is replaced by the whole key's
+//! XXH3-128, big-endian.
+
+use heed::PutFlags;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::{Snapshot, Writer};
+use crate::error::corrupt;
+use crate::{Keys, Result};
+
+const VERBATIM: usize = 400;
+
+fn encode<'b>(keys: &Keys, position: usize, buffer: &'b mut Vec<u8>) -> &'b [u8] {
+    buffer.clear();
+    match keys {
+        Keys::Ints(keys) => buffer.extend((keys[position] ^ i64::MIN).to_be_bytes()),
+        Keys::Strs(keys) => {
+            let key = &keys[position];
+            buffer.push(b's');
+            buffer.extend(&key[..key.len().min(VERBATIM)]);
+            if key.len() > VERBATIM {
+                buffer.extend(xxh3_128(key).to_be_bytes());
+            }
+        }
+    }
+    buffer
+}
+
+fn decode_row(bytes: &[u8], rows: u32) -> Result<u32> {
+    let row = bytes.try_into().ok().map(u32::from_le_bytes).filter(|&row| row < rows);
+    row.ok_or_else(|| corrupt!("a key leads to no row"))
+}
+
+impl Snapshot<'_> {
+    /// The row of each key that exists.
+    pub fn rows_of(&self, keys: &Keys) -> Result<Vec<u32>> {
+        let (mut rows, mut buffer) = (Vec::new(), Vec::new());
+        if self.state().key_kind == Some(keys.kind()) {
+            for position in 0..keys.len() {
+                let found = self.get(self.databases.keys, encode(keys, position, &mut buffer))?;
+                rows.extend(found.map(|row| decode_row(row, self.state().len())).transpose()?);
+            }
+        }
+        Ok(rows)
+    }
+
+    pub fn payload(&self, keys: &Keys, position: usize) -> Result<Option<&[u8]>> {
+        self.get(self.databases.payloads, encode(keys, position, &mut Vec::new()))
+    }
+}
+
+impl Writer {
+    /// Points the key at each position to row `first + position`, and returns the rows that the keys
+    /// had. With `order` ascending by key, new keys fill their pages.
+    pub fn link(&mut self, keys: &Keys, order: &[usize], first: u32) -> Result<Vec<u32>> {
+        let (database, mut buffer) = (self.databases.keys, Vec::new());
+        let mut last = database.last(&self.txn)?.map(|(key, _)| key.to_vec()).unwrap_or_default();
+        let mut replaced = Vec::new();
+        for &position in order {
+            let (key, row) = (encode(keys, position, &mut buffer), first + position as u32);
+            if *key > *last {
+                database.put_with_flags(
+                    &mut self.txn,
+                    PutFlags::APPEND,
+                    key,
+                    &row.to_le_bytes(),
+                )?;
+                std::mem::swap(&mut last, &mut buffer);
+            } else if let Some(old) = database.get_or_put(&mut self.txn, key, &row.to_le_bytes())? {
+                replaced.push(decode_row(old, self.state.len())?);
+                database.put(&mut self.txn, key, &row.to_le_bytes())?;
+            }
+        }
+        Ok(replaced)
+    }
+
+    /// Forgets the keys and their payloads, and returns the rows that they had.
+    pub fn unlink(&mut self, keys: &Keys) -> Result<Vec<u32>> {
+        let (rows, mut buffer) = (self.snapshot().rows_of(keys)?, Vec::new());
+        for position in 0..keys.len() {
+            self.databases.keys.delete(&mut self.txn, encode(keys, position, &mut buffer))?;
+        }
+        self.set_payloads(keys, 0..keys.len(), None)?;
+        Ok(rows)
+    }
+
+    /// Sets or clears the payloads of the keys at `positions`.
+    pub fn set_payloads(
+        &mut self,
+        keys: &Keys,
+        positions: impl Iterator<Item = usize>,
+        payloads: Option<&[Option<String>]>,
+    ) -> Result<()> {
+        let (database, mut buffer) = (self.databases.payloads, Vec::new());
+        if payloads.is_none() && database.is_empty(&self.txn)? {
+            return Ok(());
+        }
+        for position in positions {
+            let key = encode(keys, position, &mut buffer);
+            match payloads.and_then(|payloads| payloads[position].as_ref()) {
+                Some(json) => database.put(&mut self.txn, key, json.as_bytes())?,
+                None => drop(database.delete(&mut self.txn, key)?),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! Everything that knows LMDB. `docs/format.md` describes what it holds.
+
+mod column;
+mod directory;
+mod env;
+mod lookup;
+mod mapping;
+mod removed;
+mod snapshot;
+mod state;
+mod values;
+mod writer;
+
+pub use column::{Column, ColumnReader};
+pub use env::{Env, Options};
+pub use snapshot::{Snapshot, ViewCache};
+pub use state::{Rows, Segment, State};
+pub use values::{Values, ValuesReader};
+pub use writer::Writer;
+
+use crate::Error;
+
+pub const FORMAT_VERSION: u32 = 1;
+
+/// The keys of the `meta` database.
+mod meta {
+    pub const FORMAT: &[u8] = b"format";
+    pub const SETTINGS: &[u8] = b"settings";
+    pub const STATE: &[u8] = b"state";
+    pub const PLAN: &[u8] = b"plan";
+    pub const ARRAY_PREFIX: &[u8] = b"array/";
+}
+
+impl From<heed::Error> for Error {
+    fn from(error: heed::Error) -> Self {
+        use heed::MdbError as Mdb;
+        match error {
+            heed::Error::Io(error) => Self::Io(error),
+            heed::Error::Mdb(Mdb::MapFull) => Self::MapFull,
+            heed::Error::Mdb(
+                damage @ (Mdb::Invalid
+                | Mdb::Corrupted
+                | Mdb::PageNotFound
+                | Mdb::VersionMismatch
+                | Mdb::Incompatible),
+            ) => Self::Corrupt(damage.to_string()),
+            other => Self::Storage(other.to_string()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

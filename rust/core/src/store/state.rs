@@ -1,0 +1,78 @@
+//! The root of everything stored: counters, and where each column is. It is JSON under `state` in
+//! the `meta` database, and every commit rewrites it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Column, Values};
+use crate::error::{corrupt, parse};
+use crate::{Error, KeyKind, Result};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct State {
+    /// Known from the first item on, for vectors and bits.
+    pub dim: Option<usize>,
+    pub key_kind: Option<KeyKind>,
+    /// The largest int key ever stored, after which the counter goes on.
+    pub largest_key: Option<i64>,
+    /// The item and the key of each row, removed rows included.
+    pub rows: Option<Rows>,
+    pub removed: u32,
+    /// A hash of the plan and its arrays, which tells a reader when to load them again.
+    pub plan: Option<u64>,
+    /// How many rows there were when the plan was made.
+    pub planned: u32,
+    /// Rows below this are in the segments. The rest are the tail.
+    pub indexed: u32,
+    /// From the oldest and largest to the newest.
+    pub segments: Vec<Segment>,
+    pub next_column: u32,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Rows {
+    pub items: Values,
+    pub keys: Values,
+}
+
+/// The buckets of some rows, written once. The method says what the columns mean.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Segment {
+    pub rows: u32,
+    pub columns: Vec<Column>,
+}
+
+impl State {
+    /// The number of rows, removed ones included.
+    pub fn len(&self) -> u32 {
+        self.rows.map_or(0, |rows| rows.items.len() as u32)
+    }
+
+    pub fn live(&self) -> u32 {
+        self.len() - self.removed
+    }
+
+    /// An empty column of records of `width` bytes.
+    pub fn new_column(&mut self, width: usize) -> Column {
+        self.next_column = self.next_column.wrapping_add(1);
+        Column::new(self.next_column, width)
+    }
+
+    /// Empty values of `width` bytes each, or of any multiple of `unit` bytes if there is no width.
+    pub fn new_values(&mut self, width: Option<usize>, unit: usize) -> Values {
+        let data = self.new_column(width.unwrap_or(unit));
+        Values { data, ends: width.is_none().then(|| self.new_column(8)) }
+    }
+
+    pub(super) fn encode(&self) -> Result<Vec<u8>> {
+        serde_json::to_vec(self).map_err(|cause| Error::Storage(cause.to_string()))
+    }
+
+    pub(super) fn decode(json: &[u8]) -> Result<Self> {
+        let state: Self = parse("state", json)?;
+        let keys = state.rows.map_or(0, |rows| rows.keys.len());
+        if keys != state.len() as usize || state.removed.max(state.indexed) > state.len() {
+            return Err(corrupt!("its counts of rows disagree"));
+        }
+        Ok(state)
+    }
+}

@@ -1,0 +1,123 @@
+//! One byte string for each row: a column of records if they have one size, and otherwise a column
+//! of their contents end to end, with a second column of the `u64` positions at which they end.
+
+use std::ops::{Deref, Range};
+
+use serde::{Deserialize, Serialize};
+
+use super::snapshot::aligned;
+use super::{Column, ColumnReader, Snapshot, Writer};
+use crate::Result;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Values {
+    pub data: Column,
+    pub ends: Option<Column>,
+}
+
+impl Values {
+    pub fn len(&self) -> usize {
+        self.ends.unwrap_or(self.data).len()
+    }
+}
+
+impl Writer {
+    pub fn append_values<'v>(
+        &mut self,
+        values: &mut Values,
+        new: impl Iterator<Item = &'v [u8]>,
+    ) -> Result<()> {
+        const BUFFER: usize = 4 << 20;
+        let (mut buffer, mut ends) = (Vec::new(), Vec::<u64>::new());
+        let mut new = new.peekable();
+        while let Some(value) = new.next() {
+            buffer.extend_from_slice(value);
+            if values.ends.is_some() {
+                ends.push((values.data.len() + buffer.len() / values.data.width()) as u64);
+            }
+            if buffer.len() >= BUFFER || new.peek().is_none() {
+                self.append(&mut values.data, &buffer)?;
+                buffer.clear();
+            }
+        }
+        values
+            .ends
+            .iter_mut()
+            .try_for_each(|column| self.append(column, bytemuck::cast_slice(&ends)))
+    }
+
+    pub fn drop_values(&mut self, values: Values) -> Result<()> {
+        values.ends.into_iter().chain([values.data]).try_for_each(|column| self.drop_column(column))
+    }
+}
+
+/// A value, aligned like its column's records.
+pub enum Value<'s> {
+    InPlace(&'s [u8]),
+    /// It lay across blocks.
+    Joined {
+        words: Vec<u64>,
+        len: usize,
+    },
+}
+
+impl Deref for Value<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::InPlace(bytes) => bytes,
+            Self::Joined { words, len } => &bytemuck::cast_slice(words)[..*len],
+        }
+    }
+}
+
+pub struct ValuesReader<'s> {
+    data: ColumnReader<'s>,
+    ends: Option<ColumnReader<'s>>,
+}
+
+impl<'s> ValuesReader<'s> {
+    pub fn new(snapshot: &'s Snapshot<'s>, values: Values) -> Result<Self> {
+        let ends = values.ends.map(|ends| ColumnReader::new(snapshot, ends)).transpose()?;
+        Ok(Self { data: ColumnReader::new(snapshot, values.data)?, ends })
+    }
+
+    /// The column whose records are the values, if they have one size.
+    pub fn fixed(&self) -> Option<&ColumnReader<'s>> {
+        self.ends.is_none().then_some(&self.data)
+    }
+
+    /// The mean size of a value, at least 1.
+    pub fn mean_bytes(&self) -> usize {
+        let count = self.ends.as_ref().unwrap_or(&self.data).len();
+        (self.data.len() * self.data.width() / count.max(1)).max(1)
+    }
+
+    #[inline]
+    pub fn get(&self, row: u32) -> Result<Value<'s>> {
+        match &self.ends {
+            None => self.data.record(row as usize).map(Value::InPlace),
+            Some(ends) => {
+                let end = |row: u32| ends.number::<u64>(row as usize).map(|&end| end as usize);
+                self.span(row.checked_sub(1).map_or(Ok(0), end)?..end(row)?)
+            }
+        }
+    }
+
+    pub fn get_all(&self, rows: impl IntoIterator<Item = u32>) -> Result<Vec<Value<'s>>> {
+        rows.into_iter().map(|row| self.get(row)).collect()
+    }
+
+    fn span(&self, records: Range<usize>) -> Result<Value<'s>> {
+        Ok(match self.data.runs(records.clone()).next().transpose()? {
+            None => Value::InPlace(bytemuck::cast_slice::<u64, u8>(&[])),
+            Some((_, run)) if run.len() / self.data.width() == records.len() => Value::InPlace(run),
+            Some(_) => {
+                let bytes: Vec<u8> = self.data.to_vec(records)?;
+                Value::Joined { words: aligned(&bytes), len: bytes.len() }
+            }
+        })
+    }
+}
