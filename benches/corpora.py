@@ -116,7 +116,9 @@ def _sentences() -> Array:
             (weights,) = load(wheel.read("wordllama/weights/l2_supercat_256.safetensors")).values()
             config = wheel.read("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
     tokenizer, weights = Tokenizer.from_str(config.decode()), weights.astype(np.float32)
-    pieces = (piece.split() for text in _prose() for piece in re.split(r"(?<=[.!?;:])\s|\n\s*\n", text))
+    pieces = (
+        piece.split() for text in _prose() for piece in re.split(r"(?<=[.!?;:])\s|\n\s*\n", text)
+    )
     distinct = sorted({" ".join(words) for words in pieces if len(words) >= 4})
     chosen = np.random.default_rng(0).permutation(len(distinct))[: 802_000 + QUERIES]
     rows = np.empty((len(chosen), weights.shape[1]), np.float32)

@@ -27,6 +27,7 @@ def conjoin(values: NDArray[np.int64], k: int) -> NDArray[np.int64]: ...
 def sample_distances(
     data: _Data, dim: int, metric: str, queries: int, rows: int
 ) -> NDArray[np.float64]: ...
+
 @final
 class Sets:
     def __new__(

@@ -37,7 +37,9 @@ class Index:
 
     __module__ = "nearhash"
 
-    def __init__(self, path: Path, *, readonly: bool, threads: int, temporary: bool = False) -> None:
+    def __init__(
+        self, path: Path, *, readonly: bool, threads: int, temporary: bool = False
+    ) -> None:
         core = _core.Index(path, not temporary, _HEADROOM, threads, _stored.advise)
         self._settings = Settings.decode(core.settings())
         self._upkeep = Upkeep(self._settings)
@@ -45,7 +47,9 @@ class Index:
         self._readonly = readonly
         self._threads = threads
         self._handle: _core.Index | None = core
-        self._remove_files = weakref.finalize(self, _remove, path, os.getpid()) if temporary else None
+        self._remove_files = (
+            weakref.finalize(self, _remove, path, os.getpid()) if temporary else None
+        )
 
     def close(self) -> None:
         """Let go of the index, and delete it if it is temporary. Closing twice does nothing."""
@@ -118,7 +122,9 @@ class Index:
         finally:
             core.rollback()
 
-    def _write(self, change: Callable[[_core.Index], _T], report: _progress.Report | None = None) -> _T:
+    def _write(
+        self, change: Callable[[_core.Index], _T], report: _progress.Report | None = None
+    ) -> _T:
         """Make a change and do the upkeep that it calls for, as one write."""
         core = self._writable()
         joined = core.in_transaction()
@@ -153,7 +159,9 @@ class Index:
         that high. `among` limits the answer to the given keys.
         """
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
-        return self._query(queries, (min(_arguments.integer("k", k), 2**32), None, None), recall, among)
+        return self._query(
+            queries, (min(_arguments.integer("k", k), 2**32), None, None), recall, among
+        )
 
     def within(
         self,
@@ -185,7 +193,9 @@ class Index:
         goal = (1, self._radius(radius, threshold), _arguments.ratio(c))
         return self._query(queries, goal, recall, None)
 
-    def nearest(self, queries: Any, c: float, *, recall: float | None = None) -> Neighbors | NeighborsBatch:
+    def nearest(
+        self, queries: Any, c: float, *, recall: float | None = None
+    ) -> Neighbors | NeighborsBatch:
         """One item, which with probability `recall` is within `c` times the nearest distance."""
         self._require_distance("nearest")
         return self._query(queries, (1, None, _arguments.ratio(c)), recall, None)
@@ -288,7 +298,9 @@ class Index:
 
     def _encode(self, items: object, report: _progress.Report | None) -> _items.Batch:
         metric, shingles, threads = self._settings.metric, self._settings.shingles, self._threads
-        return _items.encode(items, metric, dim=self._dim, shingles=shingles, threads=threads, report=report)
+        return _items.encode(
+            items, metric, dim=self._dim, shingles=shingles, threads=threads, report=report
+        )
 
 
 def _remove(path: Path, owner: int) -> None:

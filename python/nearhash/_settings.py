@@ -106,7 +106,7 @@ class Settings:
                 yield f"its {field.name} is {has!r}, not {asked!r}"
 
     def encode(self) -> str:
-        return json.dumps(dataclasses.asdict(self), allow_nan=False)
+        return json.dumps(self, default=vars, allow_nan=False)
 
     @classmethod
     def decode(cls, text: str) -> Settings:

@@ -10,7 +10,7 @@ from ._settings import Settings
 from .plan import Plan, _costs, _planner, _stored
 
 #: Until a scan takes this many nanoseconds, the index is all tail.
-_FIRST_PLAN_AT = 150_000
+_FIRST_PLAN_AT = 200_000
 #: A plan is remade when the rows have grown by this factor,
 _GROWTH = 3
 #: or when this many are removed for each one that is live.

@@ -24,10 +24,12 @@ def encode_bits(items: Any, known_dim: Callable[[], int | None]) -> Batch:
     if isinstance(items, str | Mapping | Set) or not isinstance(items, Iterable):
         raise InputError(f"items must be {_FORMS}, or a list of them, not {reprlib.repr(items)}")
     items = list(items)
-    if items and all(isinstance(bit, int | np.integer | np.bool_) and bit in (0, 1) for bit in items):
+    if items and all(
+        isinstance(bit, int | np.integer | np.bool_) and bit in (0, 1) for bit in items
+    ):
         raise InputError(
-            "items is a flat list of 0s and 1s, which could be one code or a batch of int codes; "
-            "give an array of bool for one code, or of uint64 for a batch"
+            "items is a flat list of 0s and 1s, which is ambiguous: "
+            "give an array of bool for one code, or of uint64 for a batch of ints"
         )
     return _from_list(items, known_dim())
 

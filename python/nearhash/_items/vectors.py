@@ -58,7 +58,9 @@ def _to_float32(array: NDArray[Any]) -> NDArray[np.float32]:
         for (row, column), value in np.ndenumerate(array):
             if not isinstance(value, numbers.Real) or isinstance(value, np.timedelta64):
                 shown = reprlib.repr(value)
-                raise InputError(f"row {row} holds {shown} at coordinate {column}, not a real number")
+                raise InputError(
+                    f"row {row} holds {shown} at coordinate {column}, not a real number"
+                )
     try:
         with np.errstate(over="raise", under="ignore", invalid="ignore"):
             return np.array(array, dtype=np.float32, order="C")

@@ -36,8 +36,17 @@ class Basic(Family):
         return {**vars(self), "_drawn": {}}
 
     def __repr__(self) -> str:
-        fields = {**self._law.encode(), "width": self._width, "count": self.count, "seed": self.seed}
-        shown = (f"{name}={value}" for name, value in fields.items() if value is not None and name != "name")
+        fields = {
+            **self._law.encode(),
+            "width": self._width,
+            "count": self.count,
+            "seed": self.seed,
+        }
+        shown = (
+            f"{name}={value}"
+            for name, value in fields.items()
+            if value is not None and name != "name"
+        )
         return f"<{type(self).__name__} {', '.join(shown)}>"
 
     def _probability(self, distance: Floats) -> Floats:

@@ -14,11 +14,11 @@ from .._settings import Settings
 #: A key, a row number, and a share of a fence.
 POSTING_BYTES = 8 + 4 + 8 / 64
 #: Finding a bucket in one table.
-PROBE = 900.0
+PROBE = 1500.0
 #: Testing one key of a bucket.
-POSTING = 1.2
+POSTING = 1.8
 #: Looking up and sorting the row of a key that passes.
-PASSED = 40.0
+PASSED = 60.0
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,19 @@ class Costs:
 def row(settings: Settings, shape: Shape) -> float:
     """Measuring one row in a scan."""
     if settings.metric == "jaccard":
-        return 30 + 0.2 * shape.item_bytes
+        return 40 + 0.3 * shape.item_bytes
     slowness = 3 if settings.metric == "lp" and settings.p not in (1, 2) else 1
-    return 1 + 0.09 * slowness * shape.item_bytes
+    return 1 + 0.13 * slowness * shape.item_bytes
 
 
 def of(settings: Settings, shape: Shape) -> Costs:
     """A candidate costs what a scanned row does, and a jump through memory."""
     scanned = row(settings, shape)
-    return Costs(posting=POSTING, candidate=60 + 1.3 * scanned, row=scanned)
+    return Costs(posting=POSTING, candidate=100 + 1.3 * scanned, row=scanned)
 
 
 def draw(family: Law, shape: Shape) -> float:
     """Evaluating one hash function on one query."""
     if family.distance == "jaccard":
-        return 2 + 0.04 * shape.item_bytes
-    return 3 if family.distance == "hamming" else 3 + 0.04 * shape.item_bytes
+        return 2 + 0.06 * shape.item_bytes
+    return 3 if family.distance == "hamming" else 3 + 0.07 * shape.item_bytes

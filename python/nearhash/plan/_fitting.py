@@ -60,7 +60,9 @@ class Fitter:
         options = []
         for key in self._keys():
             largest = _MAX_MATRIX / key.draws / (self._shape.dim or 1)
-            counts = [n for n in _TABLE_COUNTS if n <= min(largest, row_budget / _costs.POSTING_BYTES)]
+            counts = [
+                n for n in _TABLE_COUNTS if n <= min(largest, row_budget / _costs.POSTING_BYTES)
+            ]
             for tables, choices in zip(counts, self._choose(key, counts, self._radii), strict=True):
                 cost = np.minimum(choices.cost + self._hashing(key, tables), self._scan)
                 typical = math.exp(np.average(np.log(cost), weights=self._weights))
@@ -127,7 +129,9 @@ class Fitter:
         digits, ends, each = len(key.digits), np.array(key.ends), np.arange(len(radii))
         uniform = len(set(key.digits)) == 1
         found = [
-            _Choices(np.full(len(radii), np.inf), np.zeros(len(radii)), np.zeros((3, len(radii)), int))
+            _Choices(
+                np.full(len(radii), np.inf), np.zeros(len(radii)), np.zeros((3, len(radii)), int)
+            )
             for _ in counts
         ]
         for window in [digits] if uniform else [digits // 2, digits * 3 // 4, digits]:
@@ -142,7 +146,9 @@ class Fitter:
                 candidates = in_any(tables, passed) @ self._sample.counts
                 reading = _costs.PROBE + _costs.POSTING * postings[:, None]
                 cost = tables * (reading + _costs.PASSED * passed @ self._sample.counts)
-                cost = np.where(slack <= MAX_SLACK, cost + self._costs.candidate * candidates, np.inf)
+                cost = np.where(
+                    slack <= MAX_SLACK, cost + self._costs.candidate * candidates, np.inf
+                )
                 depth = cost.argmin(axis=0)
                 better = cost[depth, each] < best.cost
                 shape = [ends[depth + 1], np.full(len(radii), ends[window]), slack[depth, each]]
@@ -155,7 +161,9 @@ class Fitter:
         """Rungs of growing cost up to that of a scan, among them the best for the tuned radius."""
         largest = max(self._sample.distances[-1], self._radii.max(), 1e-300)
         least = max(self._radii.min() / 16, largest / 1e7)
-        radii = np.geomspace(least, largest, min(256, math.ceil(16 * math.log(largest / least)) + 1))
+        radii = np.geomspace(
+            least, largest, min(256, math.ceil(16 * math.log(largest / least)) + 1)
+        )
         radii = np.append(radii, self._radii[0])
         (choices,) = self._choose(key, [tables], radii)
         hashing = self._hashing(key, tables)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._laws import Floats
 
-#: Given numbers of queries and of rows, their distances, sorted for each query.
+#: Given numbers of queries and of rows, the distances between them.
 Sampler: TypeAlias = Callable[[int, int], Floats]
 
 _QUERIES = 64
@@ -30,7 +30,7 @@ class Sample:
 
     @classmethod
     def take(cls, sampler: Sampler, rows: int, row_cost: float) -> Sample:
-        matrix = sampler(_QUERIES, int(np.clip(_EFFORT / _QUERIES / row_cost, 256, 16_384)))
+        matrix = sampler(_QUERIES, int(np.clip(_EFFORT / _QUERIES / row_cost, 256, 8192)))
         ordered = np.sort(matrix, axis=None)
         edges = np.unique(np.geomspace(1, ordered.size + 1, _BINS + 1).round().astype(int) - 1)
         sizes = np.diff(edges)

@@ -28,6 +28,7 @@ def loads(text: str) -> Plan:
         raise CorruptIndexError(f"the index is damaged: bad plan ({error!r})") from None
 
 
+@functools.lru_cache(maxsize=64)
 def advise(plan: str, recall: float) -> str:
-    """Answers the core, which asks once for each plan and recall."""
+    """Answers the core, which asks when a query has another recall than the plan."""
     return json.dumps(loads(plan)._advise(recall), allow_nan=False)

@@ -57,20 +57,20 @@ class Tables(Plan):
 
     def _advise(self, recall: float) -> object:
         ladder = self._key.ladder(self.tables, self._rungs, recall, self.radius)
-        return [dataclasses.asdict(rung) for rung in ladder]
+        return [vars(rung) for rung in ladder]
 
     def _encode(self) -> dict[str, Any]:
         return {
             "method": self.method,
             "family": self._key.family.encode(),
-            "digits": [dataclasses.asdict(digit) for digit in self._key.digits],
+            "digits": [vars(digit) for digit in self._key.digits],
             "tables": self.tables,
             "recall": self.recall,
             "radius": self.radius,
-            "ladder": [dataclasses.asdict(rung) for rung in self._rungs],
+            "ladder": [vars(rung) for rung in self._rungs],
             "rows": self._rows,
             "tail": self._tail,
-            "costs": self._costs and dataclasses.asdict(self._costs),
+            "costs": self._costs and vars(self._costs),
         }
 
     @staticmethod

@@ -56,7 +56,9 @@ def textbook(family: Family, n: int, r: float, c: float, delta: float = 0.05) ->
     delta = _arguments.real("delta", delta, "between 0 and 1", lambda delta: 1e-15 <= delta < 1)
     near, far = family.collision_probability([r, c * r]).tolist()
     if not 0 < near < 1 or near <= far:
-        raise InputError(f"the family cannot tell r={r} from c*r: they collide with {near} and {far}")
+        raise InputError(
+            f"the family cannot tell r={r} from c*r: they collide with {near} and {far}"
+        )
     log_far = math.log(far) if far > 0 else -math.inf
     k = max(1, math.ceil(math.log(n) / -log_far))
     tables = math.ceil(math.log(delta) / math.log1p(-(near**k)))

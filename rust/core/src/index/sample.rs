@@ -8,7 +8,7 @@ use crate::store::Snapshot;
 use crate::{Items, Metric, Result, Workers};
 
 impl Index {
-    /// The sorted distances from each of `queries` random live rows to up to `rows` other ones.
+    /// The distances from each of `queries` random live rows to up to `rows` other ones.
     pub fn sample_distances(
         &self,
         queries: usize,
@@ -54,9 +54,9 @@ fn distances(
     workers: Workers,
 ) -> Result<Vec<Vec<f64>>> {
     workers.map("sampling", 0..queries.min(sample.len()), |query| {
-        let others = (0..).zip(sample.iter().copied()).filter(|&(row, _)| row as usize != query);
+        let other = |row| (row != query).then_some(row as u32);
         let mut all = Best::new(usize::MAX, f64::INFINITY);
-        Query::new(metric, sample[query]).measure(others, &mut all);
-        Ok(all.into_sorted().iter().map(|hit| hit.distance).collect())
+        Query::new(metric, sample[query]).measure(sample.iter().copied(), other, &mut all);
+        Ok(all.hits().map(|hit| hit.distance).collect())
     })
 }

@@ -12,8 +12,10 @@ use crate::workers::pieces;
 
 /// Rows measured between two looks at whether a search wants more.
 const BATCH: usize = 128;
-/// How many bytes of listed rows are on their way from memory while one is measured.
+/// How many bytes of rows are on their way from memory while one is measured.
 const IN_FLIGHT: usize = 2048;
+/// Bytes of rows that several searches share while they are in the nearest cache.
+const FIRST_LEVEL_CACHE: usize = 16 << 10;
 
 pub struct Corpus<'s> {
     items: ValuesReader<'s>,
@@ -56,11 +58,11 @@ impl<'s> Corpus<'s> {
             }
             let items = self.items.get_all(rows.iter().copied())?;
             items.iter().take(ahead).for_each(|item| fetch(item));
-            let listed = rows.iter().zip(&items).enumerate().map(|(position, (&row, item))| {
+            let listed = items.iter().enumerate().map(|(position, item)| {
                 items.get(position + ahead).inspect(|next| fetch(next));
-                (row, &**item)
+                &**item
             });
-            search.query.measure(listed, &mut search.best);
+            search.query.measure(listed, |position| Some(rows[position]), &mut search.best);
         }
         Ok(())
     }
@@ -77,12 +79,7 @@ impl<'s> Corpus<'s> {
         } else if let Some(column) = self.items.fixed() {
             for run in column.runs(range) {
                 let (first, items) = run?;
-                for search in searches.iter_mut().filter(|search| search.wants_more()) {
-                    let rows = (first as u32..).zip(items.chunks_exact(column.width()));
-                    search
-                        .query
-                        .measure(rows.filter(|row| self.is_eligible(row.0)), &mut search.best);
-                }
+                self.scan_run(first, items, column.width(), searches);
             }
         } else {
             for rows in pieces(range, 16) {
@@ -92,5 +89,20 @@ impl<'s> Corpus<'s> {
             }
         }
         Ok(())
+    }
+
+    /// Measures contiguous `items` of `width` bytes, of which the first is row `first`.
+    fn scan_run(&self, first: usize, items: &[u8], width: usize, searches: &mut [Search]) {
+        let step = if searches.len() == 1 { IN_FLIGHT } else { FIRST_LEVEL_CACHE }.div_ceil(width);
+        for (number, piece) in items.chunks(step * width).enumerate() {
+            let next = &items[number * step * width + piece.len()..];
+            prefetch(&next[..next.len().min(IN_FLIGHT)]);
+            let first = first + number * step;
+            let row =
+                |position| Some((first + position) as u32).filter(|&row| self.is_eligible(row));
+            for search in searches.iter_mut().filter(|search| search.wants_more()) {
+                search.query.measure(piece.chunks_exact(width), row, &mut search.best);
+            }
+        }
     }
 }

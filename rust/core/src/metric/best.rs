@@ -65,6 +65,11 @@ impl Best {
         self.hits.clear();
     }
 
+    /// The hits, in no order.
+    pub fn hits(&self) -> impl Iterator<Item = &Hit> {
+        self.hits.iter()
+    }
+
     /// The hits, nearest first.
     pub fn into_sorted(self) -> Vec<Hit> {
         let mut hits = self.hits.into_vec();

@@ -67,8 +67,15 @@ impl<'a> Query<'a> {
         self.item
     }
 
-    /// Offers each of `rows`, a row number and its item, to `best`.
-    pub fn measure<'r>(&self, rows: impl Iterator<Item = (u32, &'r [u8])>, best: &mut Best) {
+    /// Offers each of `items` to `best`. Only for one within the bound is `row` asked, with its
+    /// position, for its row number; without one it is passed over.
+    pub fn measure<'r>(
+        &self,
+        items: impl Iterator<Item = &'r [u8]>,
+        row: impl Fn(usize) -> Option<u32>,
+        best: &mut Best,
+    ) {
+        let rows = (items, row);
         let (item, squared_norm) = (self.item, self.squared_norm);
         match self.metric {
             Metric::L2 => run(dense::L2(cast_slice(item)), rows, best),
@@ -96,28 +103,39 @@ pub fn squared_norm(vector: &[f32]) -> f64 {
     )
 }
 
-fn run<'r>(kernel: impl Kernel, rows: impl Iterator<Item = (u32, &'r [u8])>, best: &mut Best) {
-    struct Loop<'b, K, Rows>(K, Rows, &'b mut Best);
+fn run<'r>(
+    kernel: impl Kernel,
+    (items, row): (impl Iterator<Item = &'r [u8]>, impl Fn(usize) -> Option<u32>),
+    best: &mut Best,
+) {
+    struct Loop<'b, K, Items, Row>(K, Items, Row, &'b mut Best);
 
-    impl<'r, K: Kernel, Rows: Iterator<Item = (u32, &'r [u8])>> WithSimd for Loop<'_, K, Rows> {
+    impl<'r, K, Items, Row> WithSimd for Loop<'_, K, Items, Row>
+    where
+        K: Kernel,
+        Items: Iterator<Item = &'r [u8]>,
+        Row: Fn(usize) -> Option<u32>,
+    {
         type Output = ();
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(kernel, rows, best) = self;
-            let (mut bound, mut examined) = (best.bound(), 0);
-            for (row, item) in rows {
-                examined += 1;
+            let Self(kernel, items, row, best) = self;
+            let (mut bound, mut position) = (best.bound(), 0);
+            for item in items {
                 let distance = kernel.distance(simd, item, bound);
-                if distance <= bound {
+                if distance <= bound
+                    && let Some(row) = row(position)
+                {
                     bound = best.push(Hit { distance, row });
                 }
+                position += 1;
             }
-            best.examined += examined;
+            best.examined += position as u64;
         }
     }
 
-    simd::dispatch(Loop(kernel, rows, best));
+    simd::dispatch(Loop(kernel, items, row, best));
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use crate::testing::seeded;
 
 fn measure(metric: Metric, a: &[u8], b: &[u8], bound: f64) -> Option<f64> {
     let mut best = Best::new(1, bound);
-    Query::new(metric, a).measure(once((0, b)), &mut best);
+    Query::new(metric, a).measure(once(b), |_| Some(0), &mut best);
     best.into_sorted().first().map(|hit| hit.distance)
 }
 

@@ -90,8 +90,10 @@ pub fn write(
                 older.iter().map(|segment| Postings::open(&snapshot, segment, keyer.tables()));
             let older = older.collect::<Result<Vec<_>>>()?;
             let sorted = Workers::new(workers.threads(), &|_| Ok(())).map("", tables, |table| {
-                let keys = hashed.iter().flat_map(|task| task.chunks_exact(group.len()));
-                let new = keys.map(|keys| keys[table - group.start]).zip(rows.iter().copied());
+                let keys = hashed.iter().flat_map(|task| {
+                    task.chunks(task.len() / group.len()).nth(table - group.start)
+                });
+                let new = keys.flatten().copied().zip(rows.iter().copied());
                 merge(&snapshot, &older, table, new)
             })?;
             drop(older);
@@ -109,7 +111,7 @@ pub fn write(
     Ok(Segment { rows: (columns[0].len() / keyer.tables()) as u32, columns: columns.into() })
 }
 
-/// The keys of `rows` in `tables`, row after row, in one vector for each task.
+/// The keys of `rows` in `tables`, in one vector for each task, table after table.
 fn hash(
     keyer: &Keyer,
     snapshot: &Snapshot,

@@ -5,10 +5,13 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use serde::Deserialize;
 
-use super::keyer::Keyer;
+use super::keyer::{Keyer, leading};
 use super::postings::Postings;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::{Result, simd};
+
+/// How many keys ahead of the one being tested are fetched.
+const AHEAD: usize = 128;
 
 /// A way to probe that finds any item within `radius` with the ladder's recall.
 #[derive(Clone, Copy, Deserialize)]
@@ -42,8 +45,9 @@ impl Searcher for Prober<'_> {
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let items: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
         let keys = self.keyer.keys(&items, 0..self.keyer.tables());
-        for (search, keys) in searches.iter_mut().zip(keys.chunks_exact(self.keyer.tables())) {
-            if search.wants_more() && self.climb(corpus, search, keys)? {
+        for (position, search) in searches.iter_mut().enumerate() {
+            let keys: Vec<_> = keys.iter().copied().skip(position).step_by(items.len()).collect();
+            if search.wants_more() && self.climb(corpus, search, &keys)? {
                 search.guarantee = Some(Guarantee::Proven);
             }
         }
@@ -101,10 +105,7 @@ impl Prober<'_> {
         for segment in &self.segments {
             for (table, &key) in keys.iter().enumerate() {
                 let positions = segment.around(table, key & prefix, key | !prefix)?;
-                if let Some((_, run)) = segment.keys.runs(positions.clone()).next().transpose()? {
-                    simd::prefetch(&run[..run.len().min(512)]);
-                    buckets.push(Bucket { segment, positions, key });
-                }
+                buckets.push(Bucket { segment, positions, key });
             }
         }
         Ok(buckets)
@@ -118,15 +119,16 @@ struct Bucket<'p> {
     key: u64,
 }
 
-/// A mask of the first `bits` bits of a key.
-fn leading(bits: u32) -> u64 {
-    !u64::MAX.unbounded_shr(bits)
-}
-
 /// The distinct rows in `buckets` that pass the rung's test, in order.
 fn candidates(rung: &Rung, buckets: &[Bucket]) -> Result<Vec<u32>> {
     let (mut passed, mut rows) = (Vec::new(), Vec::<&u32>::new());
-    for bucket in buckets {
+    for (number, bucket) in buckets.iter().enumerate() {
+        if let Some(next) = buckets.get(number + 1)
+            && let Some((_, run)) =
+                next.segment.keys.runs(next.positions.clone()).next().transpose()?
+        {
+            simd::prefetch(&run[..run.len().min(8 * AHEAD)]);
+        }
         for run in bucket.segment.keys.runs(bucket.positions.clone()) {
             let (first, keys) = run?;
             passing(rung, bucket.key, cast_slice(keys), &mut passed);
@@ -149,10 +151,14 @@ fn passing(rung: &Rung, query: u64, keys: &[u64], passed: &mut Vec<usize>) {
     simd::dispatch(
         #[inline(always)]
         || {
-            for (position, key) in keys.iter().enumerate() {
-                let differing = key ^ query;
-                if (differing & window).count_ones() <= slack && differing & prefix == 0 {
-                    passed.push(position);
+            for (line, keys_of_line) in keys.chunks(8).enumerate() {
+                // The processor's own prefetching stops at the end of each page.
+                keys.get(8 * line + AHEAD).inspect(|key| simd::prefetch(bytemuck::bytes_of(*key)));
+                for (position, key) in (8 * line..).zip(keys_of_line) {
+                    let differing = key ^ query;
+                    if (differing & window).count_ones() <= slack && differing & prefix == 0 {
+                        passed.push(position);
+                    }
                 }
             }
         },

@@ -1,0 +1,244 @@
+"""The libraries that top-k search is compared with. Making one builds its index."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import faiss
+
+import measure
+from corpora import Array, Vectors
+from measure import THREADS
+from truth import K, faiss_metric, flat_index, unit
+
+
+class Peer(abc.ABC):
+    name: ClassVar[str]
+    metrics: ClassVar[tuple[str, ...]] = ("l2", "cosine")
+    #: Whether building or querying takes minutes on a million rows.
+    slow: ClassVar[bool] = False
+    #: The values to try for a second setting. For each, the least sufficient effort is sought.
+    variants: ClassVar[Sequence[int]] = (0,)
+    max_effort = 1
+
+    @abc.abstractmethod
+    def __init__(self, data: Vectors, path: Path) -> None: ...
+
+    @abc.abstractmethod
+    def tune(self, effort: int, variant: int) -> str:
+        """Applies the settings, and describes them. More effort gives more recall."""
+
+    @abc.abstractmethod
+    def search(self, queries: Array) -> Any:
+        """The rows found for each query, on one thread. Cosine queries are of unit length."""
+
+    @abc.abstractmethod
+    def save(self, path: Path) -> None: ...
+
+    def disk_bytes(self, path: Path) -> int:
+        self.save(path / "saved")
+        return measure.disk_bytes(path)
+
+
+def _lists(data: Vectors) -> int:
+    return round(2 * math.sqrt(len(data.rows)))
+
+
+class _Faiss(Peer):
+    def __init__(self, data: Vectors, path: Path) -> None:
+        faiss.omp_set_num_threads(THREADS)
+        rows = unit(data.metric, data.rows)
+        self.index = self.empty(data)
+        self.index.train(rows)
+        self.index.add(rows)
+        faiss.omp_set_num_threads(1)
+
+    def empty(self, data: Vectors) -> Any:
+        raise NotImplementedError
+
+    def search(self, queries: Array) -> Any:
+        return self.index.search(queries, K)[1]
+
+    def save(self, path: Path) -> None:
+        binary = isinstance(self.index, faiss.IndexBinary)
+        (faiss.write_index_binary if binary else faiss.write_index)(self.index, str(path))
+
+
+class FaissFlat(_Faiss):
+    name = "faiss exact scan"
+    metrics = ("l2", "cosine", "hamming")
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        self.index = flat_index(data.metric, data.rows)
+        faiss.omp_set_num_threads(1)
+
+    def tune(self, effort: int, variant: int) -> str:
+        return ""
+
+
+class FaissFastScan(_Faiss):
+    name = "faiss IVF-PQ fast scan"
+    variants = (2, 3, 5, 8, 16)
+
+    def empty(self, data: Vectors) -> Any:
+        self.max_effort, dim = _lists(data), data.rows.shape[1]
+        recipe = f"IVF{_lists(data)},PQ{dim // 2}x4fs,RFlat"
+        return faiss.index_factory(dim, recipe, faiss_metric(data.metric))
+
+    def tune(self, effort: int, variant: int) -> str:
+        faiss.extract_index_ivf(self.index).nprobe = effort
+        self.index.k_factor = variant
+        return f"nprobe {effort}, k_factor {variant}"
+
+
+class FaissLsh(_Faiss):
+    name = "faiss LSH, refined"
+    slow = True
+    max_effort = 4096
+
+    def empty(self, data: Vectors) -> Any:
+        # Unit vectors are ranked alike by ℓ2 and by cosine.
+        return faiss.IndexRefineFlat(faiss.IndexLSH(data.rows.shape[1], 512, True, True))
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.index.k_factor = effort
+        return f"k_factor {effort}"
+
+
+class FaissBinaryIvf(_Faiss):
+    name = "faiss binary IVF"
+    metrics = ("hamming",)
+
+    def empty(self, data: Vectors) -> Any:
+        self.max_effort = _lists(data)
+        return faiss.index_binary_factory(8 * data.rows.shape[1], f"BIVF{_lists(data)}")
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.index.nprobe = effort
+        return f"nprobe {effort}"
+
+
+class FaissBinaryHnsw(_Faiss):
+    name = "faiss binary HNSW"
+    metrics = ("hamming",)
+    slow = True
+    max_effort = 4096
+
+    def empty(self, data: Vectors) -> Any:
+        return faiss.IndexBinaryHNSW(8 * data.rows.shape[1], 16)
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.index.hnsw.efSearch = effort
+        return f"ef {effort}"
+
+
+class Rabitq(Peer):
+    name = "rabitqlib IVF"
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import rabitqlib
+
+        self.max_effort = _lists(data)
+        self.index = rabitqlib.IvfIndex(
+            data.rows.shape[1], _lists(data), nbits=32, metric=data.metric, seed=1
+        )
+        self.index.add(data.rows, num_threads=THREADS)
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.nprobe = effort
+        return f"nprobe {effort}"
+
+    def search(self, queries: Array) -> Any:
+        return self.index.search(queries, K, self.nprobe, num_threads=1)[0]
+
+    def save(self, path: Path) -> None:
+        self.index.save(path)
+
+
+class Hnswlib(Peer):
+    name = "hnswlib"
+    max_effort = 4096
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import hnswlib
+
+        self.index = hnswlib.Index(data.metric, data.rows.shape[1])
+        self.index.init_index(len(data.rows), M=16, ef_construction=100)
+        self.index.add_items(data.rows, num_threads=THREADS)
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.index.set_ef(effort)
+        return f"ef {effort}"
+
+    def search(self, queries: Array) -> Any:
+        return self.index.knn_query(queries, K, num_threads=1)[0]
+
+    def save(self, path: Path) -> None:
+        self.index.save_index(str(path))
+
+
+class Hannoy(Peer):
+    name = "hannoy"
+    slow = True
+    max_effort = 4096
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import hannoy
+
+        metric = hannoy.Metric.COSINE if data.metric == "cosine" else hannoy.Metric.EUCLIDEAN
+        database = hannoy.Database(path, metric, env_size=16 << 30)
+        with database.writer(data.rows.shape[1], m=16, ef=100) as writer:
+            writer.add_items(range(len(data.rows)), data.rows)
+        self.reader = database.reader()
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.ef = effort
+        return f"ef {effort}"
+
+    def search(self, queries: Array) -> Any:
+        return [[row for row, _ in self.reader.by_array(query, K, self.ef)] for query in queries]
+
+    def save(self, path: Path) -> None:
+        """It is on disk already."""
+
+
+class Annoy(Peer):
+    name = "Annoy"
+    slow = True
+    max_effort = 4096
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import annoy
+
+        metric = "angular" if data.metric == "cosine" else "euclidean"
+        self.index = annoy.AnnoyIndex(data.rows.shape[1], metric)
+        for row, vector in enumerate(data.rows):
+            self.index.add_item(row, vector.tolist())
+        self.index.build(32, n_jobs=THREADS)
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.search_k = 256 * effort
+        return f"search_k {self.search_k}"
+
+    def search(self, queries: Array) -> Any:
+        return [self.index.get_nns_by_vector(query, K, self.search_k) for query in queries.tolist()]
+
+    def save(self, path: Path) -> None:
+        self.index.save(str(path))
+
+
+ALL: tuple[type[Peer], ...] = (
+    FaissFastScan,
+    Rabitq,
+    Hnswlib,
+    FaissBinaryIvf,
+    FaissBinaryHnsw,
+    FaissLsh,
+    Hannoy,
+    Annoy,
+    FaissFlat,
+)

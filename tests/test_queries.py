@@ -1,0 +1,184 @@
+"""Answers against brute force."""
+
+import numpy as np
+import pytest
+
+import nearhash
+from support import HASHED, METRICS, clustered, distances
+
+
+@pytest.fixture(scope="module", params=METRICS)
+def filled(request):
+    """An index with buckets, removed rows and a tail; its live items by key; and queries."""
+    name, rng = request.param, np.random.default_rng(4)
+    items = clustered(name, rng, 30_050 if name == "hamming" else 6050, dim=21)
+    queries, items = items[:30], items[30:]
+    with nearhash.create(None, **METRICS[name], seed=1) as index:
+        index.add(items[:-20])
+        index.optimize()
+        index.add(items[-20:])
+        index.remove(range(0, len(items), 7))
+        assert (index.plan.method != "scan") == (name in HASHED)
+        keys = np.array([key for key in range(len(items)) if key % 7])
+        live = [items[key] for key in keys]
+        truth = [dict(zip(keys.tolist(), distances(name, q, live), strict=True)) for q in queries]
+        yield name, index, queries, truth
+
+
+def assert_true_and_sorted(hits, truth):
+    assert hits.distances == pytest.approx([truth[key] for key in hits.keys], rel=1e-9, abs=1e-12)
+    assert (np.diff(hits.distances) >= 0).all()
+    assert len(set(hits.keys)) == len(hits) <= hits.examined
+
+
+def radius_of(truth):
+    return float(np.median([sorted(one.values())[5] for one in truth])) * (1 + 1e-7)
+
+
+def test_exact_search_equals_brute_force(filled):
+    _, index, queries, truth = filled
+    for hits, one in zip(index.search(queries, 25, recall=1), truth, strict=True):
+        assert hits.guarantee == "exact"
+        assert hits.distances == pytest.approx(sorted(one.values())[:25], rel=1e-9, abs=1e-12)
+        assert_true_and_sorted(hits, one)
+
+
+@pytest.mark.parametrize("guarantee", ["measured", "proven"])
+def test_search_returns_k_true_distances(filled, guarantee):
+    _, index, queries, truth = filled
+    found = 0
+    for hits, one in zip(index.search(queries, guarantee=guarantee), truth, strict=True):
+        assert len(hits) == 10
+        assert hits.guarantee in (guarantee, "proven", "exact")
+        assert_true_and_sorted(hits, one)
+        found += (hits.distances <= sorted(one.values())[9] + 1e-9).sum()
+    assert found >= 0.9 * 10 * len(queries)
+
+
+def test_k_beyond_the_index_returns_everything(filled):
+    _, index, queries, truth = filled
+    assert sorted(index.search(queries[0], 10**30).keys) == list(truth[0])
+
+
+def test_within_near_and_nearest(filled):
+    name, index, queries, truth = filled
+    if name == "dot":
+        with pytest.raises(nearhash.InputError, match="use search"):
+            index.nearest(queries, 2)
+        return
+    radius = radius_of(truth)
+    for query, one in zip(queries, truth, strict=True):
+        inside = {key for key, distance in one.items() if distance <= radius}
+        assert set(index.within(query, radius=radius, recall=1).keys) == inside
+        hits, near = index.within(query, radius=radius), index.near(query, 1.1, radius=radius)
+        assert set(hits.keys) <= inside
+        assert len(near) <= 1
+        assert (near.distances <= 1.1 * radius).all()
+        assert len(index.near(query, 1.1, radius=radius, recall=1)) >= min(1, len(inside))
+        assert len(nearest := index.nearest(query, 1.1)) == 1
+        for answer in (hits, near, nearest):
+            assert answer.guarantee in ("proven", "exact")
+            assert_true_and_sorted(answer, one)
+
+
+@pytest.mark.parametrize("step", [1, 2, 50, 3000])
+def test_among_limits_the_answer(filled, step):
+    name, index, queries, truth = filled
+    among = [*range(1, 40_000, step), 1, -5]
+    for hits, one in zip(index.search(queries, among=among), truth, strict=True):
+        eligible = {key: one[key] for key in among if key in one}
+        assert len(hits) == min(10, len(eligible))
+        assert hits.guarantee != "measured"
+        assert_true_and_sorted(hits, eligible)
+        if hits.guarantee == "exact":
+            assert hits.distances == pytest.approx(sorted(eligible.values())[:10], abs=1e-9)
+    assert len(index.search(queries[0], among=[])) == 0
+    if name != "dot":
+        assert set(index.within(queries, radius=radius_of(truth), among=among).keys) <= set(among)
+
+
+def test_a_batch_equals_its_queries_one_by_one_on_any_number_of_threads(filled):
+    _, index, queries, _ = filled
+    expected = [list(index.search(query)) for query in queries]
+    for threads in (1, 5):
+        with nearhash.open(index.info()["path"], threads=threads) as other:
+            assert [list(hits) for hits in other.search(queries)] == expected
+
+
+@pytest.mark.parametrize("bound", [{"threshold": 0.8}, {"radius": 0.2}])
+def test_a_jaccard_of_four_fifths_is_within_the_bound(bound):
+    with nearhash.create(None, "jaccard", **bound) as index:
+        index.add([{1, 2, 3, 4, 5}, {1, 2, 3}])
+        assert list(index.within({1, 2, 3, 4})) == [(0, 0.2)]
+
+
+def test_every_small_fraction_is_within_its_own_threshold_and_radius():
+    with nearhash.create(None, "jaccard") as index:
+        index.add([set(range(size)) for size in range(41)])
+        for union in range(1, 41):
+            for shared in range(union + 1):
+                query = set(range(union))
+                assert shared in index.within(query, threshold=shared / union).keys
+                assert shared in index.within(query, radius=(union - shared) / union).keys
+                assert shared - 1 not in index.within(query, threshold=shared / union).keys
+
+
+def test_empty_sets_are_equal_and_far_from_all_else():
+    with nearhash.create(None, "jaccard") as index:
+        index.add([set(), {1}, ""])
+        assert list(index.search(set())) == [(0, 0), (1, 1), (2, 1)]
+        assert len(index.get(0)) == 0
+
+
+@pytest.mark.parametrize("name", ["l2", "l1", "l1.5", "cosine"])
+@pytest.mark.parametrize("scale", [1e-37, 1e37])
+def test_the_ends_of_float32_neither_overflow_nor_underflow(name, scale, rng):
+    items = clustered(name, rng, 6000) * np.float32(scale)
+    with nearhash.create(None, **METRICS[name], seed=1) as index:
+        index.add(items)
+        index.optimize()
+        assert index.plan.method != "scan"
+        assert index.search(items[:50], 1).keys.tolist() == list(range(50))
+        expected = np.sort(distances(name, items[0], items))[:10]
+        assert index.search(items[0], recall=1).distances[1:] == pytest.approx(
+            expected[1:], rel=1e-9, abs=0
+        )
+
+
+@pytest.mark.parametrize("name", HASHED)
+def test_an_index_of_identical_items(name, rng):
+    item = clustered(name, rng, 1)[0]
+    with nearhash.create(None, **METRICS[name], radius=0) as index:
+        index.add([item] * 3000)
+        index.optimize()
+        assert index.within(item).keys.tolist() == list(range(3000))
+        assert list(index.search(item, 2)) == [(0, 0), (1, 0)]
+
+
+def test_results():
+    with nearhash.create(None, "l1") as index:
+        index.add([[0], [1], [5]], ["a", "b", "c"])
+        batch = index.within([[0], [9], [5]], radius=1)
+    assert isinstance(batch, nearhash.NeighborsBatch)
+    assert (len(batch), batch.guarantee, batch.offsets.tolist()) == (3, "exact", [0, 2, 2, 3])
+    assert [list(hits) for hits in batch] == [[("a", 0), ("b", 1)], [], [("c", 0)]]
+    assert list(batch[-1]) == list(batch[1:][1]) == [("c", 0)]
+    keys, padded = batch.to_dense()
+    assert keys.tolist() == [["a", "b"], [None, None], ["c", None]]
+    assert padded.tolist() == [[0, 1], [np.inf, np.inf], [0, np.inf]]
+    assert repr(batch[0]) == "<Neighbors, exact: ('a', 0), ('b', 1)>"
+    with pytest.raises(IndexError):
+        batch[3]
+
+
+@pytest.mark.parametrize("name", METRICS)
+def test_empty_indexes_and_batches(name, rng):
+    items = clustered(name, rng, 3)
+    with nearhash.create(None, **METRICS[name]) as index:
+        for _ in range(2):
+            assert len(index.add([])) == len(index.add(items[:0], [])) == index.remove([]) == 0
+            index.optimize()
+            assert len(index) == len(index.keys()) == len(index.search(items[0])) == 0
+            assert [len(hits) for hits in index.search(items)] == [0, 0, 0]
+            assert index.search([]).to_dense()[0].shape == (0, 0)
+            assert index.remove(index.add(items)) == 3
