@@ -1,4 +1,4 @@
-"""The five benchmark sets, built from Debian and PyPI packages and cached outside the repository."""
+"""The five benchmark sets, built from Debian and PyPI packages and cached outside the checkout."""
 
 from __future__ import annotations
 

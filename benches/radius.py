@@ -27,11 +27,9 @@ def _radius(data: Vectors) -> float:
 def _planted(data: Vectors, radius: float) -> Array:
     """Query `i` lies at the radius from row `i`, which is the hardest place to find it."""
     rng, rows = np.random.default_rng(1), data.rows[:QUERIES]
-    queries: Array
     if data.metric == "hamming":
         flips = rng.random((QUERIES, 8 * rows.shape[1])).argsort(axis=1) < radius
-        queries = rows ^ np.packbits(flips, axis=1)
-        return queries
+        return np.asarray(rows ^ np.packbits(flips, axis=1))
     steps, radius = rng.standard_normal(rows.shape), radius * (1 - 1e-5)
     if data.metric == "cosine":
         units = truth.unit("cosine", rows.astype(float))
@@ -39,7 +37,7 @@ def _planted(data: Vectors, radius: float) -> Array:
         queries = (1 - radius) * units + np.sqrt(1 - (1 - radius) ** 2) * steps
     else:
         queries = rows + radius * steps / np.linalg.norm(steps, int(data.metric[1]), 1, True)
-    return queries.astype(np.float32)
+    return np.asarray(queries, np.float32)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import argparse
 import dataclasses
 
 SETS = ("fashion", "sift", "sentences", "orb", "source")
-SUITES = ("within", "scaling", "build", "pairs")
+SUITES = ("within", "scaling", "build", "pairs", "minwise")
 
 
 def main() -> None:
@@ -28,12 +28,15 @@ def main() -> None:
 def run(name: str, suites: set[str], *, quick: bool) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
+    import minwise
     import radius
     import texts
 
     if name == "source":
         if "pairs" in suites:
             texts.all_pairs(quick=quick)
+        if "minwise" in suites:
+            minwise.bias()
         return
     data = corpora.vectors(name)
     if "within" in suites:

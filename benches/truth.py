@@ -38,14 +38,13 @@ def faiss_metric(metric: str) -> Any:
 
 def distances(metric: str, query: Array, rows: Array) -> Array:
     """In double precision."""
-    result: Array
     if metric == "hamming":
-        result = np.unpackbits(rows ^ query, axis=1).sum(axis=1).astype(float)
+        result = np.unpackbits(np.asarray(rows ^ query, np.uint8), axis=1).sum(axis=1)
     elif metric == "cosine":
         result = 1 - unit(metric, rows.astype(float)) @ unit(metric, query[None].astype(float))[0]
     else:
         result = np.linalg.norm(rows.astype(float) - query, ord=int(metric[1]), axis=1)
-    return result
+    return np.asarray(result, float)
 
 
 def kth_distances(data: Vectors) -> Array:

@@ -42,7 +42,7 @@ def search(path: str) -> None:
     with nearhash.open(path, readonly=True) as index:
         answers = [index.within(text) for text in texts.values()]
     pairs = {
-        (distance, *sorted([name, other])): hits.guarantee
+        (distance, min(name, other), max(name, other)): hits.guarantee
         for name, hits in zip(texts, answers, strict=True)
         if isinstance(hits, nearhash.Neighbors)
         for other, distance in hits

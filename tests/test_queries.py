@@ -75,7 +75,8 @@ def test_within_near_and_nearest(filled):
         assert len(near) <= 1
         assert (near.distances <= 1.1 * radius).all()
         assert len(index.near(query, 1.1, radius=radius, recall=1)) >= min(1, len(inside))
-        assert len(nearest := index.nearest(query, 1.1)) == 1
+        nearest = index.nearest(query, 1.1)
+        assert len(nearest) == 1
         for answer in (hits, near, nearest):
             assert answer.guarantee in ("proven", "exact")
             assert_true_and_sorted(answer, one)

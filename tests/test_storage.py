@@ -109,15 +109,18 @@ def test_another_process_gets_identical_answers(tmp_path, name):
 
 def test_a_reader_follows_the_writes_and_plans_of_another_process(path, rng):
     np.save(items := path.with_suffix(".npy"), clustered("l2", rng, 9600, dim=128))
-    add = "import numpy; nearhash.open(sys.argv[1]).add(numpy.load(sys.argv[2])[slice(*map(int, sys.argv[3:]))])"
+    add = """
+        import numpy
+        path, items, start, end = sys.argv[1:]
+        nearhash.open(path).add(numpy.load(items)[int(start) : int(end)])
+    """
     plans = set()
     with nearhash.create(path, "l2", radius=0.5) as index:
         for start, end in [(0, 10), (10, 3100), (3100, 9600)]:
             in_another_process(add, path, items, start, end)
             assert len(index) == end
-            assert index.search(np.load(items)[:end], 1, recall=0.9).keys.tolist() == list(
-                range(end)
-            )
+            found = index.search(np.load(items)[:end], 1, recall=0.9)
+            assert found.keys.tolist() == list(range(end))
             plans.add(index.plan)
     assert len(plans) == 3
 

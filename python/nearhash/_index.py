@@ -127,19 +127,19 @@ class Index:
     ) -> _T:
         """Make a change and do the upkeep that it calls for, as one write."""
         core = self._writable()
-        joined = core.in_transaction()
+
+        def write() -> _T:
+            # The core checks its input first, and fails the transaction if it fails later.
+            result = change(core)
+            with self.transaction():
+                self._upkeep.after_write(core, report)
+            return result
+
+        if core.in_transaction():
+            return write()
         while True:
-            try:
-                with contextlib.nullcontext() if joined else self.transaction():
-                    # The core checks its input first, and fails the transaction if it fails later.
-                    result = change(core)
-                    with self.transaction():
-                        self._upkeep.after_write(core, report)
-            except MapFullError:
-                if joined:
-                    raise
-            else:
-                return result
+            with contextlib.suppress(MapFullError), self.transaction():
+                return write()
 
     # Searching
 
@@ -235,7 +235,7 @@ class Index:
         return self._live().count(_keys.encode_one(key)) > 0
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.keys().tolist())
+        yield from self.keys().tolist()
 
     def keys(self) -> NDArray[Any]:
         """All keys, in the order in which their items were last written."""

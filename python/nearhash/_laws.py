@@ -47,7 +47,7 @@ class Law:
         """It never grows with the distance. For `grid` and `thresholds` it is a lower bound."""
         if self.name == "hyperplanes":
             # The angle is arccos(1 − d), in a form that is accurate for small d.
-            return 1 - 2 * np.arcsin(np.sqrt(np.minimum(distance, 2) / 2)) / np.pi
+            return np.asarray(1 - 2 * np.arcsin(np.sqrt(np.minimum(distance, 2) / 2)) / np.pi)
         with np.errstate(over="ignore"):
             relative = distance / (1.0 if width is None else width)
         if self.p is not None:
@@ -59,7 +59,6 @@ class Law:
 def _stable(p: float, relative: Floats) -> Floats:
     """E max(0, 1 − |X|·relative) for a p-stable X, where `relative` is distance over width."""
     t = 1 / relative
-    probability: Floats
     if p == 2:
         probability = _erf(t / math.sqrt(2)) + math.sqrt(2 / math.pi) * np.expm1(-t * t / 2) / t
     elif p == 1:
@@ -69,7 +68,7 @@ def _stable(p: float, relative: Floats) -> Floats:
         # Beyond the table the odds are proportional to t.
         inside = np.clip(np.log(t), knots[0], knots[-1])
         probability = 1 / (1 + np.exp(inside - np.log(t) - np.interp(inside, knots, odds)))
-    return probability
+    return np.asarray(probability)
 
 
 @functools.lru_cache(maxsize=16)

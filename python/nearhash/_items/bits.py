@@ -60,7 +60,7 @@ def _bits_in(packed: NDArray[np.uint8], dim: int | None, first_row: int = 0) -> 
     rows, width = packed.shape
     check_dim(rows, 8 * width, "bits")
     if dim is None or rows == 0 or dim == 8 * width:
-        return 8 * width
+        return int(8 * width)
     if width != -(-dim // 8):
         hint = "; uint8 means packed bits, so give single bits as bool" if width == dim else ""
         raise InputError(f"row {first_row} has {8 * width} bits, but dim is {dim}{hint}")

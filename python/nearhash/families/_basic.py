@@ -206,7 +206,7 @@ class MinHash(Basic):
 
     @staticmethod
     def jaccard(left: ArrayLike, right: ArrayLike) -> Any:
-        """Estimate Jaccard similarity from two signatures of one `MinHash`, or from rows of them."""
+        """Estimate Jaccard similarity from two signatures of one `MinHash`, or rows of them."""
         ours, theirs = np.asarray(left), np.asarray(right)
         if ours.ndim == 0 or ours.shape[-1:] != theirs.shape[-1:] or ours.shape[-1] == 0:
             raise InputError(f"signatures of shapes {ours.shape} and {theirs.shape} do not match")

@@ -35,7 +35,7 @@ _FEWEST_IN_TAIL = 32
 
 @dataclass(frozen=True)
 class _Choices:
-    """For each of some radii, the cheapest rung that covers it. Its cost is infinite if none does."""
+    """For each of some radii, the cheapest rung that covers it, or an infinite cost."""
 
     cost: Floats
     candidates: Floats

@@ -78,7 +78,7 @@ class Key:
         """The probability that each rung finds an item at the distance that stands with it."""
         in_one_table = np.ones(len(rungs))
         for window in {rung.window for rung in rungs}:
-            (chosen,) = np.nonzero([rung.window == window for rung in rungs])
+            chosen = [i for i, rung in enumerate(rungs) if rung.window == window]
             if window > 0:
                 passing = self.passing(self.differences(distances[chosen]), self.ends.index(window))
                 depths = [self.ends.index(rungs[i].depth) for i in chosen]

@@ -46,7 +46,8 @@ impl Keyer {
         sample: &[&[u8]],
         arrays: &mut Arrays,
     ) -> Result<Self> {
-        let (mut shifts, mut masks, mut draws, mut shift) = (Vec::new(), Vec::new(), Vec::<&Digit>::new(), 0);
+        let (mut shifts, mut masks, mut draws, mut shift) =
+            (Vec::new(), Vec::new(), Vec::<&Digit>::new(), 0);
         for digit in digits {
             if !(1..=32.min(64 - shift)).contains(&digit.bits) {
                 return Err(corrupt!("its plan has impossible keys"));
