@@ -14,13 +14,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments, _core, _items, _keys, _payloads, _progress
+from . import _arguments, _core, _evaluation, _items, _keys, _payloads, _progress
 from ._errors import InputError, MapFullError, StorageError
+from ._evaluation import Evaluation
 from ._keys import Key, Keys
 from ._results import GUARANTEES, Neighbors, NeighborsBatch
 from ._settings import Settings
 from ._upkeep import Upkeep
-from .plan import Plan, _stored
+from .plan import Plan, _calibration, _stored
 
 _T = TypeVar("_T")
 
@@ -159,9 +160,8 @@ class Index:
         that high. `among` limits the answer to the given keys.
         """
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
-        return self._query(
-            queries, (min(_arguments.integer("k", k), 2**32), None, None), recall, among
-        )
+        goal = (min(_arguments.integer("k", k), 2**32), None, None)
+        return self._query(queries, goal, recall, among, guarantee == "measured" and among is None)
 
     def within(
         self,
@@ -206,11 +206,12 @@ class Index:
         goal: tuple[int, float | None, float | None],
         recall: float | None,
         among: Keys | None,
+        measured: bool = False,
     ) -> Neighbors | NeighborsBatch:
         recall = self._settings.recall if recall is None else _arguments.recall(recall)
         eligible = None if among is None else _keys.encode(among, "among")
         data, dim, single = self._encode(queries, None)
-        answers = self._live().query(data, dim, goal, recall, eligible)
+        answers = self._live().query(data, dim, goal, recall, measured, eligible)
         if not single:
             return NeighborsBatch(*answers)
         keys, distances, _, examined, guarantees = answers
@@ -225,6 +226,51 @@ class Index:
         if radius is None and (radius := self._settings.radius) is None:
             raise InputError("give a radius or a threshold: this index was created without one")
         return radius
+
+    # Measuring
+
+    def calibrate(self, queries: Any) -> None:
+        """Measure recall on queries like these from now on, rather than on the stored items.
+
+        They are kept in the index, up to 4,000 of them. About 1,000 make a good sample: with
+        fewer, `search` must work harder for the same promise, or prove it instead.
+        """
+        self._writable()
+        data, dim, _ = self._encode(queries, None)
+        if len(data) == 0:
+            raise InputError("queries is empty, so there is nothing to calibrate on")
+
+        def calibrate(core: _core.Index) -> None:
+            core.set_queries(data, dim, _calibration.MOST_QUERIES)
+            with self.transaction():
+                self._upkeep.calibrate(core, None)
+
+        # Sets are only ever searched with a proof.
+        if self._settings.metric != "jaccard":
+            self._write(calibrate)
+
+    def evaluate(self, queries: Any = None, k: int = 10) -> Evaluation:
+        """The recall and the speed of `search` beside an exact scan. Print the result.
+
+        Without `queries`, 200 stored items serve, each left out of its own answer.
+        """
+        core, k = self._live(), min(_arguments.integer("k", k), 2**32)
+        keys = core.sample_keys(_evaluation.QUERIES) if queries is None else None
+        data, dim, _ = self._encode(queries, None) if keys is None else self._stored(keys)
+        if len(data) == 0:
+            raise InputError(f"{'queries' if keys is None else 'the index'} is empty")
+
+        def search(k: int, recall: float | None) -> NeighborsBatch:
+            recall = recall or self._settings.recall
+            return NeighborsBatch(*core.query(data, dim, (k, None, None), recall, True, None))
+
+        return _evaluation.evaluate(search, k, keys)
+
+    def _stored(self, keys: NDArray[Any]) -> _items.Batch:
+        items = [self.get(key) for key in keys]
+        if self._settings.metric == "jaccard":
+            return _items.Batch(_core.Sets.stored([item.tobytes() for item in items]), 0, False)
+        return self._encode(np.array(items), None)
 
     # Looking up
 

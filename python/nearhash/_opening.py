@@ -13,7 +13,7 @@ from ._errors import InputError
 from ._index import Index
 from ._settings import Settings
 from ._shingles import Shingles
-from .plan import Plan, Tables
+from .plan import Plan
 
 
 def create(
@@ -41,7 +41,7 @@ def create(
         radius: The distance to tune for, and the default of `within` and `near`.
         threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
         recall: The default of queries; 0.95 unless given.
-        method: How to bucket the items. By default, the cheapest way that keeps the promise.
+        method: `"tables"` or `"cells"`. By default, the cheapest that keeps the promise.
         shingles: How `"jaccard"` reads a text; `words(5)` unless given.
         plan: An explicit plan from `nearhash.plan`, which is kept as given. It supplies the
             defaults of `dim`, `radius` and `recall`.
@@ -114,17 +114,4 @@ def _with_plan(settings: Settings, plan: object, given: set[str]) -> Settings:
         raise _arguments.refuse("plan", "a plan from nearhash.plan", plan)
     if settings.method not in (None, plan.method):
         raise InputError(f"plan has the method {plan.method!r}, but method is {settings.method!r}")
-    settings = dataclasses.replace(settings, plan=plan._encode())
-    if not isinstance(plan, Tables):
-        return settings
-    family = plan._key.family
-    if family.distance != settings.distance:
-        raise InputError(f"plan is for the metric {family.distance}, not {settings.distance}")
-    if settings.dim not in (None, family.dim):
-        raise InputError(f"plan is for dim {family.dim}, but dim is {settings.dim}")
-    return dataclasses.replace(
-        settings,
-        dim=family.dim,
-        radius=settings.radius if "radius" in given else plan.radius,
-        recall=settings.recall if "recall" in given else plan.recall,
-    )
+    return plan._adopted(dataclasses.replace(settings, plan=plan._encode()), given)

@@ -14,7 +14,7 @@ from ._errors import CorruptIndexError, InputError
 from ._shingles import Shingles
 
 METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard")
-METHODS = ("tables",)
+METHODS = ("tables", "cells")
 DEFAULT_RECALL = 0.95
 
 
@@ -76,6 +76,8 @@ class Settings:
         if method == "tables" and not settings.has_family:
             served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
             raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
+        if method == "cells" and metric == "jaccard":
+            raise InputError("method 'cells' serves vectors and hamming, not jaccard")
         return settings
 
     @property
@@ -92,6 +94,14 @@ class Settings:
     def has_family(self) -> bool:
         """Whether there is a locality-sensitive family for the metric."""
         return self.metric != "dot" and (self.norm is None or self.norm <= 2)
+
+    def for_plan(self, distance: str, dim: int | None) -> Settings:
+        """These settings with the `dim` of a plan, which must agree with them."""
+        if distance != self.distance:
+            raise InputError(f"plan is for the metric {distance}, not {self.distance}")
+        if self.dim not in (None, dim):
+            raise InputError(f"plan is for dim {dim}, but dim is {self.dim}")
+        return dataclasses.replace(self, dim=dim)
 
     def conflicts(self, wanted: Settings, given: set[str]) -> Iterator[str]:
         """How these settings differ from `wanted` in the fields that are `given`."""

@@ -1,13 +1,16 @@
-"""Decides, at the end of each write, whether the tail enters the buckets or the plan is remade."""
+"""Decides, at the end of each write, whether to flush the tail, calibrate, or plan anew."""
 
 from __future__ import annotations
 
+import dataclasses
 import json
 
 from . import _core
 from ._progress import Report
 from ._settings import Settings
-from .plan import Plan, _costs, _planner, _stored
+from .plan import Cells, Plan, _calibration, _costs, _planner, _stored
+from .plan._calibration import Calibration
+from .plan._ladder import Ladder
 
 #: Until a scan takes this many nanoseconds, the index is all tail.
 _FIRST_PLAN_AT = 200_000
@@ -15,7 +18,11 @@ _FIRST_PLAN_AT = 200_000
 _GROWTH = 3
 #: or when this many are removed for each one that is live.
 _WASTE = 0.5
-#: Neither is worth doing for fewer rows than this.
+#: Cells are calibrated again when this many rows were added or removed for each one that is live,
+_CHANGE = 1 / 8
+#: and planned again if that shows queries to have become so much harder.
+_DRIFT = 1.4
+#: None of this is worth doing for fewer rows.
 _FEW_ROWS = 256
 
 
@@ -29,7 +36,7 @@ class Upkeep:
         if (text := core.plan()) is not None:
             return _stored.loads(text)
         explicit = self._settings.plan
-        return Plan() if explicit is None else _stored.decode(explicit)
+        return Ladder() if explicit is None else _stored.decode(explicit)
 
     def after_write(self, core: _core.Index, report: Report | None) -> None:
         counts = core.counts()
@@ -38,7 +45,9 @@ class Upkeep:
         elif counts.plan_stamp is not None:
             if self._known is None or self._known[0] != counts.plan_stamp:
                 self._known = counts.plan_stamp, self.plan(core)
-            if counts.tail > self._known[1]._tail_limit:
+            if (counts.uncalibrated or 0) >= max(_FEW_ROWS, _CHANGE * counts.live):
+                self._recalibrate(core, report)
+            elif counts.tail > self._known[1]._tail_limit:
                 core.flush(report)
 
     def replan(self, core: _core.Index, report: Report | None) -> None:
@@ -47,6 +56,23 @@ class Upkeep:
         if plan is None:
             plan = _planner.choose(self._settings, _shape(counts), core.sample_distances)._encode()
         core.rebuild(json.dumps(plan, allow_nan=False), report)
+        self.calibrate(core, report)
+
+    def calibrate(self, core: _core.Index, report: Report | None, baseline: float = 0) -> float:
+        """Calibrate the plan if it is cells, and return the strain."""
+        if core.plan() is None or not isinstance(plan := self.plan(core), Cells):
+            return 0
+        core.flush(report)
+        survey = _calibration.QUERIES, _calibration.NEIGHBOURS, 1 - _calibration.UNSEEN
+        calibration = Calibration.observed(*core.observe(*survey, report))
+        strain = calibration.strain(plan._prices, plan._is_loose)
+        core.set_calibration(dataclasses.replace(calibration, baseline=baseline or strain).encode())
+        return strain
+
+    def _recalibrate(self, core: _core.Index, report: Report | None) -> None:
+        baseline = Calibration.decode(core.calibration() or b"").baseline
+        if self.calibrate(core, report, baseline) > _DRIFT * baseline:
+            self.replan(core, report)
 
     def _needs_plan(self, counts: _core.Counts) -> bool:
         if counts.removed >= max(_FEW_ROWS, _WASTE * counts.live):

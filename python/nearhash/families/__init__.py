@@ -12,6 +12,7 @@ An object of a family holds `count` independent hash functions, drawn from `seed
 from ._amplified import And, Or
 from ._basic import BitSampling, Gaussian, Grid, Hyperplanes, MinHash, Stable, Thresholds, Unary
 from ._family import Family
+from ._kmeans import KMeans
 
 __all__ = [
     "And",
@@ -20,6 +21,7 @@ __all__ = [
     "Gaussian",
     "Grid",
     "Hyperplanes",
+    "KMeans",
     "MinHash",
     "Or",
     "Stable",

@@ -6,9 +6,11 @@
 (0.224, 33, 24)
 """
 
-from ._plan import Plan, Rung
+from ._cells import Cells
+from ._ladder import Rung
+from ._plan import Plan
 from ._planner import fit
 from ._tables import Tables
 from ._textbook import Textbook, textbook
 
-__all__ = ["Plan", "Rung", "Tables", "Textbook", "fit", "textbook"]
+__all__ = ["Cells", "Plan", "Rung", "Tables", "Textbook", "fit", "textbook"]

@@ -19,6 +19,9 @@ PROBE = 1500.0
 POSTING = 1.8
 #: Looking up and sorting the row of a key that passes.
 PASSED = 60.0
+#: Scoring a byte of sketch, or multiplying with one of a matrix.
+SKETCH_BYTE = 0.06
+_FEWEST_IN_TAIL = 32
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ def of(settings: Settings, shape: Shape) -> Costs:
     """A candidate costs what a scanned row does, and a jump through memory."""
     scanned = row(settings, shape)
     return Costs(posting=POSTING, candidate=100 + 1.3 * scanned, row=scanned)
+
+
+def tail(query: float, costs: Costs) -> int:
+    """How many rows may wait outside the buckets: those that a tenth of a query scans."""
+    return max(_FEWEST_IN_TAIL, int(query / 10 / costs.row))
 
 
 def draw(family: Law, shape: Shape) -> float:

@@ -16,7 +16,7 @@ from .._laws import Floats, Law
 from .._settings import Settings
 from . import _costs
 from ._key import MAX_SLACK, RAW, Digit, Key, in_any
-from ._plan import Rung
+from ._ladder import Rung
 from ._sample import Sample
 from ._tables import Tables
 
@@ -30,7 +30,6 @@ _MAX_MATRIX = 1 << 23
 _RUNG_RATIO = 1.4
 #: The tuned radius is widened by this much, to leave room for the rounding of projections.
 _MARGIN = 1.01
-_FEWEST_IN_TAIL = 32
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,9 @@ class Fitter:
         self._recall = settings.recall if settings.recall < 1 else 0.99
         self._radii, self._weights = self._workload()
 
-    def fit(self, row_budget: float) -> Tables | None:
-        """The cheapest plan within `row_budget` bytes a row, or `None` if none beats a scan."""
+    def fit(self, row_budget: float, rival: float) -> Tables | None:
+        """The cheapest plan within `row_budget` bytes a row, or `None` if none beats both a scan
+        and the cost `rival`."""
         options = []
         for key in self._keys():
             largest = _MAX_MATRIX / key.draws / (self._shape.dim or 1)
@@ -67,7 +67,7 @@ class Fitter:
                 cost = np.minimum(choices.cost + self._hashing(key, tables), self._scan)
                 typical = math.exp(np.average(np.log(cost), weights=self._weights))
                 options.append((typical * tables**_TABLE_PRICE, typical, tables, key))
-        useful = [option for option in options if option[1] < 0.95 * self._scan]
+        useful = [option for option in options if option[1] < 0.95 * min(self._scan, rival)]
         if not useful:
             return None
         _, typical, tables, key = min(useful, key=lambda option: option[0])
@@ -78,7 +78,7 @@ class Fitter:
             _key=key,
             _rungs=tuple(key.ladder(tables, self._rungs(key, tables), self._recall, self._radius)),
             _rows=self._shape.rows,
-            _tail=max(_FEWEST_IN_TAIL, int(typical / 10 / self._costs.row)),
+            _tail=_costs.tail(typical, self._costs),
             _costs=self._costs,
         )
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._laws import Floats, Law
-from ._plan import Rung
+from ._ladder import Rung
 
 #: No rung lets more bits differ.
 MAX_SLACK = 32

@@ -1,83 +1,43 @@
-"""The plan that all others fall back on: a scan."""
+"""What all plans have in common."""
 
 from __future__ import annotations
 
+import abc
+import json
 import math
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from .._laws import Floats
-from ..families._family import checked_distances
+from .._settings import Settings
 
 
-@dataclass(frozen=True)
-class Rung:
-    """One way to probe the tables. The top rung, of depth 0 and infinite radius, is a scan.
+class Plan(abc.ABC):
+    """How an index finds candidates. Print it."""
 
-    Attributes:
-        radius: The largest distance at which an item is found with the plan's recall.
-        depth: A candidate shares this many leading bits with the query's key in some table,
-        window: and among this many leading bits of that key
-        slack: differs in at most so many.
-        candidates: The rows that a query is expected to verify, if the plan has seen a sample.
-    """
-
-    radius: float
-    depth: int
-    window: int
-    slack: int
-    candidates: float | None = None
-
-
-SCAN = Rung(math.inf, 0, 0, 0)
-
-
-class Plan:
-    """How an index finds candidates. This base class has no buckets, and scans."""
-
-    #: `"scan"` or `"tables"`.
-    method: ClassVar[str] = "scan"
-
-    @property
-    def ladder(self) -> tuple[Rung, ...]:
-        """The rungs, by growing radius."""
-        return (SCAN,)
-
-    def recall_at(self, distance: ArrayLike, *, radius: float | None = None) -> Any:
-        """The probability that a query for `radius` examines an item at `distance`.
-
-        `radius` defaults to the plan's own, and without one to `distance` itself. The result is a
-        `float` for a number and an array for an array. It is a lower bound, since a query scans
-        whenever that is cheaper.
-        """
-        distances = checked_distances(distance)
-        recall = self._recall_at(distances.ravel(), radius).reshape(distances.shape)
-        return recall if recall.ndim else float(recall)
+    #: `"scan"`, `"tables"` or `"cells"`.
+    method: ClassVar[str]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._encode() == other._encode()
 
     def __hash__(self) -> int:
-        return hash(self.ladder)
-
-    def __repr__(self) -> str:
-        return "scan: every query measures every item, and is exact"
+        return hash(json.dumps(self._encode(), sort_keys=True))
 
     @property
     def _tail_limit(self) -> float:
         """How many rows may wait outside the buckets."""
         return math.inf
 
-    def _recall_at(self, distances: Floats, radius: float | None) -> Floats:
-        return np.ones_like(distances)
-
+    @abc.abstractmethod
     def _encode(self) -> dict[str, Any]:
         """The stored form."""
-        return {"method": self.method}
 
-    def _advise(self, recall: float) -> object:
-        """What the core needs to know to reach `recall`."""
-        raise NotImplementedError
+    def _adopted(self, settings: Settings, given: set[str]) -> Settings:
+        """`settings` with the plan's defaults for what is not `given`. Refuses a misfit."""
+        return settings
+
+    def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
+        """What the core needs to know to reach `recall`.
+
+        If that may be measured rather than proven, `measured` holds k and the stored calibration.
+        """
+        return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 from .. import _arguments, _core, _items
@@ -10,7 +11,9 @@ from .._errors import InputError
 from .._settings import Settings
 from .._shingles import Shingles
 from . import _costs
+from ._cells import MAX_DIM, Cells
 from ._fitting import Fitter
+from ._ladder import Ladder
 from ._plan import Plan
 from ._sample import Sample, Sampler
 
@@ -22,12 +25,25 @@ def choose(
 
     By default they may take as much as the items do, and for small items 400 bytes.
     """
-    always_exact = settings.recall == 1 and settings.method is None
-    if always_exact or not settings.has_family or shape.rows < 2:
-        return Plan()
+    if shape.rows < 2 or (settings.recall == 1 and settings.method is None):
+        return Ladder()
+    cells = _cells(settings, shape)
+    wants_tables = settings.method != "cells" and (cells is None or settings.radius is not None)
+    if not (wants_tables and settings.has_family):
+        return cells or Ladder()
     sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape))
     budget = max(400, shape.item_bytes) if row_budget is None else row_budget
-    return Fitter(settings, shape, sample).fit(budget) or Plan()
+    # Within a radius, cells read every sketch.
+    rival = math.inf if cells is None or cells._is_loose else cells._cost(1)
+    return Fitter(settings, shape, sample).fit(budget, rival) or cells or Ladder()
+
+
+def _cells(settings: Settings, shape: _costs.Shape) -> Cells | None:
+    """The cells for the data, if they are wanted or would pay."""
+    if settings.method == "tables" or shape.dim is None or shape.dim > MAX_DIM:
+        return None
+    cells, scan = Cells._for(settings, shape), shape.rows * _costs.row(settings, shape)
+    return cells if settings.method == "cells" or cells._cost(0.1) < scan / 2 else None
 
 
 def fit(

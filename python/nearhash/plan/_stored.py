@@ -7,14 +7,18 @@ import json
 from typing import Any
 
 from .._errors import CorruptIndexError
+from ._cells import Cells
+from ._ladder import Ladder
 from ._plan import Plan
 from ._tables import Tables
 from ._textbook import Textbook
 
 
 def decode(stored: dict[str, Any]) -> Plan:
-    if stored["method"] == Plan.method:
-        return Plan()
+    if stored["method"] == Ladder.method:
+        return Ladder()
+    if stored["method"] == Cells.method:
+        return Cells._decode(stored)
     if "rho" in stored:
         return Textbook(**Tables._fields(stored), rho=stored["rho"])
     return Tables(**Tables._fields(stored))
@@ -28,7 +32,6 @@ def loads(text: str) -> Plan:
         raise CorruptIndexError(f"the index is damaged: bad plan ({error!r})") from None
 
 
-@functools.lru_cache(maxsize=64)
-def advise(plan: str, recall: float) -> str:
-    """Answers the core, which asks when a query has another recall than the plan."""
-    return json.dumps(loads(plan)._advise(recall), allow_nan=False)
+def advise(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
+    """Answers the core, which asks once for each kind of query and remembers."""
+    return json.dumps(loads(plan)._advise(recall, measured), allow_nan=False)

@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import _arguments
 from .._laws import Floats, Law
+from .._settings import Settings
 from . import _costs
 from ._key import Digit, Key
-from ._plan import SCAN, Plan, Rung
+from ._ladder import SCAN, Ladder, Rung
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Tables(Plan):
+class Tables(Ladder):
     """Tables of amplified hashes, and a ladder of ways to probe them. Made by `fit` and `textbook`.
 
     Attributes:
@@ -55,7 +56,14 @@ class Tables(Plan):
         radii = distances if radius is None else np.full_like(distances, radius)
         return self._key.recall(self.tables, [self._rung_for(r) for r in radii], distances)
 
-    def _advise(self, recall: float) -> object:
+    def _adopted(self, settings: Settings, given: set[str]) -> Settings:
+        return dataclasses.replace(
+            settings.for_plan(self._key.family.distance, self._key.family.dim),
+            radius=settings.radius if "radius" in given else self.radius,
+            recall=settings.recall if "recall" in given else self.recall,
+        )
+
+    def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
         ladder = self._key.ladder(self.tables, self._rungs, recall, self.radius)
         return [vars(rung) for rung in ladder]
 

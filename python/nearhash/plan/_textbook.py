@@ -11,7 +11,7 @@ from .._errors import InputError
 from ..families import Family
 from ..families._basic import Basic
 from ._key import RAW, Digit, Key
-from ._plan import Rung
+from ._ladder import Rung
 from ._tables import Tables
 
 _MAX_TABLES = 4096

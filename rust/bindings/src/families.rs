@@ -1,6 +1,6 @@
 //! Hash families outside an index.
 
-use nearhash_core::family;
+use nearhash_core::{cluster, family};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -15,6 +15,37 @@ impl Functions {
     #[new]
     fn new(py: Python, description: &str, count: usize, seed: u64) -> PyResult<Self> {
         host::detached(py, || family::Functions::new(description, count, seed).map(Self))
+    }
+
+    fn hash<'py>(
+        &self,
+        data: &Bound<'py, PyAny>,
+        dim: usize,
+        threads: usize,
+    ) -> PyResult<Bound<'py, PyArray1<u32>>> {
+        let batch = Batch::borrow(data, dim)?;
+        let items = batch.items()?;
+        let values = host::run(data.py(), threads, None, |workers, _| self.0.hash(items, workers))?;
+        Ok(values.into_pyarray(data.py()))
+    }
+}
+
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Clustering(cluster::Clustering);
+
+#[pymethods]
+impl Clustering {
+    #[new]
+    fn new(data: &Bound<PyAny>, dim: usize, k: usize, seed: u64, threads: usize) -> PyResult<Self> {
+        let batch = Batch::borrow(data, dim)?;
+        let items = batch.items()?;
+        host::run(data.py(), threads, None, |workers, _| {
+            cluster::Clustering::new(items, k, seed, workers).map(Self)
+        })
+    }
+
+    fn centroids<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f32>> {
+        self.0.centroids().into_pyarray(py)
     }
 
     fn hash<'py>(

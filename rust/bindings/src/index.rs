@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use nearhash_core::index::{self as core, Options};
-use nearhash_core::{Goal, Request};
+use nearhash_core::index::{self as core, Options, Survey};
+use nearhash_core::{Goal, Guarantee, Question, Request};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 
 use crate::batch::Batch;
-use crate::host::{detached, run};
+use crate::host::{Host, detached, run};
 use crate::keys;
 
 #[pyfunction]
@@ -42,6 +42,7 @@ pub struct Counts {
     tail: u32,
     planned: Option<u32>,
     plan_stamp: Option<u64>,
+    uncalibrated: Option<u64>,
     item_bytes: usize,
     bucket_bytes: usize,
 }
@@ -50,12 +51,22 @@ pub struct Counts {
 type Answers<'py> =
     (Bound<'py, PyAny>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray1<i64>>, Vec<u64>, Vec<u8>);
 
+/// The number of queries, and the two arrays of `nearhash_core::Observations`.
+type Observations<'py> = (usize, Bound<'py, PyArray1<f32>>, Bound<'py, PyArray1<f64>>);
+
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Index {
     inner: core::Index,
     threads: usize,
-    /// Called with a stored plan and a recall; see `nearhash_core::Advisor`.
+    /// Called with the fields of a [`Question`].
     advisor: Py<PyAny>,
+}
+
+impl Index {
+    fn advise(&self, host: &Host, question: &Question) -> nearhash_core::Result<String> {
+        let &Question { plan, recall, measured } = question;
+        host.call(|py| self.advisor.call1(py, (plan, recall, measured))?.extract(py))
+    }
 }
 
 #[pymethods]
@@ -91,6 +102,7 @@ impl Index {
             tail: counts.tail,
             planned: counts.planned,
             plan_stamp: counts.plan_stamp,
+            uncalibrated: counts.uncalibrated,
             item_bytes: counts.item_bytes,
             bucket_bytes: counts.bucket_bytes,
         })
@@ -122,6 +134,7 @@ impl Index {
         dim: usize,
         goal: (usize, Option<f64>, Option<f64>),
         recall: f64,
+        measured: bool,
         among: Option<&Bound<PyAny>>,
     ) -> PyResult<Answers<'py>> {
         let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
@@ -132,11 +145,11 @@ impl Index {
             (_, Some(radius), Some(c)) => Goal::Near { radius, c },
             (_, None, Some(c)) => Goal::Nearest { c },
         };
+        let guarantee = if measured { Guarantee::Measured } else { Guarantee::Proven };
+        let request = Request { goal, recall, guarantee };
         let answers = run(py, self.threads, None, |workers, host| {
-            let advisor = |plan: &str, recall: f64| {
-                host.call(|py| self.advisor.call1(py, (plan, recall))?.extract(py))
-            };
-            self.inner.query(queries, &Request { goal, recall }, among.as_ref(), workers, &advisor)
+            self.inner
+                .query(queries, &request, among.as_ref(), workers, &|it| self.advise(host, &it))
         })?;
         Ok((
             keys::to_python(py, answers.keys)?,
@@ -194,6 +207,40 @@ impl Index {
 
     fn rebuild(&self, py: Python, plan: &str, progress: Option<Py<PyAny>>) -> PyResult<()> {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.rebuild(plan, workers))
+    }
+
+    fn set_queries(&self, data: &Bound<PyAny>, dim: usize, most: usize) -> PyResult<()> {
+        let batch = Batch::borrow(data, dim)?;
+        let items = batch.items()?;
+        run(data.py(), 1, None, |workers, _| self.inner.set_queries(items, most, workers))
+    }
+
+    fn observe<'py>(
+        &self,
+        py: Python<'py>,
+        queries: usize,
+        neighbours: usize,
+        recall: f64,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Observations<'py>> {
+        let survey = Survey { queries, neighbours, recall };
+        let (count, seen) = run(py, self.threads, progress.as_ref(), |workers, host| {
+            self.inner.observe(survey, workers, &|question| self.advise(host, &question))
+        })?;
+        let neighbours = seen.neighbours.into_flattened().into_pyarray(py);
+        Ok((count, neighbours, seen.bucket_rows.into_pyarray(py)))
+    }
+
+    fn calibration(&self, py: Python) -> PyResult<Option<Vec<u8>>> {
+        detached(py, || self.inner.calibration())
+    }
+
+    fn set_calibration(&self, py: Python, calibration: &[u8]) -> PyResult<()> {
+        detached(py, || self.inner.set_calibration(calibration))
+    }
+
+    fn sample_keys<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Bound<'py, PyAny>> {
+        keys::to_python(py, detached(py, || self.inner.sample_keys(count))?)
     }
 
     fn sample_distances<'py>(

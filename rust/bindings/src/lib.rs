@@ -18,7 +18,7 @@ mod _core {
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
-    use crate::families::{Functions, conjoin};
+    use crate::families::{Clustering, Functions, conjoin};
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
     #[pymodule_export]

@@ -40,6 +40,14 @@ impl Sets {
         })
     }
 
+    /// From the stored form of each set.
+    #[staticmethod]
+    fn stored(items: Vec<Vec<u8>>) -> Self {
+        let set =
+            |item: &Vec<u8>| item.as_chunks().0.iter().copied().map(u64::from_le_bytes).collect();
+        Self(items.iter().map(set).collect())
+    }
+
     fn __len__(&self) -> usize {
         self.0.len()
     }

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use bytemuck::Pod;
 use rand::SeedableRng;
+use rand::seq::index::IndexVecIntoIter;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Result;
@@ -19,6 +20,11 @@ pub fn stream(seed: u64, name: &str) -> Generator {
     let mut generator = Generator::seed_from_u64(seed);
     generator.set_stream(xxh3_64(name.as_bytes()));
     generator
+}
+
+/// Up to `count` distinct numbers below `total` in random order, from the stream `name`.
+pub fn choose(seed: u64, name: &str, count: usize, total: usize) -> IndexVecIntoIter {
+    rand::seq::index::sample(&mut stream(seed, name), total, count.min(total)).into_iter()
 }
 
 /// Named arrays, so that one constructor serves both for drawing and for loading.

@@ -1,5 +1,6 @@
 //! A handle on one index: what the bindings call.
 
+mod calibration;
 mod query;
 mod read;
 mod sample;
@@ -11,6 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+pub use calibration::Survey;
 use parking_lot::Mutex;
 pub use query::Answers;
 pub use read::Counts;
@@ -18,11 +20,11 @@ pub use sample::distances_within;
 use serde::Deserialize;
 
 use crate::error::parse;
-use crate::method::{self, Method};
+use crate::method::{Data, Method, Plan};
 use crate::random::Arrays;
 pub use crate::store::Options;
 use crate::store::{Env, Snapshot, ViewCache};
-use crate::{Metric, Result};
+use crate::{Metric, Result, Workers};
 
 /// The part of the stored settings that the core needs.
 #[derive(Deserialize)]
@@ -69,6 +71,10 @@ impl Index {
         snapshot.state().dim.or(self.settings.dim)
     }
 
+    fn data<'a>(&self, snapshot: &Snapshot, sample: &'a [&'a [u8]]) -> Data<'a> {
+        Data { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
+    }
+
     /// The method of the snapshot's plan.
     fn method(&self, snapshot: &Snapshot) -> Result<Loaded> {
         let Some(stamp) = snapshot.state().plan else { return Ok(None) };
@@ -76,9 +82,9 @@ impl Index {
         if let Some((_, method)) = cached.as_ref().filter(|(known, _)| *known == stamp) {
             return Ok(method.clone());
         }
-        let (plan, dim) = (snapshot.plan()?.unwrap_or_default(), self.dim(snapshot).unwrap_or(0));
-        let method =
-            method::build(plan, dim, &[], &mut Arrays::Stored(&|name| snapshot.array(name)))?;
+        let plan = Plan::parse(snapshot.plan()?.unwrap_or_default())?;
+        let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
+        let method = plan.build(self.data(snapshot, &[]), &mut arrays, Workers::inline())?;
         Ok(cached.insert((stamp, method.map(Arc::from))).1.clone())
     }
 }

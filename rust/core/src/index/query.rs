@@ -8,7 +8,7 @@ use crate::store::Snapshot;
 use crate::workers::pieces;
 use crate::{Advisor, Guarantee, Items, Keys, Request, Result, Workers};
 
-/// Queries that share a matrix product and a pass over the rows.
+/// Queries that share a scan.
 const GROUP: usize = 64;
 
 /// The hits of all queries end to end, nearest first for each.
@@ -43,7 +43,8 @@ impl Index {
                 keys.check_kind("the keys in among", snapshot.state().key_kind)
             })?;
             let among = among.map(|keys| snapshot.rows_of(keys)).transpose()?;
-            let answers = self.answer(snapshot, queries, request, among, workers, advisor)?;
+            let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
+            let answers = self.answer(snapshot, &queries, request, among, workers, advisor)?;
             let hits = || answers.iter().flat_map(|answer| &answer.hits);
             let ends = answers.iter().scan(0, |end, answer| {
                 *end += answer.hits.len() as i64;
@@ -59,10 +60,10 @@ impl Index {
         })
     }
 
-    fn answer(
+    pub(super) fn answer(
         &self,
         snapshot: &Snapshot,
-        queries: Items,
+        queries: &[&[u8]],
         request: &Request,
         among: Option<Vec<u32>>,
         workers: Workers,
@@ -72,11 +73,16 @@ impl Index {
         let corpus = Corpus::new(snapshot, among)?;
         let method =
             if request.recall < 1.0 && state.indexed > 0 { self.method(snapshot)? } else { None };
-        let searcher =
-            method.as_ref().map(|m| m.searcher(snapshot, request, advisor)).transpose()?;
-        let groups = pieces(0..queries.len(), GROUP.min(queries.len().div_ceil(workers.threads())));
+        let searcher = match &method {
+            Some(method) => method.searcher(snapshot, &corpus, request, advisor)?,
+            None => None,
+        };
+        // Groups of one size, and as many for each thread.
+        let largest = searcher.as_ref().map_or(GROUP, |searcher| searcher.batch_size());
+        let count = queries.len().div_ceil(largest).max(1).next_multiple_of(workers.threads());
+        let groups = pieces(0..queries.len(), queries.len().div_ceil(count));
         let answers = workers.map("searching", groups, |group| {
-            let start = |row| Search::new(self.settings.metric, queries.row(row), request.goal);
+            let start = |row: usize| Search::new(self.settings.metric, queries[row], request.goal);
             let mut searches: Vec<_> = group.map(start).collect();
             if let Some(searcher) = &searcher {
                 corpus.scan(state.indexed..state.len(), &mut searches)?;

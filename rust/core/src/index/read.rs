@@ -16,6 +16,8 @@ pub struct Counts {
     /// How many rows there were when the plan was made, if there is one.
     pub planned: Option<u32>,
     pub plan_stamp: Option<u64>,
+    /// How many rows were added or removed since the calibration, if there is one.
+    pub uncalibrated: Option<u64>,
     pub item_bytes: usize,
     pub bucket_bytes: usize,
 }
@@ -33,6 +35,9 @@ impl Index {
                 tail: state.len() - state.indexed,
                 planned: state.plan.map(|_| state.planned),
                 plan_stamp: state.plan,
+                uncalibrated: state
+                    .calibration
+                    .map(|it| state.changes().saturating_sub(it.changes)),
                 item_bytes: state.rows.map_or(0, |rows| rows.items.data.bytes()),
                 bucket_bytes: buckets.map(crate::store::Column::bytes).sum(),
             })

@@ -1,11 +1,29 @@
-//! What the planner sees of the data: distances within a random sample.
+//! Random samples of the rows, and what the planner sees of them: their distances.
+
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::Index;
+use super::read::keys_of;
 use crate::error::parse;
 use crate::metric::{Best, Query};
-use crate::random::stream;
+use crate::random::choose;
 use crate::store::Snapshot;
-use crate::{Items, Metric, Result, Workers};
+use crate::{Items, Keys, Metric, Result, Workers};
+
+/// The rows are split for good by a hash of their numbers, so that no method is judged on rows that
+/// it was fitted to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Part {
+    Training,
+    /// A quarter.
+    HeldOut,
+}
+
+impl Part {
+    fn of(row: u32) -> Self {
+        if xxh3_64(&row.to_le_bytes()).is_multiple_of(4) { Self::HeldOut } else { Self::Training }
+    }
+}
 
 impl Index {
     /// The distances from each of `queries` random live rows to up to `rows` other ones.
@@ -16,16 +34,35 @@ impl Index {
         workers: Workers,
     ) -> Result<Vec<Vec<f64>>> {
         self.read(|snapshot| {
-            let sample = snapshot.items()?.get_all(self.sample(snapshot, rows + 1)?)?;
-            let sample: Vec<_> = sample.iter().map(|item| &**item).collect();
-            distances(self.settings.metric, &sample, queries, workers)
+            let live = snapshot.live_rows(0..snapshot.state().len())?;
+            snapshot.items()?.with_all(self.pick(&live, rows + 1, "sample"), |sample| {
+                distances(self.settings.metric, sample, queries, workers)
+            })?
         })
     }
 
-    /// Up to `count` distinct live rows in random order, independent of every hash function.
-    pub(super) fn sample(&self, snapshot: &Snapshot, count: usize) -> Result<Vec<u32>> {
-        let live = snapshot.live_rows(0..snapshot.state().len())?;
-        Ok(choose(self.settings.seed, count, live.len()).map(|position| live[position]).collect())
+    /// The keys of up to `count` random items that no method was fitted to, or if there are none
+    /// such, of any.
+    pub fn sample_keys(&self, count: usize) -> Result<Keys> {
+        self.read(|snapshot| {
+            let mut rows = snapshot.live_rows(0..snapshot.state().len())?;
+            if rows.iter().any(|&row| Part::of(row) == Part::HeldOut) {
+                rows.retain(|&row| Part::of(row) == Part::HeldOut);
+            }
+            keys_of(snapshot, self.pick(&rows, count, "evaluation"))
+        })
+    }
+
+    /// Up to `count` distinct live rows of `part` in random order.
+    pub(super) fn sample(&self, snapshot: &Snapshot, count: usize, part: Part) -> Result<Vec<u32>> {
+        let mut rows = snapshot.live_rows(0..snapshot.state().len())?;
+        rows.retain(|&row| Part::of(row) == part);
+        Ok(self.pick(&rows, count, "sample"))
+    }
+
+    /// The choice is independent of every hash function.
+    fn pick(&self, rows: &[u32], count: usize, stream: &str) -> Vec<u32> {
+        choose(self.settings.seed, stream, count, rows.len()).map(|at| rows[at]).collect()
     }
 }
 
@@ -39,12 +76,9 @@ pub fn distances_within(
 ) -> Result<Vec<Vec<f64>>> {
     let metric = parse("metric", metric.as_bytes())?;
     items.check(metric, None, workers)?;
-    let sample: Vec<_> = choose(0, rows + 1, items.len()).map(|row| items.row(row)).collect();
+    let sample: Vec<_> =
+        choose(0, "sample", rows + 1, items.len()).map(|row| items.row(row)).collect();
     distances(metric, &sample, queries, workers)
-}
-
-fn choose(seed: u64, count: usize, total: usize) -> impl Iterator<Item = usize> {
-    rand::seq::index::sample(&mut stream(seed, "sample"), total, count.min(total)).into_iter()
 }
 
 fn distances(

@@ -2,7 +2,8 @@
 
 use super::Index;
 use super::read::keys_of;
-use crate::method::{self, Method};
+use super::sample::Part;
+use crate::method::{Method, Plan};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
 use crate::{Result, Workers};
@@ -10,8 +11,6 @@ use crate::{Result, Workers};
 /// Each segment is at least this many times the size of the next. A larger ratio means fewer
 /// segments to probe, and more rewriting.
 const SEGMENT_RATIO: usize = 8;
-/// Rows that a new method may look at to place its origin.
-const CENTRE_SAMPLE: usize = 255;
 /// Bytes of items moved at a time when removed rows are dropped.
 const MOVED_BYTES: usize = 8 << 20;
 
@@ -36,11 +35,14 @@ impl Index {
             let mut arrays = Arrays::fresh(self.settings.seed);
             let method = {
                 let snapshot = writer.snapshot();
-                let sample = snapshot.items()?.get_all(self.sample(&snapshot, CENTRE_SAMPLE)?)?;
-                let sample: Vec<_> = sample.iter().map(|item| &**item).collect();
-                method::build(plan, self.dim(&snapshot).unwrap_or(0), &sample, &mut arrays)?
+                let plan = Plan::parse(plan)?;
+                let sample = self.sample(&snapshot, plan.sample_size(), Part::Training)?;
+                snapshot.items()?.with_all(sample, |sample| {
+                    plan.build(self.data(&snapshot, sample), &mut arrays, workers)
+                })??
             };
             writer.set_plan(plan, &arrays.into_made())?;
+            writer.set_calibration(None)?;
             writer.state.planned = writer.state.len();
             method.map_or(Ok(()), |method| flush(&*method, writer, workers))
         })

@@ -43,26 +43,38 @@ impl<'s> Corpus<'s> {
         self.eligible
     }
 
+    /// How many bytes it would read.
+    pub fn bytes(&self) -> usize {
+        self.eligible * self.items.mean_bytes()
+    }
+
+    /// Whether the caller named the eligible rows.
+    pub fn is_listed(&self) -> bool {
+        self.among.is_some()
+    }
+
     #[inline(always)]
     pub fn is_eligible(&self, row: u32) -> bool {
         !self.excluded.contains(row)
     }
 
     /// Measures `rows`, which are eligible and new to `search`.
-    pub fn verify(&self, rows: &[u32], search: &mut Search) -> Result<()> {
+    pub fn verify(&self, rows: impl IntoIterator<Item = u32>, search: &mut Search) -> Result<()> {
         let ahead = (IN_FLIGHT / self.items.mean_bytes()).clamp(1, 16);
         let fetch = |item: &[u8]| prefetch(&item[..item.len().min(IN_FLIGHT)]);
-        for rows in rows.chunks(BATCH) {
-            if !search.wants_more() {
-                break;
+        let mut rows = rows.into_iter().peekable();
+        let mut batch = Vec::with_capacity(rows.size_hint().0.min(BATCH));
+        while search.wants_more() && rows.peek().is_some() {
+            batch.clear();
+            for row in rows.by_ref().take(BATCH) {
+                batch.push((row, self.items.get(row)?));
             }
-            let items = self.items.get_all(rows.iter().copied())?;
-            items.iter().take(ahead).for_each(|item| fetch(item));
-            let listed = items.iter().enumerate().map(|(position, item)| {
-                items.get(position + ahead).inspect(|next| fetch(next));
+            batch.iter().take(ahead).for_each(|(_, item)| fetch(item));
+            let listed = batch.iter().enumerate().map(|(position, (_, item))| {
+                batch.get(position + ahead).inspect(|(_, next)| fetch(next));
                 &**item
             });
-            search.query.measure(listed, |position| Some(rows[position]), &mut search.best);
+            search.query.measure(listed, |position| Some(batch[position].0), &mut search.best);
         }
         Ok(())
     }
@@ -74,7 +86,9 @@ impl<'s> Corpus<'s> {
         if let Some(among) = &self.among {
             let among = &among[among.partition_point(|&row| row < rows.start)..];
             for rows in among[..among.partition_point(|&row| row < rows.end)].chunks(BATCH) {
-                searches.iter_mut().try_for_each(|search| self.verify(rows, search))?;
+                searches
+                    .iter_mut()
+                    .try_for_each(|search| self.verify(rows.iter().copied(), search))?;
             }
         } else if let Some(column) = self.items.fixed() {
             for run in column.runs(range) {
@@ -85,7 +99,9 @@ impl<'s> Corpus<'s> {
             for rows in pieces(range, 16) {
                 let rows: Vec<_> =
                     rows.map(|row| row as u32).filter(|&row| self.is_eligible(row)).collect();
-                searches.iter_mut().try_for_each(|search| self.verify(&rows, search))?;
+                searches
+                    .iter_mut()
+                    .try_for_each(|search| self.verify(rows.iter().copied(), search))?;
             }
         }
         Ok(())

@@ -3,23 +3,24 @@
 //! A method owns the format of its segments and nothing else. Rows, the tail, verification and the
 //! fallback to a scan are the same for all.
 
+mod advice;
+mod cells;
 mod corpus;
 mod request;
 mod tables;
 
 use std::ops::Range;
 
+pub use advice::{Advisor, Question};
 pub use corpus::Corpus;
 pub use request::{Goal, Guarantee, Request, Search};
 use serde::Deserialize;
 
 use crate::error::parse;
+use crate::metric::Hit;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
-use crate::{Result, Workers};
-
-/// Given the stored plan and a recall, returns JSON that says how to probe for that recall.
-pub type Advisor<'a> = &'a dyn Fn(&str, f64) -> Result<String>;
+use crate::{Metric, Result, Workers};
 
 pub trait Method: Send + Sync {
     /// Writes one segment with the live rows of `older` and of `rows`.
@@ -31,36 +32,86 @@ pub trait Method: Send + Sync {
         workers: Workers,
     ) -> Result<Segment>;
 
-    /// Prepares to answer `request` from the segments of `snapshot`.
+    /// Prepares to answer `request` from the segments of `snapshot`, unless a scan is cheaper.
     fn searcher<'s>(
         &'s self,
         snapshot: &'s Snapshot<'s>,
+        corpus: &Corpus,
         request: &Request,
         advisor: Advisor,
-    ) -> Result<Box<dyn Searcher + 's>>;
+    ) -> Result<Option<Box<dyn Searcher + 's>>>;
+
+    /// What it takes to find the true `neighbours` of `queries`, if the method measures its recall.
+    fn observe(
+        &self,
+        _snapshot: &Snapshot,
+        _queries: &[&[u8]],
+        _neighbours: &[Vec<Hit>],
+        _workers: Workers,
+    ) -> Result<Observations> {
+        Ok(Observations::default())
+    }
 }
 
 pub trait Searcher: Sync {
+    /// How many searches are best made together.
+    fn batch_size(&self) -> usize;
+
     /// Verifies candidates for each search and gives it a guarantee, or leaves it to the scan.
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()>;
 }
 
-#[derive(Deserialize)]
-#[serde(tag = "method", rename_all = "lowercase")]
-enum Plan {
-    Scan,
-    Tables(tables::Plan),
+#[derive(Default)]
+pub struct Observations {
+    /// For each neighbour, query after query: how many are nearer, how many buckets come before
+    /// its own, its true score, its estimated score, and what a margin of one takes off that.
+    pub neighbours: Vec<[f32; 5]>,
+    /// The mean number of rows in a query's nearest bucket, in its second nearest, and so on.
+    pub bucket_rows: Vec<f64>,
 }
 
-/// The method that runs `plan`, or `None` for a scan. Fresh `arrays` may be fitted to `sample`.
-pub fn build(
-    plan: &str,
-    dim: usize,
-    sample: &[&[u8]],
-    arrays: &mut Arrays,
-) -> Result<Option<Box<dyn Method>>> {
-    Ok(match parse("plan", plan.as_bytes())? {
-        Plan::Scan => None,
-        Plan::Tables(plan) => Some(Box::new(tables::Tables::new(plan, dim, sample, arrays)?)),
-    })
+/// What a method is made for.
+#[derive(Clone, Copy)]
+pub struct Data<'a> {
+    pub metric: Metric,
+    pub dim: usize,
+    /// Items in random order, to which fresh arrays may be fitted.
+    pub sample: &'a [&'a [u8]],
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "method", rename_all = "lowercase")]
+pub enum Plan {
+    Scan,
+    Tables(tables::Plan),
+    Cells(cells::Plan),
+}
+
+impl Plan {
+    pub fn parse(json: &str) -> Result<Self> {
+        parse("plan", json.as_bytes())
+    }
+
+    /// How large a sample fresh arrays can use.
+    pub fn sample_size(&self) -> usize {
+        match self {
+            Self::Scan => 0,
+            Self::Tables(_) => tables::SAMPLE_SIZE,
+            Self::Cells(plan) => plan.sample_size(),
+        }
+    }
+
+    /// The method that runs the plan, or `None` for a scan.
+    pub fn build(
+        self,
+        data: Data,
+        arrays: &mut Arrays,
+        workers: Workers,
+    ) -> Result<Option<Box<dyn Method>>> {
+        Ok(match self {
+            Self::Scan => None,
+            Self::Tables(plan) => Some(Box::new(tables::Tables::new(plan, data, arrays)?)),
+            Self::Cells(plan) => Some(Box::new(cells::Cells::new(&plan, data, arrays, workers)?)),
+        })
+    }
 }

@@ -27,6 +27,8 @@ pub enum Guarantee {
 pub struct Request {
     pub goal: Goal,
     pub recall: f64,
+    /// The weakest that will do.
+    pub guarantee: Guarantee,
 }
 
 /// One query under way.

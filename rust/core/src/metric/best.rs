@@ -43,6 +43,11 @@ impl Best {
         self.bound
     }
 
+    /// The most hits that are kept.
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
     pub fn is_full(&self) -> bool {
         self.hits.len() >= self.limit
     }

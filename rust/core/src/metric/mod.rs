@@ -7,6 +7,7 @@ mod sets;
 
 pub use best::{Best, Hit};
 use bytemuck::cast_slice;
+pub use dense::exact_sum;
 use pulp::{Simd, WithSimd};
 use serde::Deserialize;
 
@@ -99,7 +100,7 @@ impl<'a> Query<'a> {
 pub fn squared_norm(vector: &[f32]) -> f64 {
     simd::dispatch(
         #[inline(always)]
-        || dense::exact_sum(vector, vector, |a, b| a * b),
+        || exact_sum(vector, vector, |a, b| a * b),
     )
 }
 

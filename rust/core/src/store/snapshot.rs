@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::env::Pass;
 use super::mapping::{Database, Databases};
+use super::values::Value;
 use super::{Column, Env, State, Values, ValuesReader, meta};
 use crate::Result;
 use crate::bitset::Bitset;
@@ -100,6 +101,15 @@ impl<'t> Snapshot<'t> {
 
     pub fn plan(&self) -> Result<Option<&str>> {
         self.text(meta::PLAN)
+    }
+
+    pub fn calibration(&self) -> Result<Option<&[u8]>> {
+        self.get(self.databases.meta, meta::CALIBRATION)
+    }
+
+    /// The user's queries end to end, if there are any.
+    pub fn queries(&self) -> Result<Option<Value<'_>>> {
+        Ok(self.get(self.databases.meta, meta::QUERIES)?.map(Value::copy_of))
     }
 
     /// One of the plan's arrays.

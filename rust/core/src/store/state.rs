@@ -21,6 +21,7 @@ pub struct State {
     pub plan: Option<u64>,
     /// How many rows there were when the plan was made.
     pub planned: u32,
+    pub calibration: Option<Calibration>,
     /// Rows below this are in the segments. The rest are the tail.
     pub indexed: u32,
     /// From the oldest and largest to the newest.
@@ -32,6 +33,14 @@ pub struct State {
 pub struct Rows {
     pub items: Values,
     pub keys: Values,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Calibration {
+    /// A hash of it.
+    pub stamp: u64,
+    /// [`State::changes`] when it was made.
+    pub changes: u64,
 }
 
 /// The buckets of some rows, written once. The method says what the columns mean.
@@ -49,6 +58,11 @@ impl State {
 
     pub fn live(&self) -> u32 {
         self.len() - self.removed
+    }
+
+    /// A count that each added and each removed row raises, until the next plan.
+    pub fn changes(&self) -> u64 {
+        u64::from(self.len()) + u64::from(self.removed)
     }
 
     /// An empty column of records of `width` bytes.

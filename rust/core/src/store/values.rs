@@ -54,11 +54,17 @@ impl Writer {
 /// A value, aligned like its column's records.
 pub enum Value<'s> {
     InPlace(&'s [u8]),
-    /// It lay across blocks.
-    Joined {
+    /// It lay across blocks, or was not aligned.
+    Copied {
         words: Vec<u64>,
         len: usize,
     },
+}
+
+impl Value<'_> {
+    pub(super) fn copy_of(bytes: &[u8]) -> Self {
+        Self::Copied { words: aligned(bytes), len: bytes.len() }
+    }
 }
 
 impl Deref for Value<'_> {
@@ -68,7 +74,7 @@ impl Deref for Value<'_> {
     fn deref(&self) -> &[u8] {
         match self {
             Self::InPlace(bytes) => bytes,
-            Self::Joined { words, len } => &bytemuck::cast_slice(words)[..*len],
+            Self::Copied { words, len } => &bytemuck::cast_slice(words)[..*len],
         }
     }
 }
@@ -110,14 +116,21 @@ impl<'s> ValuesReader<'s> {
         rows.into_iter().map(|row| self.get(row)).collect()
     }
 
+    /// Calls `use_` with the values of `rows`.
+    pub fn with_all<T>(
+        &self,
+        rows: impl IntoIterator<Item = u32>,
+        use_: impl FnOnce(&[&[u8]]) -> T,
+    ) -> Result<T> {
+        let values = self.get_all(rows)?;
+        Ok(use_(&values.iter().map(|value| &**value).collect::<Vec<_>>()))
+    }
+
     fn span(&self, records: Range<usize>) -> Result<Value<'s>> {
         Ok(match self.data.runs(records.clone()).next().transpose()? {
             None => Value::InPlace(bytemuck::cast_slice::<u64, u8>(&[])),
             Some((_, run)) if run.len() / self.data.width() == records.len() => Value::InPlace(run),
-            Some(_) => {
-                let bytes: Vec<u8> = self.data.to_vec(records)?;
-                Value::Joined { words: aligned(&bytes), len: bytes.len() }
-            }
+            Some(_) => Value::copy_of(&self.data.to_vec(records)?),
         })
     }
 }

@@ -5,10 +5,11 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use heed::RwTxn;
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::env::{Pass, Turn};
 use super::mapping::Databases;
+use super::state::Calibration;
 use super::{Env, Snapshot, State, meta};
 use crate::{Error, Result, Workers};
 
@@ -58,6 +59,22 @@ impl Writer {
         }
         self.state.plan = Some(stamp.digest());
         Ok(())
+    }
+
+    /// Replaces or drops the calibration.
+    pub fn set_calibration(&mut self, calibration: Option<&[u8]>) -> Result<()> {
+        match calibration {
+            Some(bytes) => self.databases.meta.put(&mut self.txn, meta::CALIBRATION, bytes)?,
+            None => drop(self.databases.meta.delete(&mut self.txn, meta::CALIBRATION)?),
+        }
+        let changes = self.state.changes();
+        self.state.calibration = calibration.map(|it| Calibration { stamp: xxh3_64(it), changes });
+        Ok(())
+    }
+
+    /// Replaces the user's queries.
+    pub fn set_queries(&mut self, queries: &[u8]) -> Result<()> {
+        Ok(self.databases.meta.put(&mut self.txn, meta::QUERIES, queries)?)
     }
 
     /// Rolls back because of `error`.

@@ -4,25 +4,23 @@ mod keyer;
 mod postings;
 mod probe;
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use keyer::{Digit, Keyer};
-use parking_lot::Mutex;
 use postings::Postings;
 use probe::{Costs, Prober, Rung};
 use serde::Deserialize;
 
-use super::{Advisor, Method, Request, Searcher};
-use crate::error::parse;
+use super::advice::Advice;
+use super::{Advisor, Corpus, Data, Method, Request, Searcher};
 use crate::family::Spec;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
 use crate::{Result, Workers};
 
-/// Ladders kept for recalls other than the plan's own.
-const CACHED_LADDERS: usize = 64;
+/// Rows that place the origin of projections.
+pub const SAMPLE_SIZE: usize = 255;
 
 #[derive(Deserialize)]
 pub struct Plan {
@@ -39,31 +37,17 @@ pub struct Plan {
 pub struct Tables {
     keyer: Keyer,
     costs: Option<Costs>,
-    /// By the bits of the recall.
-    ladders: Mutex<HashMap<u64, Arc<[Rung]>>>,
+    ladders: Advice<Arc<[Rung]>>,
 }
 
 impl Tables {
-    pub fn new(plan: Plan, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<Self> {
+    pub fn new(plan: Plan, data: Data, arrays: &mut Arrays) -> Result<Self> {
+        let Data { dim, sample, .. } = data;
         Ok(Self {
             keyer: Keyer::new(plan.family, dim, plan.tables, &plan.digits, sample, arrays)?,
             costs: plan.costs,
-            ladders: Mutex::new([(plan.recall.to_bits(), plan.ladder.into())].into()),
+            ladders: Advice::new([(plan.recall, plan.ladder.into())]),
         })
-    }
-
-    fn ladder(&self, snapshot: &Snapshot, recall: f64, advisor: Advisor) -> Result<Arc<[Rung]>> {
-        if let Some(known) = self.ladders.lock().get(&recall.to_bits()) {
-            return Ok(Arc::clone(known));
-        }
-        let advice = advisor(snapshot.plan()?.unwrap_or_default(), recall)?;
-        let ladder: Arc<[Rung]> = parse::<Vec<Rung>>("ladder", advice.as_bytes())?.into();
-        let mut ladders = self.ladders.lock();
-        if ladders.len() > CACHED_LADDERS {
-            ladders.clear();
-        }
-        ladders.insert(recall.to_bits(), Arc::clone(&ladder));
-        Ok(ladder)
     }
 }
 
@@ -81,16 +65,17 @@ impl Method for Tables {
     fn searcher<'s>(
         &'s self,
         snapshot: &'s Snapshot<'s>,
+        _: &Corpus,
         request: &Request,
         advisor: Advisor,
-    ) -> Result<Box<dyn Searcher + 's>> {
+    ) -> Result<Option<Box<dyn Searcher + 's>>> {
         let open = |segment| Postings::open(snapshot, segment, self.keyer.tables());
-        Ok(Box::new(Prober {
+        Ok(Some(Box::new(Prober {
             keyer: &self.keyer,
             segments: snapshot.state().segments.iter().map(open).collect::<Result<_>>()?,
-            ladder: self.ladder(snapshot, request.recall, advisor)?,
+            ladder: self.ladders.get(snapshot, request.recall, None, advisor)?,
             costs: self.costs,
             goal: request.goal,
-        }))
+        })))
     }
 }

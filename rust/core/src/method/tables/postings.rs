@@ -90,7 +90,7 @@ pub fn write(
                 older.iter().map(|segment| Postings::open(&snapshot, segment, keyer.tables()));
             let older = older.collect::<Result<Vec<_>>>()?;
             let sorted = Workers::new(workers.threads(), &|_| Ok(())).map("", tables, |table| {
-                let keys = hashed.iter().flat_map(|task| {
+                let keys = hashed.iter().filter_map(|task| {
                     task.chunks(task.len() / group.len()).nth(table - group.start)
                 });
                 let new = keys.flatten().copied().zip(rows.iter().copied());
@@ -121,8 +121,7 @@ fn hash(
 ) -> Result<Vec<Vec<u64>>> {
     let items = snapshot.items()?;
     workers.map("hashing", rows.chunks(TASK), |rows| {
-        let items = items.get_all(rows.iter().copied())?;
-        Ok(keyer.keys(&items.iter().map(|item| &**item).collect::<Vec<_>>(), tables.clone()))
+        items.with_all(rows.iter().copied(), |items| keyer.keys(items, tables.clone()))
     })
 }
 

@@ -42,6 +42,10 @@ pub struct Prober<'s> {
 }
 
 impl Searcher for Prober<'_> {
+    fn batch_size(&self) -> usize {
+        64
+    }
+
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let items: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
         let keys = self.keyer.keys(&items, 0..self.keyer.tables());
@@ -84,7 +88,7 @@ impl Prober<'_> {
             if budget < 0.0 {
                 break;
             }
-            corpus.verify(&rows, search)?;
+            corpus.verify(rows.iter().copied(), search)?;
             let is_met = match self.goal {
                 Goal::Within { .. } | Goal::Near { .. } => true,
                 Goal::Top { .. } => search.best.is_full() && search.best.bound() <= reach,

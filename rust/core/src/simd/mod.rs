@@ -1,7 +1,12 @@
 //! The one place where an instruction set is chosen, and the few intrinsics that `pulp` lacks.
 
+mod lanes;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
 use std::sync::LazyLock;
 
+pub use lanes::{Codes, LANES, Lanes, Nibbles, Pairs, WithLanes, byte_of, ones};
 use pulp::{Arch, WithSimd};
 
 static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
@@ -20,6 +25,24 @@ pub fn arch() -> Arch {
 #[inline(always)]
 pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
     arch().dispatch(op)
+}
+
+/// Runs `op` with the integer kernels of [`arch`].
+#[inline(always)]
+pub fn dispatch_lanes<Op: WithLanes>(op: Op) -> Op::Output {
+    match arch() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(lanes) => lanes.vectorize(
+            #[inline(always)]
+            || op.run(lanes),
+        ),
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(lanes) => lanes.vectorize(
+            #[inline(always)]
+            || op.run(lanes),
+        ),
+        _ => op.run(lanes::Portable),
+    }
 }
 
 /// Starts loading `bytes` into the cache.

@@ -1,0 +1,117 @@
+"""The plan of the `cells` method."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from .._settings import Settings
+from . import _costs
+from ._calibration import Calibration, Prices
+from ._plan import Plan
+from ._statistics import sphere_quantile
+
+#: Beyond this, the rotation takes too long to draw and to apply.
+MAX_DIM = 4096
+_MAX_BUCKETS = 65_535
+#: Fewer bits tell too little of a residual's direction.
+_FEWEST_BITS = 64
+#: A typical query reads this share of the sketches, and verifies so many rows.
+_SHARE_READ, _ROWS_VERIFIED = 0.03, 100
+#: Buckets for each root of the number of rows.
+_BUCKETS = 2
+#: Buckets that are read first, to get a bound.
+_FIRST = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Cells(Plan):
+    """k-means buckets that hold a sketch of each row. An index makes this plan by itself.
+
+    Attributes:
+        buckets: How many centroids there are.
+        bits: The length of a sketch.
+    """
+
+    method: ClassVar[str] = "cells"
+
+    buckets: int
+    bits: int
+    #: As `Settings.distance` spells it.
+    _distance: str
+    _dim: int
+    #: The rows that the estimates are for.
+    _rows: int
+    _tail: int
+    _prices: Prices
+
+    @classmethod
+    def _for(cls, settings: Settings, shape: _costs.Shape) -> Cells:
+        dim, is_exact = shape.dim or 1, settings.metric == "hamming"
+        bits = max(32 if is_exact else _FEWEST_BITS, 32 * math.ceil(dim / 32))
+        costs = _costs.of(settings, shape)
+        plan = cls(
+            buckets=min(round(_BUCKETS * math.sqrt(shape.rows)), shape.rows // 2, _MAX_BUCKETS) or 1,
+            bits=bits,
+            _distance=settings.distance,
+            _dim=dim,
+            _rows=shape.rows,
+            _tail=0,
+            _prices=Prices(
+                sketch=_costs.SKETCH_BYTE * _slot_bytes(settings.distance, bits),
+                candidate=0 if is_exact else costs.candidate,
+            ),
+        )
+        return dataclasses.replace(plan, _tail=_costs.tail(plan._cost(_SHARE_READ), costs))
+
+    def _cost(self, share_read: float) -> float:
+        """That of a query that reads this share of the sketches."""
+        matrix = self._dim * (self.buckets + (0 if self._distance == "hamming" else self.bits))
+        reading = share_read * self._rows * self._prices.sketch
+        return _costs.SKETCH_BYTE * matrix + reading + _ROWS_VERIFIED * self._prices.candidate
+
+    @property
+    def _is_loose(self) -> bool:
+        """Whether the metric is a norm that ℓ2 only bounds."""
+        return self._distance not in ("l2", "cosine", "dot", "hamming")
+
+    @property
+    def _tail_limit(self) -> float:
+        return self._tail
+
+    def _adopted(self, settings: Settings, given: set[str]) -> Settings:
+        return settings.for_plan(self._distance, self._dim)
+
+    def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
+        first = {"first": _FIRST}
+        if measured is not None:
+            k, stored = measured
+            setting = Calibration.decode(stored).setting(k, recall, self._prices, self._is_loose)
+            if setting is not None:
+                return vars(setting) | first
+        return {"probes": None, "margin": sphere_quantile(self.bits - 1, recall), "reach": 1} | first
+
+    def _encode(self) -> dict[str, Any]:
+        fields = {name.lstrip("_"): value for name, value in vars(self).items()}
+        return {"method": self.method, **fields, "prices": vars(self._prices)}
+
+    @classmethod
+    def _decode(cls, stored: dict[str, Any]) -> Cells:
+        fields = {field.name: stored[field.name.lstrip("_")] for field in dataclasses.fields(cls)}
+        return cls(**{**fields, "_prices": Prices(**stored["prices"])})
+
+    def __repr__(self) -> str:
+        row_bytes = _slot_bytes(self._distance, self.bits)
+        kind = "the code itself" if self._distance == "hamming" else "signs of the rotated residual"
+        return (
+            f"cells:  {self.buckets:,} k-means buckets for {self._distance}\n"
+            f"sketch: {self.bits} bits, {kind}\n"
+            f"size:   {row_bytes} bytes a row, "
+            f"{row_bytes * self._rows / 1e6:,.1f} MB for {self._rows:,} rows"
+        )
+
+
+def _slot_bytes(distance: str, bits: int) -> int:
+    return bits // 8 + (4 if distance == "hamming" else 12)

@@ -1,0 +1,170 @@
+//! k-means buckets with sign sketches.
+//!
+//! A row's point is its centroid `c` plus a residual `r`. With `R` a random rotation, its code holds
+//! the signs `s` of `Rr`. For any `v`, `‖r‖² ⟨s, Rv⟩ / ‖Rr‖₁` is an unbiased estimate of `⟨r, v⟩`
+//! (the `RaBitQ` estimator of Gao and Long). So a query's point `y` gives the row about the score
+//!
+//! ```text
+//! ‖y − c‖² + constant − slope · ⟨s, Ry⟩,   slope = 2‖r‖² / ‖Rr‖₁,   constant = ‖r‖² + slope · ⟨s, Rc⟩
+//! ```
+//!
+//! in which one lookup table for `Ry` serves all buckets. For the dot product the first term is
+//! `−2⟨y, c⟩` and the constant zero. Bit codes are their own, exact sketches.
+//! `docs/guarantees.md` bounds the error.
+
+mod aim;
+mod layout;
+mod observe;
+mod panels;
+mod probe;
+mod ranking;
+mod rotation;
+mod shortlist;
+mod table;
+mod write;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use layout::{Buckets, Layout};
+use panels::{Panels, Rounded};
+use probe::Prober;
+use rotation::Rotation;
+use serde::Deserialize;
+
+use super::advice::Advice;
+use super::{Advisor, Corpus, Data, Goal, Guarantee, Method, Observations, Request, Searcher};
+use crate::cluster::{Centroids, Space};
+use crate::error::corrupt;
+use crate::metric::{Hit, squared_norm};
+use crate::random::Arrays;
+use crate::store::{Segment, Snapshot, Writer};
+use crate::{Metric, Result, Workers};
+
+/// A scan is cheaper than verifying more than one row in so many.
+const VERIFIED_SHARE: usize = 8;
+
+#[derive(Deserialize)]
+pub struct Plan {
+    buckets: u16,
+    /// Of a code. A multiple of 32, and no less than the dimension.
+    bits: u16,
+}
+
+impl Plan {
+    pub fn sample_size(&self) -> usize {
+        Centroids::sample_size(self.buckets.into())
+    }
+}
+
+/// How to probe for one recall.
+#[derive(Clone, Copy, Deserialize)]
+struct Setting {
+    /// How many of the nearest buckets are read for a measured recall. A proven one needs all.
+    probes: Option<usize>,
+    /// How many are read first.
+    first: usize,
+    /// See [`aim::Margin`].
+    margin: f32,
+    /// The share of the highest useful score within which a row is verified. It is below one only
+    /// for a measured recall under a norm that ℓ2 bounds loosely.
+    reach: f32,
+}
+
+pub struct Cells {
+    metric: Metric,
+    space: Space,
+    centroids: Centroids,
+    /// The centroids again, and their lengths.
+    router: Panels,
+    norms: Vec<f32>,
+    layout: Layout,
+    /// Absent for bit codes.
+    rotation: Option<Rotation>,
+    rotated_centroids: OnceLock<Vec<f32>>,
+    settings: Advice<Setting>,
+}
+
+impl Cells {
+    pub fn new(plan: &Plan, data: Data, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
+        let Data { metric, dim, sample } = data;
+        let (count, bits) = (usize::from(plan.buckets), usize::from(plan.bits));
+        if count == 0 || !(1..=bits).contains(&dim) || !bits.is_multiple_of(32) {
+            return Err(corrupt!("its plan has impossible cells"));
+        }
+        let space = Space::new(metric, dim, sample, arrays)?;
+        let mut steps = Vec::new();
+        let integers = arrays.make("centroids", count * dim, |_| {
+            let trained = Centroids::train(&space.points(sample), dim, count, workers)?;
+            let rounded = Rounded::new(trained.values(), dim);
+            steps = rounded.steps;
+            Ok(rounded.integers)
+        })?;
+        let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
+        let centroids = Centroids::new(rounded.values(), dim);
+        let has_factors = metric != Metric::Hamming;
+        Ok(Self {
+            metric,
+            space,
+            router: Panels::new(&rounded),
+            norms: (0..count).map(|at| squared_norm(centroids.get(at)).sqrt() as f32).collect(),
+            centroids,
+            layout: Layout { code_bytes: bits / 8, has_factors },
+            rotation: has_factors.then(|| Rotation::new(dim, bits, arrays, workers)).transpose()?,
+            rotated_centroids: OnceLock::new(),
+            settings: Advice::new([]),
+        })
+    }
+
+    fn open<'s>(&self, snapshot: &'s Snapshot<'s>, all: &[Segment]) -> Result<Vec<Buckets<'s>>> {
+        let open = |segment| Buckets::open(snapshot, segment, self.layout, self.centroids.len());
+        all.iter().map(open).collect()
+    }
+}
+
+impl Method for Cells {
+    fn write_segment(
+        &self,
+        writer: &mut Writer,
+        older: &[Segment],
+        rows: Range<u32>,
+        workers: Workers,
+    ) -> Result<Segment> {
+        self.write(writer, older, rows, workers)
+    }
+
+    fn searcher<'s>(
+        &'s self,
+        snapshot: &'s Snapshot<'s>,
+        corpus: &Corpus,
+        request: &Request,
+        advisor: Advisor,
+    ) -> Result<Option<Box<dyn Searcher + 's>>> {
+        let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
+        if corpus.is_listed() && corpus.bytes() < 2 * sketch_bytes {
+            return Ok(None);
+        }
+        let k = match request.goal {
+            Goal::Top { k } if request.guarantee == Guarantee::Measured => Some(k),
+            _ => None,
+        };
+        let tail = snapshot.state().len() - snapshot.state().indexed;
+        Ok(Some(Box::new(Prober {
+            cells: self,
+            segments: self.open(snapshot, &snapshot.state().segments)?,
+            setting: self.settings.get(snapshot, request.recall, k, advisor)?,
+            goal: request.goal,
+            budget: (256 + corpus.len() / VERIFIED_SHARE) as u64 + u64::from(tail),
+        })))
+    }
+
+    fn observe(
+        &self,
+        snapshot: &Snapshot,
+        queries: &[&[u8]],
+        neighbours: &[Vec<Hit>],
+        workers: Workers,
+    ) -> Result<Observations> {
+        self.observations(snapshot, queries, neighbours, workers)
+    }
+}

@@ -1,0 +1,150 @@
+//! Matrix products in small integers, for queries. A matrix of bytes is a quarter of the memory to
+//! read, and an exact product is the same for a query alone and in a batch, on any processor.
+
+use crate::simd::{self, LANES, Lanes, Pairs, WithLanes, truncate};
+
+/// A matrix in which each row is a step times integers.
+pub struct Rounded {
+    pub integers: Vec<i8>,
+    pub steps: Vec<f32>,
+}
+
+impl Rounded {
+    pub fn new(matrix: &[f32], dim: usize) -> Self {
+        let (mut integers, mut steps) = (vec![0; matrix.len()], Vec::new());
+        for (row, out) in matrix.chunks_exact(dim).zip(integers.chunks_exact_mut(dim)) {
+            steps.push(round(row, 127.0, out, |value| value as i8));
+        }
+        Self { integers, steps }
+    }
+
+    pub fn values(&self) -> Vec<f32> {
+        let dim = self.integers.len() / self.steps.len();
+        let mut values = Vec::with_capacity(self.integers.len());
+        for (row, step) in self.integers.chunks_exact(dim).zip(&self.steps) {
+            values.extend(row.iter().map(|&integer| f32::from(integer) * step));
+        }
+        values
+    }
+}
+
+/// Writes `values` as multiples of a step, of which the largest is `top`, and returns the step.
+fn round<T>(values: &[f32], top: f32, out: &mut [T], narrow: impl Fn(i32) -> T) -> f32 {
+    simd::dispatch(
+        #[inline(always)]
+        || {
+            let largest = values.iter().fold(0, |most, value| most.max(value.abs().to_bits()));
+            let step = f32::from_bits(largest).max(1e-25) / top;
+            for (out, value) in out.iter_mut().zip(values) {
+                *out = narrow(truncate((value * step.recip()).round_ties_even()));
+            }
+            step
+        },
+    )
+}
+
+/// A vector, rounded as finely as its products with [`Panels`] allow.
+pub struct Vector {
+    pairs: Vec<[i16; 2]>,
+    step: f32,
+    /// The rounding moved it no further than this.
+    pub error: f32,
+}
+
+impl Vector {
+    pub fn new(values: &[f32]) -> Self {
+        let top = (i32::MAX as usize / 128 / values.len()).min(i16::MAX as usize);
+        let mut pairs = vec![[0; 2]; values.len().div_ceil(2)];
+        let step = round(values, top as f32, pairs.as_flattened_mut(), |value| value as i16);
+        Self { pairs, step, error: 0.51 * step * (values.len() as f32).sqrt() }
+    }
+}
+
+/// A [`Rounded`] matrix, with its rows interleaved 16 at a time and padded with zeros.
+pub struct Panels {
+    pairs: Vec<Pairs>,
+    steps: Vec<[f32; LANES]>,
+}
+
+impl Panels {
+    pub fn new(matrix: &Rounded) -> Self {
+        let (rows, dim) = (matrix.steps.len(), matrix.integers.len() / matrix.steps.len());
+        let mut steps = vec![[0.0; LANES]; rows.div_ceil(LANES)];
+        steps.as_flattened_mut()[..rows].copy_from_slice(&matrix.steps);
+        let mut pairs = vec![[[0; 2]; LANES]; steps.len() * dim.div_ceil(2)];
+        for (row, integers) in matrix.integers.chunks_exact(dim).enumerate() {
+            let panel = &mut pairs[row / LANES * dim.div_ceil(2)..];
+            for (at, &integer) in integers.iter().enumerate() {
+                panel[at / 2][row % LANES][at % 2] = integer;
+            }
+        }
+        Self { pairs, steps }
+    }
+
+    /// The number of rows, padding included.
+    pub fn len(&self) -> usize {
+        self.steps.len() * LANES
+    }
+
+    /// The inner products of each of `vectors` with all rows, vector after vector.
+    pub fn products(&self, vectors: &[Vector]) -> Vec<f32> {
+        let mut out = vec![0.0; vectors.len() * self.len()];
+        simd::dispatch_lanes(Products(self, vectors, out.as_chunks_mut().0));
+        out
+    }
+}
+
+struct Products<'a>(&'a Panels, &'a [Vector], &'a mut [[f32; LANES]]);
+
+impl WithLanes for Products<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run(self, lanes: impl Lanes) {
+        let Self(Panels { pairs, steps }, vectors, out) = self;
+        let (fours, rest) = vectors.as_chunks::<4>();
+        for (at, panel) in pairs.chunks_exact(pairs.len() / steps.len()).enumerate() {
+            let mut store = |vector: usize, sums: [i32; LANES]| {
+                let (out, step) = (&mut out[vector * steps.len() + at], vectors[vector].step);
+                *out = std::array::from_fn(|lane| sums[lane] as f32 * steps[at][lane] * step);
+            };
+            for (number, [a, b, c, d]) in fours.iter().enumerate() {
+                let sums = lanes.multiply(panel, [&a.pairs, &b.pairs, &c.pairs, &d.pairs]);
+                (4 * number..).zip(sums).for_each(|(vector, sums)| store(vector, sums));
+            }
+            for (number, vector) in (4 * fours.len()..).zip(rest) {
+                store(number, lanes.multiply(panel, [&vector.pairs])[0]);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::metric::{exact_sum, squared_norm};
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(30))]
+
+        #[test]
+        fn products_are_off_by_the_vector_s_rounding_alone(
+            dim in prop_oneof![1..40_usize, Just(4096)],
+            pool in proptest::collection::vec(prop_oneof![-1.0..1.0_f32, Just(1.0)], 1..50),
+        ) {
+            let values: Vec<_> = pool.iter().copied().cycle().take(19 * dim).collect();
+            let matrix = Rounded::new(&values, dim);
+            let vectors: Vec<_> = values.chunks(dim).take(6).map(Vector::new).collect();
+            let products = Panels::new(&matrix).products(&vectors);
+            for ((exact, vector), products) in values.chunks(dim).zip(&vectors).zip(products.chunks(32)) {
+                for (row, &product) in matrix.values().chunks(dim).zip(products) {
+                    let off = f64::from(product) - exact_sum(row, exact, |a, b| a * b);
+                    prop_assert!(off.abs() <= squared_norm(row).sqrt() * f64::from(vector.error));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Answers a batch of queries from the buckets.
+//!
+//! Reading a bucket from memory costs several times more than scoring it, so each is read once for
+//! all queries that want it. A query still meets its buckets in the same order in any batch: the
+//! nearest first, to get a bound, and then the others by number.
+
+use std::ops::Range;
+
+use super::aim::{Aim, Margin};
+use super::layout::{Bucket, Buckets, Run};
+use super::ranking::{Scored, least};
+use super::shortlist::Shortlist;
+use super::{Cells, Setting};
+use crate::Result;
+use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
+
+/// Bounds the visits, and so the memory, of one batch.
+const VISITS: usize = 1 << 17;
+const LARGEST_BATCH: usize = 1024;
+
+pub struct Prober<'s> {
+    pub cells: &'s Cells,
+    pub segments: Vec<Buckets<'s>>,
+    pub setting: Setting,
+    pub goal: Goal,
+    /// A search that has verified more rows than this is left to the scan.
+    pub budget: u64,
+}
+
+/// One query's wish to read one bucket.
+#[derive(Clone, Copy)]
+struct Visit {
+    bucket: u16,
+    query: u16,
+    /// That of the centroid.
+    score: f32,
+}
+
+/// A part of a bucket, and the visits that it serves.
+struct Stop<'s> {
+    bucket: Bucket,
+    run: Run<'s>,
+    visits: Range<usize>,
+}
+
+impl Searcher for Prober<'_> {
+    fn batch_size(&self) -> usize {
+        (VISITS / self.probes()).clamp(16, LARGEST_BATCH)
+    }
+
+    fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
+        let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
+        let (mut first, mut later) = (Vec::new(), Vec::new());
+        let mut states = Vec::with_capacity(searches.len());
+        self.cells.aim(&queries, self.margin(), |aim, scores| {
+            self.route(states.len() as u16, scores, &mut first, &mut later);
+            let search = &searches[states.len()];
+            states.push((Shortlist::new(search, self.goal, aim.ruler, self.setting.reach), aim));
+            Ok(())
+        })?;
+        for mut visits in [first, later] {
+            visits.sort_unstable_by_key(|visit| visit.bucket);
+            self.tour(corpus, &visits, &mut states, searches)?;
+        }
+        for ((shortlist, _), search) in states.iter_mut().zip(searches) {
+            if self.is_active(search) {
+                shortlist.finish(corpus, search)?;
+                search.guarantee = self.guarantee(search);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Prober<'_> {
+    fn probes(&self) -> usize {
+        self.setting.probes.unwrap_or(usize::MAX).clamp(1, self.cells.centroids.len())
+    }
+
+    fn margin(&self) -> Margin {
+        let Setting { probes, margin, .. } = self.setting;
+        if probes.is_some() { Margin::Measured(margin) } else { Margin::Proven(margin) }
+    }
+
+    fn is_active(&self, search: &Search) -> bool {
+        search.wants_more()
+            && (search.best.examined <= self.budget || !self.cells.layout.has_factors)
+    }
+
+    /// `None` if the buckets held too few rows.
+    fn guarantee(&self, search: &Search) -> Option<Guarantee> {
+        match (self.goal, self.setting.probes) {
+            (Goal::Top { .. } | Goal::Nearest { .. }, _) if !search.best.is_full() => None,
+            (_, Some(_)) => Some(Guarantee::Measured),
+            (_, None) if self.cells.layout.has_factors => Some(Guarantee::Proven),
+            (_, None) => Some(Guarantee::Exact),
+        }
+    }
+
+    /// Lists the visits of a query whose centroids have these `scores`.
+    fn route(&self, query: u16, scores: &[f32], first: &mut Vec<Visit>, later: &mut Vec<Visit>) {
+        let visit = |it: &Scored| Visit { bucket: it.number() as u16, query, score: it.score() };
+        let early = self.setting.first.clamp(1, self.probes());
+        let nearest =
+            least(scores, if self.setting.probes.is_some() { self.probes() } else { early });
+        let (nearest, others) = nearest.split_at(early.min(nearest.len()));
+        first.extend(nearest.iter().map(visit));
+        later.extend(others.iter().map(visit));
+        if self.setting.probes.is_none() {
+            let all = (0..).zip(&scores[..self.probes()]).map(|(at, &it)| Scored::new(it, at));
+            later.extend(all.filter(|it| Some(it) > nearest.last()).map(|it| visit(&it)));
+        }
+    }
+
+    /// Pays `visits`, which are sorted by bucket.
+    fn tour(
+        &self,
+        corpus: &Corpus,
+        visits: &[Visit],
+        states: &mut [(Shortlist, Aim)],
+        searches: &mut [Search],
+    ) -> Result<()> {
+        let stops = self.stops(visits, states)?;
+        for (position, stop) in stops.iter().enumerate() {
+            let next = stops.get(position + 1).map_or(&[][..], |next| next.run.groups);
+            let mut ahead = next.chunks(next.len().div_ceil(stop.visits.len()).max(1));
+            for visit in &visits[stop.visits.clone()] {
+                let (shortlist, aim) = &mut states[usize::from(visit.query)];
+                let search = &mut searches[usize::from(visit.query)];
+                let centroid = (visit.bucket.into(), visit.score);
+                let (least, scorer) = self.cells.bounds(aim, centroid, &stop.bucket, self.margin());
+                if least > shortlist.horizon || !self.is_active(search) {
+                    continue;
+                }
+                let (bound, ahead) = (shortlist.bound, ahead.next().unwrap_or_default());
+                scorer.sift(&stop.run, bound, ahead, |score, row| {
+                    if corpus.is_eligible(row) {
+                        shortlist.rows.push(Scored::new(score, row));
+                    }
+                });
+                if self.cells.layout.has_factors {
+                    shortlist.tighten(corpus, search)?;
+                } else {
+                    let slots = stop.run.groups.len() / self.cells.layout.slot_bytes();
+                    let scored = stop.run.slots.start..stop.run.slots.end.min(slots);
+                    search.best.examined += scored.len() as u64;
+                    shortlist.accept(search);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What `visits` will read, without the buckets that are already too far for all who want them.
+    fn stops(&self, visits: &[Visit], states: &[(Shortlist, Aim)]) -> Result<Vec<Stop<'_>>> {
+        let (mut stops, mut end) = (Vec::new(), 0);
+        for visits in visits.chunk_by(|a, b| a.bucket == b.bucket) {
+            end += visits.len();
+            for segment in &self.segments {
+                let bucket = segment.get(visits[0].bucket.into())?;
+                let is_near = |visit: &Visit| {
+                    let (shortlist, aim) = &states[usize::from(visit.query)];
+                    let centroid = (visit.bucket.into(), visit.score);
+                    self.cells.bounds(aim, centroid, &bucket, self.margin()).0 <= shortlist.horizon
+                };
+                if bucket.start < bucket.end && visits.iter().any(is_near) {
+                    for run in segment.runs(bucket.slots()) {
+                        stops.push(Stop { bucket, run: run?, visits: end - visits.len()..end });
+                    }
+                }
+            }
+        }
+        Ok(stops)
+    }
+}

@@ -1,0 +1,95 @@
+//! The rows that have passed the sketches for one search, and wait to be verified.
+//!
+//! A row is dropped only if its score exceeds that of the search's bound, and the bound falls only
+//! by true distances. So a true neighbour is verified whenever its score is low enough, whatever
+//! the order of the rows. Both guarantees rest on that.
+
+use super::ranking::Scored;
+use crate::Result;
+use crate::cluster::Ruler;
+use crate::method::{Corpus, Goal, Search};
+use crate::metric::Hit;
+
+/// The fewest rows among which the best are picked, to lower the bound.
+const FEWEST: usize = 96;
+/// So many rows are verified without waiting for better ones.
+const MOST: usize = 8192;
+/// Rows verified between two looks at the bound.
+const LOT: usize = 16;
+
+pub struct Shortlist {
+    pub rows: Vec<Scored>,
+    /// A row needs this score or less.
+    pub bound: f32,
+    /// No point with a higher true score is of use.
+    pub horizon: f32,
+    goal: Goal,
+    ruler: Ruler,
+    reach: f32,
+    /// The length at which the best rows are next verified.
+    due: usize,
+}
+
+impl Shortlist {
+    /// Rows must score within `reach` times the horizon.
+    pub fn new(search: &Search, goal: Goal, ruler: Ruler, reach: f32) -> Self {
+        let rows = Vec::with_capacity(2 * FEWEST);
+        let mut list = Self { rows, bound: 0.0, horizon: 0.0, goal, ruler, reach, due: 0 };
+        list.follow(search);
+        list
+    }
+
+    fn follow(&mut self, search: &Search) {
+        self.horizon = self.ruler.score(match self.goal {
+            Goal::Top { .. } => search.best.bound(),
+            Goal::Within { radius } | Goal::Near { radius, .. } => radius,
+            Goal::Nearest { c } => search.best.bound() / c,
+        });
+        self.bound = self.reach * self.horizon;
+    }
+
+    /// Verifies the most promising rows if enough have gathered.
+    pub fn tighten(&mut self, corpus: &Corpus, search: &mut Search) -> Result<()> {
+        let wanted = search.best.limit().min(MOST);
+        if self.rows.len() < self.due.max(2 * wanted).min(MOST) {
+            return Ok(());
+        }
+        if self.rows.len() >= MOST {
+            return self.finish(corpus, search);
+        }
+        self.rows.select_nth_unstable(wanted);
+        corpus.verify(self.rows.drain(..wanted).map(Scored::number), search)?;
+        self.follow(search);
+        self.rows.retain(|row| row.score() <= self.bound);
+        self.due = FEWEST.max(2 * self.rows.len());
+        Ok(())
+    }
+
+    /// Verifies rows from the most promising on, as long as they pass.
+    pub fn finish(&mut self, corpus: &Corpus, search: &mut Search) -> Result<()> {
+        self.rows.sort_unstable();
+        let mut done = 0;
+        while search.wants_more() {
+            let lot = self.rows[done..].iter().take(LOT);
+            let passing = lot.take_while(|row| row.score() <= self.bound).count();
+            if passing == 0 {
+                break;
+            }
+            corpus.verify(self.rows[done..][..passing].iter().map(|row| row.number()), search)?;
+            self.follow(search);
+            done += passing;
+        }
+        self.rows.clear();
+        Ok(())
+    }
+
+    /// Takes the scores for what they are with bit codes: true distances.
+    pub fn accept(&mut self, search: &mut Search) {
+        for row in self.rows.drain(..) {
+            if f64::from(row.score()) <= search.best.bound() {
+                search.best.push(Hit { distance: row.score().into(), row: row.number() });
+            }
+        }
+        self.follow(search);
+    }
+}

@@ -1,0 +1,140 @@
+//! Integer kernels that treat 16 rows at once. Every implementation gives the same result.
+
+use std::array::from_fn;
+
+pub const LANES: usize = 16;
+
+/// Four bytes of the codes of 16 rows: the first byte of each row, then the second, and so on.
+pub type Codes = [u8; 4 * LANES];
+
+/// Where among 16 bytes of [`Codes`] a row's byte is. Shuffles sum even and odd bytes apart.
+pub const fn byte_of(lane: usize) -> usize {
+    lane % 8 * 2 + lane / 8
+}
+
+/// For each of four bytes, what the 16 values of its two halves count for. No entry exceeds 127.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Nibbles {
+    pub low: [[u8; 16]; 4],
+    pub high: [[u8; 16]; 4],
+}
+
+/// Two consecutive coordinates of each of 16 rows.
+pub type Pairs = [[i8; 2]; LANES];
+
+pub trait Lanes: Copy {
+    /// For each row, the sum of the entries that its code selects. It must fit.
+    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES];
+
+    /// A bit for each of `values` that is at most `bound`.
+    fn at_most(self, values: [f32; LANES], bound: f32) -> u16;
+
+    /// The inner product of each row of `panel` with each of `vectors`. It must fit.
+    fn multiply<const N: usize>(
+        self,
+        panel: &[Pairs],
+        vectors: [&[[i16; 2]]; N],
+    ) -> [[i32; LANES]; N];
+}
+
+/// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
+pub trait WithLanes {
+    type Output;
+
+    fn run(self, lanes: impl Lanes) -> Self::Output;
+}
+
+/// The positions of the ones in `mask`.
+#[inline(always)]
+pub fn ones(mut mask: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let position = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        position
+    })
+}
+
+#[derive(Clone, Copy)]
+pub struct Portable;
+
+impl Lanes for Portable {
+    #[inline(always)]
+    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
+        let mut sums = [0; LANES];
+        for (codes, tables) in codes.iter().zip(tables) {
+            for (at, bytes) in codes.as_chunks::<LANES>().0.iter().enumerate() {
+                for (lane, sum) in sums.iter_mut().enumerate() {
+                    let byte = usize::from(bytes[byte_of(lane)]);
+                    *sum += u16::from(tables.low[at][byte & 15] + tables.high[at][byte >> 4]);
+                }
+            }
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn at_most(self, values: [f32; LANES], bound: f32) -> u16 {
+        (0..LANES).map(|lane| u16::from(values[lane] <= bound) << lane).sum()
+    }
+
+    #[inline(always)]
+    fn multiply<const N: usize>(
+        self,
+        panel: &[Pairs],
+        vectors: [&[[i16; 2]]; N],
+    ) -> [[i32; LANES]; N] {
+        vectors.map(|vector| {
+            panel.iter().zip(vector).fold([0; LANES], |sums, (rows, pair)| {
+                let product =
+                    |lane: usize, at: usize| i32::from(rows[lane][at]) * i32::from(pair[at]);
+                from_fn(|lane| sums[lane] + product(lane, 0) + product(lane, 1))
+            })
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::simd::{dispatch_lanes, on_every_arch};
+    use crate::testing::seeded;
+
+    struct All<'a>(&'a [u8], &'a [i16]);
+
+    impl WithLanes for All<'_> {
+        type Output = ([u16; LANES], u16, [[i32; LANES]; 2]);
+
+        #[inline(always)]
+        fn run(self, lanes: impl Lanes) -> Self::Output {
+            let Self(bytes, words) = self;
+            let entries =
+                |at: usize| from_fn(|i| from_fn(|j| (words[at + 16 * i + j] & 127) as u8));
+            let tables: Vec<_> =
+                (0..400).map(|at| Nibbles { low: entries(at), high: entries(at + 64) }).collect();
+            let panel = bytemuck::cast_slice(&bytes[..bytes.len() / 32 * 32]);
+            let vectors = [&words[..520], &words[20..540]].map(|words| words.as_chunks().0);
+            (
+                lanes.look_up(bytes.as_chunks().0, &tables),
+                lanes.at_most(from_fn(|lane| f32::from(words[lane] % 4)), 1.0),
+                lanes.multiply(panel, vectors),
+            )
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(40))]
+
+        #[test]
+        fn every_instruction_set_agrees(
+            bytes in vec(any::<u8>(), 0..4096),
+            words in vec(any::<i16>(), 540),
+        ) {
+            let results = on_every_arch(|| dispatch_lanes(All(&bytes, &words)));
+            prop_assert!(results.iter().all(|result| *result == results[0]));
+        }
+    }
+}
