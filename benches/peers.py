@@ -21,6 +21,8 @@ class Peer(abc.ABC):
     metrics: ClassVar[tuple[str, ...]] = ("l2", "cosine")
     #: Whether building or querying takes minutes on a million rows.
     slow: ClassVar[bool] = False
+    #: Whether it is the graph index that one-query calls are compared with. It is slow to build.
+    is_graph: ClassVar[bool] = False
     #: The values to try for a second setting. For each, the least sufficient effort is sought.
     variants: ClassVar[Sequence[int]] = (0,)
     max_effort = 1
@@ -82,7 +84,7 @@ class FaissFlat(_Faiss):
 
 class FaissFastScan(_Faiss):
     name = "faiss IVF-PQ fast scan"
-    variants = (2, 3, 5, 8, 16)
+    variants = (8, 5, 3, 2, 16)
 
     def empty(self, data: Vectors) -> Any:
         self.max_effort, dim = _lists(data), data.rows.shape[1]
@@ -125,7 +127,7 @@ class FaissBinaryIvf(_Faiss):
 class FaissBinaryHnsw(_Faiss):
     name = "faiss binary HNSW"
     metrics = ("hamming",)
-    slow = True
+    is_graph = True
     max_effort = 4096
 
     def empty(self, data: Vectors) -> Any:
@@ -161,6 +163,7 @@ class Rabitq(Peer):
 
 class Hnswlib(Peer):
     name = "hnswlib"
+    is_graph = True
     max_effort = 4096
 
     def __init__(self, data: Vectors, path: Path) -> None:

@@ -123,18 +123,11 @@ def scaling(data: Vectors) -> None:
     measure.table(f"{data.name} ({data.metric}): scaling of within", rows)
 
 
-def build_against_hnswlib(data: Vectors) -> None:
-    import peers
-
-    with (
-        _built(data, len(data.rows)) as (_, ours),
-        measure.scratch() as path,
-        measure.cost() as theirs,
-    ):
-        peers.Hnswlib(data, path)
-    row = {
-        "tables, s": ours.seconds,
-        "hnswlib, s": theirs.seconds,
-        "ratio": ours.seconds / theirs.seconds,
-    }
-    measure.table(f"{data.name} ({data.metric}): build", [row])
+def build_against_hnswlib(data: Vectors, theirs: measure.Cost) -> None:
+    with _built(data, len(data.rows)) as (_, ours):
+        row = {
+            "tables, s": ours.seconds,
+            "hnswlib, s": theirs.seconds,
+            "ratio": ours.seconds / theirs.seconds,
+        }
+    measure.table(f"{data.name} ({data.metric}): building tables", [row])

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+from pathlib import Path
 
 SETS = ("fashion", "sift", "sentences", "orb", "source")
-SUITES = ("within", "scaling", "build", "pairs", "minwise")
+SUITES = ("topk", "histories", "within", "scaling", "pairs", "minwise")
 
 
 def main() -> None:
@@ -17,20 +18,34 @@ def main() -> None:
     parser.add_argument(
         "--suite", action="append", choices=SUITES, help="run only this; may be repeated"
     )
-    parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
+    peers = parser.add_mutually_exclusive_group()
+    peers.add_argument("--quick", action="store_true", help="leave out the slow peers and graphs")
+    peers.add_argument(
+        "--every-peer", action="store_true", help="run the slow peers on the large sets too"
+    )
+    parser.add_argument(
+        "--chart", type=Path, metavar="FILE", help="draw the latest results of topk for each set"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sets) - set(SETS):
         parser.error(f"there is no set named {', '.join(sorted(unknown))}")
     for name in arguments.sets or SETS:
-        run(name, set(arguments.suite or SUITES), quick=arguments.quick)
+        suites = set(arguments.suite or SUITES)
+        run(name, suites, quick=arguments.quick, every_peer=arguments.every_peer)
+    if arguments.chart is not None:
+        import chart
+
+        chart.draw(arguments.chart)
 
 
-def run(name: str, suites: set[str], *, quick: bool) -> None:
+def run(name: str, suites: set[str], *, quick: bool, every_peer: bool) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
+    import histories
     import minwise
     import radius
     import texts
+    import topk
 
     if name == "source":
         if "pairs" in suites:
@@ -39,14 +54,16 @@ def run(name: str, suites: set[str], *, quick: bool) -> None:
             minwise.bias()
         return
     data = corpora.vectors(name)
+    if "topk" in suites:
+        topk.against_peers(data, quick=quick, every_peer=every_peer)
+    if "histories" in suites and name == "fashion":
+        histories.compare(data)
     if "within" in suites:
         radius.against_a_scan(data)
         if name == "fashion":
             radius.against_a_scan(dataclasses.replace(data, metric="l1"))
     if "scaling" in suites and name == "sift":
         radius.scaling(data)
-    if "build" in suites and name == "sift":
-        radius.build_against_hnswlib(data)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,10 @@ _DESIGN_SHARE = 0.23
 _MISSES = np.geomspace(0.9, 1e-4, 400)
 #: Settings beyond all that the design needed, as multiples of its dearest.
 _BEYOND = np.geomspace(1.1, 4, 12)
+#: Of so many neighbours that do not pass at the score of the k-th, about one is really missed.
+_SPARED = 1.5
+#: A search verifies about so many times k rows on its way to a bound, whatever the setting.
+_VERIFIED_ANYWAY = 1.8
 #: Under a loose norm the reach is calibrated, and the margin stays at one standard error.
 _LOOSE_MARGIN = 0.6
 
@@ -96,58 +100,84 @@ class Calibration:
         design = math.ceil(_DESIGN_SHARE * len(self.neighbours))
         if k > self.neighbours.shape[1] or design == len(self.neighbours):
             return None
-        # A row as near as the k-th counts as a hit.
-        nearer = self.neighbours["nearer"]
-        is_hit = nearer <= nearer[:, k - 1 : k]
-        width = is_hit.sum(axis=1).max()
-        probes = np.where(is_hit[:, :width], self.neighbours["probe"][:, :width], np.inf)
-        needs = self._needs(k, width, is_loose)
-        depths, levels = self._sequence(probes[:design, :k], needs[:design, :k], k, prices)
+        settings = self._sequence(self.neighbours[:design], k, prices, is_loose)
+        recalls = Recalls(self.neighbours[design:], k)
 
-        def suffices(step: int) -> bool:
-            found = (probes[design:] < depths[step]) & (needs[design:] <= levels[step])
-            return mean_exceeds(np.minimum(found.sum(axis=1), k) / k, recall + UNSEEN)
+        def suffices(setting: Setting) -> bool:
+            return mean_exceeds(recalls.at_least(setting), recall + UNSEEN)
 
         # Each setting finds all that the one before it does, so this is the walk from the dearest
         # one down that stops at the first failure, and needs no correction for its many tests.
-        step = bisect.bisect_left(range(len(depths)), True, key=suffices)
-        if step == len(depths):
-            return None
-        depth, level = int(depths[step]), float(levels[step])
-        return Setting(depth, _LOOSE_MARGIN, level) if is_loose else Setting(depth, level, 1)
+        step = bisect.bisect_left(settings, True, key=suffices)
+        return settings[step] if step < len(settings) else None
 
     def strain(self, prices: Prices, is_loose: bool) -> float:
         """The work of an ordinary query over the root of the rows, which fresh plans keep level."""
         k = min(10, self.neighbours.shape[1])
         if k == 0:
             return 0
-        needs = self._needs(k, self.neighbours.shape[1], is_loose)
+        needs = _needs(self.neighbours, k, is_loose)
         verified = (needs <= max(0, _quantile(needs[:, :k], 0.98))).sum(axis=1).mean()
         read = self.rows_read[int(_quantile(self.neighbours["probe"][:, :k], 0.95))]
         work = read * prices.sketch + verified * prices.candidate
         return float(work / math.sqrt(self.rows_read[-1]))
 
-    def _needs(self, k: int, width: int, is_loose: bool) -> Floats:
-        """For the first `width` neighbours, the margin or reach that a search for `k` needs."""
-        estimate, unit = (self.neighbours[name][:, :width] for name in ("estimate", "unit"))
-        kth = self.neighbours["score"][:, k - 1 : k]
-        excess, scale = (estimate - _LOOSE_MARGIN * unit, kth) if is_loose else (estimate - kth, unit)
-        return np.maximum(excess, 0) / np.maximum(scale, 1e-30, dtype=float)
-
     def _sequence(
-        self, probes: Floats, needs: Floats, k: int, prices: Prices
-    ) -> tuple[Floats, Floats]:
+        self, neighbours: NDArray[Any], k: int, prices: Prices, is_loose: bool
+    ) -> list[Setting]:
         """Growing numbers of probes, and margins or reaches. Work rises about as a power of the
         misses saved, and then it is least if each stage has its share of the cost in misses."""
+        probes, all_needs = neighbours["probe"][:, :k], _needs(neighbours, k, is_loose)
+        needs, width = all_needs[:, :k], all_needs.shape[1]
+        free = min(_quantile(all_needs, min(1, _VERIFIED_ANYWAY * k / width)), _quantile(needs, 0.99))
         depths = np.minimum(_quantile(probes, 1 - _MISSES), len(self.rows_read) - 1)
-        reading = prices.sketch * self.rows_read[depths.astype(int)]
+        reading = prices.sketch * self.rows_read[depths]
         verifying = prices.candidate * k * _MISSES**-0.4
         share = verifying / (verifying + reading + 1)
-        depths = np.maximum.accumulate(_quantile(probes, 1 - (1 - share) * _MISSES)) + 1
-        levels = np.maximum.accumulate(_quantile(needs, 1 - share * _MISSES))
-        depths = np.append(depths, np.ceil(depths[-1] * _BEYOND))
-        levels = np.append(levels, levels[-1] * _BEYOND**0.3)
-        return depths, levels.clip(1e-6, 1e6)
+        share = np.minimum(share, (needs > free).mean() / _SPARED / _MISSES)
+        depths = np.maximum.accumulate(_quantile(probes, 1 - (1 - share) * _MISSES)) + 1.0
+        levels = _quantile(needs, 1 - np.minimum(_SPARED * share * _MISSES, 1))
+        levels = np.maximum.accumulate(levels)
+        depths = np.append(depths, np.ceil(depths[-1] * _BEYOND)).astype(int).tolist()
+        levels = np.append(levels, levels[-1] * _BEYOND**0.3).clip(1e-6, 1e6).tolist()
+        return [
+            Setting(depth, _LOOSE_MARGIN, level) if is_loose else Setting(depth, level, 1)
+            for depth, level in zip(depths, levels, strict=True)
+        ]
+
+
+class Recalls:
+    """Lower bounds on the recall of the top `k`, for each query with these `neighbours`.
+
+    A row as near as the k-th is a hit. An answer that lacks j hits holds j other rows, so the bound
+    of its search never fell below the score of the j-th nearest other row, and every hit that
+    passes at that score was found. If more than k − j hits do, the answer cannot lack j.
+    """
+
+    def __init__(self, neighbours: NDArray[Any], k: int) -> None:
+        nearer = neighbours["nearer"]
+        hits = (nearer <= nearer[:, k - 1 : k]).sum(axis=1, keepdims=True)
+        near = neighbours[:, : hits.max()]
+        self._probes = np.where(np.arange(near.shape[1]) < hits, near["probe"], np.inf)
+        self._estimates, self._units = near["estimate"].copy(), near["unit"].copy()
+        # For j from k down to 1.
+        others = np.minimum(hits + np.arange(k)[::-1], neighbours.shape[1] - 1)
+        self._bounds = np.take_along_axis(neighbours["score"], others, axis=1)
+
+    def at_least(self, setting: Setting) -> Floats:
+        scores = self._estimates - setting.margin * self._units
+        scores[self._probes >= setting.probes] = np.inf
+        least = np.sort(scores, axis=1)[:, : self._bounds.shape[1]]
+        recalls: Floats = (least <= setting.reach * self._bounds).mean(axis=1)
+        return recalls
+
+
+def _needs(neighbours: NDArray[Any], k: int, is_loose: bool) -> Floats:
+    """The margin or reach with which each neighbour passes at the score of the k-th."""
+    estimate, unit, kth = neighbours["estimate"], neighbours["unit"], neighbours["score"][:, [k - 1]]
+    excess, scale = (estimate - _LOOSE_MARGIN * unit, kth) if is_loose else (estimate - kth, unit)
+    needs: Floats = np.maximum(excess, 0) / np.maximum(scale, 1e-30, dtype=float)
+    return needs
 
 
 def _quantile(values: NDArray[Any], shares: Floats | float) -> Any:

@@ -16,12 +16,10 @@ from ._statistics import sphere_quantile
 #: Beyond this, the rotation takes too long to draw and to apply.
 MAX_DIM = 4096
 _MAX_BUCKETS = 65_535
-#: Fewer bits tell too little of a residual's direction.
-_FEWEST_BITS = 64
+#: Up to this length a sketch gets two bits a coordinate, which spare more verifying than they cost.
+_SHORT_SKETCH = 192
 #: A typical query reads this share of the sketches, and verifies so many rows.
 _SHARE_READ, _ROWS_VERIFIED = 0.03, 100
-#: Buckets for each root of the number of rows.
-_BUCKETS = 2
 #: Buckets that are read first, to get a bound.
 _FIRST = 2
 
@@ -50,10 +48,11 @@ class Cells(Plan):
     @classmethod
     def _for(cls, settings: Settings, shape: _costs.Shape) -> Cells:
         dim, is_exact = shape.dim or 1, settings.metric == "hamming"
-        bits = max(32 if is_exact else _FEWEST_BITS, 32 * math.ceil(dim / 32))
+        short = 0 if is_exact else min(64 * math.ceil(dim / 32), _SHORT_SKETCH)
+        bits = max(short, 32 * math.ceil(dim / 32))
         costs = _costs.of(settings, shape)
         plan = cls(
-            buckets=min(round(_BUCKETS * math.sqrt(shape.rows)), shape.rows // 2, _MAX_BUCKETS) or 1,
+            buckets=_buckets(shape.rows),
             bits=bits,
             _distance=settings.distance,
             _dim=dim,
@@ -111,6 +110,12 @@ class Cells(Plan):
             f"size:   {row_bytes} bytes a row, "
             f"{row_bytes * self._rows / 1e6:,.1f} MB for {self._rows:,} rows"
         )
+
+
+def _buckets(rows: int) -> int:
+    """Finer buckets spare a query more rows the more there are. Three times their root is what a
+    build can afford."""
+    return math.ceil(min(0.7 * rows**0.6, 3 * math.sqrt(rows), _MAX_BUCKETS))
 
 
 def _slot_bytes(distance: str, bits: int) -> int:

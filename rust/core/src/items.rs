@@ -80,7 +80,7 @@ impl<'a> Items<'a> {
 
 fn check_vector(metric: Metric, row: usize, vector: &[f32]) -> Result<()> {
     // Without their signs floats are ordered like their bits, with infinity and NaN on top.
-    let largest = simd::dispatch(
+    let largest = simd::vectorised(
         #[inline(always)]
         || vector.iter().fold(0, |most, value| most.max(value.abs().to_bits())),
     );

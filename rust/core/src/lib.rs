@@ -17,6 +17,7 @@ mod linalg;
 mod method;
 mod metric;
 mod random;
+mod ranking;
 mod simd;
 mod store;
 #[cfg(test)]

@@ -1,13 +1,15 @@
 //! Lloyd's algorithm, on a growing part of a sample.
 
 use std::collections::HashSet;
+use std::slice::from_ref;
 
 use bytemuck::cast_slice;
+use pulp::{Simd, WithSimd};
 
 use crate::linalg::inner_products;
 use crate::metric::{exact_sum, squared_norm};
-use crate::simd::{self, LANES};
-use crate::{Result, Workers};
+use crate::ranking::Scored;
+use crate::{Result, Workers, simd};
 
 /// Points for each centroid, round by round. Early rounds move far on little evidence.
 const ROUNDS: [usize; 10] = [8, 8, 16, 16, 32, 32, 32, 64, 64, 64];
@@ -67,14 +69,8 @@ impl Centroids {
         for tile in points.chunks(TILE * self.dim) {
             products.resize(tile.len() / self.dim * self.len(), 0.0);
             inner_products(tile, &self.values, self.dim, &mut products);
-            simd::dispatch(
-                #[inline(always)]
-                || {
-                    for products in products.chunks_exact(self.len()) {
-                        nearest.push(least_difference(&self.half_squared_norms, products));
-                    }
-                },
-            );
+            let halves = &self.half_squared_norms;
+            simd::dispatch(Nearest { halves, products: &products, out: &mut nearest });
         }
         nearest
     }
@@ -85,7 +81,7 @@ impl Centroids {
         let dim = self.dim;
         let members = || points.chunks_exact(dim).zip(nearest.iter().map(|&at| at as usize));
         let (mut sums, mut sizes) = (vec![0.0; self.values.len()], vec![0_u32; self.len()]);
-        simd::dispatch(
+        simd::vectorised(
             #[inline(always)]
             || {
                 for (point, cluster) in members() {
@@ -113,20 +109,36 @@ impl Centroids {
     }
 }
 
-/// The first position at which `left − right` is least.
-#[inline(always)]
-fn least_difference(left: &[f32], right: &[f32]) -> u32 {
-    let ((a, a_rest), (b, b_rest)) = (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
-    let (mut least, mut chunks) = ([f32::INFINITY; LANES], [0; LANES]);
-    for (chunk, (a, b)) in (0_u32..).zip(a.iter().zip(b)) {
-        for lane in 0..LANES {
-            let is_less = a[lane] - b[lane] < least[lane];
-            chunks[lane] = if is_less { chunk } else { chunks[lane] };
-            least[lane] = if is_less { a[lane] - b[lane] } else { least[lane] };
+/// For each row of products, the first position at which `halves − products` is least.
+struct Nearest<'a> {
+    halves: &'a [f32],
+    products: &'a [f32],
+    out: &'a mut Vec<u32>,
+}
+
+impl WithSimd for Nearest<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (halves, last_halves) = S::as_simd_f32s(self.halves);
+        for products in self.products.chunks_exact(self.halves.len()) {
+            let (products, last_products) = S::as_simd_f32s(products);
+            let (mut least, mut chunks) = (simd.splat_f32s(f32::INFINITY), simd.splat_u32s(0));
+            for (chunk, (&half, &product)) in (0..).zip(halves.iter().zip(products)) {
+                let difference = simd.sub_f32s(half, product);
+                let is_less = simd.less_than_f32s(difference, least);
+                chunks = simd.select_u32s(is_less, simd.splat_u32s(chunk), chunks);
+                least = simd.min_f32s(difference, least);
+            }
+            let (least, chunks): (&[f32], &[u32]) =
+                (cast_slice(from_ref(&least)), cast_slice(from_ref(&chunks)));
+            let width = least.len();
+            let lanes = (0..width).map(|lane| (least[lane], chunks[lane] as usize * width + lane));
+            let rest = last_halves.iter().zip(last_products).map(|(half, product)| half - product);
+            let scored = lanes.chain(rest.zip(halves.len() * width..));
+            let best = scored.map(|(value, at)| Scored::new(value, at as u32)).min();
+            self.out.push(best.map_or(0, Scored::number));
         }
     }
-    let lanes = (0..LANES).map(|lane| (least[lane], chunks[lane] as usize * LANES + lane));
-    let rest = a_rest.iter().zip(b_rest).map(|(a, b)| a - b).zip(a.len() * LANES..);
-    lanes.chain(rest).fold((f32::INFINITY, 0), |best, next| if next < best { next } else { best }).1
-        as u32
 }

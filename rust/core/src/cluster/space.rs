@@ -80,15 +80,21 @@ impl Space {
     fn place<T>(&self, item: &[u8], point: &mut [T], finish: impl Fn(f64) -> T) {
         let shift = |value: f64, centre: f32| finish((value - f64::from(centre)) * self.scale);
         if self.metric == Metric::Hamming {
-            for (at, (out, &centre)) in point.iter_mut().zip(&self.centre).enumerate() {
-                *out = shift((item[at / 8] >> (7 - at % 8) & 1).into(), centre);
-            }
-            return;
+            let bits: Vec<_> = item.iter().map(|&byte| spread(byte)).collect();
+            return simd::vectorised(
+                #[inline(always)]
+                || {
+                    let pairs = bits.as_flattened().iter().zip(&self.centre);
+                    for (out, (&bit, &centre)) in point.iter_mut().zip(pairs) {
+                        *out = shift(bit.into(), centre);
+                    }
+                },
+            );
         }
         let vector: &[f32] = cast_slice(item);
         let is_unit = self.metric == Metric::Cosine;
         let factor = if is_unit { squared_norm(vector).sqrt().recip() } else { 1.0 };
-        simd::dispatch(
+        simd::vectorised(
             #[inline(always)]
             || {
                 for ((out, &value), &centre) in point.iter_mut().zip(vector).zip(&self.centre) {
@@ -125,6 +131,11 @@ impl Space {
         // Below this, the rounding of a distance would exceed that of a score.
         median.unwrap_or(&1.0).max(1e-6 * squared_norm(&self.centre).sqrt())
     }
+}
+
+/// The bits of `byte`, from the top one down.
+fn spread(byte: u8) -> [u8; 8] {
+    (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
 }
 
 /// Turns distances from one query into scores.

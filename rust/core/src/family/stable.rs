@@ -83,7 +83,7 @@ impl Family for Stable {
         let directions = &self.directions[draws.start * dim..draws.end * dim];
         inner_products(&vectors, directions, dim, cast_slice_mut(out));
         let (factors, offsets) = (&self.cells_per_unit[draws.clone()], &self.offsets[draws]);
-        simd::dispatch(
+        simd::vectorised(
             #[inline(always)]
             || {
                 for values in out.chunks_exact_mut(offsets.len()) {

@@ -13,7 +13,7 @@ use crate::workers::pieces;
 /// Rows measured between two looks at whether a search wants more.
 const BATCH: usize = 128;
 /// How many bytes of rows are on their way from memory while one is measured.
-const IN_FLIGHT: usize = 2048;
+const IN_FLIGHT: usize = 4096;
 /// Bytes of rows that several searches share while they are in the nearest cache.
 const FIRST_LEVEL_CACHE: usize = 16 << 10;
 

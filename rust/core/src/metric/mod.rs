@@ -98,7 +98,7 @@ impl<'a> Query<'a> {
 
 /// The squared Euclidean norm, which cannot overflow.
 pub fn squared_norm(vector: &[f32]) -> f64 {
-    simd::dispatch(
+    simd::vectorised(
         #[inline(always)]
         || exact_sum(vector, vector, |a, b| a * b),
     )

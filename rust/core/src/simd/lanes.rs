@@ -24,8 +24,9 @@ pub struct Nibbles {
 pub type Pairs = [[i8; 2]; LANES];
 
 pub trait Lanes: Copy {
-    /// For each row, the sum of the entries that its code selects. It must fit.
-    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES];
+    /// For each row, the sum of the entries that its code selects. It must fit, and twice `RUN` of
+    /// the entries must fit a byte.
+    fn look_up<const RUN: usize>(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES];
 
     /// A bit for each of `values` that is at most `bound`.
     fn at_most(self, values: [f32; LANES], bound: f32) -> u16;
@@ -47,7 +48,8 @@ pub trait WithLanes {
 
 /// The positions of the ones in `mask`.
 #[inline(always)]
-pub fn ones(mut mask: u16) -> impl Iterator<Item = usize> {
+pub fn ones(mask: impl Into<u64>) -> impl Iterator<Item = usize> {
+    let mut mask = mask.into();
     std::iter::from_fn(move || {
         let position = (mask != 0).then_some(mask.trailing_zeros() as usize);
         mask &= mask.wrapping_sub(1);
@@ -60,7 +62,7 @@ pub struct Portable;
 
 impl Lanes for Portable {
     #[inline(always)]
-    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
+    fn look_up<const RUN: usize>(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
         let mut sums = [0; LANES];
         for (codes, tables) in codes.iter().zip(tables) {
             for (at, bytes) in codes.as_chunks::<LANES>().0.iter().enumerate() {
@@ -106,19 +108,23 @@ mod tests {
     struct All<'a>(&'a [u8], &'a [i16]);
 
     impl WithLanes for All<'_> {
-        type Output = ([u16; LANES], u16, [[i32; LANES]; 2]);
+        type Output = ([[u16; LANES]; 2], u16, [[i32; LANES]; 2]);
 
         #[inline(always)]
         fn run(self, lanes: impl Lanes) -> Self::Output {
             let Self(bytes, words) = self;
-            let entries =
-                |at: usize| from_fn(|i| from_fn(|j| (words[at + 16 * i + j] & 127) as u8));
-            let tables: Vec<_> =
-                (0..400).map(|at| Nibbles { low: entries(at), high: entries(at + 64) }).collect();
+            let [large, small] = [127, 15].map(|top| {
+                let entries =
+                    |at: usize| from_fn(|i| from_fn(|j| (words[at + 16 * i + j] & top) as u8));
+                let tables = (0..bytes.len() / 64)
+                    .map(|at| Nibbles { low: entries(at), high: entries(at + 64) });
+                tables.collect::<Vec<_>>()
+            });
+            let codes = bytes.as_chunks().0;
             let panel = bytemuck::cast_slice(&bytes[..bytes.len() / 32 * 32]);
             let vectors = [&words[..520], &words[20..540]].map(|words| words.as_chunks().0);
             (
-                lanes.look_up(bytes.as_chunks().0, &tables),
+                [lanes.look_up::<1>(codes, &large), lanes.look_up::<8>(codes, &small)],
                 lanes.at_most(from_fn(|lane| f32::from(words[lane] % 4)), 1.0),
                 lanes.multiply(panel, vectors),
             )

@@ -1,12 +1,14 @@
 //! The one place where an instruction set is chosen, and the few intrinsics that `pulp` lacks.
 
 mod lanes;
+mod prefetch;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::sync::LazyLock;
 
 pub use lanes::{Codes, LANES, Lanes, Nibbles, Pairs, WithLanes, byte_of, ones};
+pub use prefetch::{Lines, prefetch};
 use pulp::{Arch, WithSimd};
 
 static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
@@ -21,7 +23,14 @@ pub fn arch() -> Arch {
     *BEST
 }
 
-/// Runs `op` compiled for [`arch`]. A closure must be `#[inline(always)]` to benefit.
+/// Runs `op`, which must be `#[inline(always)]`, compiled for [`arch`]. Given to [`dispatch`] itself,
+/// a closure that could be called twice would stay behind a shim that is not inlined.
+#[inline(always)]
+pub fn vectorised<T>(op: impl FnOnce() -> T) -> T {
+    dispatch(op)
+}
+
+/// Runs `op` with the vector types of [`arch`].
 #[inline(always)]
 pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
     arch().dispatch(op)
@@ -43,19 +52,6 @@ pub fn dispatch_lanes<Op: WithLanes>(op: Op) -> Op::Output {
         ),
         _ => op.run(lanes::Portable),
     }
-}
-
-/// Starts loading `bytes` into the cache.
-#[inline(always)]
-pub fn prefetch(bytes: &[u8]) {
-    #[cfg(target_arch = "x86_64")]
-    for line in bytes.chunks(64) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: SSE is part of x86-64, and a prefetch cannot fault.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = bytes;
 }
 
 /// `value as i32`, saturating just short of the type's ends, in a form that vectorises.

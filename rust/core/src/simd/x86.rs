@@ -12,19 +12,31 @@ use super::lanes::{Codes, LANES, Lanes, Nibbles, Pairs};
 
 impl Lanes for V3 {
     #[inline(always)]
-    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
+    fn look_up<const RUN: usize>(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
         let (avx, avx2) = (self.avx, self.avx2);
         let nibble = avx._mm256_set1_epi8(15);
         let [mut both, mut odd] = [avx._mm256_setzero_si256(); 2];
-        for (codes, tables) in codes.iter().zip(tables) {
-            let [codes, low, high]: [[__m256i; 2]; 3] =
-                [cast(*codes), cast(tables.low), cast(tables.high)];
-            for half in 0..2 {
-                let shifted = avx2._mm256_srli_epi16::<4>(codes[half]);
-                let entries = avx2._mm256_add_epi8(
-                    avx2._mm256_shuffle_epi8(low[half], avx2._mm256_and_si256(codes[half], nibble)),
-                    avx2._mm256_shuffle_epi8(high[half], avx2._mm256_and_si256(shifted, nibble)),
-                );
+        for (codes, tables) in codes.chunks(RUN).zip(tables.chunks(RUN)) {
+            let mut entries = [avx._mm256_setzero_si256(); 2];
+            for (codes, tables) in codes.iter().zip(tables) {
+                let [codes, low, high]: [[__m256i; 2]; 3] =
+                    [cast(*codes), cast(tables.low), cast(tables.high)];
+                for half in 0..2 {
+                    let shifted = avx2._mm256_srli_epi16::<4>(codes[half]);
+                    let pair = avx2._mm256_add_epi8(
+                        avx2._mm256_shuffle_epi8(
+                            low[half],
+                            avx2._mm256_and_si256(codes[half], nibble),
+                        ),
+                        avx2._mm256_shuffle_epi8(
+                            high[half],
+                            avx2._mm256_and_si256(shifted, nibble),
+                        ),
+                    );
+                    entries[half] = avx2._mm256_add_epi8(entries[half], pair);
+                }
+            }
+            for entries in entries {
                 both = avx2._mm256_add_epi16(both, entries);
                 odd = avx2._mm256_add_epi16(odd, avx2._mm256_srli_epi16::<8>(entries));
             }
@@ -72,16 +84,20 @@ impl Lanes for V3 {
 
 impl Lanes for V4 {
     #[inline(always)]
-    fn look_up(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
+    fn look_up<const RUN: usize>(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
         let (f, bw) = (self.avx512f, self.avx512bw);
         let nibble = f._mm512_set1_epi8(15);
         let [mut both, mut odd] = [f._mm512_setzero_si512(); 2];
-        for (codes, tables) in codes.iter().zip(tables) {
-            let (codes, shifted) = (cast(*codes), bw._mm512_srli_epi16::<4>(cast(*codes)));
-            let entries = bw._mm512_add_epi8(
-                bw._mm512_shuffle_epi8(cast(tables.low), f._mm512_and_si512(codes, nibble)),
-                bw._mm512_shuffle_epi8(cast(tables.high), f._mm512_and_si512(shifted, nibble)),
-            );
+        for (codes, tables) in codes.chunks(RUN).zip(tables.chunks(RUN)) {
+            let mut entries = f._mm512_setzero_si512();
+            for (codes, tables) in codes.iter().zip(tables) {
+                let (codes, shifted) = (cast(*codes), bw._mm512_srli_epi16::<4>(cast(*codes)));
+                let pair = bw._mm512_add_epi8(
+                    bw._mm512_shuffle_epi8(cast(tables.low), f._mm512_and_si512(codes, nibble)),
+                    bw._mm512_shuffle_epi8(cast(tables.high), f._mm512_and_si512(shifted, nibble)),
+                );
+                entries = bw._mm512_add_epi8(entries, pair);
+            }
             both = bw._mm512_add_epi16(both, entries);
             odd = bw._mm512_add_epi16(odd, bw._mm512_srli_epi16::<8>(entries));
         }

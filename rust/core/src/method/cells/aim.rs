@@ -3,10 +3,11 @@
 use super::Cells;
 use super::layout::Bucket;
 use super::panels::Vector;
-use super::table::{Scorer, Table};
+use super::scorer::Scorer;
+use super::table::Table;
 use crate::cluster::Ruler;
 use crate::metric::squared_norm;
-use crate::{Metric, Result};
+use crate::{Metric, Result, simd};
 
 /// Queries that share a pass over the centroids and the rotation.
 const TILE: usize = 16;
@@ -19,6 +20,13 @@ pub struct Aim {
     /// The length of the query's point, and how far rounding moved the point.
     norm: f32,
     moved: f32,
+}
+
+impl Aim {
+    /// Starts loading the table into the cache.
+    pub fn prefetch(&self) {
+        simd::prefetch(&self.table.nibbles[..self.table.nibbles.len().min(8)]);
+    }
 }
 
 /// How much is taken off an estimated score.
@@ -49,9 +57,14 @@ impl Cells {
             for (at, scores) in products.chunks_exact_mut(self.router.len()).enumerate() {
                 let squared = squared_norm(&points[at].0) as f32;
                 let lengths = f32::from(self.metric != Metric::Dot);
-                for (score, norm) in scores.iter_mut().zip(&self.norms) {
-                    *score = lengths * (squared + norm * norm) - 2.0 * *score;
-                }
+                simd::vectorised(
+                    #[inline(always)]
+                    || {
+                        for (score, norm) in scores.iter_mut().zip(&self.norms) {
+                            *score = lengths * (squared + norm * norm) - 2.0 * *score;
+                        }
+                    },
+                );
                 scores[self.norms.len()..].fill(f32::INFINITY);
                 let table = match &images {
                     Some(images) => Table::of_image(&images[at * bits..][..bits]),
@@ -66,6 +79,7 @@ impl Cells {
 
     /// The least score that a point of `bucket` can have, and the scorer of its slots. Its centroid
     /// has the given `number` and `score`.
+    #[inline]
     pub(super) fn bounds<'a>(
         &self,
         aim: &'a Aim,

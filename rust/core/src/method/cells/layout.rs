@@ -48,10 +48,12 @@ pub struct Layout {
 
 impl Layout {
     /// The size of a slot, which outside a group is its code followed by its words.
+    #[inline(always)]
     pub fn slot_bytes(self) -> usize {
         self.code_bytes + if self.has_factors { 12 } else { 4 }
     }
 
+    #[inline(always)]
     pub fn group_bytes(self) -> usize {
         LANES * self.slot_bytes()
     }
@@ -84,7 +86,7 @@ pub struct Buckets<'s> {
 /// Whole groups that lie together in memory.
 pub struct Run<'s> {
     pub groups: &'s [u8],
-    /// The slots that were asked for, counted from the first group.
+    /// The slots in them that were asked for, counted from the first group.
     pub slots: Range<usize>,
 }
 
@@ -111,10 +113,11 @@ impl<'s> Buckets<'s> {
 
     pub fn runs(&self, slots: Range<usize>) -> impl Iterator<Item = Result<Run<'s>>> {
         let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(LANES) };
+        let width = self.groups.width();
         self.groups.runs(slots.start / LANES..end).map(move |run| {
             let (first, groups) = run?;
-            let slots = slots.start.saturating_sub(first * LANES)..slots.end - first * LANES;
-            Ok(Run { groups, slots })
+            let end = (slots.end - first * LANES).min(groups.len() / width * LANES);
+            Ok(Run { groups, slots: slots.start.saturating_sub(first * LANES)..end })
         })
     }
 

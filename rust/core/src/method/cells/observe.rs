@@ -6,12 +6,12 @@ use std::collections::HashMap;
 use super::Cells;
 use super::aim::{Aim, Margin};
 use super::layout::Buckets;
-use super::ranking::least;
-use super::table::Scorer;
+use super::scorer::Scorer;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
 use crate::method::Observations;
 use crate::metric::Hit;
+use crate::ranking::least;
 use crate::store::Snapshot;
 use crate::{Result, Workers};
 

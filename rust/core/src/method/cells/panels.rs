@@ -30,7 +30,7 @@ impl Rounded {
 
 /// Writes `values` as multiples of a step, of which the largest is `top`, and returns the step.
 fn round<T>(values: &[f32], top: f32, out: &mut [T], narrow: impl Fn(i32) -> T) -> f32 {
-    simd::dispatch(
+    simd::vectorised(
         #[inline(always)]
         || {
             let largest = values.iter().fold(0, |most, value| most.max(value.abs().to_bits()));
@@ -104,19 +104,27 @@ impl WithLanes for Products<'_> {
         let Self(Panels { pairs, steps }, vectors, out) = self;
         let (fours, rest) = vectors.as_chunks::<4>();
         for (at, panel) in pairs.chunks_exact(pairs.len() / steps.len()).enumerate() {
-            let mut store = |vector: usize, sums: [i32; LANES]| {
-                let (out, step) = (&mut out[vector * steps.len() + at], vectors[vector].step);
-                *out = std::array::from_fn(|lane| sums[lane] as f32 * steps[at][lane] * step);
-            };
+            let place = |vector: usize| vector * steps.len() + at;
             for (number, [a, b, c, d]) in fours.iter().enumerate() {
                 let sums = lanes.multiply(panel, [&a.pairs, &b.pairs, &c.pairs, &d.pairs]);
-                (4 * number..).zip(sums).for_each(|(vector, sums)| store(vector, sums));
+                for (vector, sums) in (4 * number..).zip(sums) {
+                    out[place(vector)] = scaled(sums, steps[at], vectors[vector].step);
+                }
             }
             for (number, vector) in (4 * fours.len()..).zip(rest) {
-                store(number, lanes.multiply(panel, [&vector.pairs])[0]);
+                let [sums] = lanes.multiply(panel, [&vector.pairs]);
+                out[place(number)] = scaled(sums, steps[at], vector.step);
             }
         }
     }
+}
+
+#[inline(always)]
+fn scaled(sums: [i32; LANES], mut steps: [f32; LANES], step: f32) -> [f32; LANES] {
+    for (out, sum) in steps.iter_mut().zip(sums) {
+        *out *= sum as f32 * step;
+    }
+    steps
 }
 
 #[cfg(test)]

@@ -8,11 +8,13 @@ use std::ops::Range;
 
 use super::aim::{Aim, Margin};
 use super::layout::{Bucket, Buckets, Run};
-use super::ranking::{Scored, least};
+use super::scorer::{Scratch, Sieve};
 use super::shortlist::Shortlist;
 use super::{Cells, Setting};
 use crate::Result;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
+use crate::ranking::{Scored, least};
+use crate::simd::{LANES, Lines, prefetch};
 
 /// Bounds the visits, and so the memory, of one batch.
 const VISITS: usize = 1 << 17;
@@ -58,9 +60,8 @@ impl Searcher for Prober<'_> {
             states.push((Shortlist::new(search, self.goal, aim.ruler, self.setting.reach), aim));
             Ok(())
         })?;
-        for mut visits in [first, later] {
-            visits.sort_unstable_by_key(|visit| visit.bucket);
-            self.tour(corpus, &visits, &mut states, searches)?;
+        for visits in [first, later] {
+            self.tour(corpus, &self.by_bucket(visits), &mut states, searches)?;
         }
         for ((shortlist, _), search) in states.iter_mut().zip(searches) {
             if self.is_active(search) {
@@ -112,6 +113,29 @@ impl Prober<'_> {
         }
     }
 
+    /// Sorts `visits`, by counting if they are many.
+    fn by_bucket(&self, mut visits: Vec<Visit>) -> Vec<Visit> {
+        let buckets = self.cells.centroids.len();
+        if visits.len() < buckets / 4 {
+            visits.sort_unstable_by_key(|visit| visit.bucket);
+            return visits;
+        }
+        let mut starts = vec![0_u32; buckets + 1];
+        for visit in &visits {
+            starts[usize::from(visit.bucket) + 1] += 1;
+        }
+        for bucket in 0..buckets {
+            starts[bucket + 1] += starts[bucket];
+        }
+        let mut sorted = visits.clone();
+        for visit in visits {
+            let start = &mut starts[usize::from(visit.bucket)];
+            sorted[*start as usize] = visit;
+            *start += 1;
+        }
+        sorted
+    }
+
     /// Pays `visits`, which are sorted by bucket.
     fn tour(
         &self,
@@ -120,11 +144,22 @@ impl Prober<'_> {
         states: &mut [(Shortlist, Aim)],
         searches: &mut [Search],
     ) -> Result<()> {
-        let stops = self.stops(visits, states)?;
+        let (stops, mut scratch) = (self.stops(visits, states)?, Scratch::new());
         for (position, stop) in stops.iter().enumerate() {
             let next = stops.get(position + 1).map_or(&[][..], |next| next.run.groups);
-            let mut ahead = next.chunks(next.len().div_ceil(stop.visits.len()).max(1));
-            for visit in &visits[stop.visits.clone()] {
+            // The next stop is fetched a few lines at a time, along with each group of this one.
+            let groups = stop.run.slots.end.div_ceil(LANES);
+            let lines = Lines::count(next).div_ceil(groups * stop.visits.len());
+            let (mut ahead, mut unfetched) = (Lines::of(next), Lines::count(next));
+            for at in stop.visits.clone() {
+                if let [visit, next, later, ..] = &visits[at..]
+                    && visit.query != next.query
+                {
+                    states[usize::from(next.query)].1.prefetch();
+                    prefetch(&states[usize::from(later.query)..][..1]);
+                    prefetch(&searches[usize::from(later.query)..][..1]);
+                }
+                let visit = &visits[at];
                 let (shortlist, aim) = &mut states[usize::from(visit.query)];
                 let search = &mut searches[usize::from(visit.query)];
                 let centroid = (visit.bucket.into(), visit.score);
@@ -132,8 +167,11 @@ impl Prober<'_> {
                 if least > shortlist.horizon || !self.is_active(search) {
                     continue;
                 }
-                let (bound, ahead) = (shortlist.bound, ahead.next().unwrap_or_default());
-                scorer.sift(&stop.run, bound, ahead, |score, row| {
+                let (run, bound, lines) = (&stop.run, shortlist.bound, lines.min(unfetched));
+                let sieve = Sieve { run, bound, ahead, lines, scratch: &mut scratch };
+                ahead.skip(lines * groups);
+                unfetched = unfetched.saturating_sub(lines * groups);
+                scorer.sift(sieve, |score, row| {
                     if corpus.is_eligible(row) {
                         shortlist.rows.push(Scored::new(score, row));
                     }
@@ -141,9 +179,7 @@ impl Prober<'_> {
                 if self.cells.layout.has_factors {
                     shortlist.tighten(corpus, search)?;
                 } else {
-                    let slots = stop.run.groups.len() / self.cells.layout.slot_bytes();
-                    let scored = stop.run.slots.start..stop.run.slots.end.min(slots);
-                    search.best.examined += scored.len() as u64;
+                    search.best.examined += run.slots.len() as u64;
                     shortlist.accept(search);
                 }
             }

@@ -76,7 +76,7 @@ fn orthonormal(
         for _ in 0..2 {
             inner_products(block, basis, len, &mut shares);
             subtract_combinations(&shares, basis, len, block);
-            simd::dispatch(
+            simd::vectorised(
                 #[inline(always)]
                 || orthonormalise(block, len),
             );

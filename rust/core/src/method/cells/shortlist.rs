@@ -4,11 +4,11 @@
 //! by true distances. So a true neighbour is verified whenever its score is low enough, whatever
 //! the order of the rows. Both guarantees rest on that.
 
-use super::ranking::Scored;
 use crate::Result;
 use crate::cluster::Ruler;
 use crate::method::{Corpus, Goal, Search};
 use crate::metric::Hit;
+use crate::ranking::Scored;
 
 /// The fewest rows among which the best are picked, to lower the bound.
 const FEWEST: usize = 96;
@@ -49,6 +49,7 @@ impl Shortlist {
     }
 
     /// Verifies the most promising rows if enough have gathered.
+    #[inline]
     pub fn tighten(&mut self, corpus: &Corpus, search: &mut Search) -> Result<()> {
         let wanted = search.best.limit().min(MOST);
         if self.rows.len() < self.due.max(2 * wanted).min(MOST) {

@@ -1,26 +1,25 @@
-//! A query's lookup table, and the loop that scores slots with it.
+//! A query's lookup table.
 
 use std::array::from_fn;
 
-use super::layout::{Layout, Run};
-use crate::simd::{self, LANES, Lanes, Nibbles, WithLanes, ones, truncate};
+use super::layout::Layout;
+use crate::metric::exact_sum;
+use crate::simd::{self, Nibbles, truncate};
 
 /// What each four bits of a code count for. The entries that a code selects, summed, times `step`
 /// and plus `offset`, are the code's value for the query.
 pub struct Table {
-    nibbles: Vec<Nibbles>,
-    step: f32,
-    offset: f32,
+    pub nibbles: Vec<Nibbles>,
+    pub step: f32,
+    pub offset: f32,
 }
 
 impl Table {
     /// A code's value is its Hamming distance from `query`.
     pub fn of_code(query: &[u8], layout: Layout) -> Self {
-        const DIFFERING: [u8; 16] = [0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4];
         let entries = |first: usize, shift: u8| {
             from_fn(|at| {
-                let nibble = query.get(first + at).map_or(0, |byte| byte >> shift & 15);
-                from_fn(|other| DIFFERING[usize::from(nibble) ^ other])
+                DIFFERING[usize::from(query.get(first + at).map_or(0, |byte| byte >> shift & 15))]
             })
         };
         let table = |first| Nibbles { low: entries(first, 0), high: entries(first, 4) };
@@ -33,13 +32,14 @@ impl Table {
 
     /// A code's value is the inner product of its signs with `image`, within [`Self::error`].
     pub fn of_image(image: &[f32]) -> Self {
-        simd::dispatch(
+        simd::vectorised(
             #[inline(always)]
             || {
                 let fours: &[[f32; 4]] = image.as_chunks().0;
                 let reach = |[a, b, c, d]: &[f32; 4]| (a.abs() + b.abs()) + (c.abs() + d.abs());
                 let top = (usize::from(u16::MAX) / fours.len()).min(127) as f32;
-                let step = 2.0 * fours.iter().map(reach).fold(1e-25, f32::max) / top;
+                let largest = fours.iter().fold(0, |most, four| reach(four).to_bits().max(most));
+                let step = 2.0 * f32::from_bits(largest).max(1e-25) / top;
                 let blank = Nibbles { low: [[0; 16]; 4], high: [[0; 16]; 4] };
                 let mut nibbles = vec![blank; fours.len() / 8];
                 for (at, four) in fours.iter().enumerate() {
@@ -53,7 +53,7 @@ impl Table {
                         *entry = truncate(sum * step.recip() + 0.5) as u8;
                     }
                 }
-                let offset = -fours.iter().map(|four| f64::from(reach(four))).sum::<f64>() as f32;
+                let offset = -exact_sum(image, image, |value, _| value.abs()) as f32;
                 Self { nibbles, step, offset }
             },
         )
@@ -70,6 +70,16 @@ impl Table {
     }
 }
 
+/// For each two nibbles, the bits in which they differ.
+const DIFFERING: [[u8; 16]; 16] = {
+    let (mut counts, mut at) = ([[0; 16]; 16], 0_usize);
+    while at < 256 {
+        counts[at / 16][at % 16] = ((at / 16) ^ (at % 16)).count_ones() as u8;
+        at += 1;
+    }
+    counts
+};
+
 /// For each bit of a nibble from the top, the sign that it stands for in each of the 16 nibbles.
 const SIGNS: [[f32; 16]; 4] = {
     let (mut signs, mut at) = ([[-1.0; 16]; 4], 0);
@@ -81,78 +91,3 @@ const SIGNS: [[f32; 16]; 4] = {
     }
     signs
 };
-
-/// Scores the slots of one bucket for one query: `base + constant − slope · (value + margin)`, with
-/// each slot's own factors. A slot without factors scores its value.
-#[derive(Clone, Copy)]
-pub struct Scorer<'a> {
-    pub layout: Layout,
-    pub table: &'a Table,
-    pub base: f32,
-    pub margin: f32,
-}
-
-impl Scorer<'_> {
-    #[inline(always)]
-    fn scores(self, lanes: impl Lanes, group: &[u8]) -> [f32; LANES] {
-        let Table { nibbles, step, offset } = self.table;
-        let (codes, words) = self.layout.split(group);
-        let sums = lanes.look_up(codes, nibbles);
-        let mut scores = [0.0; LANES];
-        for lane in 0..LANES {
-            scores[lane] = sums[lane].into();
-        }
-        if let [constants, slopes, _] = words {
-            let [constants, slopes]: [[f32; LANES]; 2] = bytemuck::cast([*constants, *slopes]);
-            for lane in 0..LANES {
-                let value = scores[lane] * step + (offset + self.margin);
-                scores[lane] = self.base + constants[lane] - slopes[lane] * value;
-            }
-        }
-        scores
-    }
-
-    /// The scores of one group.
-    pub fn of_group(self, group: &[u8]) -> [f32; LANES] {
-        struct Scores<'a>(Scorer<'a>, &'a [u8]);
-
-        impl WithLanes for Scores<'_> {
-            type Output = [f32; LANES];
-
-            #[inline(always)]
-            fn run(self, lanes: impl Lanes) -> Self::Output {
-                self.0.scores(lanes, self.1)
-            }
-        }
-
-        simd::dispatch_lanes(Scores(self, group))
-    }
-
-    /// Calls `pass` with the score and the row of each slot of `run` that scores at most `bound`.
-    /// Meanwhile it fetches `ahead` from memory.
-    pub fn sift(self, run: &Run, bound: f32, ahead: &[u8], pass: impl FnMut(f32, u32)) {
-        struct Sift<'a, Pass>(Scorer<'a>, &'a Run<'a>, f32, &'a [u8], Pass);
-
-        impl<Pass: FnMut(f32, u32)> WithLanes for Sift<'_, Pass> {
-            type Output = ();
-
-            #[inline(always)]
-            fn run(self, lanes: impl Lanes) {
-                let Self(scorer, run, bound, mut ahead, mut pass) = self;
-                let width = scorer.layout.group_bytes();
-                let stride = (ahead.len() * width / run.groups.len()).next_multiple_of(64);
-                for (number, group) in run.groups.chunks_exact(width).enumerate() {
-                    simd::prefetch(ahead.split_off(..stride.min(ahead.len())).unwrap_or_default());
-                    let scores = scorer.scores(lanes, group);
-                    for lane in ones(lanes.at_most(scores, bound)) {
-                        if run.slots.contains(&(LANES * number + lane)) {
-                            pass(scores[lane], Layout::row(group, lane));
-                        }
-                    }
-                }
-            }
-        }
-
-        simd::dispatch_lanes(Sift(self, run, bound, ahead, pass));
-    }
-}

@@ -139,7 +139,7 @@ impl Cells {
             if let Some((images, centroids)) = &rotated {
                 let image = &images[at * bits..][..bits];
                 let centroid = &centroids[bucket as usize * bits..][..bits];
-                simd::dispatch(
+                simd::vectorised(
                     #[inline(always)]
                     || self.sketch(squared, image, centroid, filled),
                 );

@@ -85,7 +85,7 @@ impl Keyer {
         let mut values = vec![0; rows.len() * tables.len() * each];
         self.family.hash(rows, tables.start * each..tables.end * each, &mut values);
         let mut keys = Vec::with_capacity(rows.len() * tables.len());
-        simd::dispatch(
+        simd::vectorised(
             #[inline(always)]
             || {
                 for table in tables.clone() {

@@ -152,7 +152,7 @@ fn candidates(rung: &Rung, buckets: &[Bucket]) -> Result<Vec<u32>> {
 /// Appends the positions of the `keys` that pass the rung's test against `query`.
 fn passing(rung: &Rung, query: u64, keys: &[u64], passed: &mut Vec<usize>) {
     let (prefix, window, slack) = (leading(rung.depth), leading(rung.window), rung.slack);
-    simd::dispatch(
+    simd::vectorised(
         #[inline(always)]
         || {
             for (line, keys_of_line) in keys.chunks(8).enumerate() {
