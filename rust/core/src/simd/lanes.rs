@@ -20,8 +20,11 @@ pub struct Nibbles {
     pub high: [[u8; 16]; 4],
 }
 
-/// Two consecutive coordinates of each of 16 rows.
-pub type Pairs = [[i8; 2]; LANES];
+/// Eight coordinates of 16 rows: the first two of each row, then the next two, and so on.
+pub type Strip = [[[i8; 2]; LANES]; 4];
+
+/// Eight coordinates of a vector.
+pub type Eight = [[i16; 2]; 4];
 
 pub trait Lanes: Copy {
     /// For each row, the sum of the entries that its code selects. It must fit, and twice `RUN` of
@@ -32,11 +35,8 @@ pub trait Lanes: Copy {
     fn at_most(self, values: [f32; LANES], bound: f32) -> u16;
 
     /// The inner product of each row of `panel` with each of `vectors`. It must fit.
-    fn multiply<const N: usize>(
-        self,
-        panel: &[Pairs],
-        vectors: [&[[i16; 2]]; N],
-    ) -> [[i32; LANES]; N];
+    fn multiply<const N: usize>(self, panel: &[Strip], vectors: [&[Eight]; N])
+    -> [[i32; LANES]; N];
 }
 
 /// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
@@ -83,15 +83,18 @@ impl Lanes for Portable {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Pairs],
-        vectors: [&[[i16; 2]]; N],
+        panel: &[Strip],
+        vectors: [&[Eight]; N],
     ) -> [[i32; LANES]; N] {
         vectors.map(|vector| {
-            panel.iter().zip(vector).fold([0; LANES], |sums, (rows, pair)| {
-                let product =
-                    |lane: usize, at: usize| i32::from(rows[lane][at]) * i32::from(pair[at]);
-                from_fn(|lane| sums[lane] + product(lane, 0) + product(lane, 1))
-            })
+            panel.iter().flatten().zip(vector.as_flattened()).fold(
+                [0; LANES],
+                |sums, (rows, pair)| {
+                    let product =
+                        |lane: usize, at: usize| i32::from(rows[lane][at]) * i32::from(pair[at]);
+                    from_fn(|lane| sums[lane] + product(lane, 0) + product(lane, 1))
+                },
+            )
         })
     }
 }
@@ -121,8 +124,8 @@ mod tests {
                 tables.collect::<Vec<_>>()
             });
             let codes = bytes.as_chunks().0;
-            let panel = bytemuck::cast_slice(&bytes[..bytes.len() / 32 * 32]);
-            let vectors = [&words[..520], &words[20..540]].map(|words| words.as_chunks().0);
+            let panel = bytemuck::cast_slice(&bytes[..bytes.len() / 128 * 128]);
+            let vectors = [&words[..520], &words[20..540]].map(bytemuck::cast_slice);
             (
                 [lanes.look_up::<1>(codes, &large), lanes.look_up::<8>(codes, &small)],
                 lanes.at_most(from_fn(|lane| f32::from(words[lane] % 4)), 1.0),

@@ -7,7 +7,7 @@ mod x86;
 
 use std::sync::LazyLock;
 
-pub use lanes::{Codes, LANES, Lanes, Nibbles, Pairs, WithLanes, byte_of, ones};
+pub use lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip, WithLanes, byte_of, ones};
 pub use prefetch::{Lines, prefetch};
 use pulp::{Arch, WithSimd};
 

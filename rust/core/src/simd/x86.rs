@@ -8,7 +8,7 @@ use std::arch::x86_64::{__m256, __m256i, _CMP_LE_OQ};
 use pulp::cast;
 use pulp::x86::{V3, V4};
 
-use super::lanes::{Codes, LANES, Lanes, Nibbles, Pairs};
+use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip};
 
 impl Lanes for V3 {
     #[inline(always)]
@@ -60,21 +60,20 @@ impl Lanes for V3 {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Pairs],
-        mut vectors: [&[[i16; 2]]; N],
+        panel: &[Strip],
+        vectors: [&[Eight]; N],
     ) -> [[i32; LANES]; N] {
         let (avx, avx2) = (self.avx, self.avx2);
         let mut sums = [[avx._mm256_setzero_si256(); 2]; N];
-        for vector in &mut vectors {
-            *vector = &vector[..panel.len()];
-        }
-        for (at, rows) in panel.iter().enumerate() {
-            let [low, high] = cast(*rows);
-            let rows = [avx2._mm256_cvtepi8_epi16(low), avx2._mm256_cvtepi8_epi16(high)];
-            for (sums, vector) in sums.iter_mut().zip(vectors) {
-                let pair = avx._mm256_set1_epi32(cast(vector[at]));
-                for (sum, rows) in sums.iter_mut().zip(rows) {
-                    *sum = avx2._mm256_add_epi32(*sum, avx2._mm256_madd_epi16(rows, pair));
+        for (at, strip) in panel.iter().enumerate() {
+            for (pair, rows) in strip.iter().enumerate() {
+                let [low, high] = cast(*rows);
+                let rows = [avx2._mm256_cvtepi8_epi16(low), avx2._mm256_cvtepi8_epi16(high)];
+                for (sums, vector) in sums.iter_mut().zip(vectors) {
+                    let pair = avx._mm256_set1_epi32(cast(vector[at][pair]));
+                    for (sum, rows) in sums.iter_mut().zip(rows) {
+                        *sum = avx2._mm256_add_epi32(*sum, avx2._mm256_madd_epi16(rows, pair));
+                    }
                 }
             }
         }
@@ -119,19 +118,18 @@ impl Lanes for V4 {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Pairs],
-        mut vectors: [&[[i16; 2]]; N],
+        panel: &[Strip],
+        vectors: [&[Eight]; N],
     ) -> [[i32; LANES]; N] {
         let (f, bw) = (self.avx512f, self.avx512bw);
         let mut sums = [f._mm512_setzero_si512(); N];
-        for vector in &mut vectors {
-            *vector = &vector[..panel.len()];
-        }
-        for (at, rows) in panel.iter().enumerate() {
-            let rows = bw._mm512_cvtepi8_epi16(cast(*rows));
-            for (sum, vector) in sums.iter_mut().zip(vectors) {
-                let pair = f._mm512_set1_epi32(cast(vector[at]));
-                *sum = f._mm512_add_epi32(*sum, bw._mm512_madd_epi16(rows, pair));
+        for (at, strip) in panel.iter().enumerate() {
+            for (pair, rows) in strip.iter().enumerate() {
+                let rows = bw._mm512_cvtepi8_epi16(cast(*rows));
+                for (sum, vector) in sums.iter_mut().zip(vectors) {
+                    let pair = f._mm512_set1_epi32(cast(vector[at][pair]));
+                    *sum = f._mm512_add_epi32(*sum, bw._mm512_madd_epi16(rows, pair));
+                }
             }
         }
         sums.map(cast)

@@ -3,11 +3,13 @@
 use super::Cells;
 use super::layout::Bucket;
 use super::panels::Vector;
+use super::rotation::Rotation;
 use super::scorer::Scorer;
 use super::table::Table;
 use crate::cluster::Ruler;
 use crate::metric::squared_norm;
-use crate::{Metric, Result, simd};
+use crate::simd::{self, LANES};
+use crate::{Metric, Result};
 
 /// Queries that share a pass over the centroids and the rotation.
 const TILE: usize = 16;
@@ -48,13 +50,22 @@ impl Cells {
         mut each: impl FnMut(Aim, &[f32]) -> Result<()>,
     ) -> Result<()> {
         let bits = 8 * self.layout.code_bytes;
+        let precise = self.rotation.as_ref().filter(|_| matches!(margin, Margin::Proven(_)));
+        let correction = precise.map(Rotation::correction);
         for queries in queries.chunks(TILE) {
             let points: Vec<_> = queries.iter().map(|query| self.space.aim(query)).collect();
             let vectors: Vec<_> = points.iter().map(|(point, _)| Vector::new(point)).collect();
-            let precisely = matches!(margin, Margin::Proven(_));
-            let images = self.rotation.as_ref().map(|it| it.of_queries(&vectors, precisely));
-            let mut products = self.router.products(&vectors);
-            for (at, scores) in products.chunks_exact_mut(self.router.len()).enumerate() {
+            let mut products = self.panels.products(&vectors);
+            let corrections = correction.map(|it| it.panels.products(&vectors));
+            for (at, products) in products.chunks_exact_mut(self.panels.len()).enumerate() {
+                let (scores, image) =
+                    products.split_at_mut(self.norms.len().next_multiple_of(LANES));
+                if let Some(corrections) = &corrections {
+                    image
+                        .iter_mut()
+                        .zip(&corrections[at * bits..])
+                        .for_each(|(sum, rest)| *sum += rest);
+                }
                 let squared = squared_norm(&points[at].0) as f32;
                 let lengths = f32::from(self.metric != Metric::Dot);
                 simd::vectorised(
@@ -66,8 +77,8 @@ impl Cells {
                     },
                 );
                 scores[self.norms.len()..].fill(f32::INFINITY);
-                let table = match &images {
-                    Some(images) => Table::of_image(&images[at * bits..][..bits]),
+                let table = match self.rotation {
+                    Some(_) => Table::of_image(image),
                     None => Table::of_code(queries[at], self.layout),
                 };
                 let (ruler, moved) = (points[at].1, vectors[at].error);
@@ -102,7 +113,8 @@ impl Cells {
             (Margin::Measured(times), _) => times * (length + aim.table.noise()),
             (Margin::Proven(quantile), Some(rotation)) => {
                 let rotating = (self.space.dim() + 32) as f32 * f32::EPSILON * size;
-                let moved = aim.moved + rotation.error() * (aim.norm + aim.moved) + rotating;
+                let moved =
+                    aim.moved + rotation.correction().error * (aim.norm + aim.moved) + rotating;
                 let signs = ((8 * self.layout.code_bytes) as f32).sqrt();
                 signs * (quantile * bucket.sine * length + moved) + aim.table.error()
             }

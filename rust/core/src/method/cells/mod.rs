@@ -75,8 +75,9 @@ pub struct Cells {
     metric: Metric,
     space: Space,
     centroids: Centroids,
-    /// The centroids again, and their lengths.
-    router: Panels,
+    /// The centroids again, and below them the rounded rotation.
+    panels: Panels,
+    /// Those of the centroids.
     norms: Vec<f32>,
     layout: Layout,
     /// Absent for bit codes.
@@ -103,14 +104,16 @@ impl Cells {
         let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
         let centroids = Centroids::new(rounded.values(), dim);
         let has_factors = metric != Metric::Hamming;
+        let rotation =
+            has_factors.then(|| Rotation::new(dim, bits, arrays, workers)).transpose()?;
         Ok(Self {
             metric,
             space,
-            router: Panels::new(&rounded),
+            panels: Panels::new([rounded].iter().chain(&rotation.as_ref().map(Rotation::rounded))),
             norms: (0..count).map(|at| squared_norm(centroids.get(at)).sqrt() as f32).collect(),
             centroids,
             layout: Layout { code_bytes: bits / 8, has_factors },
-            rotation: has_factors.then(|| Rotation::new(dim, bits, arrays, workers)).transpose()?,
+            rotation,
             rotated_centroids: OnceLock::new(),
             settings: Advice::new([]),
         })

@@ -1,7 +1,9 @@
 //! Matrix products in small integers, for queries. A matrix of bytes is a quarter of the memory to
 //! read, and an exact product is the same for a query alone and in a batch, on any processor.
 
-use crate::simd::{self, LANES, Lanes, Pairs, WithLanes, truncate};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crate::simd::{self, Eight, LANES, Lanes, Strip, WithLanes, truncate};
 
 /// A matrix in which each row is a step times integers.
 pub struct Rounded {
@@ -45,7 +47,7 @@ fn round<T>(values: &[f32], top: f32, out: &mut [T], narrow: impl Fn(i32) -> T) 
 
 /// A vector, rounded as finely as its products with [`Panels`] allow.
 pub struct Vector {
-    pairs: Vec<[i16; 2]>,
+    eights: Vec<Eight>,
     step: f32,
     /// The rounding moved it no further than this.
     pub error: f32,
@@ -54,31 +56,40 @@ pub struct Vector {
 impl Vector {
     pub fn new(values: &[f32]) -> Self {
         let top = (i32::MAX as usize / 128 / values.len()).min(i16::MAX as usize);
-        let mut pairs = vec![[0; 2]; values.len().div_ceil(2)];
-        let step = round(values, top as f32, pairs.as_flattened_mut(), |value| value as i16);
-        Self { pairs, step, error: 0.51 * step * (values.len() as f32).sqrt() }
+        let mut eights = vec![[[0; 2]; 4]; values.len().div_ceil(8)];
+        let step =
+            round(values, top as f32, bytemuck::cast_slice_mut(&mut eights), |value| value as i16);
+        Self { eights, step, error: 0.51 * step * (values.len() as f32).sqrt() }
     }
 }
 
-/// A [`Rounded`] matrix, with its rows interleaved 16 at a time and padded with zeros.
+/// [`Rounded`] matrices one below the other, each padded with zeros to whole panels of 16 rows.
 pub struct Panels {
-    pairs: Vec<Pairs>,
+    strips: Vec<Strip>,
     steps: Vec<[f32; LANES]>,
+    /// Passes over a matrix that is too large for a cache take turns in direction, so that each
+    /// begins with what the last one left there.
+    backwards: AtomicBool,
 }
 
 impl Panels {
-    pub fn new(matrix: &Rounded) -> Self {
-        let (rows, dim) = (matrix.steps.len(), matrix.integers.len() / matrix.steps.len());
-        let mut steps = vec![[0.0; LANES]; rows.div_ceil(LANES)];
-        steps.as_flattened_mut()[..rows].copy_from_slice(&matrix.steps);
-        let mut pairs = vec![[[0; 2]; LANES]; steps.len() * dim.div_ceil(2)];
-        for (row, integers) in matrix.integers.chunks_exact(dim).enumerate() {
-            let panel = &mut pairs[row / LANES * dim.div_ceil(2)..];
-            for (at, &integer) in integers.iter().enumerate() {
-                panel[at / 2][row % LANES][at % 2] = integer;
+    pub fn new<'a>(matrices: impl IntoIterator<Item = &'a Rounded>) -> Self {
+        let (mut strips, mut steps) = (Vec::new(), Vec::new());
+        for matrix in matrices {
+            let dim = matrix.integers.len() / matrix.steps.len();
+            for (rows, own) in matrix.integers.chunks(LANES * dim).zip(matrix.steps.chunks(LANES)) {
+                steps.push(std::array::from_fn(|lane| own.get(lane).copied().unwrap_or(0.0)));
+                let start = strips.len();
+                strips.resize(start + dim.div_ceil(8), [[[0; 2]; LANES]; 4]);
+                let panel = strips[start..].as_flattened_mut();
+                for (lane, row) in rows.chunks_exact(dim).enumerate() {
+                    for (pairs, pair) in panel.iter_mut().zip(row.chunks(2)) {
+                        pairs[lane] = [pair[0], pair.get(1).copied().unwrap_or(0)];
+                    }
+                }
             }
         }
-        Self { pairs, steps }
+        Self { strips, steps, backwards: AtomicBool::new(false) }
     }
 
     /// The number of rows, padding included.
@@ -101,18 +112,21 @@ impl WithLanes for Products<'_> {
 
     #[inline(always)]
     fn run(self, lanes: impl Lanes) {
-        let Self(Panels { pairs, steps }, vectors, out) = self;
+        let Self(Panels { strips, steps, backwards }, vectors, out) = self;
+        let (width, backwards) = (strips.len() / steps.len(), backwards.fetch_not(Relaxed));
         let (fours, rest) = vectors.as_chunks::<4>();
-        for (at, panel) in pairs.chunks_exact(pairs.len() / steps.len()).enumerate() {
+        for turn in 0..steps.len() {
+            let at = if backwards { steps.len() - 1 - turn } else { turn };
+            let panel = &strips[at * width..][..width];
             let place = |vector: usize| vector * steps.len() + at;
             for (number, [a, b, c, d]) in fours.iter().enumerate() {
-                let sums = lanes.multiply(panel, [&a.pairs, &b.pairs, &c.pairs, &d.pairs]);
+                let sums = lanes.multiply(panel, [&a.eights, &b.eights, &c.eights, &d.eights]);
                 for (vector, sums) in (4 * number..).zip(sums) {
                     out[place(vector)] = scaled(sums, steps[at], vectors[vector].step);
                 }
             }
             for (number, vector) in (4 * fours.len()..).zip(rest) {
-                let [sums] = lanes.multiply(panel, [&vector.pairs]);
+                let [sums] = lanes.multiply(panel, [&vector.eights]);
                 out[place(number)] = scaled(sums, steps[at], vector.step);
             }
         }
@@ -146,7 +160,7 @@ mod tests {
             let values: Vec<_> = pool.iter().copied().cycle().take(19 * dim).collect();
             let matrix = Rounded::new(&values, dim);
             let vectors: Vec<_> = values.chunks(dim).take(6).map(Vector::new).collect();
-            let products = Panels::new(&matrix).products(&vectors);
+            let products = Panels::new([&matrix]).products(&vectors);
             for ((exact, vector), products) in values.chunks(dim).zip(&vectors).zip(products.chunks(32)) {
                 for (row, &product) in matrix.values().chunks(dim).zip(products) {
                     let off = f64::from(product) - exact_sum(row, exact, |a, b| a * b);

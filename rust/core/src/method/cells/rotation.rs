@@ -1,9 +1,11 @@
 //! A uniformly random isometry from the space of points into one with a coordinate for each bit.
 
+use std::sync::OnceLock;
+
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::panels::{Panels, Rounded, Vector};
+use super::panels::{Panels, Rounded};
 use crate::linalg::{inner_products, subtract_combinations};
 use crate::metric::{exact_sum, squared_norm};
 use crate::random::{Arrays, Generator};
@@ -15,11 +17,15 @@ const BLOCK: usize = 32;
 pub struct Rotation {
     dim: usize,
     matrix: Vec<f32>,
-    /// The matrix rounded to bytes, and what that left over, rounded again.
-    coarse: Panels,
-    fine: Panels,
+    /// Made when a proof first needs it.
+    correction: OnceLock<Correction>,
+}
+
+/// What rounding the matrix to bytes left over, rounded again.
+pub struct Correction {
+    pub panels: Panels,
     /// The Frobenius norm of what both left over.
-    error: f32,
+    pub error: f32,
 }
 
 impl Rotation {
@@ -28,13 +34,7 @@ impl Rotation {
             let columns = orthonormal(dim, bits, random, workers)?;
             Ok((0..bits * dim).map(|at| columns[at % dim * bits + at / dim]).collect())
         })?;
-        let mut rest = matrix.clone();
-        let [coarse, fine] = [(); 2].map(|()| {
-            let rounded = Rounded::new(&rest, dim);
-            rest.iter_mut().zip(rounded.values()).for_each(|(rest, value)| *rest -= value);
-            Panels::new(&rounded)
-        });
-        Ok(Self { dim, matrix, coarse, fine, error: squared_norm(&rest).sqrt() as f32 })
+        Ok(Self { dim, matrix, correction: OnceLock::new() })
     }
 
     /// The images of `points`, row after row.
@@ -44,18 +44,21 @@ impl Rotation {
         images
     }
 
-    /// The images of `queries`, to about a hundredth of their length, or if `precisely` to within
-    /// [`Self::error`] times it.
-    pub fn of_queries(&self, queries: &[Vector], precisely: bool) -> Vec<f32> {
-        let mut images = self.coarse.products(queries);
-        if precisely {
-            images.iter_mut().zip(self.fine.products(queries)).for_each(|(sum, rest)| *sum += rest);
-        }
-        images
+    /// The matrix in bytes, which gives images to about a hundredth of their length.
+    pub fn rounded(&self) -> Rounded {
+        Rounded::new(&self.matrix, self.dim)
     }
 
-    pub fn error(&self) -> f32 {
-        self.error
+    pub fn correction(&self) -> &Correction {
+        self.correction.get_or_init(|| {
+            let left_over = |matrix: &[f32], rounded: &Rounded| -> Vec<f32> {
+                matrix.iter().zip(rounded.values()).map(|(exact, value)| exact - value).collect()
+            };
+            let rest = left_over(&self.matrix, &self.rounded());
+            let rounded = Rounded::new(&rest, self.dim);
+            let error = squared_norm(&left_over(&rest, &rounded)).sqrt() as f32;
+            Correction { panels: Panels::new([&rounded]), error }
+        })
     }
 }
 
