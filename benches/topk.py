@@ -163,7 +163,11 @@ def against_peers(data: Vectors, *, quick: bool, every_peer: bool) -> None:
         entries = [
             entry
             for kind in kinds
-            if (entry := _enter(kind, data, stack.enter_context(measure.scratch()), delivered, points))
+            if (
+                entry := _enter(
+                    kind, data, stack.enter_context(measure.scratch()), delivered, points
+                )
+            )
         ]
         _race(data, path, cost, entries)
         chart.save(data.name, points)

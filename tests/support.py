@@ -24,6 +24,8 @@ METRICS = {
 }
 #: Those that have a hash family.
 HASHED = ["l2", "l1", "l1.5", "cosine", "hamming", "jaccard"]
+#: Each metric with each method that serves it.
+METHODS = [(name, "tables") for name in HASHED] + [(name, "cells") for name in list(METRICS)[:-1]]
 #: How often a statistical check may fail on correct code, were its seeds drawn afresh.
 SIGNIFICANCE = 1e-5
 
@@ -75,12 +77,17 @@ def clustered(name, rng, count, dim=24):
     """Items in groups of about twenty, at many distances from their group's first."""
     centres = scattered(name, rng, count // 20 + 1, dim)
     spread = {"jaccard": 0.6, "hamming": 1.5 * dim, "cosine": 0.2, "l1": 8}.get(name, 2)
-    like = "l2" if name == "dot" else name
-    items = [
-        moved(like, rng, centres[centre], spread * rng.random())
-        for centre in rng.integers(0, len(centres), count)
-    ]
-    return items if name == "jaccard" else np.array(items)
+    chosen, gaps = rng.integers(0, len(centres), count), spread * rng.random((count, 1))
+    if name == "jaccard":
+        return [moved(name, rng, centres[at], gaps[row, 0]) for row, at in enumerate(chosen)]
+    if name == "hamming":
+        return centres[chosen] ^ np.packbits(8 * dim * rng.random((count, 8 * dim)) < gaps, axis=1)
+    steps = rng.standard_normal((count, dim))
+    if name == "cosine":
+        gaps = np.sqrt(2 * gaps * dim)
+    order = {"linf": np.inf, "cosine": 2, "dot": 2}.get(name) or float(name[1:])
+    steps *= gaps / np.linalg.norm(steps, order, axis=1, keepdims=True)
+    return (centres[chosen] + steps).astype(np.float32)
 
 
 def assert_rate_at_least(successes, trials, rate):

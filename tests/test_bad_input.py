@@ -154,6 +154,7 @@ def test_bits_beyond_dim_are_refused():
         ("linf", {"method": "tables"}, "serves"),
         ("lp", {"p": 3, "method": "tables"}, "serves"),
         ("dot", {"method": "tables"}, "serves"),
+        ("jaccard", {"method": "cells"}, "serves"),
         ("dot", {"radius": 1}, "radius does not apply"),
         ("jaccard", {"dim": 3}, "dim does not apply"),
         ("jaccard", {"threshold": 80}, "threshold must"),

@@ -6,6 +6,7 @@ import lmdb
 import numpy as np
 import pytest
 import xxhash
+from scipy.spatial.distance import cdist
 
 import nearhash
 from nearhash import families
@@ -171,6 +172,62 @@ def test_vectors_under_a_fitted_plan(path, metric, rng):
         draws = np.floor(cells + reader.array("offsets", "<f4")).astype(np.int32).view(np.uint32)
     # Projections are rounded in single precision, which moves a few across a border.
     assert reader.share_of_right_postings(draws) > 0.99
+
+
+def slots(reader, segment):
+    """The codes as `[slot, byte]`, the words as `[word, slot]`, and the directory."""
+    directory, groups = map(reader.column, segment["columns"])
+    groups, size = groups.reshape(segment["columns"][1]["len"], -1), 2 * reader.plan["bits"]
+    lanes = [lane % 8 * 2 + lane // 8 for lane in range(16)]
+    codes = groups[:, :size].reshape(len(groups), -1, 16)[:, :, lanes].transpose(0, 2, 1)
+    words = groups[:, size:].copy().view("<u4").reshape(len(groups), -1, 16).transpose(1, 0, 2)
+    count = segment["rows"]
+    return (
+        codes.reshape(16 * len(groups), -1)[:count],
+        words.reshape(len(words), -1)[:, :count],
+        directory.view("<u4").reshape(-1, 4),
+    )
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine", "dot", "hamming"])
+def test_cells(path, metric, rng):
+    items = scattered(metric, rng, 3200, dim=21)
+    with nearhash.create(path, metric, method="cells") as index:
+        index.add(items[:3000])
+        index.optimize()
+        index.add(items[3000:])
+    reader, seen = Reader(path), []
+    points = np.unpackbits(items, axis=1) if metric == "hamming" else items.astype(float)
+    if metric == "cosine":
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+    points = (points - reader.array("centre", "<f4")) * reader.array("scale", "<f8")
+    steps = reader.array("steps", "<f4")
+    centroids = reader.array("centroids", "i1").reshape(len(steps), -1) * steps[:, None]
+    assert len(reader.state["segments"]) == 2
+    for segment in reader.state["segments"]:
+        codes, words, directory = slots(reader, segment)
+        rows, (radii, sines) = words[-1], directory[:, 2:].T.copy().view("<f4")
+        buckets = np.repeat(range(len(steps)), directory[:, 1] - directory[:, 0])
+        residuals = points[rows] - centroids[buckets]
+        lengths = np.linalg.norm(residuals, axis=1)
+        assert lengths == pytest.approx(cdist(points[rows], centroids).min(axis=1), abs=1e-4)
+        assert (lengths <= radii[buckets] * (1 + 1e-5)).all()
+        seen += rows.tolist()
+        if metric == "hamming":
+            assert (codes == np.pad(items[rows], [(0, 0), (0, 3)])).all()
+            continue
+        rotation = reader.array("rotation", "<f4").reshape(reader.plan["bits"], -1)
+        images, signs = residuals @ rotation.T, 2.0 * np.unpackbits(codes, axis=1) - 1
+        assert (signs * images > -1e-6).all()
+        slopes = 2 * lengths**2 / abs(images).sum(axis=1)
+        constants = lengths**2 + slopes * (signs * (centroids[buckets] @ rotation.T)).sum(axis=1)
+        assert words[1].view("<f4") == pytest.approx(slopes, abs=1e-5)
+        assert words[0].view("<f4") == pytest.approx(constants * (metric != "dot"), abs=1e-4)
+        cosines = abs(images).sum(axis=1) / lengths / reader.plan["bits"] ** 0.5
+        assert (np.sqrt(1 - cosines**2) <= sines[buckets] + 1e-4).all()
+    assert sorted(seen) == list(range(3200))
+    header, _, arrays = reader.db["meta"][b"calibration"].partition(b"\n")
+    assert len(arrays) == 16 * np.prod(json.loads(header)["shape"]) + 8 * len(steps)
 
 
 def test_another_format_version_is_refused(path):

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import nearhash
+from nearhash.plan._ladder import Ladder
 
 GRID = np.arange(1, 13).reshape(3, 4)
 BITS = np.array([[1, 0, 0, 0, 0, 0, 0, 1] * 7 + [0, 0, 0, 0, 0, 0, 1, row] for row in (0, 1)], bool)
@@ -43,7 +44,7 @@ def test_a_flat_list_is_one_vector_and_cosine_keeps_its_length():
 def test_contiguous_float32_is_not_copied(rng):
     items = rng.random((20_000, 64), dtype=np.float32)
     items.flags.writeable = False
-    with nearhash.create(None, "linf") as index:
+    with nearhash.create(None, "linf", plan=Ladder()) as index:
         tracemalloc.start()
         index.add(items)
         peak = tracemalloc.get_traced_memory()[1]

@@ -1,5 +1,6 @@
 """Random histories of writes against a dict and brute force."""
 
+import itertools
 import shutil
 import tempfile
 
@@ -48,6 +49,7 @@ class Machine(RuleBasedStateMachine):
         self.model = {}
         self.ever_used = set()
         self.transaction = self.saved = None
+        self.batches = itertools.count()
 
     def teardown(self):
         if self.transaction:
@@ -61,20 +63,27 @@ class Machine(RuleBasedStateMachine):
             self.model[key] = item, payload
         self.ever_used.update(keys)
 
+    def new_items(self, seed, count):
+        """Unlike all earlier ones, even for the same seed."""
+        rng = np.random.default_rng([seed, next(self.batches)])
+        return scattered(self.name, rng, count, self.dim)
+
     def some_keys(self, rng, count):
         return [self.key_type(key) for key in rng.choice(900, count, replace=False)]
 
     @rule(seed=SEEDS, count=st.sampled_from([0, 1, 2, 40, 100, 500]), payload=PAYLOADS)
     def add_or_replace(self, seed, count, payload):
-        rng = np.random.default_rng(seed)
-        keys, items = self.some_keys(rng, count), scattered(self.name, rng, count, self.dim)
+        keys, items = (
+            self.some_keys(np.random.default_rng(seed), count),
+            self.new_items(seed, count),
+        )
         assert self.index.add(items, keys, payloads=[payload] * count).tolist() == keys
         self.store(keys, items, payload)
 
     @precondition(lambda self: self.key_type is int)
     @rule(seed=SEEDS, count=st.integers(1, 50))
     def add_under_new_keys(self, seed, count):
-        items = scattered(self.name, np.random.default_rng(seed), count, self.dim)
+        items = self.new_items(seed, count)
         keys = self.index.add(items).tolist()
         assert self.ever_used.isdisjoint(keys)
         self.store(keys, items)
@@ -136,7 +145,8 @@ class Machine(RuleBasedStateMachine):
         for key in keys[::29]:
             assert index.payload(key) == self.model[key][1]
             assert self.name == "jaccard" or (index.get(key) == self.model[key][0]).all()
-        # An item has its own hashes, so the buckets must give back every one.
+        # An item has its own hashes, and a sketch is most exact along its own residual, so the
+        # buckets must give back every one.
         assert index.within(items, radius=0).keys.tolist() == keys
         truth = dict(zip(keys, distances(self.name, items[-1], items), strict=True))
         assert index.search(items[-1], recall=1).distances == pytest.approx(
@@ -153,10 +163,12 @@ class Machine(RuleBasedStateMachine):
         ("l2", 8, int, {"plan": textbook(families.Gaussian(8, 4), 500, 0.5, 4)}),
         ("hamming", 9, str, {"plan": textbook(families.BitSampling(72), 500, 4, 4)}),
         ("jaccard", 30, str, {"plan": textbook(families.MinHash(), 500, 0.1, 4)}),
-        ("l1", 700, int, {"radius": 50}),
-        ("linf", 5, str, {}),
+        ("l1", 700, int, {"radius": 50, "method": "tables"}),
+        ("linf", 5, str, {"recall": 1}),
+        ("l2", 40, str, {"method": "cells"}),
+        ("hamming", 9, int, {"method": "cells"}),
     ],
-    ids=["l2", "hamming", "jaccard", "l1-fitted", "linf-scan"],
+    ids=["l2", "hamming", "jaccard", "l1-fitted", "linf-scan", "l2-cells", "hamming-cells"],
 )
 def test_histories(name, dim, key_type, options):
     run_state_machine_as_test(

@@ -68,7 +68,7 @@ def test_a_fitted_plan_keeps_its_budget_and_its_ladder_is_sound(name, rng):
 
 def test_expected_candidates_and_size_come_true(rng):
     items = scattered("cosine", rng, 30_500)
-    with nearhash.create(None, "cosine", radius=0.15, seed=1) as index:
+    with nearhash.create(None, "cosine", radius=0.15, method="tables", seed=1) as index:
         index.add(items[500:])
         index.optimize()
         rung = next(rung for rung in index.plan.ladder if rung.radius >= 0.15)

@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 
 import nearhash
-from support import HASHED, METRICS, clustered, distances
+from support import METHODS, METRICS, clustered, distances
 
 
-@pytest.fixture(scope="module", params=METRICS)
+@pytest.fixture(scope="module", params=METHODS, ids="-".join)
 def filled(request):
     """An index with buckets, removed rows and a tail; its live items by key; and queries."""
-    name, rng = request.param, np.random.default_rng(4)
+    (name, method), rng = request.param, np.random.default_rng(4)
     items = clustered(name, rng, 30_050 if name == "hamming" else 6050, dim=21)
     queries, items = items[:30], items[30:]
-    with nearhash.create(None, **METRICS[name], seed=1) as index:
+    with nearhash.create(None, **METRICS[name], method=method, seed=1) as index:
         index.add(items[:-20])
         index.optimize()
         index.add(items[-20:])
-        index.remove(range(0, len(items), 7))
-        assert (index.plan.method != "scan") == (name in HASHED)
-        keys = np.array([key for key in range(len(items)) if key % 7])
+        index.remove(range(0, len(items), 11))
+        assert index.plan.method == method
+        keys = np.array([key for key in range(len(items)) if key % 11])
         live = [items[key] for key in keys]
         truth = [dict(zip(keys.tolist(), distances(name, q, live), strict=True)) for q in queries]
         yield name, index, queries, truth
@@ -133,12 +133,13 @@ def test_empty_sets_are_equal_and_far_from_all_else():
 
 @pytest.mark.parametrize("name", ["l2", "l1", "l1.5", "cosine"])
 @pytest.mark.parametrize("scale", [1e-37, 1e37])
-def test_the_ends_of_float32_neither_overflow_nor_underflow(name, scale, rng):
-    items = clustered(name, rng, 6000) * np.float32(scale)
-    with nearhash.create(None, **METRICS[name], seed=1) as index:
+@pytest.mark.parametrize("method", ["tables", "cells"])
+def test_the_ends_of_float32_neither_overflow_nor_underflow(name, scale, method, rng):
+    items = clustered(name, rng, 6000 if method == "tables" else 800) * np.float32(scale)
+    with nearhash.create(None, **METRICS[name], method=method, seed=1) as index:
         index.add(items)
         index.optimize()
-        assert index.plan.method != "scan"
+        assert index.plan.method == method
         assert index.search(items[:50], 1).keys.tolist() == list(range(50))
         expected = np.sort(distances(name, items[0], items))[:10]
         assert index.search(items[0], recall=1).distances[1:] == pytest.approx(
@@ -146,10 +147,10 @@ def test_the_ends_of_float32_neither_overflow_nor_underflow(name, scale, rng):
         )
 
 
-@pytest.mark.parametrize("name", HASHED)
-def test_an_index_of_identical_items(name, rng):
+@pytest.mark.parametrize(("name", "method"), [pair for pair in METHODS if pair[0] != "dot"])
+def test_an_index_of_identical_items(name, method, rng):
     item = clustered(name, rng, 1)[0]
-    with nearhash.create(None, **METRICS[name], radius=0) as index:
+    with nearhash.create(None, **METRICS[name], method=method, radius=0) as index:
         index.add([item] * 3000)
         index.optimize()
         assert index.within(item).keys.tolist() == list(range(3000))

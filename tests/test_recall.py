@@ -97,7 +97,7 @@ def test_the_default_plan_keeps_its_recall_at_any_radius(name, rng):
     found, proven, seeds = np.zeros(3), 0, 4
     for seed in range(seeds):
         with nearhash.create(
-            None, **METRICS[name], radius=RADII[name], recall=0.8, seed=seed
+            None, **METRICS[name], radius=RADII[name], recall=0.8, method="tables", seed=seed
         ) as index:
             index.add(items)
             index.optimize()

@@ -1,5 +1,6 @@
 """Creating, reopening, sharing and growing an index."""
 
+import json
 import shutil
 import sys
 import threading
@@ -12,7 +13,8 @@ import pytest
 import nearhash
 from nearhash import InputError, StorageError, families
 from nearhash.plan import textbook
-from support import HASHED, METRICS, clustered, in_another_process, scattered
+from nearhash.plan._ladder import Ladder
+from support import METHODS, METRICS, clustered, in_another_process, scattered
 
 
 def test_missing_and_existing_paths(path):
@@ -79,13 +81,10 @@ def test_other_files_are_not_taken_for_an_index(path, content):
 
 ANSWER = """
     import numpy as np
-    sys.path.insert(0, sys.argv[3])
-    from support import METRICS, clustered
-    name = sys.argv[2]
-    items = clustered(name, np.random.default_rng(1), 40_000 if name == "hamming" else 6000)
-    if name == "jaccard":
-        items = [{f"token {token}" for token in item} for item in items]
-    with nearhash.create(sys.argv[1], **METRICS[name], recall=0.5, seed=5, exist_ok=True) as index:
+    items, options = np.load(sys.argv[2]), json.loads(sys.argv[3])
+    if options["metric"] == "jaccard":
+        items = [{f"token {token}" for token in item} for item in items.tolist()]
+    with nearhash.create(sys.argv[1], **options, recall=0.5, seed=5, exist_ok=True) as index:
         if not len(index):
             index.add(items[50:], [f"key {row}" for row in range(50, len(items))])
             index.optimize()
@@ -93,13 +92,17 @@ ANSWER = """
 """
 
 
-@pytest.mark.parametrize("name", HASHED)
-def test_another_process_gets_identical_answers(tmp_path, name):
+@pytest.mark.parametrize(("name", "method"), METHODS)
+def test_another_process_gets_identical_answers(tmp_path, name, method, rng):
+    items = clustered(name, rng, {"hamming": 40_000}.get(name, 6000) if method == "tables" else 800)
+    if name == "jaccard":
+        items = [np.resize(list(item), 24) for item in items]
+    np.save(file := tmp_path / "items.npy", items)
+    options = json.dumps({**METRICS[name], "method": method})
+
     def answers(directory, hash_seed):
-        here = Path(__file__).parent
-        return in_another_process(
-            ANSWER, tmp_path / directory, name, here, PYTHONHASHSEED=hash_seed
-        )
+        path = tmp_path / directory
+        return in_another_process(ANSWER, path, file, options, PYTHONHASHSEED=hash_seed)
 
     built = answers("one", "1")
     assert any(guarantee != "exact" for _, guarantee, _ in built)
@@ -115,7 +118,7 @@ def test_a_reader_follows_the_writes_and_plans_of_another_process(path, rng):
         nearhash.open(path).add(numpy.load(items)[int(start) : int(end)])
     """
     plans = set()
-    with nearhash.create(path, "l2", radius=0.5) as index:
+    with nearhash.create(path, "l2", radius=0.5, method="tables") as index:
         for start, end in [(0, 10), (10, 3100), (3100, 9600)]:
             in_another_process(add, path, items, start, end)
             assert len(index) == end
@@ -128,7 +131,7 @@ def test_a_reader_follows_the_writes_and_plans_of_another_process(path, rng):
 def test_the_map_grows_by_itself_here_and_after_another_process(path, rng, monkeypatch):
     monkeypatch.setattr("nearhash._index._HEADROOM", 1 << 20)
     items = scattered("l2", rng, 4000, dim=1000)
-    with nearhash.create(path, "linf") as index:
+    with nearhash.create(path, "linf", plan=Ladder()) as index:
         index.add(items)
         assert (index.get(3999) == items[-1]).all()
         in_another_process(
@@ -193,8 +196,8 @@ def test_a_failed_inner_transaction_cannot_be_committed_by_the_outer():
 def test_the_gil_is_released_during_a_query(rng):
     """With switching turned off, this thread runs again only if the core lets go of the GIL."""
     events, interval = [], sys.getswitchinterval()
-    with nearhash.create(None, "linf", threads=1) as index:
-        items = scattered("l2", rng, 8000, dim=64)
+    with nearhash.create(None, "linf", plan=Ladder(), threads=1) as index:
+        items = scattered("l2", rng, 4000, dim=64)
         index.add(items)
         search = threading.Thread(target=lambda: (index.search(items), events.append("answered")))
         sys.setswitchinterval(1000)

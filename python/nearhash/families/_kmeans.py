@@ -51,7 +51,8 @@ class KMeans(Family):
         return {**vars(self), "_fitted": []}
 
     def __repr__(self) -> str:
-        return f"<KMeans dim={self._sample.shape[1]}, k={self._k}, count={self.count}, seed={self.seed}>"
+        dim = self._sample.shape[1]
+        return f"<KMeans dim={dim}, k={self._k}, count={self.count}, seed={self.seed}>"
 
     def _clusterings(self, count: int) -> list[_core.Clustering]:
         if count > _MAX_CLUSTERINGS:

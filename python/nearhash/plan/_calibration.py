@@ -38,8 +38,10 @@ _MISSES = np.geomspace(0.9, 1e-4, 400)
 _BEYOND = np.geomspace(1.1, 4, 12)
 #: Of so many neighbours that do not pass at the score of the k-th, about one is really missed.
 _SPARED = 1.5
-#: A search verifies about so many times k rows on its way to a bound, whatever the setting.
+#: A search verifies about so many times k rows on its way to a bound, whatever the setting,
 _VERIFIED_ANYWAY = 1.8
+#: and about so many if k is small.
+_FEWEST_VERIFIED = 16
 #: Under a loose norm the reach is calibrated, and the margin stays at one standard error.
 _LOOSE_MARGIN = 0.6
 
@@ -77,7 +79,9 @@ class Calibration:
         neighbours = np.empty(len(fields) // len(_NEIGHBOUR), _NEIGHBOUR)
         for position, name in enumerate(_NEIGHBOUR.names or ()):
             neighbours[name] = fields[position :: len(_NEIGHBOUR)]
-        return cls(neighbours.reshape(queries, len(neighbours) // max(1, queries)), sizes.cumsum(), 0)
+        return cls(
+            neighbours.reshape(queries, len(neighbours) // max(1, queries)), sizes.cumsum(), 0
+        )
 
     def encode(self) -> bytes:
         header = {"shape": self.neighbours.shape, "baseline": self.baseline}
@@ -129,7 +133,8 @@ class Calibration:
         misses saved, and then it is least if each stage has its share of the cost in misses."""
         probes, all_needs = neighbours["probe"][:, :k], _needs(neighbours, k, is_loose)
         needs, width = all_needs[:, :k], all_needs.shape[1]
-        free = min(_quantile(all_needs, min(1, _VERIFIED_ANYWAY * k / width)), _quantile(needs, 0.99))
+        anyway = max(_VERIFIED_ANYWAY * k, _FEWEST_VERIFIED)
+        free = min(_quantile(all_needs, min(1, anyway / width)), _quantile(needs, 0.99))
         depths = np.minimum(_quantile(probes, 1 - _MISSES), len(self.rows_read) - 1)
         reading = prices.sketch * self.rows_read[depths]
         verifying = prices.candidate * k * _MISSES**-0.4
@@ -174,7 +179,11 @@ class Recalls:
 
 def _needs(neighbours: NDArray[Any], k: int, is_loose: bool) -> Floats:
     """The margin or reach with which each neighbour passes at the score of the k-th."""
-    estimate, unit, kth = neighbours["estimate"], neighbours["unit"], neighbours["score"][:, [k - 1]]
+    estimate, unit, kth = (
+        neighbours["estimate"],
+        neighbours["unit"],
+        neighbours["score"][:, [k - 1]],
+    )
     excess, scale = (estimate - _LOOSE_MARGIN * unit, kth) if is_loose else (estimate - kth, unit)
     needs: Floats = np.maximum(excess, 0) / np.maximum(scale, 1e-30, dtype=float)
     return needs

@@ -20,8 +20,6 @@ _MAX_BUCKETS = 65_535
 _SHORT_SKETCH = 192
 #: A typical query reads this share of the sketches, and verifies so many rows.
 _SHARE_READ, _ROWS_VERIFIED = 0.03, 100
-#: Buckets that are read first, to get a bound.
-_FIRST = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,13 +82,12 @@ class Cells(Plan):
         return settings.for_plan(self._distance, self._dim)
 
     def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
-        first = {"first": _FIRST}
         if measured is not None:
             k, stored = measured
             setting = Calibration.decode(stored).setting(k, recall, self._prices, self._is_loose)
             if setting is not None:
-                return vars(setting) | first
-        return {"probes": None, "margin": sphere_quantile(self.bits - 1, recall), "reach": 1} | first
+                return vars(setting)
+        return {"probes": None, "margin": sphere_quantile(self.bits - 1, recall), "reach": 1}
 
     def _encode(self) -> dict[str, Any]:
         fields = {name.lstrip("_"): value for name, value in vars(self).items()}

@@ -13,6 +13,8 @@ use crate::{Result, Workers, simd};
 
 /// Points for each centroid, round by round. Early rounds move far on little evidence.
 const ROUNDS: [usize; 10] = [8, 8, 16, 16, 32, 32, 32, 64, 64, 64];
+/// After so many of the last rounds, small clusters are left as they are.
+const SETTLING: usize = 3;
 /// Points that share one matrix product.
 const TILE: usize = 192;
 
@@ -75,8 +77,8 @@ impl Centroids {
         nearest
     }
 
-    /// Moves each centroid to the mean of its points. One that has none takes the place of a point
-    /// that its own centroid does not fit, and so most likely splits a large cluster.
+    /// Moves each centroid to the mean of its points. One that has none, or early on hardly any,
+    /// goes next to the centroid of a point that is not on it, so most likely splits a large cluster.
     fn moved(self, points: &[f32], nearest: &[u32], round: usize) -> Self {
         let dim = self.dim;
         let members = || points.chunks_exact(dim).zip(nearest.iter().map(|&at| at as usize));
@@ -101,9 +103,15 @@ impl Centroids {
         let misfits = members().skip(start).chain(members().take(start)).filter(|(point, at)| {
             exact_sum(point, &values[at * dim..][..dim], |a, b| (a - b).abs()) > 0.0
         });
-        let empty = (0..sizes.len()).filter(|&cluster| sizes[cluster] == 0);
-        for (cluster, (point, _)) in empty.zip(misfits).collect::<Vec<_>>() {
-            values[cluster * dim..][..dim].copy_from_slice(point);
+        let is_early = round + SETTLING < ROUNDS.len();
+        let few = if is_early { (nearest.len() / sizes.len() / 6).min(6) as u32 } else { 0 };
+        let idle = (0..sizes.len()).filter(|&cluster| sizes[cluster] <= few);
+        let misfits = misfits.filter(|&(_, host)| sizes[host] > few);
+        for (cluster, (point, host)) in idle.zip(misfits).collect::<Vec<_>>() {
+            for (at, value) in point.iter().enumerate() {
+                let centre = values[host * dim + at];
+                values[cluster * dim + at] = centre + (value - centre) / 32.0;
+            }
         }
         Self::new(values, dim)
     }

@@ -51,6 +51,14 @@ impl Space {
         pairs.map(|(&value, &centre)| (f64::from(value) / self.scale + f64::from(centre)) as f32)
     }
 
+    /// What counts against a centroid when buckets are ranked. Under cosine, the mean of scattered
+    /// points is short and so fairly near to everything; half their variance makes up for that.
+    pub fn handicap(&self, centroid: &[f32]) -> f32 {
+        let squared = exact_sum(centroid, &self.centre, |c, m| (c + self.scale * m).powi(2));
+        let variance = (self.scale * self.scale - squared).max(0.0);
+        if self.metric == Metric::Cosine { (variance / 2.0) as f32 } else { 0.0 }
+    }
+
     /// The point `y` of a query, and how its distances compare with scores. The score of a point `z`
     /// is `‖y − z‖²`, except that for the dot product `y` is the query's direction, and the score
     /// `−2⟨y, z⟩`.

@@ -27,19 +27,27 @@ impl Polynomials {
 /// `value` modulo the prime, for a `value` below its square: 2⁶¹ is congruent to 1.
 fn reduce(value: u128) -> u64 {
     let sum = (value as u64 & PRIME) + (value >> 61) as u64;
-    if sum >= PRIME { sum - PRIME } else { sum }
+    sum.min(sum.wrapping_sub(PRIME))
 }
 
-fn evaluate(coefficients: &[u64], x: u64) -> u64 {
-    let x = u128::from(reduce(x.into()));
-    coefficients.iter().fold(0, |value, &next| reduce(u128::from(value) * x + u128::from(next)))
+/// Horner's rule at several points, so that one product need not wait for another.
+fn evaluate<const N: usize>(coefficients: &[u64], points: [u64; N]) -> [u64; N] {
+    let (points, mut values) = (points.map(|x| reduce(x.into())), [0; N]);
+    for &next in coefficients {
+        for (value, x) in values.iter_mut().zip(points) {
+            *value = reduce(u128::from(*value) * u128::from(x) + u128::from(next));
+        }
+    }
+    values
 }
 
 impl Scheme for Polynomials {
     fn minima(&self, tokens: &[u64], functions: Range<usize>, out: &mut [u32]) {
         let polynomials = self.coefficients.chunks_exact(self.independence).skip(functions.start);
         for (coefficients, out) in polynomials.zip(out) {
-            let least = tokens.iter().map(|&token| evaluate(coefficients, token)).min();
+            let (fours, rest) = tokens.as_chunks::<4>();
+            let values = fours.iter().flat_map(|&four| evaluate(coefficients, four));
+            let least = values.chain(rest.iter().flat_map(|&x| evaluate(coefficients, [x]))).min();
             // The high bits of a minimum are mostly zero; the low ones tell tokens apart.
             *out = least.map_or(u32::MAX, |least| least as u32);
         }

@@ -35,8 +35,8 @@ pub struct Request {
 pub struct Search<'q> {
     pub query: Query<'q>,
     pub best: Best,
-    /// Whether any hit will do.
-    takes_first: bool,
+    /// Once enough hits are this near, no others are wanted. So a flood of copies ends a search.
+    enough: f64,
     /// Set when the search is finished.
     pub guarantee: Option<Guarantee>,
 }
@@ -49,12 +49,16 @@ impl<'q> Search<'q> {
             Goal::Near { radius, c } => Best::new(1, c * radius),
             Goal::Nearest { .. } => Best::new(1, f64::INFINITY),
         };
-        let takes_first = matches!(goal, Goal::Near { .. });
-        Self { query: Query::new(metric, item), best, takes_first, guarantee: None }
+        let enough = match (goal, metric) {
+            (Goal::Near { .. }, _) => f64::INFINITY,
+            (_, Metric::Dot) => f64::NEG_INFINITY,
+            _ => 0.0,
+        };
+        Self { query: Query::new(metric, item), best, enough, guarantee: None }
     }
 
     /// Whether more rows could change the answer in a way that was asked for.
     pub fn wants_more(&self) -> bool {
-        self.guarantee.is_none() && !(self.takes_first && self.best.is_full())
+        self.guarantee.is_none() && !(self.best.is_full() && self.best.bound() <= self.enough)
     }
 }

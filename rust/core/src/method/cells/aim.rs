@@ -41,25 +41,25 @@ pub enum Margin {
 }
 
 impl Cells {
-    /// Calls `each` with the aim of each query in turn, and with the scores of the centroids,
-    /// padded with infinity to whole lanes.
+    /// Calls `each` with the aim of each query in turn, with the scores of the centroids, and with
+    /// the keys that rank their buckets, padded with infinity to whole lanes.
     pub(super) fn aim(
         &self,
         queries: &[&[u8]],
         margin: Margin,
-        mut each: impl FnMut(Aim, &[f32]) -> Result<()>,
+        mut each: impl FnMut(Aim, &[f32], &[f32]) -> Result<()>,
     ) -> Result<()> {
         let bits = 8 * self.layout.code_bytes;
         let precise = self.rotation.as_ref().filter(|_| matches!(margin, Margin::Proven(_)));
         let correction = precise.map(Rotation::correction);
+        let mut keys = vec![f32::INFINITY; self.norms.len().next_multiple_of(LANES)];
         for queries in queries.chunks(TILE) {
             let points: Vec<_> = queries.iter().map(|query| self.space.aim(query)).collect();
             let vectors: Vec<_> = points.iter().map(|(point, _)| Vector::new(point)).collect();
             let mut products = self.panels.products(&vectors);
             let corrections = correction.map(|it| it.panels.products(&vectors));
             for (at, products) in products.chunks_exact_mut(self.panels.len()).enumerate() {
-                let (scores, image) =
-                    products.split_at_mut(self.norms.len().next_multiple_of(LANES));
+                let (scores, image) = products.split_at_mut(keys.len());
                 if let Some(corrections) = &corrections {
                     image
                         .iter_mut()
@@ -74,15 +74,19 @@ impl Cells {
                         for (score, norm) in scores.iter_mut().zip(&self.norms) {
                             *score = lengths * (squared + norm * norm) - 2.0 * *score;
                         }
+                        for (key, (score, handicap)) in
+                            keys.iter_mut().zip(scores.iter().zip(&self.handicaps))
+                        {
+                            *key = score + handicap;
+                        }
                     },
                 );
-                scores[self.norms.len()..].fill(f32::INFINITY);
                 let table = match self.rotation {
                     Some(_) => Table::of_image(image),
                     None => Table::of_code(queries[at], self.layout),
                 };
                 let (ruler, moved) = (points[at].1, vectors[at].error);
-                each(Aim { ruler, table, norm: squared.sqrt(), moved }, scores)?;
+                each(Aim { ruler, table, norm: squared.sqrt(), moved }, scores, &keys)?;
             }
         }
         Ok(())

@@ -62,8 +62,6 @@ impl Plan {
 struct Setting {
     /// How many of the nearest buckets are read for a measured recall. A proven one needs all.
     probes: Option<usize>,
-    /// How many are read first.
-    first: usize,
     /// See [`aim::Margin`].
     margin: f32,
     /// The share of the highest useful score within which a row is verified. It is below one only
@@ -79,6 +77,8 @@ pub struct Cells {
     panels: Panels,
     /// Those of the centroids.
     norms: Vec<f32>,
+    /// See [`Space::handicap`].
+    handicaps: Vec<f32>,
     layout: Layout,
     /// Absent for bit codes.
     rotation: Option<Rotation>,
@@ -94,11 +94,12 @@ impl Cells {
             return Err(corrupt!("its plan has impossible cells"));
         }
         let space = Space::new(metric, dim, sample, arrays)?;
-        let mut steps = Vec::new();
+        let (mut steps, mut handicaps) = (Vec::new(), Vec::new());
         let integers = arrays.make("centroids", count * dim, |_| {
             let trained = Centroids::train(&space.points(sample), dim, count, workers)?;
             let rounded = Rounded::new(trained.values(), dim);
             steps = rounded.steps;
+            handicaps = (0..count).map(|at| space.handicap(trained.get(at))).collect();
             Ok(rounded.integers)
         })?;
         let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
@@ -111,6 +112,7 @@ impl Cells {
             space,
             panels: Panels::new([rounded].iter().chain(&rotation.as_ref().map(Rotation::rounded))),
             norms: (0..count).map(|at| squared_norm(centroids.get(at)).sqrt() as f32).collect(),
+            handicaps: arrays.make("handicaps", count, |_| Ok(handicaps))?,
             centroids,
             layout: Layout { code_bytes: bits / 8, has_factors },
             rotation,

@@ -52,8 +52,8 @@ impl Cells {
         let parts = workers.map("calibrating", tasks, |(queries, neighbours)| {
             let mut part = Observations { neighbours: Vec::new(), bucket_rows: vec![0.0; count] };
             let (mut neighbours, mut ranks) = (neighbours.iter(), vec![0; count]);
-            self.aim(queries, Margin::Measured(0.0), |aim, scores| {
-                for (rank, bucket) in least(scores, count).into_iter().enumerate() {
+            self.aim(queries, Margin::Measured(0.0), |aim, scores, keys| {
+                for (rank, bucket) in least(keys, count).into_iter().enumerate() {
                     ranks[bucket.number() as usize] = rank;
                     part.bucket_rows[rank] += sizes[bucket.number() as usize];
                 }

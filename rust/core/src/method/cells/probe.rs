@@ -17,8 +17,10 @@ use crate::ranking::{Scored, least};
 use crate::simd::{LANES, Lines, prefetch};
 
 /// Bounds the visits, and so the memory, of one batch.
-const VISITS: usize = 1 << 17;
+const VISITS: usize = 1 << 18;
 const LARGEST_BATCH: usize = 1024;
+/// So many of the nearest buckets are read before the others.
+const FIRST: usize = 3;
 
 pub struct Prober<'s> {
     pub cells: &'s Cells,
@@ -52,15 +54,19 @@ impl Searcher for Prober<'_> {
 
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
-        let (mut first, mut later) = (Vec::new(), Vec::new());
+        let mut tours = [Vec::new(), Vec::new()];
         let mut states = Vec::with_capacity(searches.len());
-        self.cells.aim(&queries, self.margin(), |aim, scores| {
-            self.route(states.len() as u16, scores, &mut first, &mut later);
+        self.cells.aim(&queries, self.margin(), |aim, scores, keys| {
+            let query = states.len() as u16;
+            let visit = |bucket| Visit { bucket, query, score: scores[usize::from(bucket)] };
+            for (visits, buckets) in tours.iter_mut().zip(self.route(keys)) {
+                visits.extend(buckets.into_iter().map(visit));
+            }
             let search = &searches[states.len()];
             states.push((Shortlist::new(search, self.goal, aim.ruler, self.setting.reach), aim));
             Ok(())
         })?;
-        for visits in [first, later] {
+        for visits in tours {
             self.tour(corpus, &self.by_bucket(visits), &mut states, searches)?;
         }
         for ((shortlist, _), search) in states.iter_mut().zip(searches) {
@@ -98,19 +104,16 @@ impl Prober<'_> {
         }
     }
 
-    /// Lists the visits of a query whose centroids have these `scores`.
-    fn route(&self, query: u16, scores: &[f32], first: &mut Vec<Visit>, later: &mut Vec<Visit>) {
-        let visit = |it: &Scored| Visit { bucket: it.number() as u16, query, score: it.score() };
-        let early = self.setting.first.clamp(1, self.probes());
-        let nearest =
-            least(scores, if self.setting.probes.is_some() { self.probes() } else { early });
-        let (nearest, others) = nearest.split_at(early.min(nearest.len()));
-        first.extend(nearest.iter().map(visit));
-        later.extend(others.iter().map(visit));
+    /// The buckets that a query reads first, and those that it reads later, given their `keys`.
+    fn route(&self, keys: &[f32]) -> [Vec<u16>; 2] {
+        let early = FIRST.min(self.probes());
+        let ranked = if self.setting.probes.is_some() { self.probes() } else { early };
+        let mut first: Vec<_> = least(keys, ranked).iter().map(|it| it.number() as u16).collect();
+        let mut later = first.split_off(early.min(first.len()));
         if self.setting.probes.is_none() {
-            let all = (0..).zip(&scores[..self.probes()]).map(|(at, &it)| Scored::new(it, at));
-            later.extend(all.filter(|it| Some(it) > nearest.last()).map(|it| visit(&it)));
+            later.extend((0..self.probes() as u16).filter(|bucket| !first.contains(bucket)));
         }
+        [first, later]
     }
 
     /// Sorts `visits`, by counting if they are many.
