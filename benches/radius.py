@@ -16,6 +16,7 @@ from corpora import QUERIES, Array, Vectors
 
 #: faiss needs a tenth of a second for each.
 _SCANNED_QUERIES = 20
+_SEEDS = 20
 
 
 def _radius(data: Vectors) -> float:
@@ -41,9 +42,11 @@ def _planted(data: Vectors, radius: float) -> Array:
 
 
 @contextlib.contextmanager
-def _built(data: Vectors, rows: int) -> Iterator[tuple[nearhash.Index, measure.Cost]]:
+def _built(
+    data: Vectors, rows: int, seed: int = 1
+) -> Iterator[tuple[nearhash.Index, measure.Cost]]:
     with measure.scratch() as path:
-        options: dict[str, Any] = {"radius": _radius(data), "method": "tables", "seed": 1}
+        options: dict[str, Any] = {"radius": _radius(data), "method": "tables", "seed": seed}
         with (
             measure.cost() as cost,
             nearhash.create(path, data.metric, threads=measure.THREADS, **options) as index,
@@ -95,6 +98,18 @@ def against_a_scan(data: Vectors) -> None:
             "bytes a posting": (index.info()["file_bytes"] - data.rows.nbytes) / postings,
         }
     measure.table(f"{data.name} ({data.metric}): within", [row])
+
+
+def over_seeds(data: Vectors) -> None:
+    """The promise is over the seed, so the recall of one index scatters around it."""
+    queries, recalls = _planted(data, _radius(data)), []
+    for seed in range(1, 1 + _SEEDS):
+        with _built(data, len(data.rows), seed) as (index, _):
+            answers: Any = index.within(queries)
+        recalls.append(np.mean([row in hits.keys for row, hits in enumerate(answers)]))
+    summaries = {"mean": np.mean(recalls), "least": min(recalls), "most": max(recalls)}
+    row = {name: f"{value:.3f}" for name, value in summaries.items()}
+    measure.table(f"{data.name} ({data.metric}): recall at r over {_SEEDS} seeds", [row])
 
 
 def scaling(data: Vectors) -> None:

@@ -61,7 +61,9 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool) -> None:
     if "within" in suites:
         radius.against_a_scan(data)
         if name == "fashion":
-            radius.against_a_scan(dataclasses.replace(data, metric="l1"))
+            radius.over_seeds(data)
+            radius.against_a_scan(taxicab := dataclasses.replace(data, metric="l1"))
+            radius.over_seeds(taxicab)
     if "scaling" in suites and name == "sift":
         radius.scaling(data)
 

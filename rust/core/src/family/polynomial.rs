@@ -70,7 +70,7 @@ mod tests {
             x in prop_oneof![any::<u64>(), PRIME - 2..PRIME + 2, Just(u64::MAX)],
         ) {
             let step = |value, &next| (value * u128::from(x) + u128::from(next)) % u128::from(PRIME);
-            prop_assert_eq!(u128::from(evaluate(&coefficients, x)), coefficients.iter().fold(0, step));
+            prop_assert_eq!(u128::from(evaluate(&coefficients, [x])[0]), coefficients.iter().fold(0, step));
         }
     }
 }
