@@ -23,7 +23,7 @@ def assert_refused(path, metric, call, cause):
         assert len(index.add(GOOD[metric])) == 1
 
 
-@pytest.mark.parametrize("method", ["add", "search"])
+@pytest.mark.parametrize("method", ["add", "search", "add_new"])
 @pytest.mark.parametrize(
     ("metric", "items", "cause"),
     [
@@ -62,7 +62,8 @@ def assert_refused(path, metric, call, cause):
     ],
 )
 def test_items(path, method, metric, items, cause):
-    assert_refused(path, metric, lambda index: getattr(index, method)(items), cause)
+    options = {"radius": 0} if method == "add_new" else {}
+    assert_refused(path, metric, lambda index: getattr(index, method)(items, **options), cause)
 
 
 def test_the_first_bad_row_of_a_large_batch_is_named(path):
@@ -108,6 +109,14 @@ TWO = [[1, 2], [3, 4]]
         ],
         (lambda index: index.near(TWO, 1, radius=1), "c must"),
         (lambda index: index.within(TWO), "give a radius"),
+        (lambda index: index.pairs(), "give a radius"),
+        (lambda index: index.clusters(), "give a radius"),
+        (lambda index: index.add_new(TWO), "give a radius"),
+        (lambda index: index.add_new(TWO, [7, 7], radius=9), "twice"),
+        (lambda index: index.add_new(TWO, ["a", "b"], radius=9), "this index has int keys"),
+        (lambda index: index.add_new(TWO, payloads=[1], radius=9), "payloads has 1 entries"),
+        (lambda index: index.pairs(radius=1, max_pairs=-1), "max_pairs must"),
+        (lambda index: index.clusters(radius=1, recall=0), "recall must"),
         (lambda index: index.within(TWO, radius=-1), "radius must"),
         (lambda index: index.within(TWO, radius=np.nan), "radius must"),
         (lambda index: index.within(TWO, threshold=0.5), "threshold is for jaccard and cosine"),

@@ -16,11 +16,14 @@ from ._errors import (
     StorageError,
 )
 from ._index import Index
+from ._matches import Additions, Clusters, Pairs
 from ._opening import create, open
 from ._results import Neighbors, NeighborsBatch
 from ._shingles import chars, words
 
 __all__ = [
+    "Additions",
+    "Clusters",
     "CorruptIndexError",
     "IncompatibleIndexError",
     "Index",
@@ -28,6 +31,7 @@ __all__ = [
     "NearhashError",
     "Neighbors",
     "NeighborsBatch",
+    "Pairs",
     "StorageError",
     "chars",
     "create",

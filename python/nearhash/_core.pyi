@@ -12,8 +12,11 @@ __all__ = [
     "Functions",
     "Index",
     "Sets",
+    "add_new",
+    "clusters",
     "conjoin",
     "create",
+    "pairs",
     "sample_distances",
 ]
 
@@ -28,6 +31,21 @@ def conjoin(values: NDArray[np.int64], k: int) -> NDArray[np.int64]: ...
 def sample_distances(
     data: _Data, dim: int, metric: str, queries: int, rows: int
 ) -> NDArray[np.float64]: ...
+def pairs(
+    index: Index, reach: tuple[float, float], most: int, progress: _Progress
+) -> tuple[NDArray[Any], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64], int]: ...
+def clusters(
+    index: Index, reach: tuple[float, float], progress: _Progress
+) -> tuple[NDArray[Any], NDArray[np.int64], int]: ...
+def add_new(
+    index: Index,
+    items: tuple[_Data, int],
+    keys: _Keys | None,
+    payloads: list[str | None] | None,
+    reach: tuple[float, float],
+    upkeep: Callable[[], None],
+    progress: _Progress,
+) -> tuple[NDArray[np.bool_], NDArray[Any], NDArray[np.float64], int]: ...
 
 @final
 class Sets:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
 import shutil
@@ -18,6 +19,7 @@ from . import _arguments, _core, _evaluation, _items, _keys, _payloads, _progres
 from ._errors import InputError, MapFullError, StorageError
 from ._evaluation import Evaluation
 from ._keys import Key, Keys
+from ._matches import Additions, Clusters, Pairs
 from ._results import GUARANTEES, Neighbors, NeighborsBatch
 from ._settings import Settings
 from ._upkeep import Upkeep
@@ -88,6 +90,36 @@ class Index:
             batch = self._encode(items, report)
             texts = _payloads.encode(payloads, single=batch.single)
             return self._write(lambda core: core.add(*batch[:2], names, texts, report), report)
+
+    def add_new(
+        self,
+        items: Any,
+        keys: Keys | None = None,
+        *,
+        payloads: Any = None,
+        radius: float | None = None,
+        threshold: float | None = None,
+        progress: bool = False,
+    ) -> Additions:
+        """Go through the items in order, and add each that matches nothing stored or added before.
+
+        An item is dropped only for matching one that is kept, never through a chain. A match is
+        found with the index's recall. Otherwise this is `add`: it is all or nothing, and an added
+        item replaces the one that had its key.
+        """
+        self._writable()
+        reach = self._reach("add_new", radius, threshold, None)
+        names = None if keys is None else _keys.encode_ordered(keys)
+        with _progress.bar(shown=progress) as report:
+            batch = self._encode(items, report)
+            texts = _payloads.encode(payloads, single=batch.single)
+
+            def add_new(core: _core.Index) -> Additions:
+                upkeep = functools.partial(self._upkeep.after_write, core, None, is_last=False)
+                found = _core.add_new(core, batch[:2], names, texts, reach, upkeep, report)
+                return Additions(*found[:3], GUARANTEES[found[3]])
+
+            return self._write(add_new, report)
 
     def remove(self, keys: Keys) -> int:
         """Remove the items with these keys, and return how many there were."""
@@ -173,8 +205,8 @@ class Index:
         among: Keys | None = None,
     ) -> Neighbors | NeighborsBatch:
         """The items within `radius`, bound included. Each is found with probability `recall`."""
-        self._require_distance("within")
-        return self._query(queries, (0, self._radius(radius, threshold), None), recall, among)
+        radius, recall = self._reach("within", radius, threshold, recall)
+        return self._query(queries, (0, radius, None), recall, among)
 
     def near(
         self,
@@ -189,9 +221,8 @@ class Index:
 
         If any item lies within `radius`, one is returned with probability `recall`.
         """
-        self._require_distance("near")
-        goal = (1, self._radius(radius, threshold), _arguments.ratio(c))
-        return self._query(queries, goal, recall, None)
+        radius, recall = self._reach("near", radius, threshold, recall)
+        return self._query(queries, (1, radius, _arguments.ratio(c)), recall, None)
 
     def nearest(
         self, queries: Any, c: float, *, recall: float | None = None
@@ -221,11 +252,54 @@ class Index:
         if self._settings.metric == "dot":
             raise InputError(f"{call} needs a distance, and the metric dot is none; use search")
 
-    def _radius(self, radius: float | None, threshold: float | None) -> float:
+    def _reach(
+        self, call: str, radius: float | None, threshold: float | None, recall: float | None
+    ) -> tuple[float, float]:
+        """The radius and the recall of a call, from its arguments or the settings."""
+        self._require_distance(call)
         radius = _arguments.radius(self._settings.metric, radius, threshold)
         if radius is None and (radius := self._settings.radius) is None:
             raise InputError("give a radius or a threshold: this index was created without one")
-        return radius
+        return radius, self._settings.recall if recall is None else _arguments.recall(recall)
+
+    # Matching the items with each other
+
+    def pairs(
+        self,
+        *,
+        radius: float | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
+        max_pairs: int = 50_000_000,
+        progress: bool = False,
+    ) -> Pairs:
+        """The pairs of items within `radius`, each once, and each found with probability `recall`.
+
+        Raises:
+            InputError: There are more than `max_pairs`. `clusters` has no such limit.
+        """
+        reach = self._reach("pairs", radius, threshold, recall)
+        most = min(_arguments.integer("max_pairs", max_pairs, 0), 2**63)
+        with _progress.bar(shown=progress) as report:
+            keys, left, right, distances, code = _core.pairs(self._live(), reach, most, report)
+        return Pairs(keys[left], keys[right], distances, GUARANTEES[code])
+
+    def clusters(
+        self,
+        *,
+        radius: float | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
+        progress: bool = False,
+    ) -> Clusters:
+        """The groups of two or more items that `pairs` connects, without listing those pairs.
+
+        The ends of a chain can be far apart. To drop duplicates, use `add_new`.
+        """
+        reach = self._reach("clusters", radius, threshold, recall)
+        with _progress.bar(shown=progress) as report:
+            keys, offsets, code = _core.clusters(self._live(), reach, report)
+        return Clusters(keys, offsets, GUARANTEES[code])
 
     # Measuring
 

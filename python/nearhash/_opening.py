@@ -38,7 +38,7 @@ def create(
         metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"` or `"jaccard"`.
         dim: Coordinates or bits an item. By default, those of the first items.
         p: The exponent of `"lp"`, at least 1.
-        radius: The distance to tune for, and the default of `within` and `near`.
+        radius: The distance to tune for, and the default of the calls that take one.
         threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
         recall: The default of queries; 0.95 unless given.
         method: `"tables"` or `"cells"`. By default, the cheapest that keeps the promise.

@@ -38,14 +38,15 @@ class Upkeep:
         explicit = self._settings.plan
         return Ladder() if explicit is None else _stored.decode(explicit)
 
-    def after_write(self, core: _core.Index, report: Report | None) -> None:
+    def after_write(self, core: _core.Index, report: Report | None, is_last: bool = True) -> None:
+        """A calibration that is due can wait for the last part of a write."""
         counts = core.counts()
         if self._needs_plan(counts):
             self.replan(core, report)
         elif counts.plan_stamp is not None:
             if self._known is None or self._known[0] != counts.plan_stamp:
                 self._known = counts.plan_stamp, self.plan(core)
-            if (counts.uncalibrated or 0) >= max(_FEW_ROWS, _CHANGE * counts.live):
+            if is_last and (counts.uncalibrated or 0) >= max(_FEW_ROWS, _CHANGE * counts.live):
                 self._recalibrate(core, report)
             elif counts.tail > self._known[1]._tail_limit:
                 core.flush(report)

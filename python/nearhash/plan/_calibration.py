@@ -76,9 +76,10 @@ class Calibration:
     @classmethod
     def observed(cls, queries: int, fields: NDArray[np.float32], sizes: Floats) -> Calibration:
         """From the core's `observe`."""
-        neighbours = np.empty(len(fields) // len(_NEIGHBOUR), _NEIGHBOUR)
-        for position, name in enumerate(_NEIGHBOUR.names or ()):
-            neighbours[name] = fields[position :: len(_NEIGHBOUR)]
+        names = _NEIGHBOUR.names or ()
+        neighbours = np.empty(len(fields) // len(names), _NEIGHBOUR)
+        for position, name in enumerate(names):
+            neighbours[name] = fields[position :: len(names)]
         return cls(
             neighbours.reshape(queries, len(neighbours) // max(1, queries)), sizes.cumsum(), 0
         )
@@ -108,7 +109,8 @@ class Calibration:
         recalls = Recalls(self.neighbours[design:], k)
 
         def suffices(setting: Setting) -> bool:
-            return mean_exceeds(recalls.at_least(setting), recall + UNSEEN)
+            # The survey may have missed a hit, or one of the other rows that set the bounds.
+            return mean_exceeds(recalls.at_least(setting), recall + 2 * UNSEEN)
 
         # Each setting finds all that the one before it does, so this is the walk from the dearest
         # one down that stops at the first failure, and needs no correction for its many tests.

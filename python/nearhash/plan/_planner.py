@@ -31,7 +31,7 @@ def choose(
     wants_tables = settings.method != "cells" and (cells is None or settings.radius is not None)
     if not (wants_tables and settings.has_family):
         return cells or Ladder()
-    sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape))
+    sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape), settings.radius or 0)
     budget = max(400, shape.item_bytes) if row_budget is None else row_budget
     # Within a radius, cells read every sketch.
     rival = math.inf if cells is None or cells._is_loose else cells._cost(1)

@@ -29,9 +29,13 @@ class Sample:
     nearest: Floats
 
     @classmethod
-    def take(cls, sampler: Sampler, rows: int, row_cost: float) -> Sample:
+    def take(cls, sampler: Sampler, rows: int, row_cost: float, radius: float) -> Sample:
+        """Rows within `radius` of each other are left out. They are answers, which no plan can
+        spare a query, and a crowd of them must not make every plan look as dear as a scan."""
         matrix = sampler(_QUERIES, int(np.clip(_EFFORT / _QUERIES / row_cost, 256, 8192)))
-        ordered = np.sort(matrix, axis=None)
+        apart = matrix[matrix > radius]
+        # If there are no others, nothing is known of the rows to come.
+        ordered = np.sort(apart if apart.size else matrix, axis=None)
         edges = np.unique(np.geomspace(1, ordered.size + 1, _BINS + 1).round().astype(int) - 1)
         sizes = np.diff(edges)
         nearest = np.where(matrix > 0, matrix, np.inf).min(axis=1)

@@ -56,14 +56,14 @@ type Observations<'py> = (usize, Bound<'py, PyArray1<f32>>, Bound<'py, PyArray1<
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Index {
-    inner: core::Index,
-    threads: usize,
+    pub inner: core::Index,
+    pub threads: usize,
     /// Called with the fields of a [`Question`].
     advisor: Py<PyAny>,
 }
 
 impl Index {
-    fn advise(&self, host: &Host, question: &Question) -> nearhash_core::Result<String> {
+    pub fn advise(&self, host: &Host, question: &Question) -> nearhash_core::Result<String> {
         let &Question { plan, recall, measured } = question;
         host.call(|py| self.advisor.call1(py, (plan, recall, measured))?.extract(py))
     }
@@ -141,7 +141,7 @@ impl Index {
         let (queries, among) = (batch.items()?, among.map(keys::from_python).transpose()?);
         let goal = match goal {
             (k, None, None) => Goal::Top { k },
-            (_, Some(radius), None) => Goal::Within { radius },
+            (_, Some(radius), None) => Goal::Within { radius, limit: usize::MAX },
             (_, Some(radius), Some(c)) => Goal::Near { radius, c },
             (_, None, Some(c)) => Goal::Nearest { c },
         };
@@ -191,14 +191,14 @@ impl Index {
         let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
         let (items, keys) = (batch.items()?, keys.map(keys::from_python).transpose()?);
         let keys = run(py, self.threads, progress.as_ref(), |workers, _| {
-            self.inner.add(items, keys, payloads.as_deref(), workers)
+            self.inner.add(core::Batch { items, keys, payloads: payloads.as_deref() }, workers)
         })?;
         keys::to_python(py, keys)
     }
 
     fn remove(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
         let keys = keys::from_python(keys)?;
-        detached(py, || self.inner.remove(&keys))
+        run(py, 1, None, |workers, _| self.inner.remove(&keys, workers))
     }
 
     fn flush(&self, py: Python, progress: Option<Py<PyAny>>) -> PyResult<()> {

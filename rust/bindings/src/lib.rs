@@ -9,6 +9,7 @@ mod families;
 mod host;
 mod index;
 mod keys;
+mod matching;
 mod sets;
 
 use pyo3::prelude::*;
@@ -21,6 +22,8 @@ mod _core {
     use crate::families::{Clustering, Functions, conjoin};
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
+    #[pymodule_export]
+    use crate::matching::{add_new, clusters, pairs};
     #[pymodule_export]
     use crate::sets::Sets;
 }

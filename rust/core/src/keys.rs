@@ -75,6 +75,14 @@ impl Keys {
         Ok(())
     }
 
+    /// The keys at `positions`.
+    pub(crate) fn select(&self, positions: impl Iterator<Item = usize>) -> Self {
+        match self {
+            Self::Ints(keys) => Self::Ints(positions.map(|at| keys[at]).collect()),
+            Self::Strs(keys) => Self::Strs(positions.map(|at| keys[at].clone()).collect()),
+        }
+    }
+
     /// Refuses keys of another kind than the index has. `argument` names them in the error.
     pub(crate) fn check_kind(&self, argument: &str, kind: Option<KeyKind>) -> Result<()> {
         match kind {

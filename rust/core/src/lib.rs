@@ -8,6 +8,7 @@ compile_error!("stored blocks are read in place, which needs a little-endian 64-
 
 mod bitset;
 pub mod cluster;
+mod copies;
 mod error;
 pub mod family;
 pub mod index;
@@ -28,7 +29,7 @@ mod workers;
 pub use error::{Error, Result};
 pub use items::Items;
 pub use keys::{KeyKind, Keys};
-pub use method::{Advisor, Goal, Guarantee, Observations, Question, Request};
+pub use method::{Advisor, Goal, Guarantee, Observations, Question, Reach, Request};
 pub use metric::Metric;
 pub use store::FORMAT_VERSION;
 pub use workers::{Progress, Watch, Workers};

@@ -5,11 +5,16 @@
 
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use crate::Result;
+use crate::{Error, Result};
+
+/// How often the calling thread reports while it waits for the others.
+const PATIENCE: Duration = Duration::from_millis(20);
 
 /// How far one stage of a long call has come.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +26,9 @@ pub struct Progress {
 
 /// Hears of progress, on the calling thread only. An error stops the call.
 pub type Watch<'a> = &'a dyn Fn(Progress) -> Result<()>;
+
+/// A long task calls this often, and passes an error on.
+pub type Pulse<'a> = &'a dyn Fn() -> Result<()>;
 
 #[derive(Clone, Copy)]
 pub struct Workers<'a> {
@@ -53,19 +61,31 @@ impl<'a> Workers<'a> {
         tasks: impl ExactSizeIterator<Item = Task> + Send,
         run: impl Fn(Task) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        self.map_long(stage, tasks, |task, _| run(task))
+    }
+
+    /// [`Self::map`] for tasks that may take long, and so check a pulse.
+    pub fn map_long<Task, T: Send>(
+        &self,
+        stage: &'static str,
+        tasks: impl ExactSizeIterator<Item = Task> + Send,
+        run: impl Fn(Task, Pulse) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         let total = tasks.len();
         if total <= 1 {
-            return tasks.map(run).collect();
+            return tasks.map(|task| run(task, &|| self.report(stage, 0, 1))).collect();
         }
         let queue = Mutex::new(tasks.enumerate());
         let (done, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
-        let work = |watch: Option<Watch>| {
+        let obey = || if failed.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) };
+        let report = || obey().and_then(|()| self.report(stage, done.load(Relaxed), total));
+        let work = |pulse: Pulse| {
             let mut results = Vec::new();
             while !failed.load(Relaxed) {
                 let Some((position, task)) = queue.lock().next() else { break };
-                let result = run(task).and_then(|value| {
-                    let progress = Progress { stage, done: done.fetch_add(1, Relaxed) + 1, total };
-                    watch.map_or(Ok(()), |watch| watch(progress)).map(|()| value)
+                let result = run(task, pulse).and_then(|value| {
+                    done.fetch_add(1, Relaxed);
+                    pulse().map(|()| value)
                 });
                 failed.fetch_or(result.is_err(), Relaxed);
                 results.push((position, result));
@@ -73,17 +93,33 @@ impl<'a> Workers<'a> {
             results
         };
         let mut results = thread::scope(|scope| {
+            let (alive, departures) = mpsc::channel::<()>();
+            let (work, obey) = (&work, &obey);
             // If the system refuses a thread, the others do its share.
-            let helpers: Vec<_> = (1..self.threads.min(total))
-                .filter_map(|_| thread::Builder::new().spawn_scoped(scope, || work(None)).ok())
+            let helpers: Vec<_> = std::iter::repeat_n(alive, self.threads.min(total) - 1)
+                .filter_map(|alive| {
+                    let help = move || {
+                        let _alive = alive;
+                        work(obey)
+                    };
+                    thread::Builder::new().spawn_scoped(scope, help).ok()
+                })
                 .collect();
-            let mut results = work(Some(self.watch));
+            let mut results = work(&report);
+            while departures.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+                if let Err(error) = report() {
+                    failed.store(true, Relaxed);
+                    results.push((total, Err(error)));
+                }
+            }
             for helper in helpers {
                 results.extend(helper.join().unwrap_or_else(|panic| resume_unwind(panic)));
             }
             results
         });
-        results.sort_unstable_by_key(|(position, _)| *position);
+        // A task that was stopped must not hide the error that stopped it.
+        results
+            .sort_unstable_by_key(|(at, result)| (matches!(result, Err(Error::Interrupted)), *at));
         results.into_iter().map(|(_, result)| result).collect()
     }
 }
@@ -100,7 +136,6 @@ pub fn pieces(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Error;
     use crate::error::input;
 
     #[test]
@@ -123,5 +158,27 @@ mod tests {
         let result = workers.map("", 0..1000, |_| Ok(started.fetch_add(1, Relaxed)));
         assert!(matches!(result, Err(Error::Interrupted)));
         assert_eq!(started.into_inner(), 1);
+    }
+
+    #[test]
+    fn the_watch_stops_endless_tasks_on_any_thread() {
+        let caller = thread::current().id();
+        let (is_helping, workers) = (
+            AtomicBool::new(false),
+            Workers::new(2, &|it| {
+                if it.done == 1 { Err(Error::Interrupted) } else { Ok(()) }
+            }),
+        );
+        let result = workers.map_long("", 0..2, |_, pulse| {
+            while thread::current().id() != caller {
+                is_helping.store(true, Relaxed);
+                pulse()?;
+            }
+            while !is_helping.load(Relaxed) {
+                thread::yield_now();
+            }
+            Ok(())
+        });
+        assert!(matches!(result, Err(Error::Interrupted)));
     }
 }

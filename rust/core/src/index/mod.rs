@@ -1,6 +1,11 @@
 //! A handle on one index: what the bindings call.
 
+mod additions;
 mod calibration;
+mod clusters;
+mod finder;
+mod join;
+mod pairs;
 mod query;
 mod read;
 mod sample;
@@ -12,12 +17,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+pub use additions::{Additions, Callbacks};
 pub use calibration::Survey;
+pub use clusters::Clusters;
+pub use pairs::Pairs;
 use parking_lot::Mutex;
 pub use query::Answers;
 pub use read::Counts;
 pub use sample::distances_within;
 use serde::Deserialize;
+pub use write::Batch;
 
 use crate::error::parse;
 use crate::method::{Data, Method, Plan};
@@ -73,6 +82,11 @@ impl Index {
 
     fn data<'a>(&self, snapshot: &Snapshot, sample: &'a [&'a [u8]]) -> Data<'a> {
         Data { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
+    }
+
+    /// The method that serves `recall`, if there are buckets.
+    fn method_for(&self, snapshot: &Snapshot, recall: f64) -> Result<Loaded> {
+        if recall < 1.0 && snapshot.state().indexed > 0 { self.method(snapshot) } else { Ok(None) }
     }
 
     /// The method of the snapshot's plan.

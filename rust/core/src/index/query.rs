@@ -1,15 +1,11 @@
-//! The query pipeline: scan the tail, let the method probe its buckets, scan for whatever is left.
+//! Answers a batch of queries.
 
 use super::Index;
+use super::finder::Answer;
 use super::read::keys_of;
-use crate::method::{Corpus, Search};
-use crate::metric::Hit;
+use crate::method::Corpus;
 use crate::store::Snapshot;
-use crate::workers::pieces;
 use crate::{Advisor, Guarantee, Items, Keys, Request, Result, Workers};
-
-/// Queries that share a scan.
-const GROUP: usize = 64;
 
 /// The hits of all queries end to end, nearest first for each.
 pub struct Answers {
@@ -19,12 +15,6 @@ pub struct Answers {
     pub offsets: Vec<i64>,
     pub examined: Vec<u64>,
     pub guarantees: Vec<Guarantee>,
-}
-
-pub(super) struct Answer {
-    pub hits: Vec<Hit>,
-    pub examined: u64,
-    pub guarantee: Guarantee,
 }
 
 impl Index {
@@ -69,36 +59,12 @@ impl Index {
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Vec<Answer>> {
-        let state = snapshot.state();
         let corpus = Corpus::new(snapshot, among)?;
-        let method =
-            if request.recall < 1.0 && state.indexed > 0 { self.method(snapshot)? } else { None };
-        let searcher = match &method {
-            Some(method) => method.searcher(snapshot, &corpus, request, advisor)?,
-            None => None,
-        };
-        // Groups of one size, and as many for each thread.
-        let largest = searcher.as_ref().map_or(GROUP, |searcher| searcher.batch_size());
-        let count = queries.len().div_ceil(largest).max(1).next_multiple_of(workers.threads());
-        let groups = pieces(0..queries.len(), queries.len().div_ceil(count));
-        let answers = workers.map("searching", groups, |group| {
-            let start = |row: usize| Search::new(self.settings.metric, queries[row], request.goal);
-            let mut searches: Vec<_> = group.map(start).collect();
-            if let Some(searcher) = &searcher {
-                corpus.scan(state.indexed..state.len(), &mut searches)?;
-                searcher.search(&corpus, &mut searches)?;
-                searches.iter_mut().filter(|s| s.wants_more()).for_each(|s| s.best.restart());
-            }
-            if searches.iter().any(Search::wants_more) {
-                corpus.scan(0..state.len(), &mut searches)?;
-            }
-            let finish = |search: Search| Answer {
-                guarantee: search.guarantee.unwrap_or(Guarantee::Exact),
-                examined: search.best.examined,
-                hits: search.best.into_sorted(),
-            };
-            Ok(searches.into_iter().map(finish).collect::<Vec<_>>())
-        })?;
+        let method = self.method_for(snapshot, request.recall)?;
+        let finder = self.finder(snapshot, &corpus, method.as_deref(), request, advisor)?;
+        let groups = finder.groups(queries, usize::MAX, workers);
+        let answers =
+            workers.map_long("searching", groups, |group, pulse| finder.answer(group, 0, pulse))?;
         Ok(answers.into_iter().flatten().collect())
     }
 }

@@ -10,16 +10,27 @@ use crate::{Items, KeyKind, Keys, Result, Workers};
 const ITEM_BYTES_A_STEP: usize = 16 << 20;
 const KEYS_A_STEP: usize = 1 << 16;
 
+/// What the caller gives to be stored.
+pub struct Batch<'a> {
+    pub items: Items<'a>,
+    /// Without them, keys are counted.
+    pub keys: Option<Keys>,
+    /// JSON texts.
+    pub payloads: Option<&'a [Option<String>]>,
+}
+
 impl Index {
-    /// Appends `items` to the tail, replacing those with the same keys, and returns their keys.
-    /// A payload is JSON text.
-    pub fn add(
-        &self,
-        items: Items,
-        keys: Option<Keys>,
-        payloads: Option<&[Option<String>]>,
-        workers: Workers,
-    ) -> Result<Keys> {
+    /// Appends the items to the tail, replacing those with the same keys, and returns their keys.
+    pub fn add(&self, batch: Batch, workers: Workers) -> Result<Keys> {
+        let (items, payloads) = (batch.items, batch.payloads);
+        let keys = self.admit(batch, workers)?;
+        self.append(items, None, &keys, payloads, workers)?;
+        Ok(keys)
+    }
+
+    /// Checks all of `batch` but that its keys are distinct, and returns a key for each item.
+    pub(super) fn admit(&self, batch: Batch, workers: Workers) -> Result<Keys> {
+        let Batch { items, keys, payloads } = batch;
         let count = items.len();
         let given =
             [("keys", keys.as_ref().map(Keys::len)), ("payloads", payloads.map(<[_]>::len))];
@@ -39,52 +50,69 @@ impl Index {
         }
         let keys = keys.map_or_else(|| count_on(&state, count), Ok)?;
         keys.check_kind("keys", state.key_kind)?;
-        let order = keys.distinct_order()?;
+        Ok(keys)
+    }
+
+    /// Stores admitted items: all, or the `chosen` ones. `keys` and `payloads` are theirs.
+    pub(super) fn append(
+        &self,
+        items: Items,
+        chosen: Option<&[usize]>,
+        keys: &Keys,
+        payloads: Option<&[Option<String>]>,
+        workers: Workers,
+    ) -> Result<()> {
+        let (count, order) = (keys.len(), keys.distinct_order()?);
+        if count == 0 {
+            return Ok(());
+        }
+        let item = |position: usize| items.row(chosen.map_or(position, |chosen| chosen[position]));
+        let bytes: usize = (0..count).map(|position| item(position).len()).sum();
         self.write(|writer| {
-            let mut rows = state.rows.unwrap_or_else(|| {
+            let first = writer.state.len();
+            let mut rows = writer.state.rows.unwrap_or_else(|| {
                 let key_width = (keys.kind() == KeyKind::Int).then_some(8);
                 let items = writer.state.new_values(items.packed().map(|(_, width)| width), 8);
                 Rows { items, keys: writer.state.new_values(key_width, 1) }
             });
-            let item_bytes = items.packed().map_or(4096, |(_, width)| width);
-            for step in pieces(0..count, ITEM_BYTES_A_STEP / item_bytes) {
+            for step in pieces(0..count, ITEM_BYTES_A_STEP / (bytes / count).max(8)) {
                 workers.report("storing", step.start, count)?;
-                if let Some((bytes, width)) = items.packed() {
-                    writer.append(
-                        &mut rows.items.data,
-                        &bytes[step.start * width..step.end * width],
-                    )?;
+                if let (Some((bytes, width)), None) = (items.packed(), chosen) {
+                    let records = &bytes[step.start * width..step.end * width];
+                    writer.append(&mut rows.items.data, records)?;
                 } else {
-                    writer
-                        .append_values(&mut rows.items, step.clone().map(|row| items.row(row)))?;
+                    writer.append_values(&mut rows.items, step.clone().map(item))?;
                 }
                 writer.append_values(&mut rows.keys, step.map(|position| keys.bytes(position)))?;
             }
             writer.state.rows = Some(rows);
             writer.state.dim = items.dim();
             writer.state.key_kind = Some(keys.kind());
-            if let Keys::Ints(keys) = &keys {
-                writer.state.largest_key = state.largest_key.max(keys.iter().copied().max());
+            if let Keys::Ints(keys) = keys {
+                writer.state.largest_key = writer.state.largest_key.max(keys.iter().copied().max());
             }
             for step in pieces(0..count, KEYS_A_STEP) {
                 workers.report("naming", step.start, count)?;
-                let replaced = writer.link(&keys, &order[step.clone()], state.len())?;
+                let replaced = writer.link(keys, &order[step.clone()], first)?;
                 writer.mark_removed(replaced)?;
-                writer.set_payloads(&keys, order[step].iter().copied(), payloads)?;
+                writer.set_payloads(keys, order[step].iter().copied(), payloads)?;
             }
             Ok(())
-        })?;
-        Ok(keys)
+        })
     }
 
     /// Removes the items with these keys, and returns how many there were.
-    pub fn remove(&self, keys: &Keys) -> Result<usize> {
+    pub fn remove(&self, keys: &Keys, workers: Workers) -> Result<usize> {
         keys.check_kind("keys", self.read(|snapshot| Ok(snapshot.state().key_kind))?)?;
-        keys.distinct_order()?;
+        let order = keys.distinct_order()?;
         self.write(|writer| {
-            let rows = writer.unlink(keys)?;
-            let count = rows.len();
-            writer.mark_removed(rows).map(|()| count)
+            let before = writer.state.removed;
+            for step in pieces(0..order.len(), KEYS_A_STEP) {
+                workers.report("removing", step.start, order.len())?;
+                let rows = writer.unlink(keys, &order[step])?;
+                writer.mark_removed(rows)?;
+            }
+            Ok((writer.state.removed - before) as usize)
         })
     }
 }

@@ -7,7 +7,7 @@ use super::Search;
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::simd::prefetch;
-use crate::store::{Snapshot, ValuesReader};
+use crate::store::{Snapshot, Value, ValuesReader};
 use crate::workers::pieces;
 
 /// Rows measured between two looks at whether a search wants more.
@@ -38,6 +38,17 @@ impl<'s> Corpus<'s> {
         Ok(Self { items: snapshot.items()?, excluded, among, eligible })
     }
 
+    /// [`Self::new`] for live `rows`, which a scan picks out only if they are few.
+    pub fn of_rows(snapshot: &'s Snapshot<'s>, rows: &[u32]) -> Result<Self> {
+        let mut corpus = Self::new(snapshot, Some(rows.to_vec()))?;
+        corpus.among.take_if(|_| 2 * rows.len() > snapshot.state().len() as usize);
+        Ok(corpus)
+    }
+
+    pub fn item(&self, row: u32) -> Result<Value<'s>> {
+        self.items.get(row)
+    }
+
     /// How many rows a scan would measure.
     pub fn len(&self) -> usize {
         self.eligible
@@ -65,6 +76,7 @@ impl<'s> Corpus<'s> {
         let mut rows = rows.into_iter().peekable();
         let mut batch = Vec::with_capacity(rows.size_hint().0.min(BATCH));
         while search.wants_more() && rows.peek().is_some() {
+            (search.pulse)()?;
             batch.clear();
             for row in rows.by_ref().take(BATCH) {
                 batch.push((row, self.items.get(row)?));
@@ -86,12 +98,16 @@ impl<'s> Corpus<'s> {
         if let Some(among) = &self.among {
             let among = &among[among.partition_point(|&row| row < rows.start)..];
             for rows in among[..among.partition_point(|&row| row < rows.end)].chunks(BATCH) {
-                searches
-                    .iter_mut()
-                    .try_for_each(|search| self.verify(rows.iter().copied(), search))?;
+                if !self.verify_for_all(rows, searches)? {
+                    break;
+                }
             }
         } else if let Some(column) = self.items.fixed() {
             for run in column.runs(range) {
+                let Some(search) = searches.iter().find(|search| search.wants_more()) else {
+                    break;
+                };
+                (search.pulse)()?;
                 let (first, items) = run?;
                 self.scan_run(first, items, column.width(), searches);
             }
@@ -99,12 +115,18 @@ impl<'s> Corpus<'s> {
             for rows in pieces(range, 16) {
                 let rows: Vec<_> =
                     rows.map(|row| row as u32).filter(|&row| self.is_eligible(row)).collect();
-                searches
-                    .iter_mut()
-                    .try_for_each(|search| self.verify(rows.iter().copied(), search))?;
+                if !self.verify_for_all(&rows, searches)? {
+                    break;
+                }
             }
         }
         Ok(())
+    }
+
+    /// Returns whether any search wants more.
+    fn verify_for_all(&self, rows: &[u32], searches: &mut [Search]) -> Result<bool> {
+        searches.iter_mut().try_for_each(|search| self.verify(rows.iter().copied(), search))?;
+        Ok(searches.iter().any(Search::wants_more))
     }
 
     /// Measures contiguous `items` of `width` bytes, of which the first is row `first`.

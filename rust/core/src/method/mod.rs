@@ -6,6 +6,7 @@
 mod advice;
 mod cells;
 mod corpus;
+mod join;
 mod request;
 mod tables;
 
@@ -13,7 +14,8 @@ use std::ops::Range;
 
 pub use advice::{Advisor, Question};
 pub use corpus::Corpus;
-pub use request::{Goal, Guarantee, Request, Search};
+pub use join::{Join, Links};
+pub use request::{Goal, Guarantee, Reach, Request, Search};
 use serde::Deserialize;
 
 use crate::error::parse;
@@ -40,6 +42,16 @@ pub trait Method: Send + Sync {
         request: &Request,
         advisor: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>>;
+
+    /// Links the matching pairs among some of the rows of `join`, and returns the others, in the
+    /// order in which they are best asked as queries.
+    fn join(
+        &self,
+        snapshot: &Snapshot,
+        join: &Join,
+        advisor: Advisor,
+        workers: Workers,
+    ) -> Result<Vec<u32>>;
 
     /// What it takes to find the true `neighbours` of `queries`, if the method measures its recall.
     fn observe(

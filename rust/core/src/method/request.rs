@@ -2,13 +2,14 @@
 
 use crate::Metric;
 use crate::metric::{Best, Query};
+use crate::workers::Pulse;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Goal {
     /// The `k` nearest.
     Top { k: usize },
-    /// Everything within `radius`.
-    Within { radius: f64 },
+    /// Up to `limit` items within `radius`: the nearest, unless there is a crowd of them.
+    Within { radius: f64, limit: usize },
     /// One item within `c * radius`, if any is within `radius`.
     Near { radius: f64, c: f64 },
     /// One item within `c` times the nearest distance.
@@ -31,6 +32,21 @@ pub struct Request {
     pub guarantee: Guarantee,
 }
 
+/// Which items count as a match, and how surely each must be found.
+#[derive(Clone, Copy, Debug)]
+pub struct Reach {
+    pub radius: f64,
+    pub recall: f64,
+}
+
+impl Reach {
+    /// A request for up to `limit` matches.
+    pub(crate) fn request(self, limit: usize) -> Request {
+        let goal = Goal::Within { radius: self.radius, limit };
+        Request { goal, recall: self.recall, guarantee: Guarantee::Proven }
+    }
+}
+
 /// One query under way.
 pub struct Search<'q> {
     pub query: Query<'q>,
@@ -39,13 +55,14 @@ pub struct Search<'q> {
     enough: f64,
     /// Set when the search is finished.
     pub guarantee: Option<Guarantee>,
+    pub pulse: Pulse<'q>,
 }
 
 impl<'q> Search<'q> {
-    pub fn new(metric: Metric, item: &'q [u8], goal: Goal) -> Self {
+    pub fn new(metric: Metric, item: &'q [u8], goal: Goal, pulse: Pulse<'q>) -> Self {
         let best = match goal {
             Goal::Top { k } => Best::new(k, f64::INFINITY),
-            Goal::Within { radius } => Best::new(usize::MAX, radius),
+            Goal::Within { radius, limit } => Best::new(limit, radius),
             Goal::Near { radius, c } => Best::new(1, c * radius),
             Goal::Nearest { .. } => Best::new(1, f64::INFINITY),
         };
@@ -54,7 +71,7 @@ impl<'q> Search<'q> {
             (_, Metric::Dot) => f64::NEG_INFINITY,
             _ => 0.0,
         };
-        Self { query: Query::new(metric, item), best, enough, guarantee: None }
+        Self { query: Query::new(metric, item), best, enough, guarantee: None, pulse }
     }
 
     /// Whether more rows could change the answer in a way that was asked for.

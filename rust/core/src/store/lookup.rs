@@ -38,14 +38,23 @@ fn decode_row(bytes: &[u8], rows: u32) -> Result<u32> {
 impl Snapshot<'_> {
     /// The row of each key that exists.
     pub fn rows_of(&self, keys: &Keys) -> Result<Vec<u32>> {
-        let (mut rows, mut buffer) = (Vec::new(), Vec::new());
-        if self.state().key_kind == Some(keys.kind()) {
-            for position in 0..keys.len() {
-                let found = self.get(self.databases.keys, encode(keys, position, &mut buffer))?;
-                rows.extend(found.map(|row| decode_row(row, self.state().len())).transpose()?);
+        self.rows_at(keys, 0..keys.len()).filter_map(Result::transpose).collect()
+    }
+
+    /// The row, if there is one, of the key at each of `positions`.
+    pub fn rows_at(
+        &self,
+        keys: &Keys,
+        positions: impl Iterator<Item = usize>,
+    ) -> impl Iterator<Item = Result<Option<u32>>> {
+        let mut buffer = Vec::new();
+        positions.map(move |position| {
+            if self.state().key_kind != Some(keys.kind()) {
+                return Ok(None);
             }
-        }
-        Ok(rows)
+            let found = self.get(self.databases.keys, encode(keys, position, &mut buffer))?;
+            found.map(|row| decode_row(row, self.state().len())).transpose()
+        })
     }
 
     pub fn payload(&self, keys: &Keys, position: usize) -> Result<Option<&[u8]>> {
@@ -78,13 +87,18 @@ impl Writer {
         Ok(replaced)
     }
 
-    /// Forgets the keys and their payloads, and returns the rows that they had.
-    pub fn unlink(&mut self, keys: &Keys) -> Result<Vec<u32>> {
-        let (rows, mut buffer) = (self.snapshot().rows_of(keys)?, Vec::new());
-        for position in 0..keys.len() {
+    /// Forgets the keys at `positions` and their payloads, and returns the rows that they had.
+    pub fn unlink(&mut self, keys: &Keys, positions: &[usize]) -> Result<Vec<u32>> {
+        let (positions, mut buffer) = (positions.iter().copied(), Vec::new());
+        let rows = self
+            .snapshot()
+            .rows_at(keys, positions.clone())
+            .filter_map(Result::transpose)
+            .collect::<Result<_>>()?;
+        for position in positions.clone() {
             self.databases.keys.delete(&mut self.txn, encode(keys, position, &mut buffer))?;
         }
-        self.set_payloads(keys, 0..keys.len(), None)?;
+        self.set_payloads(keys, positions, None)?;
         Ok(rows)
     }
 

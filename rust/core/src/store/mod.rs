@@ -8,6 +8,7 @@ mod mapping;
 mod removed;
 mod snapshot;
 mod state;
+mod ticket;
 mod values;
 mod writer;
 
@@ -15,7 +16,7 @@ pub use column::{Column, ColumnReader};
 pub use env::{Env, Options};
 pub use snapshot::{Snapshot, ViewCache};
 pub use state::{Rows, Segment, State};
-pub use values::{Values, ValuesReader};
+pub use values::{Value, Values, ValuesReader};
 pub use writer::Writer;
 
 use crate::Error;

@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use super::env::{Pass, Turn};
 use super::mapping::Databases;
 use super::state::Calibration;
+use super::ticket::Ticket;
 use super::{Env, Snapshot, State, meta};
 use crate::{Error, Result, Workers};
 
@@ -20,6 +21,7 @@ pub struct Writer {
     pub state: State,
     /// Dropped after the transaction, in this order.
     _pass: Pass,
+    _ticket: Ticket,
     turn: Turn,
 }
 
@@ -27,6 +29,7 @@ impl Writer {
     /// Waits for other writers, in this process and in others.
     pub fn begin(env: &Arc<Env>, workers: Workers) -> Result<Self> {
         let turn = env.take_turn(workers)?;
+        let ticket = Ticket::take(env, workers)?;
         env.make_room()?;
         let (pass, txn) = env.enter(|mapping| {
             let txn = mapping.env.write_txn()?;
@@ -36,7 +39,7 @@ impl Writer {
         })?;
         let databases = pass.mapping().databases;
         let state = State::decode(databases.meta.get(&txn, meta::STATE)?.unwrap_or_default())?;
-        Ok(Self { txn, databases, state, _pass: pass, turn })
+        Ok(Self { txn, databases, state, _pass: pass, _ticket: ticket, turn })
     }
 
     /// The index with the writes made so far.

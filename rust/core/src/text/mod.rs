@@ -85,8 +85,9 @@ pub fn sets(
     const TASK: usize = 64;
     let mut sets = vec![Vec::new(); sources.len()];
     let tasks = sources.chunks_mut(TASK).zip(sets.chunks_mut(TASK));
-    workers.map("shingling", tasks, |(sources, sets)| {
+    workers.map_long("shingling", tasks, |(sources, sets), pulse| {
         for (source, set) in sources.iter_mut().zip(sets) {
+            pulse()?;
             *set = match source {
                 Source::Text(text) => shingles.hashes(text),
                 Source::Hashes(hashes) => std::mem::take(hashes),

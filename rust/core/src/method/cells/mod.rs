@@ -33,7 +33,9 @@ use rotation::Rotation;
 use serde::Deserialize;
 
 use super::advice::Advice;
-use super::{Advisor, Corpus, Data, Goal, Guarantee, Method, Observations, Request, Searcher};
+use super::{
+    Advisor, Corpus, Data, Goal, Guarantee, Join, Method, Observations, Request, Searcher,
+};
 use crate::cluster::{Centroids, Space};
 use crate::error::corrupt;
 use crate::metric::{Hit, squared_norm};
@@ -161,6 +163,21 @@ impl Method for Cells {
             goal: request.goal,
             budget: (256 + corpus.len() / VERIFIED_SHARE) as u64 + u64::from(tail),
         })))
+    }
+
+    /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a
+    /// few, and so is joined with just the buckets that are near it.
+    fn join(&self, snapshot: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
+        let (state, mut rows) = (snapshot.state(), Vec::with_capacity(join.rows.len()));
+        let segments = self.open(snapshot, &state.segments)?;
+        for bucket in 0..self.centroids.len() {
+            segments
+                .iter()
+                .try_for_each(|segment| segment.each_row(bucket, |_, row| rows.push(row)))?;
+        }
+        rows.extend(state.indexed..state.len());
+        rows.retain(|&row| row < state.len() && join.corpus.is_eligible(row));
+        Ok(rows)
     }
 
     fn observe(

@@ -21,6 +21,7 @@ const VISITS: usize = 1 << 18;
 const LARGEST_BATCH: usize = 1024;
 /// So many of the nearest buckets are read before the others.
 const FIRST: usize = 3;
+const STOPS_A_PULSE: usize = 256;
 
 pub struct Prober<'s> {
     pub cells: &'s Cells,
@@ -149,6 +150,9 @@ impl Prober<'_> {
     ) -> Result<()> {
         let (stops, mut scratch) = (self.stops(visits, states)?, Scratch::new());
         for (position, stop) in stops.iter().enumerate() {
+            if position % STOPS_A_PULSE == STOPS_A_PULSE - 1 {
+                (searches[0].pulse)()?;
+            }
             let next = stops.get(position + 1).map_or(&[][..], |next| next.run.groups);
             // The next stop is fetched a few lines at a time, along with each group of this one.
             let groups = stop.run.slots.end.div_ceil(LANES);

@@ -42,7 +42,7 @@ impl Shortlist {
     fn follow(&mut self, search: &Search) {
         self.horizon = self.ruler.score(match self.goal {
             Goal::Top { .. } => search.best.bound(),
-            Goal::Within { radius } | Goal::Near { radius, .. } => radius,
+            Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
             Goal::Nearest { c } => search.best.bound() / c,
         });
         self.bound = self.reach * self.horizon;

@@ -1,19 +1,22 @@
 //! Amplified LSH: tables sorted by keys of hashed digits, probed along a ladder of radii.
 
+mod join;
 mod keyer;
 mod postings;
 mod probe;
+mod rung;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use keyer::{Digit, Keyer};
 use postings::Postings;
-use probe::{Costs, Prober, Rung};
+use probe::{Costs, Prober};
+use rung::Rung;
 use serde::Deserialize;
 
 use super::advice::Advice;
-use super::{Advisor, Corpus, Data, Method, Request, Searcher};
+use super::{Advisor, Corpus, Data, Join, Method, Request, Searcher};
 use crate::family::Spec;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
@@ -49,6 +52,11 @@ impl Tables {
             ladders: Advice::new([(plan.recall, plan.ladder.into())]),
         })
     }
+
+    fn open<'s>(&self, snapshot: &'s Snapshot<'s>) -> Result<Vec<Postings<'s>>> {
+        let open = |segment| Postings::open(snapshot, segment, self.keyer.tables());
+        snapshot.state().segments.iter().map(open).collect()
+    }
 }
 
 impl Method for Tables {
@@ -69,13 +77,23 @@ impl Method for Tables {
         request: &Request,
         advisor: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
-        let open = |segment| Postings::open(snapshot, segment, self.keyer.tables());
         Ok(Some(Box::new(Prober {
             keyer: &self.keyer,
-            segments: snapshot.state().segments.iter().map(open).collect::<Result<_>>()?,
+            segments: self.open(snapshot)?,
             ladder: self.ladders.get(snapshot, request.recall, None, advisor)?,
             costs: self.costs,
             goal: request.goal,
         })))
+    }
+
+    fn join(
+        &self,
+        snapshot: &Snapshot,
+        join: &Join,
+        advisor: Advisor,
+        workers: Workers,
+    ) -> Result<Vec<u32>> {
+        let ladder = self.ladders.get(snapshot, join.reach.recall, None, advisor)?;
+        self.join_on(&ladder, snapshot, join, workers)
     }
 }

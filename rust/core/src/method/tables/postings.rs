@@ -19,8 +19,8 @@ use crate::{Result, Workers};
 const STRIDE: usize = 64;
 /// Keys held at once while writing. With more, the rows are read again for each group of tables.
 const KEYS_IN_MEMORY: usize = 16 << 20;
-/// Rows hashed by one task.
-const TASK: usize = 256;
+/// The most rows, and about the most bytes, that one task hashes.
+const TASK: (usize, usize) = (256, 4 << 20);
 
 pub struct Postings<'s> {
     /// Postings in each table.
@@ -43,6 +43,12 @@ impl<'s> Postings<'s> {
 
     fn table(&self, table: usize) -> Range<usize> {
         table * self.len..(table + 1) * self.len
+    }
+
+    /// The key and the row of each posting of `table`.
+    pub fn of_table(&self, table: usize) -> Result<impl Iterator<Item = (u64, u32)> + use<>> {
+        let keys = self.keys.to_vec::<u64>(self.table(table))?;
+        Ok(keys.into_iter().zip(self.rows.to_vec::<u32>(self.table(table))?))
     }
 
     /// Positions that hold all keys of `table` from `low` to `high`, and up to a stride more at
@@ -120,7 +126,7 @@ fn hash(
     workers: Workers,
 ) -> Result<Vec<Vec<u64>>> {
     let items = snapshot.items()?;
-    workers.map("hashing", rows.chunks(TASK), |rows| {
+    workers.map("hashing", rows.chunks((TASK.1 / items.mean_bytes()).clamp(1, TASK.0)), |rows| {
         items.with_all(rows.iter().copied(), |items| keyer.keys(items, tables.clone()))
     })
 }
@@ -138,8 +144,7 @@ fn merge(
     if !older.is_empty() {
         let removed = snapshot.removed()?;
         for segment in older {
-            let keys = segment.keys.to_vec::<u64>(segment.table(table))?;
-            let old = keys.into_iter().zip(segment.rows.to_vec(segment.table(table))?);
+            let old = segment.of_table(table)?;
             postings.extend(old.filter(|&(_, row)| !removed.contains(row)).map(pack));
         }
         // The stable sort finds the sorted runs and only merges them.

@@ -7,26 +7,17 @@ use serde::Deserialize;
 
 use super::keyer::{Keyer, leading};
 use super::postings::Postings;
+use super::rung::{AHEAD, Rung};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::{Result, simd};
 
-/// How many keys ahead of the one being tested are fetched.
-const AHEAD: usize = 128;
-
-/// A way to probe that finds any item within `radius` with the ladder's recall.
-#[derive(Clone, Copy, Deserialize)]
-pub struct Rung {
-    radius: f64,
-    /// A candidate shares this many leading bits with the query's key in some table,
-    depth: u32,
-    /// and among this many leading bits of that key
-    window: u32,
-    /// differs in at most so many.
-    slack: u32,
-}
+/// A bucket with more postings than this may be a crowd of copies. A query that wants only a few rows
+const CROWD: usize = 2048;
+/// first tries so many more than it wants.
+const TASTE: usize = 256;
 
 /// Estimated nanoseconds to test a posting, to verify a candidate and to scan a row.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize)]
 pub struct Costs {
     posting: f64,
     candidate: f64,
@@ -64,31 +55,32 @@ impl Prober<'_> {
     /// a scan finds all that a rung would, so giving up at any point keeps the promise.
     fn climb(&self, corpus: &Corpus, search: &mut Search, keys: &[u64]) -> Result<bool> {
         let blur = self.keyer.blur(search.query.item());
-        let costs = self.costs.unwrap_or(Costs { posting: 0.0, candidate: 0.0, row: 0.0 });
-        let mut budget = costs.row * corpus.len() as f64;
+        let mut budget = self.costs.unwrap_or_default().row * corpus.len() as f64;
         let mut seen: Vec<u32> = Vec::new();
         for rung in self.ladder.iter() {
             let reach = blur.narrow(rung.radius);
             let least_reach = match self.goal {
-                Goal::Within { radius } | Goal::Near { radius, .. } => radius,
+                Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
                 Goal::Top { .. } | Goal::Nearest { .. } => 0.0,
             };
             if reach < least_reach {
                 continue;
             }
             let buckets = self.buckets(rung, keys)?;
-            budget -=
-                costs.posting * buckets.iter().map(|b| b.positions.len()).sum::<usize>() as f64;
-            if budget < 0.0 {
+            let taste = search.best.limit().saturating_add(TASTE);
+            let crowds = buckets.iter().filter(|it| it.positions.len() > CROWD.max(taste));
+            let heads: Vec<_> = crowds.map(|bucket| bucket.head(taste)).collect();
+            if !heads.is_empty()
+                && self.read(corpus, (rung, &heads), search, &mut seen, &mut budget)?
+            {
+                let is_matched = matches!(self.goal, Goal::Within { .. }) && search.best.is_full();
+                if is_matched || !search.wants_more() {
+                    return Ok(true);
+                }
+            }
+            if !self.read(corpus, (rung, &buckets), search, &mut seen, &mut budget)? {
                 break;
             }
-            let mut rows = candidates(rung, &buckets)?;
-            rows.retain(|&row| corpus.is_eligible(row) && seen.binary_search(&row).is_err());
-            budget -= costs.candidate * rows.len() as f64;
-            if budget < 0.0 {
-                break;
-            }
-            corpus.verify(rows.iter().copied(), search)?;
             let is_met = match self.goal {
                 Goal::Within { .. } | Goal::Near { .. } => true,
                 Goal::Top { .. } => search.best.is_full() && search.best.bound() <= reach,
@@ -97,10 +89,34 @@ impl Prober<'_> {
             if is_met {
                 return Ok(true);
             }
-            seen.append(&mut rows);
-            seen.sort_unstable();
         }
         Ok(false)
+    }
+
+    /// Verifies the rows in `buckets` that pass `rung` and are not `seen`, if `budget` allows it.
+    fn read(
+        &self,
+        corpus: &Corpus,
+        (rung, buckets): (&Rung, &[Bucket]),
+        search: &mut Search,
+        seen: &mut Vec<u32>,
+        budget: &mut f64,
+    ) -> Result<bool> {
+        let costs = self.costs.unwrap_or_default();
+        *budget -= costs.posting * buckets.iter().map(|b| b.positions.len()).sum::<usize>() as f64;
+        if *budget < 0.0 {
+            return Ok(false);
+        }
+        let mut rows = candidates(rung, buckets)?;
+        rows.retain(|&row| corpus.is_eligible(row) && seen.binary_search(&row).is_err());
+        *budget -= costs.candidate * rows.len() as f64;
+        if *budget < 0.0 {
+            return Ok(false);
+        }
+        corpus.verify(rows.iter().copied(), search)?;
+        seen.append(&mut rows);
+        seen.sort_unstable();
+        Ok(true)
     }
 
     fn buckets(&self, rung: &Rung, keys: &[u64]) -> Result<Vec<Bucket<'_>>> {
@@ -123,6 +139,12 @@ struct Bucket<'p> {
     key: u64,
 }
 
+impl Bucket<'_> {
+    fn head(&self, len: usize) -> Self {
+        Self { positions: self.positions.start..self.positions.start + len, ..*self }
+    }
+}
+
 /// The distinct rows in `buckets` that pass the rung's test, in order.
 fn candidates(rung: &Rung, buckets: &[Bucket]) -> Result<Vec<u32>> {
     let (mut passed, mut rows) = (Vec::new(), Vec::<&u32>::new());
@@ -135,7 +157,7 @@ fn candidates(rung: &Rung, buckets: &[Bucket]) -> Result<Vec<u32>> {
         }
         for run in bucket.segment.keys.runs(bucket.positions.clone()) {
             let (first, keys) = run?;
-            passing(rung, bucket.key, cast_slice(keys), &mut passed);
+            rung.select(bucket.key, cast_slice(keys), &mut passed);
             for position in passed.drain(..) {
                 let row = bucket.segment.rows.number(first + position)?;
                 simd::prefetch(bytemuck::bytes_of(row));
@@ -147,24 +169,4 @@ fn candidates(rung: &Rung, buckets: &[Bucket]) -> Result<Vec<u32>> {
     rows.sort_unstable();
     rows.dedup();
     Ok(rows)
-}
-
-/// Appends the positions of the `keys` that pass the rung's test against `query`.
-fn passing(rung: &Rung, query: u64, keys: &[u64], passed: &mut Vec<usize>) {
-    let (prefix, window, slack) = (leading(rung.depth), leading(rung.window), rung.slack);
-    simd::vectorised(
-        #[inline(always)]
-        || {
-            for (line, keys_of_line) in keys.chunks(8).enumerate() {
-                // The processor's own prefetching stops at the end of each page.
-                keys.get(8 * line + AHEAD).inspect(|key| simd::prefetch(bytemuck::bytes_of(*key)));
-                for (position, key) in (8 * line..).zip(keys_of_line) {
-                    let differing = key ^ query;
-                    if (differing & window).count_ones() <= slack && differing & prefix == 0 {
-                        passed.push(position);
-                    }
-                }
-            }
-        },
-    );
 }

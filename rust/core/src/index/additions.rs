@@ -1,0 +1,210 @@
+//! Adds the items that match nothing stored or added before them.
+//!
+//! Items are taken a step at a time. Those of a step are asked as a batch and compared with each
+//! other, both on all threads, and then decided in order. The ones that are new enter the index
+//! before the next step, so a crowd of duplicates is only ever compared with its first.
+
+use super::read::keys_of;
+use super::{Batch, Index};
+use crate::copies::originals;
+use crate::metric::{Best, Hit, Query};
+use crate::workers::pieces;
+use crate::{Advisor, Guarantee, Items, Keys, Reach, Result, Workers};
+
+/// Comparing the items of a longer step with each other would cost more than a step's upkeep.
+const STEP: usize = 512;
+
+/// For each item, whether it was added, its own key or its match's, and its distance from that.
+pub struct Additions {
+    pub added: Vec<bool>,
+    pub keys: Keys,
+    pub distances: Vec<f64>,
+    pub guarantee: Guarantee,
+}
+
+#[derive(Clone, Copy)]
+pub struct Callbacks<'a> {
+    pub advisor: Advisor<'a>,
+    /// Called after each step, to do the upkeep that is due. It may use the index.
+    pub upkeep: &'a dyn Fn() -> Result<()>,
+}
+
+/// What is known of an item of a step before any is decided.
+struct Evidence {
+    /// Its nearest match in the index,
+    stored: Option<Hit>,
+    /// and its matches among the earlier items of the step, nearest first.
+    earlier: Vec<Hit>,
+    /// The row that has its key.
+    replaces: Option<u32>,
+}
+
+/// One call under way.
+struct Run<'a> {
+    index: &'a Index,
+    items: Items<'a>,
+    keys: Keys,
+    /// Whether the keys are for the added items in turn, rather than for each item.
+    is_counted: bool,
+    payloads: Option<&'a [Option<String>]>,
+    reach: Reach,
+    /// For the distinct items that are decided.
+    outcome: Additions,
+    added: usize,
+}
+
+impl Index {
+    /// An added item replaces the one that had its key, which later items then do not match.
+    pub fn add_new(
+        &self,
+        batch: Batch,
+        reach: Reach,
+        workers: Workers,
+        callbacks: Callbacks,
+    ) -> Result<Additions> {
+        let (items, payloads, is_counted) = (batch.items, batch.payloads, batch.keys.is_none());
+        let keys = self.admit(batch, workers)?;
+        keys.distinct_order()?;
+        // A copy shares its original's match, unless that may have been replaced in between.
+        let originals = if is_counted || self.count(&keys)? == 0 {
+            originals(items.len(), |at| Ok(items.row(at)), workers)?
+        } else {
+            (0..items.len() as u32).collect()
+        };
+        let distinct: Vec<_> =
+            (0..items.len()).filter(|&at| originals[at] as usize == at).collect();
+        let outcome = Additions {
+            added: Vec::new(),
+            keys: Keys::empty(Some(keys.kind())),
+            distances: Vec::new(),
+            guarantee: Guarantee::Exact,
+        };
+        let mut run =
+            Run { index: self, items, keys, is_counted, payloads, reach, outcome, added: 0 };
+        run.decide_all(&distinct, workers, callbacks).inspect_err(|_| self.fail())?;
+        let Additions { added, keys, distances, guarantee } = run.outcome;
+        let ranks: Vec<_> = originals
+            .iter()
+            .map(|&first| distinct.partition_point(|&at| at < first as usize))
+            .collect();
+        Ok(Additions {
+            added: ranks
+                .iter()
+                .enumerate()
+                .map(|(at, &rank)| added[rank] && distinct[rank] == at)
+                .collect(),
+            keys: keys.select(ranks.iter().copied()),
+            distances: ranks.iter().map(|&rank| distances[rank]).collect(),
+            guarantee,
+        })
+    }
+}
+
+impl Run<'_> {
+    fn decide_all(&mut self, all: &[usize], workers: Workers, callbacks: Callbacks) -> Result<()> {
+        let (mut done, mut size) = (0, STEP);
+        while done < all.len() {
+            let watch = move |_| workers.report("matching", done, all.len());
+            let workers = Workers::new(workers.threads(), &watch);
+            let step = &all[done..all.len().min(done + size)];
+            let (evidence, matches) = self.investigate(step, workers, callbacks.advisor)?;
+            let new = self.decide(step, &evidence, &matches)?;
+            self.store(&new, workers)?;
+            (callbacks.upkeep)()?;
+            size = STEP.min(2 * (self.outcome.added.len() - done));
+            done = self.outcome.added.len();
+        }
+        Ok(())
+    }
+
+    /// The evidence on each item of `step`, and the keys of their stored matches in turn.
+    fn investigate(
+        &mut self,
+        step: &[usize],
+        workers: Workers,
+        advisor: Advisor,
+    ) -> Result<(Vec<Evidence>, Keys)> {
+        let (index, reach) = (self.index, self.reach);
+        let queries: Vec<_> = step.iter().map(|&at| self.items.row(at)).collect();
+        let (answers, matches, replaced) = index.read(|snapshot| {
+            let answers =
+                index.answer(snapshot, &queries, &reach.request(1), None, workers, advisor)?;
+            let rows = answers.iter().flat_map(|answer| &answer.hits).map(|hit| hit.row);
+            let replaced = snapshot.rows_at(&self.keys, step.iter().copied());
+            let replaced = replaced.map(|row| row.map(|row| row.filter(|_| !self.is_counted)));
+            let (matches, replaced) =
+                (keys_of(snapshot, rows)?, replaced.collect::<Result<Vec<_>>>()?);
+            Ok((answers, matches, replaced))
+        })?;
+        let unmatched: Vec<_> = (0..step.len()).filter(|&at| answers[at].hits.is_empty()).collect();
+        let metric = index.settings.metric;
+        let evidence =
+            workers.map_long("matching", pieces(0..step.len(), 16), |piece, pulse| {
+                let of = |at: usize| {
+                    pulse()?;
+                    let stored = answers[at].hits.first().copied();
+                    let others = &unmatched[..unmatched.partition_point(|&other| other < at)];
+                    let mut best =
+                        Best::new(usize::MAX, stored.map_or(reach.radius, |hit| hit.distance));
+                    let items = others.iter().map(|&other| queries[other]);
+                    Query::new(metric, queries[at]).measure(
+                        items,
+                        |rank| Some(others[rank] as u32),
+                        &mut best,
+                    );
+                    Ok(Evidence { stored, earlier: best.into_sorted(), replaces: replaced[at] })
+                };
+                piece.map(of).collect::<Result<Vec<_>>>()
+            })?;
+        let guarantees = answers.iter().map(|answer| answer.guarantee);
+        self.outcome.guarantee = guarantees.fold(self.outcome.guarantee, Guarantee::min);
+        Ok((evidence.into_iter().flatten().collect(), matches))
+    }
+
+    /// Decides the items of `step` up to the first whose match has just been replaced, and returns
+    /// those to add.
+    fn decide(
+        &mut self,
+        step: &[usize],
+        evidence: &[Evidence],
+        matches: &Keys,
+    ) -> Result<Vec<usize>> {
+        let (first, mut matched) = (self.outcome.added.len(), 0);
+        let (mut new, mut replaced) = (Vec::new(), Vec::new());
+        for (&at, Evidence { stored, earlier, replaces }) in step.iter().zip(evidence) {
+            if stored.is_some_and(|hit| replaced.contains(&hit.row)) {
+                break;
+            }
+            let Additions { added, keys, distances, .. } = &mut self.outcome;
+            let kept = earlier.iter().find(|hit| added[first + hit.row as usize]);
+            let kept =
+                kept.filter(|hit| stored.is_none_or(|stored| hit.distance < stored.distance));
+            added.push(kept.is_none() && stored.is_none());
+            distances.push(kept.or(stored.as_ref()).map_or(0.0, |hit| hit.distance));
+            let key = match (kept, stored) {
+                (Some(hit), _) => &keys.bytes(first + hit.row as usize).to_vec()[..],
+                (None, Some(_)) => matches.bytes(matched),
+                (None, None) => {
+                    replaced.extend(*replaces);
+                    new.push(at);
+                    self.keys.bytes(if self.is_counted { self.added + new.len() - 1 } else { at })
+                }
+            };
+            keys.push(key)?;
+            matched += usize::from(stored.is_some());
+        }
+        Ok(new)
+    }
+
+    fn store(&mut self, new: &[usize], workers: Workers) -> Result<()> {
+        let keys = if self.is_counted {
+            self.keys.select(self.added..self.added + new.len())
+        } else {
+            self.keys.select(new.iter().copied())
+        };
+        let payloads =
+            self.payloads.map(|all| new.iter().map(|&at| all[at].clone()).collect::<Vec<_>>());
+        self.added += new.len();
+        self.index.append(self.items, Some(new), &keys, payloads.as_deref(), workers)
+    }
+}

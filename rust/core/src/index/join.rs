@@ -1,0 +1,102 @@
+//! Finds the matching pairs among the stored rows. Of identical rows only the first takes part.
+
+use super::Index;
+use crate::bitset::Bitset;
+use crate::copies::originals;
+use crate::method::{Corpus, Join, Links};
+use crate::store::Snapshot;
+use crate::{Advisor, Guarantee, Reach, Result, Workers};
+
+/// The most rows that are asked together. Their matches, which may be many, are held at once.
+const GROUP: usize = 64;
+
+/// Live rows in groups, each known by its first row.
+pub(super) struct Groups {
+    /// Group after group, in order.
+    rows: Vec<u32>,
+    /// For each row, where the group that it leads begins.
+    starts: Vec<u32>,
+}
+
+impl Groups {
+    /// `members` are rows below `len` in order, each with the first row of its group.
+    pub fn new(len: u32, members: &[(u32, u32)]) -> Self {
+        let mut starts = vec![0; len as usize + 1];
+        for &(_, first) in members {
+            starts[first as usize] += 1;
+        }
+        for row in 1..starts.len() {
+            starts[row] += starts[row - 1];
+        }
+        let mut rows = vec![0; members.len()];
+        for &(row, first) in members.iter().rev() {
+            starts[first as usize] -= 1;
+            rows[starts[first as usize] as usize] = row;
+        }
+        Self { rows, starts }
+    }
+
+    /// The groups of identical rows.
+    pub fn of_copies(snapshot: &Snapshot, workers: Workers) -> Result<Self> {
+        let (len, items) = (snapshot.state().len(), snapshot.items()?);
+        let live = snapshot.live_rows(0..len)?;
+        let originals = originals(live.len(), |at| items.get(live[at]), workers)?;
+        let firsts = originals.into_iter().map(|at| live[at as usize]);
+        Ok(Self::new(len, &live.iter().copied().zip(firsts).collect::<Vec<_>>()))
+    }
+
+    /// The group that begins with `row`. It is empty if none does.
+    pub fn led_by(&self, row: u32) -> &[u32] {
+        &self.rows[self.starts[row as usize] as usize..self.starts[row as usize + 1] as usize]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u32]> {
+        let all = (0..self.starts.len() as u32 - 1).map(|row| self.led_by(row));
+        all.filter(|group| !group.is_empty())
+    }
+}
+
+impl Index {
+    /// Gives `links` the matches among the first rows of `copies`.
+    pub(super) fn join(
+        &self,
+        snapshot: &Snapshot,
+        copies: &Groups,
+        reach: Reach,
+        links: &dyn Links,
+        workers: Workers,
+        advisor: Advisor,
+    ) -> Result<Guarantee> {
+        let rows: Vec<u32> = copies.iter().map(|group| group[0]).collect();
+        if rows.len() < 2 {
+            return Ok(Guarantee::Exact);
+        }
+        let corpus = Corpus::of_rows(snapshot, &rows)?;
+        let method = self.method_for(snapshot, reach.recall)?;
+        let join =
+            Join { metric: self.settings.metric, reach, rows: &rows, corpus: &corpus, links };
+        let asked = match &method {
+            Some(method) => method.join(snapshot, &join, advisor, workers)?,
+            None => rows.clone(),
+        };
+        let is_all_asked = asked.len() == rows.len();
+        let joined = Bitset::all_but(snapshot.state().len() as usize, &asked);
+        let request = reach.request(usize::MAX);
+        let finder = self.finder(snapshot, &corpus, method.as_deref(), &request, advisor)?;
+        let groups = finder.groups(&asked, GROUP, workers);
+        let guarantees = workers.map_long("joining", groups, |group, pulse| {
+            let items = group.iter().map(|&row| corpus.item(row)).collect::<Result<Vec<_>>>()?;
+            let first = group.iter().copied().min().filter(|_| is_all_asked).unwrap_or(0);
+            let mut weakest = Guarantee::Exact;
+            for (&row, mut answer) in group.iter().zip(finder.answer(&items, first, pulse)?) {
+                // If both rows of a pair are asked, the earlier one answers for it.
+                answer.hits.retain(|hit| hit.row > row || joined.contains(hit.row));
+                links.link(row, &answer.hits)?;
+                weakest = weakest.min(answer.guarantee);
+            }
+            Ok(weakest)
+        })?;
+        let best = if is_all_asked { Guarantee::Exact } else { Guarantee::Proven };
+        Ok(guarantees.into_iter().fold(best, Guarantee::min))
+    }
+}
