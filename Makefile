@@ -8,7 +8,7 @@ RUST_SOURCES := Cargo.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/built
-	$(BIN)/python examples/near_duplicates.py
+	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
 
 test: $(VENV)/built $(VENV)/group-test
 	cargo test --package nearhash-core

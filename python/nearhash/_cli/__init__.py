@@ -1,0 +1,72 @@
+"""The command line. `docs/cli.md` is its manual."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from .._errors import NearhashError
+from . import dedup, reading, terminal, writing
+
+
+@click.group(
+    commands=[
+        dedup.dedup,
+        writing.add,
+        writing.remove,
+        reading.search,
+        reading.pairs,
+        reading.info,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="nearhash")
+def nearhash() -> None:
+    """Find near-duplicates in files, and keep an index of them on disk."""
+
+
+def main() -> NoReturn:
+    """Exits with 1 on a failure, 2 on bad usage and 130 on Ctrl-C, never with a traceback."""
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        status = nearhash.main(prog_name="nearhash", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = error.exit_code
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "nearhash"
+        status = _fail(f"{error.format_message()} See `{command} --help`.", 2)
+    except (click.Abort, KeyboardInterrupt):
+        status = _fail("interrupted", 130)
+    except BrokenPipeError:
+        # Python would try to flush again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except OSError as error:
+        cause = error.strerror or str(error)
+        status = _fail(cause if error.filename is None else f"{error.filename}: {cause}")
+    except MemoryError:
+        status = _fail("out of memory")
+    except (NearhashError, ImportError) as error:
+        status = _fail(str(error))
+    except Exception as error:
+        status = _fail(f"internal error: {error!r}")
+    sys.exit(status)
+
+
+def _fail(message: str, status: int = 1) -> int:
+    with contextlib.suppress(OSError):
+        terminal.notify(f"error: {message}")
+    return status
+
+
+def _terminate(number: int, _: FrameType | None) -> NoReturn:
+    """Unwinds, so that unfinished files are removed."""
+    sys.exit(128 + number)

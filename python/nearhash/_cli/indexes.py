@@ -1,0 +1,84 @@
+"""Opening an index for a command, and naming records in it."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from .. import _opening
+from .._errors import InputError
+from .._files import Reader, Record
+from .._index import Index
+
+#: Unless told otherwise, a match has this similarity.
+THRESHOLDS = {"jaccard": 0.8, "cosine": 0.95}
+RECALL = 0.99
+
+
+def open_or_create(
+    path: str | None, reader: Reader, arguments: dict[str, Any], *, needs_radius: bool
+) -> Index:
+    """An index for the records of `reader`, by the `arguments` of the command."""
+    metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
+    settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
+    if path is not None:
+        with contextlib.suppress(FileNotFoundError), _opening.open(path) as existing:
+            # A command that uses the radius can ask for any.
+            if not needs_radius:
+                settings |= {"threshold": threshold, "radius": radius}
+            metric = metric or existing.info()["metric"]
+            return _opening.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
+    has_threshold = threshold is not None or (needs_radius and radius is None)
+    if metric is None:
+        metric = ("cosine" if has_threshold else "l2") if reader.holds_vectors else "jaccard"
+    if threshold is None and radius is None and (needs_radius or metric == "jaccard"):
+        if metric not in THRESHOLDS:
+            raise InputError(f"the metric {metric} needs --radius")
+        threshold = THRESHOLDS[metric]
+    if (threshold, radius) != (None, None) and settings["recall"] is None:
+        settings["recall"] = RECALL
+    # So that the same input gives the same output.
+    if needs_radius and settings["seed"] is None:
+        settings["seed"] = 0
+    return _opening.create(
+        path, metric, threshold=threshold, radius=radius, exist_ok=True, **settings
+    )
+
+
+class Measure:
+    """Shows a distance as a similarity, where the metric has one."""
+
+    def __init__(self, index: Index) -> None:
+        self.metric = index.info()["metric"]
+        self.name = "similarity" if self.metric in THRESHOLDS else "distance"
+
+    def __call__(self, distance: float) -> float:
+        # 1 − 0.2 must read 0.8.
+        return round(1 - distance, 12) if self.metric in THRESHOLDS else distance
+
+
+def int_key(text: str, place: str) -> int:
+    if not re.fullmatch(r"-?\d{1,19}", text):
+        raise InputError(f"{place}: {text!r} is no integer, but the index has integer keys")
+    return int(text)
+
+
+class Namer:
+    """Gives records keys that are not taken: their ids or places, numbered if those recur."""
+
+    def __init__(self, index: Index) -> None:
+        self._index = index
+        self._repeats = collections.Counter[str]()
+
+    def fresh(self, records: Sequence[Record]) -> list[str]:
+        keys: dict[str, None] = {}
+        for record in records:
+            key = name = record.id or record.place
+            while key in keys or key in self._index:
+                self._repeats[name] += 1
+                key = f"{name}#{self._repeats[name] + 1}"
+            keys[key] = None
+        return list(keys)

@@ -1,0 +1,92 @@
+"""The inputs of a command, as batches of records."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import re
+from collections.abc import Generator, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .._errors import InputError
+from .._files import STDIN, Options, Reader, Record, open_reader
+from . import terminal
+
+#: A batch ends at so many records, or at about so many bytes.
+_RECORDS, _SIZE = 8192, 32 << 20
+_READING = [field.name for field in dataclasses.fields(Options)]
+
+Batch = tuple[Reader, list[Record]]
+
+
+@contextlib.contextmanager
+def batches(
+    names: Sequence[str], arguments: dict[str, Any], index: str | None
+) -> Iterator[Iterator[Batch]]:
+    """Each input gives at least one batch. `arguments` are those of the command."""
+    if names.count(STDIN) > 1:
+        raise InputError("standard input can be read only once")
+    paths = [Path(name) for name in names if name != STDIN]
+    # A mistyped name is better found now than after the others are read.
+    sizes = [path.stat().st_size for path in paths]
+    is_known = len(paths) == len(names) and all(path.is_file() for path in paths)
+    total, is_hidden = sum(sizes) if is_known else None, not arguments["progress"]
+    with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=is_hidden) as bar:
+        options = Options(
+            **{name: arguments[name] for name in _READING if name in arguments},
+            notify=terminal.notify,
+            advance=bar.update,
+            excluded=None if index is None else Path(index).resolve(),
+        )
+        with contextlib.closing(_read(names, options)) as all_batches:
+            yield all_batches
+
+
+def _read(names: Sequence[str], options: Options) -> Generator[Batch, None, None]:
+    for name in names:
+        with open_reader(name, options) as reader:
+            batch, size = list[Record](), 0
+            for record in reader:
+                if len(batch) == _RECORDS or size >= _SIZE:
+                    yield reader, batch
+                    batch, size = [], 0
+                batch.append(record)
+                size += (
+                    record.size + len(record.raw) + (0 if record.item is None else len(record.item))
+                )
+            yield reader, batch
+
+
+def first_of(batches: Iterator[Batch]) -> Batch:
+    """The first batch that has records, since an empty file shows no format; or else the last."""
+    for batch in batches:
+        if batch[1]:
+            break
+    return batch
+
+
+def usable(batch: Batch, metric: str) -> list[Record]:
+    """The records that `metric` can compare: not those without a text, or without a direction."""
+    reader, records = batch
+    if records and reader.holds_vectors == (metric == "jaccard"):
+        held = "vectors" if reader.holds_vectors else "texts"
+        raise InputError(f"{reader.name}: it holds {held}, but the metric is {metric}")
+    if metric == "cosine":
+        return [record for record in records if record.item.any()]
+    return [record for record in records if record.item is not None]
+
+
+@contextlib.contextmanager
+def items_of(records: Sequence[Record]) -> Iterator[Any]:
+    """Their items as a batch. An error about one of its rows comes to name the record."""
+    items = [record.item for record in records]
+    try:
+        yield np.array(items) if items and isinstance(items[0], np.ndarray) else items
+    except InputError as error:
+        if row := re.match(r"row (\d+) (.*)", str(error)):
+            raise InputError(f"{records[int(row[1])].place}: it {row[2]}") from None
+        raise

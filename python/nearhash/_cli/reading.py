@@ -1,0 +1,140 @@
+"""The commands that read an index."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import click
+
+from .. import _opening
+from .._errors import InputError
+from .._files import Record
+from .._index import Index
+from .._results import NeighborsBatch
+from . import indexes, inputs, options, plot, reports, terminal
+from .outputs import Outputs
+
+
+@click.command(short_help="Find the items nearest to some queries.")
+@options.index
+@click.argument("queries", metavar="[QUERY]...", nargs=-1)
+@click.option(
+    "--input", "-i", "names", metavar="INPUT", multiple=True, help="Ask each of its records."
+)
+@click.option("-k", type=click.IntRange(1), metavar="N", help="At most so many for each query.")
+@options.reach
+@options.reading
+@options.threads
+@options.progress
+@options.json
+def search(
+    index: str, queries: tuple[str, ...], names: tuple[str, ...], is_json: bool, **arguments: Any
+) -> None:
+    """Find the 10 nearest items in INDEX, or with a threshold or a radius, all within it.
+
+    A QUERY is a text, a vector like 1,0.5,2, or a bit code in hexadecimal.
+    """
+    if not queries and not names:
+        raise click.UsageError("Give a QUERY or --input.")
+    with (
+        _opening.open(index, readonly=True, threads=arguments["threads"]) as store,
+        inputs.batches(names, arguments, index) as batches,
+    ):
+        measure = indexes.Measure(store)
+
+        def lots() -> Iterator[list[Record]]:
+            for query in queries:
+                yield [Record(_item(query, measure.metric), query, f"the query {query!r}", None)]
+            for batch in batches:
+                yield inputs.usable(batch, measure.metric)
+
+        rows = _hits(store, lots(), measure, arguments)
+        terminal.rows(("query", "key", measure.name, "guarantee"), rows, is_json=is_json)
+
+
+def _item(query: str, metric: str) -> Any:
+    if metric == "jaccard":
+        return query
+    try:
+        if metric == "hamming":
+            return bytes.fromhex(query.removeprefix("0x"))
+        return [float(number) for number in query.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        kind = "hexadecimal" if metric == "hamming" else "a list of numbers"
+        raise InputError(f"the query {query!r} is not {kind}; give a file with --input") from None
+
+
+def _hits(
+    index: Index, lots: Iterable[list[Record]], measure: indexes.Measure, arguments: dict[str, Any]
+) -> Iterator[Sequence[object]]:
+    reach = {name: arguments[name] for name in ("radius", "threshold", "recall")}
+    for records in lots:
+        with inputs.items_of(records) as items:
+            if reach["radius"] is None and reach["threshold"] is None:
+                answers = index.search(items, arguments["k"] or 10, recall=reach["recall"])
+            else:
+                answers = index.within(items, **reach)
+        assert isinstance(answers, NeighborsBatch)
+        for record, hits in zip(records, answers, strict=True):
+            for key, distance in list(hits)[: arguments["k"]]:
+                yield record.id or record.place, key, measure(distance), hits.guarantee
+
+
+@click.command(short_help="List the items of an index that match each other.")
+@options.index
+@options.reach
+@click.option("--clusters", is_flag=True, help="List the connected groups instead.")
+@click.option("--max-pairs", default=50_000_000, metavar="N", help="Refuse a longer answer.")
+@click.option("--output", "-o", metavar="FILE", help="Write the list here.")
+@options.threads
+@options.progress
+@options.json
+def pairs(
+    index: str,
+    clusters: bool,
+    max_pairs: int,
+    output: str | None,
+    threads: int | None,
+    is_json: bool,
+    **arguments: Any,
+) -> None:
+    """List the pairs of items in INDEX that match, by default at the index's own threshold."""
+    with contextlib.ExitStack() as stack:
+        store = stack.enter_context(_opening.open(index, readonly=True, threads=threads))
+        outputs, measure = stack.enter_context(Outputs([], index)), indexes.Measure(store)
+        file = None if output is None else outputs.file(output)
+        columns = ("cluster", "key") if clusters else ("left", "right", measure.name)
+        rows: reports.Rows
+        if clusters:
+            groups = enumerate(store.clusters(**arguments), 1)
+            rows = ((number, key) for number, keys in groups for key in keys.tolist())
+        else:
+            found = store.pairs(**arguments, max_pairs=max_pairs)
+            rows = ((left, right, measure(distance)) for left, right, distance in found)
+        if file is None or output is None:
+            terminal.rows(columns, rows, is_json=is_json)
+            return
+        with reports.report(file, output, columns) as write:
+            write(rows)
+        outputs.publish()
+
+
+@click.command(short_help="Describe an index.")
+@options.index
+@click.option("--plot", "picture", metavar="FILE", help="Draw the plan's recall against distance.")
+@options.json
+def info(index: str, picture: str | None, is_json: bool) -> None:
+    """Show the settings, the size and the plan of INDEX."""
+    with _opening.open(index, readonly=True) as store, Outputs([], index) as outputs:
+        facts, plan = store.info(), store.plan
+        if picture is not None:
+            plot.recall(plan, facts, picture, outputs)
+            outputs.publish()
+    if is_json:
+        terminal.as_json(facts)
+        return
+    terminal.facts(facts)
+    for line in ["", *str(plan).splitlines()]:
+        terminal.say(line)

@@ -1,0 +1,91 @@
+"""The commands that change an index."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import click
+
+from .. import _opening
+from .._errors import InputError
+from .._files import Record
+from .._index import Index
+from . import indexes, inputs, options, terminal
+
+
+@click.command(short_help="Store records in an index.")
+@options.index
+@options.inputs
+@options.reading
+@options.reach
+@options.creating
+@options.threads
+@options.progress
+@options.json
+def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> None:
+    """Store all records in INDEX, or none. It is made if it does not exist.
+
+    A record replaces the one with its id. Vectors have no ids, and are numbered.
+    """
+    read = stored = 0
+    with inputs.batches(names, arguments, index) as batches:
+        first = inputs.first_of(batches)
+        with (
+            indexes.open_or_create(index, first[0], arguments, needs_radius=False) as store,
+            store.transaction(),
+        ):
+            before, keyer, metric = (
+                len(store),
+                _Keyer(store, first[0].holds_vectors),
+                store.info()["metric"],
+            )
+            for batch in itertools.chain([first], batches):
+                records = inputs.usable(batch, metric)
+                # A vector's number is its key, so none may be passed over.
+                records = batch[1] if batch[0].holds_vectors else records
+                with inputs.items_of(records) as items:
+                    store.add(items, keyer.keys(records))
+                read, stored = read + len(batch[1]), stored + len(records)
+            after = len(store)
+    added = after - before
+    summary = {"added": added, "replaced": stored - added, "empty": read - stored, "items": after}
+    (terminal.as_json if is_json else terminal.facts)(summary)
+
+
+class _Keyer:
+    def __init__(self, index: Index, holds_vectors: bool) -> None:
+        self._is_numbered = (
+            index.info()["key_type"] or ("int" if holds_vectors else "str")
+        ) == "int"
+        self._namer = indexes.Namer(index)
+        self._places: dict[str, str] = {}
+
+    def keys(self, records: list[Record]) -> list[Any] | None:
+        for record in records:
+            if record.id is not None:
+                if record.id in self._places:
+                    cause = f"the id {record.id!r} is also that of {self._places[record.id]}"
+                    raise InputError(f"{record.place}: {cause}")
+                self._places[record.id] = record.place
+        nameless = [record for record in records if record.id is None]
+        if not self._is_numbered:
+            fresh = iter(self._namer.fresh(nameless))
+            return [record.id or next(fresh) for record in records]
+        if len(nameless) == len(records):
+            return None
+        return [indexes.int_key(record.id or "", record.place) for record in records]
+
+
+@click.command(short_help="Remove items from an index.")
+@options.index
+@click.argument("keys", metavar="KEY...", nargs=-1, required=True)
+@options.json
+def remove(index: str, keys: tuple[str, ...], is_json: bool) -> None:
+    """Remove the items with these keys from INDEX. Put -- before a key that begins with a dash."""
+    with _opening.open(index) as store:
+        is_numbered = store.info()["key_type"] == "int"
+        distinct = {indexes.int_key(key, "KEY") if is_numbered else key for key in keys}
+        removed = store.remove(distinct)
+        summary = {"removed": removed, "missing": len(distinct) - removed, "items": len(store)}
+    (terminal.as_json if is_json else terminal.facts)(summary)

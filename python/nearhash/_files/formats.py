@@ -1,0 +1,83 @@
+"""Tells the format of an input: from the user, from its name, or else from how it begins."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._errors import InputError
+from .folders import Files
+from .jsons import JsonArray, JsonLines
+from .lines import Lines
+from .parquet import Parquet
+from .records import Options, Reader
+from .streams import STDIN, Stream
+from .tables import DELIMITERS, Table, find_layout
+from .text import Text
+from .vectors import Npy, Vecs
+
+FORMATS = ("files", "lines", "jsonl", "json", "csv", "tsv", "parquet", "npy", "fvecs", "bvecs")
+_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {"ndjson": "jsonl", "tab": "tsv"}
+_BY_MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
+
+
+@contextlib.contextmanager
+def open_reader(name: str, options: Options) -> Iterator[Reader]:
+    """`name` is the path of a file or of a folder, or `STDIN`."""
+    if name != STDIN and (Path(name).is_dir() or options.format == "files"):
+        if options.format not in (None, "files"):
+            raise InputError(f"{name}: it is a folder; to read {options.format}, name its files")
+        yield _without_fields(Files(name, options), options)
+        return
+    with contextlib.ExitStack() as stack:
+        stream = Stream.open(name, stack, options.advance)
+        if foreign := stream.foreign_format():
+            raise InputError(f"{stream.name}: it is {foreign}")
+        suffix = Path(name.lower().removesuffix(".gz")).suffix[1:]
+        magic = (it for start, it in _BY_MAGIC.items() if stream.peek(8).startswith(start))
+        match format := options.format or next(magic, _BY_SUFFIX.get(suffix)):
+            case "files":
+                raise InputError("standard input cannot be read as whole files")
+            case "parquet":
+                yield Parquet(stream, stack, options)
+            case "npy":
+                yield _without_fields(Npy(stream, stack), options)
+            case "fvecs" | "bvecs":
+                yield _without_fields(Vecs(stream, format), options)
+            case _:
+                yield _textual(Text(stream, options), format, options)
+
+
+def _textual(text: Text, format: str | None, options: Options) -> Reader:
+    if format is None and re.match(
+        r'\s*(\{\s*"[^\n]*"\s*:|\[\s*(\{\s*"|"[^\n]*"\s*[,\]]))', text.head
+    ):
+        format = "json"
+    if format in ("json", "jsonl"):
+        is_array = text.head.lstrip().startswith("[")
+        return JsonArray(text, options) if is_array else JsonLines(text, options)
+    if not text.head.strip():
+        return Lines(text)
+    if format != "lines":
+        layout = find_layout(text, "\t" + DELIMITERS if format == "tsv" else DELIMITERS, options)
+        if format is not None and layout is None:
+            raise InputError(f"{text.name}:1: no header is found; are its quotes in order?")
+        if layout is not None:
+            # Prose has commas too, so a file that is not said to be a table must plainly be one.
+            is_named = layout.names_text or layout.names_id
+            if format or options.text_field or (layout.is_regular and is_named):
+                return Table(text, layout, options)
+            if layout.is_regular and text.head.count("\n") > layout.header.line + 1:
+                options.notify(f"{text.name}: read as lines; if it is a table, give --format csv")
+    return _without_fields(Lines(text), options)
+
+
+def _without_fields(reader: Reader, options: Options) -> Reader:
+    if options.text_field is not None or options.id_field is not None:
+        raise InputError(
+            f"{reader.name}: it is read as {reader.shape}, so --text-field and --id-field do not "
+            "apply; --format reads it otherwise"
+        )
+    return reader

@@ -1,0 +1,134 @@
+"""Decodes a stream piece by piece, and cuts it into lines."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import IO
+
+from .._errors import InputError
+from . import encodings
+from .records import Options, Writer
+from .streams import BLOCK, Stream
+
+_MARK = "\ufeff"
+
+
+class Text:
+    """Unless the encoding is given or marked, the first byte beyond ASCII decides it."""
+
+    def __init__(self, stream: Stream, options: Options) -> None:
+        self.name = stream.name
+        self._stream = stream
+        self._options = options
+        marked = encodings.marked(stream.peek(4096))
+        given = options.encoding and codecs.lookup(options.encoding).name.removesuffix("-sig")
+        # These two names leave the order of bytes open.
+        self._encoding = (
+            (marked or f"{given}-le") if given in ("utf-16", "utf-32") else given or marked
+        )
+        self._pieces = self._decode()
+        first = next(self._pieces, "")
+        self._has_mark = first.startswith(_MARK)
+        #: The beginning of the text, to tell its format by.
+        self.head = first.lstrip(_MARK)
+
+    def pieces(self) -> Iterator[str]:
+        yield self.head
+        yield from self._pieces
+
+    def lines(self) -> Iterator[str]:
+        """Each with its line break: LF, CRLF or CR."""
+        begun: list[str] = []
+        for piece in self.pieces():
+            if not (lines := _split(piece)):
+                continue
+            unfinished = [] if lines[-1].endswith(("\n", "\r")) else [lines.pop()]
+            if lines:
+                lines[0], begun = "".join([*begun, lines[0]]), []
+            begun += unfinished
+            yield from lines
+        if begun:
+            yield "".join(begun)
+
+    def encode(self, text: str, *, is_alone: bool) -> bytes:
+        return text.encode((self._encoding if is_alone else None) or "utf-8")
+
+    def mark(self, *, is_alone: bool) -> str:
+        return _MARK if self._has_mark and is_alone else ""
+
+    @contextlib.contextmanager
+    def line_writer(self, out: IO[bytes], is_alone: bool, header: str = "") -> Iterator[Writer]:
+        """For records whose raw form is whole lines. Only the last may lack its line break."""
+        last = ""
+
+        def write(texts: list[str]) -> None:
+            nonlocal last
+            for text in filter(None, texts):
+                joint = "" if last in ("", "\n", "\r", _MARK) else "\n"
+                out.write(self.encode(joint + text, is_alone=is_alone))
+                last = text[-1]
+
+        write([self.mark(is_alone=is_alone), header])
+        yield lambda records: write([record.raw for record in records])
+
+    def _decode(self) -> Iterator[str]:
+        """No piece ends within a CRLF."""
+        decoder, line, held, is_last = None, 1, "", False
+        while not is_last:
+            block = self._stream.read(BLOCK)
+            is_last = len(block) < BLOCK
+            if self._encoding is None and not block.isascii():
+                self._encoding = self._guess(block, line)
+            if decoder is None and self._encoding is not None:
+                decoder = codecs.getincrementaldecoder(self._encoding)()
+            try:
+                piece = held + (decoder.decode(block, is_last) if decoder else block.decode())
+            except UnicodeDecodeError as error:
+                before = error.object[: error.start]
+                line += before.decode(self._encoding or "ascii", "replace").count("\n")
+                raise InputError(
+                    f"{self.name}:{line}: the byte {error.object[error.start]:#04x} is not valid "
+                    f"in {self._encoding}; mend the file, or name its encoding with --encoding"
+                ) from None
+            if "\0" in piece and line == 1 and piece.count("\0", 0, 4096) > 4:
+                raise InputError(f"{self.name}: it holds binary data, where text is expected")
+            held = "\r" if piece.endswith("\r") and not is_last else ""
+            line += piece.count("\n")
+            yield piece[:-1] if held else piece
+
+    def _guess(self, block: bytes, line: int) -> str:
+        sample = block + self._stream.peek(BLOCK)
+        if encodings.looks_like_utf8(sample) and _is_complete(sample):
+            return "utf-8"
+        ascii_part = block[: next(at for at, byte in enumerate(block) if byte > 0x7F)]
+        place = f"{self.name}:{line + ascii_part.count(10)}"
+        if b"\0" in sample[:4096] or (encoding := encodings.legacy(sample)) is None:
+            raise InputError(f"{place}: it is not UTF-8; if it is text, give its --encoding")
+        self._options.notify(
+            f"{place}: not UTF-8, so read as {encoding}; --encoding overrides that"
+        )
+        return encoding
+
+
+def _is_complete(sample: bytes) -> bool:
+    """Whether the sample is more than ASCII with a legacy letter at the very end of the file."""
+    return len(sample) >= BLOCK or not sample.decode("utf-8", "ignore").isascii()
+
+
+def _split(piece: str) -> list[str]:
+    """`str.splitlines` would also break at form feeds and the like."""
+    if "\r" in piece:
+        return io.StringIO(piece, newline="").readlines()
+    lines, start = [], 0
+    while end := piece.find("\n", start) + 1:
+        lines.append(piece[start:end])
+        start = end
+    return [*lines, piece[start:]] if start < len(piece) else lines
+
+
+def with_plain_breaks(text: str) -> str:
+    """So that a text is the same on whichever system it was saved."""
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
