@@ -8,6 +8,7 @@ import gc
 import multiprocessing
 import os
 import statistics
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -79,6 +80,20 @@ def cost() -> Iterator[Cost]:
     ours.send(None)
     result.peak_bytes = ours.recv()
     watcher.join()
+
+
+def process(command: Sequence[str]) -> tuple[float, int]:
+    """The seconds that a command takes, and the most private memory that it holds."""
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            # A process that has just ended reports no memory.
+            with contextlib.suppress(IndexError):
+                peak = max(peak, private_bytes(child.pid))
+            time.sleep(0.02)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, command)
+    return time.perf_counter() - start, peak
 
 
 @contextlib.contextmanager

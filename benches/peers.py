@@ -81,6 +81,14 @@ class FaissFlat(_Faiss):
     def tune(self, effort: int, variant: int) -> str:
         return ""
 
+    def search(self, queries: Array) -> Any:
+        """By default faiss takes its matrix product only for batches larger than these."""
+        default = faiss.cvar.distance_compute_blas_threshold
+        faiss.cvar.distance_compute_blas_threshold = 1 if len(queries) > 1 else default
+        found = super().search(queries)
+        faiss.cvar.distance_compute_blas_threshold = default
+        return found
+
 
 class FaissFastScan(_Faiss):
     name = "faiss IVF-PQ fast scan"

@@ -23,6 +23,9 @@ def main() -> None:
     peers.add_argument(
         "--every-peer", action="store_true", help="run the slow peers on the large sets too"
     )
+    peers.add_argument(
+        "--peer", metavar="NAME", help="in topk, only the peers with this in their name"
+    )
     parser.add_argument(
         "--chart", type=Path, metavar="FILE", help="draw the latest results of topk for each set"
     )
@@ -31,14 +34,20 @@ def main() -> None:
         parser.error(f"there is no set named {', '.join(sorted(unknown))}")
     for name in arguments.sets or SETS:
         suites = set(arguments.suite or SUITES)
-        run(name, suites, quick=arguments.quick, every_peer=arguments.every_peer)
+        run(
+            name,
+            suites,
+            quick=arguments.quick,
+            every_peer=arguments.every_peer,
+            only=arguments.peer,
+        )
     if arguments.chart is not None:
         import chart
 
         chart.draw(arguments.chart)
 
 
-def run(name: str, suites: set[str], *, quick: bool, every_peer: bool) -> None:
+def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str | None) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
     import histories
@@ -55,7 +64,7 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool) -> None:
         return
     data = corpora.vectors(name)
     if "topk" in suites:
-        topk.against_peers(data, quick=quick, every_peer=every_peer)
+        topk.against_peers(data, quick=quick, every_peer=every_peer, only=only)
     if "histories" in suites and name == "fashion":
         histories.compare(data)
     if "within" in suites:

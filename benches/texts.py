@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import random
+import statistics
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,12 +15,13 @@ import nearhash
 import truth
 
 _THRESHOLD, _HASHES, _BANDS = 0.8, 128, 16
+_SHINGLES = nearhash.words(5, normalize=False)
+_ROUNDS = 3
 #: For each text, the texts that it is said to match.
 Matches = Iterable[Iterable[int]]
 
 
-def _nearhash(texts: list[str]) -> Matches:
-    shingles = nearhash.words(5, normalize=False)
+def _pairs(texts: list[str]) -> nearhash.Pairs:
     options: dict[str, Any] = {
         "threshold": _THRESHOLD,
         "recall": 0.99,
@@ -25,11 +30,17 @@ def _nearhash(texts: list[str]) -> Matches:
     }
     with (
         measure.scratch() as path,
-        nearhash.create(path, "jaccard", shingles=shingles, **options) as index,
+        nearhash.create(path, "jaccard", shingles=_SHINGLES, **options) as index,
     ):
         index.add(texts)
-        answers: Any = index.within(texts)
-        return [hits.keys.tolist() for hits in answers]
+        return index.pairs()
+
+
+def _nearhash(texts: list[str]) -> Matches:
+    matches: list[list[int]] = [[] for _ in texts]
+    for left, right, _ in _pairs(texts):
+        matches[left].append(right)
+    return matches
 
 
 def _gaoya(texts: list[str]) -> Matches:
@@ -90,3 +101,62 @@ def all_pairs(*, quick: bool) -> None:
             }
         )
     measure.table(f"source: {len(true_pairs):,} pairs at {_THRESHOLD}", rows)
+    _command(texts)
+    _growth(texts)
+    _signatures(texts)
+
+
+def _dedup() -> tuple[float, int]:
+    """The seconds and the peak private memory of the command."""
+    with measure.scratch() as path:
+        command = [sys.executable, "-m", "nearhash", "dedup", str(corpora.source_file())]
+        command += ["--shingles", "words:5:raw", "--threads", str(measure.THREADS)]
+        command += ["--output", str(path / "kept.jsonl"), "--report", str(path / "dropped.csv")]
+        return measure.process(command)
+
+
+def _command(texts: list[str]) -> None:
+    rounds = [(measure.seconds(lambda: _pairs(texts)), *_dedup()) for _ in range(_ROUNDS)]
+    library, command, peak = map(statistics.median, zip(*rounds, strict=True))
+    row = {
+        "library, s": library,
+        "command, s": command,
+        "ratio": command / library,
+        "command's peak memory, MB": peak / 1e6,
+    }
+    measure.table("source: nearhash dedup", [row])
+
+
+def _growth(texts: list[str]) -> None:
+    shuffled = random.Random(1).sample(texts, len(texts))
+    parts = {share: shuffled[: len(texts) * share // 10] for share in (1, 3, 10)}
+    rates = measure.rates({str(n): (functools.partial(_pairs, it), 1) for n, it in parts.items()})
+    rows = [
+        {
+            "texts": len(part),
+            "MB": sum(map(len, part)) / 1e6,
+            "pairs": len(_pairs(part)),
+            "seconds": 1 / rates[str(share)],
+        }
+        for share, part in parts.items()
+    ]
+    measure.table("source: growth of all pairs", rows)
+
+
+def _signatures(texts: list[str]) -> None:
+    from rensa import RMinHash
+
+    lists = [truth.shingles(text) for text in texts[::20]]
+    family, tokens = nearhash.families.MinHash(count=_HASHES, seed=1), sum(map(len, lists))
+    rates = measure.rates(
+        {
+            "nearhash, a list a call": (lambda: [family.hash([it]) for it in lists], tokens),
+            "nearhash, a batch": (lambda: family.hash(lists), tokens),
+            "rensa, a list a call": (
+                lambda: [RMinHash(_HASHES, 1).update(it) for it in lists],
+                tokens,
+            ),
+        }
+    )
+    row = {name: 1e9 / rate for name, rate in rates.items()}
+    measure.table(f"source: nanoseconds a token for {_HASHES} hashes, from lists of str", [row])

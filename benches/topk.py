@@ -141,14 +141,15 @@ def _race(data: Vectors, path: Path, cost: measure.Cost, entries: list[Entry]) -
     measure.table(f"{data.name}: top 10 at recall 0.95", rows)
 
 
-def against_peers(data: Vectors, *, quick: bool, every_peer: bool) -> None:
-    takes_slow = every_peer or (len(data.rows) <= _SMALL and not quick)
+def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: str | None) -> None:
+    takes_slow = every_peer or only or (len(data.rows) <= _SMALL and not quick)
     kinds = [
         kind
         for kind in peers.ALL
         if data.metric in kind.metrics
         and (takes_slow or not kind.slow)
         and not (quick and kind.is_graph)
+        and (only or "") in kind.name
     ]
     with contextlib.ExitStack() as stack:
         path = stack.enter_context(measure.scratch())
@@ -170,7 +171,8 @@ def against_peers(data: Vectors, *, quick: bool, every_peer: bool) -> None:
             )
         ]
         _race(data, path, cost, entries)
-        chart.save(data.name, points)
+        if only is None:
+            chart.save(data.name, points)
         for entry in entries:
             if data.name == "sift" and isinstance(entry.peer, peers.FaissFastScan):
                 opening.against_faiss(data, path, entry.path / "saved")
