@@ -54,7 +54,7 @@ def test_near_copies_of_a_stored_crowd(rng):
 
 def test_near_copies(rng):
     common = set(range(30))
-    items = scattered("jaccard", rng, 2000) + [common | {-1 - row} for row in range(FLOOD // 2)]
+    items = scattered("jaccard", rng, 3000) + [common | {-1 - row} for row in range(FLOOD // 2)]
     with nearhash.create(None, "jaccard", threshold=0.8, seed=1) as index:
         index.add(items)
         (cluster,) = index.clusters()
@@ -62,4 +62,4 @@ def test_near_copies(rng):
         with pytest.raises(InputError, match="clusters"):
             index.pairs(max_pairs=100_000)
     with nearhash.create(None, "jaccard", threshold=0.8, seed=1) as index:
-        assert index.add_new(items).added.sum() < 2005
+        assert index.add_new(items).added.sum() < 3005

@@ -14,6 +14,8 @@ use crate::keys;
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 /// Keys, the positions in them of the left and the right items, distances, and the guarantee.
 type Listed<'py> = (Bound<'py, PyAny>, Array<'py, u32>, Array<'py, u32>, Array<'py, f64>, u8);
+/// The fields of [`Additions`].
+type Decided<'py> = (Array<'py, bool>, Bound<'py, PyAny>, Array<'py, f64>, u8);
 
 #[pyfunction]
 pub fn pairs<'py>(
@@ -48,7 +50,7 @@ pub fn clusters<'py>(
     Ok((keys::to_python(py, keys)?, offsets.into_pyarray(py), guarantee as u8))
 }
 
-/// `items` are data and their dimension. Returns the fields of [`Additions`].
+/// `items` are data and their dimension.
 #[pyfunction]
 pub fn add_new<'py>(
     index: &Index,
@@ -58,7 +60,7 @@ pub fn add_new<'py>(
     reach: (f64, f64),
     upkeep: Py<PyAny>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(Array<'py, bool>, Bound<'py, PyAny>, Array<'py, f64>, u8)> {
+) -> PyResult<Decided<'py>> {
     let (py, borrowed) = (items.0.py(), Batch::borrow(&items.0, items.1)?);
     let (items, keys) = (borrowed.items()?, keys.map(keys::from_python).transpose()?);
     let batch = core::Batch { items, keys, payloads: payloads.as_deref() };
