@@ -12,7 +12,7 @@ demo: $(VENV)/built
 
 test: $(VENV)/built $(VENV)/group-test
 	cargo test --package nearhash-core
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --quiet
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import random
 import statistics
 import sys
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -127,16 +127,21 @@ def _command(texts: list[str]) -> None:
     measure.table("source: nearhash dedup", [row])
 
 
+def _timed(texts: list[str]) -> tuple[float, int]:
+    start, count = time.perf_counter(), len(_pairs(texts))
+    return time.perf_counter() - start, count
+
+
 def _growth(texts: list[str]) -> None:
     shuffled = random.Random(1).sample(texts, len(texts))
     parts = {share: shuffled[: len(texts) * share // 10] for share in (1, 3, 10)}
-    rates = measure.rates({str(n): (functools.partial(_pairs, it), 1) for n, it in parts.items()})
+    rounds = [{share: _timed(part) for share, part in parts.items()} for _ in range(_ROUNDS)]
     rows = [
         {
             "texts": len(part),
             "MB": sum(map(len, part)) / 1e6,
-            "pairs": len(_pairs(part)),
-            "seconds": 1 / rates[str(share)],
+            "pairs": rounds[0][share][1],
+            "seconds": statistics.median(it[share][0] for it in rounds),
         }
         for share, part in parts.items()
     ]
