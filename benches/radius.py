@@ -25,7 +25,7 @@ def _radius(data: Vectors) -> float:
     return half // 1 if data.metric == "hamming" else half
 
 
-def _planted(data: Vectors, radius: float) -> Array:
+def planted(data: Vectors, radius: float) -> Array:
     """Query `i` lies at the radius from row `i`, which is the hardest place to find it."""
     rng, rows = np.random.default_rng(1), data.rows[:QUERIES]
     if data.metric == "hamming":
@@ -66,7 +66,7 @@ def _found(index: nearhash.Index, queries: Array) -> dict[str, object]:
 
 def against_a_scan(data: Vectors) -> None:
     radius = _radius(data)
-    queries, flat = _planted(data, radius), truth.flat_index(data.metric, data.rows)
+    queries, flat = planted(data, radius), truth.flat_index(data.metric, data.rows)
     scanned = truth.unit(data.metric, queries[:_SCANNED_QUERIES])
     bound = {"l2": radius**2, "l1": radius, "cosine": 1 - radius, "hamming": int(radius) + 1}[
         data.metric
@@ -102,7 +102,7 @@ def against_a_scan(data: Vectors) -> None:
 
 def over_seeds(data: Vectors) -> None:
     """The promise is over the seed, so the recall of one index scatters around it."""
-    queries, recalls = _planted(data, _radius(data)), []
+    queries, recalls = planted(data, _radius(data)), []
     for seed in range(1, 1 + _SEEDS):
         with _built(data, len(data.rows), seed) as (index, _):
             answers: Any = index.within(queries)
@@ -114,7 +114,7 @@ def over_seeds(data: Vectors) -> None:
 
 def scaling(data: Vectors) -> None:
     queries, sizes = (
-        _planted(data, _radius(data)),
+        planted(data, _radius(data)),
         [len(data.rows) * tenths // 10 for tenths in (1, 3, 10)],
     )
     with contextlib.ExitStack() as stack:

@@ -7,7 +7,7 @@ import dataclasses
 from pathlib import Path
 
 SETS = ("fashion", "sift", "sentences", "orb", "source")
-SUITES = ("topk", "histories", "within", "scaling", "pairs", "minwise")
+SUITES = ("topk", "histories", "within", "scaling", "exact", "grids", "pairs", "minwise")
 
 
 def main() -> None:
@@ -50,6 +50,8 @@ def main() -> None:
 def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str | None) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
+    import exact
+    import grids
     import histories
     import minwise
     import radius
@@ -59,6 +61,8 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
     if name == "source":
         if "pairs" in suites:
             texts.all_pairs(quick=quick)
+        if "exact" in suites:
+            texts.exact_pairs()
         if "minwise" in suites:
             minwise.bias()
         return
@@ -73,6 +77,12 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
             radius.over_seeds(data)
             radius.against_a_scan(taxicab := dataclasses.replace(data, metric="l1"))
             radius.over_seeds(taxicab)
+    if "exact" in suites:
+        if name != "sentences":
+            exact.within(data)
+        exact.top(data)
+    if "grids" in suites and name == "sift":
+        grids.by_radius(data)
     if "scaling" in suites and name == "sift":
         radius.scaling(data)
 

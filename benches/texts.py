@@ -21,10 +21,10 @@ _ROUNDS = 3
 Matches = Iterable[Iterable[int]]
 
 
-def _pairs(texts: list[str]) -> nearhash.Pairs:
+def _pairs(texts: list[str], recall: float = 0.99) -> nearhash.Pairs:
     options: dict[str, Any] = {
         "threshold": _THRESHOLD,
-        "recall": 0.99,
+        "recall": recall,
         "seed": 1,
         "threads": measure.THREADS,
     }
@@ -104,6 +104,24 @@ def all_pairs(*, quick: bool) -> None:
     _command(texts)
     _growth(texts)
     _signatures(texts)
+
+
+def exact_pairs() -> None:
+    texts = corpora.source()
+    with measure.cost() as ours:
+        pairs = _pairs(texts, recall=1)
+    with measure.cost() as theirs:
+        _gaoya(texts)
+    found = {(left, right) for left, right, _ in pairs}
+    row = {
+        "pairs": len(found),
+        "wrong": len(found ^ truth.similar_pairs(texts)),
+        "seconds": ours.seconds,
+        "peak memory, MB": ours.peak_bytes / 1e6,
+        "gaoya, s": theirs.seconds,
+        "ratio": theirs.seconds / ours.seconds,
+    }
+    measure.table(f"source: all pairs at {_THRESHOLD}, exactly", [row])
 
 
 def _dedup() -> tuple[float, int]:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from nearhash.plan import Covering
+
 #: The arguments of `create` for each kind of distance.
 METRICS = {
     "l2": {"metric": "l2"},
@@ -88,6 +90,16 @@ def clustered(name, rng, count, dim=24):
     order = {"linf": np.inf, "cosine": 2, "dot": 2}.get(name) or float(name[1:])
     steps *= gaps / np.linalg.norm(steps, order, axis=1, keepdims=True)
     return (centres[chosen] + steps).astype(np.float32)
+
+
+def masks(dim, radius, parts, strength):
+    """Covering masks of a given shape, which no query gives up on."""
+    tables = parts * (2 ** (strength + 1) - 1)
+    cover = {"name": "masks", "parts": parts, "strength": strength}
+    fields = {"distance": "hamming", "dim": dim, "rows": 1, "tail": 0, "costs": None, "title": ""}
+    return Covering._decode(
+        {**fields, "radius": radius, "tables": tables, "postings": tables, "cover": cover}
+    )
 
 
 def assert_rate_at_least(successes, trials, rate):

@@ -1,4 +1,4 @@
-"""Reads indexes with Python's `lmdb`, knowing only what `docs/format.md` says."""
+"""Checks stored indexes against `docs/format.md`."""
 
 import json
 
@@ -10,79 +10,9 @@ from scipy.spatial.distance import cdist
 
 import nearhash
 from nearhash import families
-from nearhash.plan import textbook
-from support import scattered
-
-
-class Reader:
-    def __init__(self, path):
-        with lmdb.open(str(path), readonly=True, lock=False, max_dbs=5) as env:
-            names = ("meta", "columns", "keys", "payloads", "removed")
-            databases = {name: env.open_db(name.encode(), create=False) for name in names}
-            with env.begin() as txn:
-                self.db = {name: dict(txn.cursor(db)) for name, db in databases.items()}
-        meta = self.db["meta"]
-        assert meta[b"format"] == (1).to_bytes(4, "little")
-        self.settings, self.state, self.plan = (
-            json.loads(meta[n]) for n in (b"settings", b"state", b"plan")
-        )
-
-    def array(self, name, dtype):
-        return np.frombuffer(self.db["meta"][b"array/" + name.encode()], dtype)
-
-    def column(self, column, dtype="u1"):
-        def stored(*numbers):
-            return self.db["columns"][
-                b"".join(n.to_bytes(4, "big") for n in (column["id"], *numbers))
-            ]
-
-        blocks, rest = divmod(column["len"], max(1, 131_008 // column["width"]))
-        parts = [stored(block)[48:] for block in range(blocks)]
-        parts += [stored(blocks, piece) for piece in range(-(-rest * column["width"] // 4080))]
-        assert sum(map(len, parts)) == column["len"] * column["width"]
-        return np.frombuffer(b"".join(parts), dtype)
-
-    def values(self, name, dtype):
-        values = self.state["rows"][name]
-        data = self.column(values["data"], dtype)
-        if values["ends"] is None:
-            return data.reshape(values["data"]["len"], -1)
-        return np.split(data, self.column(values["ends"], "<u8")[:-1].astype(int))
-
-    def removed(self):
-        return {
-            32_640 * int.from_bytes(page, "big") + int(bit)
-            for page, bitmap in self.db["removed"].items()
-            for bit in np.flatnonzero(np.unpackbits(np.frombuffer(bitmap, "u1"), bitorder="little"))
-        }
-
-    def table_keys(self, draws):
-        """From the values of all draws for each row, the keys as `[table, row]`."""
-        draws = draws.astype(np.uint64).reshape(len(draws), self.plan["tables"], -1)
-        a, c = self.array("multipliers", "<u8").reshape(*draws.shape[1:], 2).transpose(2, 0, 1)
-        hashes, keys, first, free = a * draws + c, np.zeros(draws.shape[:2], np.uint64), 0, 64
-        for digit in self.plan["digits"]:
-            own = slice(first, first := first + digit["draws"])
-            parts = (
-                draws[..., own]
-                if digit["raw"]
-                else hashes[..., own] >> np.uint64(64 - digit["bits"])
-            )
-            free -= digit["bits"]
-            keys |= np.bitwise_xor.reduce(parts, axis=2) << np.uint64(free)
-        return keys.T
-
-    def share_of_right_postings(self, draws):
-        expected, right, seen = self.table_keys(draws), [], []
-        for segment in self.state["segments"]:
-            keys, rows, fences = map(self.column, segment["columns"], ("<u8", "<u4", "<u8"))
-            assert (fences == keys[::64]).all()
-            keys, rows = keys.reshape(-1, segment["rows"]), rows.reshape(-1, segment["rows"])
-            assert (keys[:, 1:] >= keys[:, :-1]).all()
-            right += (np.take_along_axis(expected, rows.astype(int), 1) == keys).ravel().tolist()
-            seen += rows[0].tolist()
-        assert set(seen) - self.removed() == set(range(self.state["indexed"])) - self.removed()
-        return np.mean(right)
+from nearhash.plan import blocks, textbook
+from reader import Reader
+from support import masks, scattered
 
 
 def test_codes_under_int_keys(path, rng):
@@ -176,7 +106,7 @@ def test_vectors_under_a_fitted_plan(path, metric, rng):
 
 def slots(reader, segment):
     """The codes as `[slot, byte]`, the words as `[word, slot]`, and the directory."""
-    directory, groups = map(reader.column, segment["columns"])
+    directory, groups = map(reader.column, segment["columns"][:2])
     groups, size = groups.reshape(segment["columns"][1]["len"], -1), 2 * reader.plan["bits"]
     lanes = [lane % 8 * 2 + lane // 8 for lane in range(16)]
     codes = groups[:, :size].reshape(len(groups), -1, 16)[:, :, lanes].transpose(0, 2, 1)
@@ -189,12 +119,22 @@ def slots(reader, segment):
     )
 
 
+def shadows(reader, segment):
+    """The integers as `[slot, axis]`, and the words as `[word, slot]`."""
+    groups = reader.column(segment["columns"][2]).reshape(segment["columns"][2]["len"], -1)
+    pairs = groups[:, :-256].view("i1").reshape(len(groups), -1, 16, 2).transpose(0, 2, 1, 3)
+    words = groups[:, -256:].copy().view("<f4").reshape(-1, 4, 16).transpose(1, 0, 2)
+    count = segment["rows"]
+    return pairs.reshape(16 * len(groups), -1)[:count], words.reshape(4, -1)[:, :count]
+
+
 @pytest.mark.parametrize("metric", ["l2", "cosine", "dot", "hamming"])
 def test_cells(path, metric, rng):
     items = scattered(metric, rng, 3200, dim=21)
-    with nearhash.create(path, metric, method="cells") as index:
+    with nearhash.create(path, metric, method="cells", recall=1) as index:
         index.add(items[:3000])
         index.optimize()
+        index.calibrate(items[:50])
         index.add(items[3000:])
     reader, seen = Reader(path), []
     points = np.unpackbits(items, axis=1) if metric == "hamming" else items.astype(float)
@@ -225,9 +165,64 @@ def test_cells(path, metric, rng):
         assert words[0].view("<f4") == pytest.approx(constants * (metric != "dot"), abs=1e-4)
         cosines = abs(images).sum(axis=1) / lengths / reader.plan["bits"] ** 0.5
         assert (np.sqrt(1 - cosines**2) <= sines[buckets] + 1e-4).all()
+        axes = reader.array("axes", "<f4").reshape(reader.plan["axes"], -1)
+        integers, (constants, units, rests, own_rows) = shadows(reader, segment)
+        rounded = integers[:, : len(axes)] * units[:, None]
+        assert (own_rows.view("<u4") == rows).all()
+        assert (abs(rounded - residuals @ axes.T) <= 0.501 * units[:, None] + 1e-6).all()
+        assert rests**2 == pytest.approx(lengths**2 - ((residuals @ axes.T) ** 2).sum(1), abs=1e-3)
+        expected = lengths**2 + 2 * (rounded * (centroids[buckets] @ axes.T)).sum(axis=1)
+        assert constants == pytest.approx(expected * (metric != "dot"), abs=1e-4)
     assert sorted(seen) == list(range(3200))
     header, _, arrays = reader.db["meta"][b"calibration"].partition(b"\n")
     assert len(arrays) == 16 * np.prod(json.loads(header)["shape"]) + 8 * len(steps)
+
+
+def covered(path, items, metric, **options):
+    """The reader of an index of `items`, and its postings as (key, row) for each table."""
+    with nearhash.create(path, metric, **options) as index:
+        index.add(items)
+        index.optimize()
+    reader = Reader(path)
+    (segment,) = reader.state["segments"]
+    return reader, [set(zip(*map(list, table), strict=True)) for table in reader.tables(segment)]
+
+
+def test_masks(path, rng):
+    codes = scattered("hamming", rng, 50, dim=25)
+    reader, tables = covered(path, codes, "hamming", plan=masks(200, 9, 5, 1))
+    parts, bits = np.split(reader.array("order", "<u4"), 5), np.unpackbits(codes, axis=1)
+    for number, postings in enumerate(tables):
+        part, mask = number // 3, 1 + number % 3
+        is_kept = np.array([((1 + at % 3) & mask).bit_count() % 2 == 1 for at in range(40)])
+        positions = [*parts[part][is_kept], *parts[part][~is_kept], *parts[(part + 1) % 5]][:64]
+        keys = np.packbits(bits[:, positions], axis=1).copy().view(">u8")[:, 0]
+        assert postings == set(zip(keys, range(50), strict=True))
+
+
+def test_prefixes(path, rng):
+    sets = [set(rng.integers(0, 500, size).tolist()) for size in range(1, 60)]
+    reader, tables = covered(path, sets, "jaccard", radius=0.25, method="covering")
+    counters, shift = reader.array("counters", "u1"), 64 - reader.plan["cover"]["counter_bits"]
+    expected = [set() for _ in tables]
+    for row, tokens in enumerate(reader.values("items", "<u8")):
+        ordered = sorted(tokens.tolist(), key=lambda token: (counters[token >> shift], token))
+        for place, token in enumerate(ordered[: len(tokens) // 4 + 1]):
+            expected[token >> 60].add((token >> 28 << 28 | len(tokens) << 12 | place, row))
+    assert tables == expected
+
+
+def test_grids(path, rng):
+    vectors = scattered("l2", rng, 50, dim=6)
+    plan = blocks("l2", dim=6, radius=0.1, n=50, k=3, functions=4, rotations=2)
+    reader, tables = covered(path, vectors, "l2", plan=plan)
+    images = (vectors - reader.array("centre", "<f4").astype(float)) @ reader.array(
+        "directions", "<f4"
+    ).reshape(16, 6).T
+    digits = np.floor(images / reader.plan["cover"]["side"]).astype(int).reshape(50, 2, 2, 4) % 256
+    for number, postings in enumerate(tables):
+        chosen = np.hstack([digits[:, 0, number % 2], digits[:, 1, number // 2]])
+        assert postings == set(zip(chosen.astype("u1").view(">u8")[:, 0], range(50), strict=True))
 
 
 def test_another_format_version_is_refused(path):

@@ -7,7 +7,7 @@
 [(0, 0.0), (1, 5.0)]
 """
 
-from . import families, plan
+from . import digests, families, plan
 from ._errors import (
     CorruptIndexError,
     IncompatibleIndexError,
@@ -35,6 +35,7 @@ __all__ = [
     "StorageError",
     "chars",
     "create",
+    "digests",
     "families",
     "open",
     "plan",

@@ -47,15 +47,15 @@ class Evaluation:
 
 
 def evaluate(
-    search: Callable[[int, float | None], NeighborsBatch], k: int, own_keys: NDArray[Any] | None
+    search: Callable[[int, bool], NeighborsBatch], k: int, own_keys: NDArray[Any] | None
 ) -> Evaluation:
-    """`search` takes k and a recall. Queries that are stored under `own_keys` do not count as their
-    own neighbours."""
+    """`search` takes k and whether to scan. Queries that are stored under `own_keys` do not count
+    as their own neighbours."""
     asked = k if own_keys is None else k + 1
 
-    def timed(recall: float | None) -> tuple[NeighborsBatch, list[NDArray[np.float64]], float]:
+    def timed(is_scan: bool) -> tuple[NeighborsBatch, list[NDArray[np.float64]], float]:
         start = time.perf_counter()
-        answers = search(asked, recall)
+        answers = search(asked, is_scan)
         seconds = time.perf_counter() - start
         if own_keys is None:
             return answers, [hits.distances for hits in answers], seconds
@@ -63,8 +63,8 @@ def evaluate(
         return answers, [hits.distances[hits.keys != key][:k] for hits, key in pairs], seconds
 
     # The first search for a k consults the calibration, which later ones need not.
-    search(asked, None)
-    (answers, found, seconds), (_, truths, scan_seconds) = timed(None), timed(1)
+    search(asked, False)
+    (answers, found, seconds), (_, truths, scan_seconds) = timed(False), timed(True)
     recalls = [
         np.count_nonzero(distances <= truth[-1]) / len(truth) if len(truth) else 1
         for distances, truth in zip(found, truths, strict=True)

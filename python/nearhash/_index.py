@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from . import _arguments, _core, _evaluation, _items, _keys, _payloads, _progress
 from ._errors import InputError, MapFullError, StorageError
 from ._evaluation import Evaluation
+from ._items.tlsh import decode_digest
 from ._keys import Key, Keys
 from ._matches import Additions, Clusters, Pairs
 from ._results import GUARANTEES, Neighbors, NeighborsBatch
@@ -29,6 +30,8 @@ _T = TypeVar("_T")
 
 #: Address space that is mapped beyond the data. It costs neither memory nor disk.
 _HEADROOM = 64 << 30
+#: How a query is answered, as the core numbers it.
+_MEASURED, _PROVEN, _SCANNED = range(3)
 
 
 class Index:
@@ -193,7 +196,8 @@ class Index:
         """
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
         goal = (min(_arguments.integer("k", k), 2**32), None, None)
-        return self._query(queries, goal, recall, among, guarantee == "measured" and among is None)
+        effort = _MEASURED if guarantee == "measured" and among is None else _PROVEN
+        return self._query(queries, goal, recall, among, effort)
 
     def within(
         self,
@@ -237,12 +241,12 @@ class Index:
         goal: tuple[int, float | None, float | None],
         recall: float | None,
         among: Keys | None,
-        measured: bool = False,
+        effort: int = _PROVEN,
     ) -> Neighbors | NeighborsBatch:
         recall = self._settings.recall if recall is None else _arguments.recall(recall)
         eligible = None if among is None else _keys.encode(among, "among")
         data, dim, single = self._encode(queries, None)
-        answers = self._live().query(data, dim, goal, recall, measured, eligible)
+        answers = self._live().query(data, dim, goal, recall, effort, eligible)
         if not single:
             return NeighborsBatch(*answers)
         keys, distances, _, examined, guarantees = answers
@@ -319,8 +323,8 @@ class Index:
             with self.transaction():
                 self._upkeep.calibrate(core, None)
 
-        # Sets are only ever searched with a proof.
-        if self._settings.metric != "jaccard":
+        # Sets and digests are only ever searched with a proof.
+        if self._settings.metric not in ("jaccard", "tlsh"):
             self._write(calibrate)
 
     def evaluate(self, queries: Any = None, k: int = 10) -> Evaluation:
@@ -334,9 +338,9 @@ class Index:
         if len(data) == 0:
             raise InputError(f"{'queries' if keys is None else 'the index'} is empty")
 
-        def search(k: int, recall: float | None) -> NeighborsBatch:
-            recall = recall or self._settings.recall
-            return NeighborsBatch(*core.query(data, dim, (k, None, None), recall, True, None))
+        def search(k: int, is_scan: bool) -> NeighborsBatch:
+            recall, effort = self._settings.recall, _SCANNED if is_scan else _MEASURED
+            return NeighborsBatch(*core.query(data, dim, (k, None, None), recall, effort, None))
 
         return _evaluation.evaluate(search, k, keys)
 
@@ -361,10 +365,12 @@ class Index:
         """All keys, in the order in which their items were last written."""
         return self._live().keys()
 
-    def get(self, key: Key) -> NDArray[Any]:
-        """A copy of the stored item: a `float32` vector, packed bits, or sorted token hashes."""
+    def get(self, key: Key) -> Any:
+        """The stored item: a `float32` vector, packed bits, sorted token hashes, or a digest."""
         if (item := self._live().item(_keys.encode_one(key))) is None:
             raise KeyError(key)
+        if self._settings.metric == "tlsh":
+            return decode_digest(item)
         dtype = {"hamming": "u1", "jaccard": "u8"}.get(self._settings.metric, "f4")
         return np.frombuffer(item, dtype).copy()
 
@@ -386,7 +392,7 @@ class Index:
             "path": str(self._path),
             "format": _core.FORMAT_VERSION,
             "metric": settings.metric,
-            "dim": counts.dim,
+            "dim": None if settings.metric == "tlsh" else counts.dim,
             "p": settings.p,
             "radius": settings.radius,
             "recall": settings.recall,

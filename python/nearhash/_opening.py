@@ -35,13 +35,15 @@ def create(
     """Make an empty index in the directory `path`, or a temporary one if `path` is `None`.
 
     Args:
-        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"` or `"jaccard"`.
+        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"jaccard"`
+            or `"tlsh"`.
         dim: Coordinates or bits an item. By default, those of the first items.
         p: The exponent of `"lp"`, at least 1.
         radius: The distance to tune for, and the default of the calls that take one.
         threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
-        recall: The default of queries; 0.95 unless given.
-        method: `"tables"` or `"cells"`. By default, the cheapest that keeps the promise.
+        recall: The default of queries; 0.95 unless given. With 1, nothing is ever missed.
+        method: `"tables"`, `"cells"`, or with a radius `"covering"`. By default, the cheapest that
+            keeps the promise.
         shingles: How `"jaccard"` reads a text; `words(5)` unless given.
         plan: An explicit plan from `nearhash.plan`, which is kept as given. It supplies the
             defaults of `dim`, `radius` and `recall`.
@@ -62,6 +64,8 @@ def create(
     if plan is not None:
         settings = _with_plan(settings, plan, given)
         given.add("plan")
+    if settings.method == "covering" and settings.radius is None:
+        raise InputError("method 'covering' needs a radius or a threshold")
     threads = _arguments.threads(threads)
     if path is None:
         return _temporary(settings, threads)

@@ -13,8 +13,8 @@ from . import _arguments, _shingles
 from ._errors import CorruptIndexError, InputError
 from ._shingles import Shingles
 
-METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard")
-METHODS = ("tables", "cells")
+METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tlsh")
+METHODS = ("tables", "cells", "covering")
 DEFAULT_RECALL = 0.95
 
 
@@ -48,7 +48,7 @@ class Settings:
         """From a user's arguments, with defaults for those that are `None`."""
         metric = _arguments.one_of("metric", metric, METRICS)
         for name, value, applies in (
-            ("dim", dim, metric != "jaccard"),
+            ("dim", dim, metric not in ("jaccard", "tlsh")),
             ("p", p, metric == "lp"),
             ("radius", radius, metric != "dot"),
             ("shingles", shingles, metric == "jaccard"),
@@ -76,8 +76,10 @@ class Settings:
         if method == "tables" and not settings.has_family:
             served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
             raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
-        if method == "cells" and metric == "jaccard":
-            raise InputError("method 'cells' serves vectors and hamming, not jaccard")
+        if method == "cells" and metric in ("jaccard", "tlsh"):
+            raise InputError(f"method 'cells' serves vectors and hamming, not {metric}")
+        if method == "covering" and metric == "dot":
+            raise InputError("method 'covering' serves every metric but dot")
         return settings
 
     @property
@@ -91,9 +93,13 @@ class Settings:
         return self.metric if self.norm is None else f"l{self.norm:.17g}"
 
     @property
+    def holds_vectors(self) -> bool:
+        return self.metric not in ("hamming", "jaccard", "tlsh")
+
+    @property
     def has_family(self) -> bool:
         """Whether there is a locality-sensitive family for the metric."""
-        return self.metric != "dot" and (self.norm is None or self.norm <= 2)
+        return self.metric not in ("dot", "tlsh") and (self.norm is None or self.norm <= 2)
 
     def for_plan(self, distance: str, dim: int | None) -> Settings:
         """These settings with the `dim` of a plan, which must agree with them."""

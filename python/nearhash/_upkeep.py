@@ -5,12 +5,15 @@ from __future__ import annotations
 import dataclasses
 import json
 
+import numpy as np
+
 from . import _core
 from ._progress import Report
 from ._settings import Settings
 from .plan import Cells, Plan, _calibration, _costs, _planner, _stored
 from .plan._calibration import Calibration
 from .plan._ladder import Ladder
+from .plan._sample import Source
 
 #: Until a scan takes this many nanoseconds, the index is all tail.
 _FIRST_PLAN_AT = 200_000
@@ -49,15 +52,22 @@ class Upkeep:
             if is_last and (counts.uncalibrated or 0) >= max(_FEW_ROWS, _CHANGE * counts.live):
                 self._recalibrate(core, report)
             elif counts.tail > self._known[1]._tail_limit:
+                self._known[1]._check_room(counts.live)
                 core.flush(report)
 
     def replan(self, core: _core.Index, report: Report | None) -> None:
         counts = core.counts()
-        plan = self._settings.plan
-        if plan is None:
-            plan = _planner.choose(self._settings, _shape(counts), core.sample_distances)._encode()
+        if (plan := self._settings.plan) is not None:
+            self.plan(core)._check_room(counts.live)
+        else:
+            source = Source(
+                core.sample_distances, lambda n: np.frombuffer(core.sample_items(n), "u1")
+            )
+            plan = _planner.choose(self._settings, _shape(counts), source)._encode()
         core.rebuild(json.dumps(plan, allow_nan=False), report)
-        self.calibrate(core, report)
+        # The odd query that settles for less than the exact answer can afford a proof.
+        if self._settings.recall < 1:
+            self.calibrate(core, report)
 
     def calibrate(self, core: _core.Index, report: Report | None, baseline: float = 0) -> float:
         """Calibrate the plan if it is cells, and return the strain."""

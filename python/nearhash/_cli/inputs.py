@@ -72,7 +72,7 @@ def first_of(batches: Iterator[Batch]) -> Batch:
 def usable(batch: Batch, metric: str) -> list[Record]:
     """The records that `metric` can compare: not those without a text, or without a direction."""
     reader, records = batch
-    if records and reader.holds_vectors == (metric == "jaccard"):
+    if records and reader.holds_vectors == (metric in ("jaccard", "tlsh")):
         held = "vectors" if reader.holds_vectors else "texts"
         raise InputError(f"{reader.name}: it holds {held}, but the metric is {metric}")
     if metric == "cosine":

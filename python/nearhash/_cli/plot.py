@@ -31,7 +31,7 @@ def recall(plan: Plan, info: dict[str, Any], name: str, outputs: Outputs) -> Non
             style = {"color": "C3", "zorder": 3} if it == tuned else {"color": "0.7"}
             axes.plot(distances, plan.recall_at(distances, radius=it), label=label, **style)
         axes.plot([], [], color="0.7", label="the ladder's rungs")
-    elif isinstance(plan, Cells) and metric != "hamming":
+    elif isinstance(plan, Cells) and metric != "hamming" and info["recall"] < 1:
         axes.plot(
             distances, np.full(400, info["recall"]), "C3", label="at least, within any radius"
         )

@@ -55,7 +55,7 @@ def search(
 
 
 def _item(query: str, metric: str) -> Any:
-    if metric == "jaccard":
+    if metric in ("jaccard", "tlsh"):
         return query
     try:
         if metric == "hamming":

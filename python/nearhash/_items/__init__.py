@@ -9,6 +9,7 @@ from .._shingles import Shingles
 from .batch import Batch
 from .bits import encode_bits
 from .sets import encode_sets
+from .tlsh import encode_digests
 from .vectors import encode_vectors
 
 __all__ = ["Batch", "encode"]
@@ -26,4 +27,6 @@ def encode(
     """`dim` is asked only where the items do not show their own dimension."""
     if shingles is not None:
         return encode_sets(items, shingles, threads, report)
+    if metric == "tlsh":
+        return encode_digests(items)
     return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items)

@@ -11,12 +11,14 @@ An object of a family holds `count` independent hash functions, drawn from `seed
 
 from ._amplified import And, Or
 from ._basic import BitSampling, Gaussian, Grid, Hyperplanes, MinHash, Stable, Thresholds, Unary
+from ._bounded import Cube, Rademacher, Sphere
 from ._family import Family
 from ._kmeans import KMeans
 
 __all__ = [
     "And",
     "BitSampling",
+    "Cube",
     "Family",
     "Gaussian",
     "Grid",
@@ -24,6 +26,8 @@ __all__ = [
     "KMeans",
     "MinHash",
     "Or",
+    "Rademacher",
+    "Sphere",
     "Stable",
     "Thresholds",
     "Unary",

@@ -1,4 +1,4 @@
-"""AND and OR amplification of any family, amplified ones included."""
+"""AND and OR amplification of a family, amplified ones included."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _arguments, _core
+from .._errors import InputError
 from .._laws import Floats
+from ._bounded import Bounded
 from ._family import MAX_FUNCTIONS, Family
 
 
@@ -18,6 +20,11 @@ class _Amplified(Family):
     def __init__(self, family: Family, k: int) -> None:
         if not isinstance(family, Family):
             raise _arguments.refuse("family", "a family from nearhash.families", family)
+        if isinstance(family, Bounded):
+            raise InputError(
+                "a family whose adjacent values collide cannot be amplified; "
+                "raise its count, or use nearhash.plan.projections"
+            )
         self.count = family.count
         self._family = family
         self._k = _arguments.integer("k", k, 1, MAX_FUNCTIONS)

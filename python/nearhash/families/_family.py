@@ -34,7 +34,7 @@ class Family(abc.ABC):
         ours, theirs = self.hash(left), self.hash(right)
         if ours.ndim == theirs.ndim and len(ours) != len(theirs):
             raise InputError(f"left has {len(ours)} rows, but right has {len(theirs)}")
-        return self._agree(ours == theirs)
+        return self._agree(self._meet(ours, theirs))
 
     def collision_probability(self, distance: ArrayLike) -> Any:
         """The probability that one function maps two items at `distance` together.
@@ -53,6 +53,10 @@ class Family(abc.ABC):
 
     #: Axes that one function's value has.
     _axes = 0
+
+    def _meet(self, ours: NDArray[np.int64], theirs: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether values count as the same."""
+        return np.asarray(ours == theirs)
 
     def _agree(self, equal: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Reduces the axes of one function's value to whether it collides."""

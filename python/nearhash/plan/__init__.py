@@ -7,10 +7,24 @@
 """
 
 from ._cells import Cells
+from ._covering import Covering
+from ._grids import blocks, projections, quantized
 from ._ladder import Rung
 from ._plan import Plan
 from ._planner import fit
 from ._tables import Tables
 from ._textbook import Textbook, textbook
 
-__all__ = ["Cells", "Plan", "Rung", "Tables", "Textbook", "fit", "textbook"]
+__all__ = [
+    "Cells",
+    "Covering",
+    "Plan",
+    "Rung",
+    "Tables",
+    "Textbook",
+    "blocks",
+    "fit",
+    "projections",
+    "quantized",
+    "textbook",
+]

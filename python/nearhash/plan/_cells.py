@@ -42,6 +42,8 @@ class Cells(Plan):
     _rows: int
     _tail: int
     _prices: Prices
+    #: On how many principal axes each row has a shadow, for exact search.
+    _axes: int = 0
 
     @classmethod
     def _for(cls, settings: Settings, shape: _costs.Shape) -> Cells:
@@ -69,6 +71,16 @@ class Cells(Plan):
         reading = share_read * self._rows * self._prices.sketch
         return _costs.SKETCH_BYTE * matrix + reading + _ROWS_VERIFIED * self._prices.candidate
 
+    def _exact_cost(self, share_read: float, share_verified: float) -> float:
+        """That of an exact query on vectors that reads and verifies these shares of the rows."""
+        buckets = self.buckets * (2 * _costs.SKETCH_BYTE * self._dim + _costs.BUCKET)
+        reading = share_read * _costs.SHADOW_BYTE * self._shadow_bytes
+        return buckets + self._rows * (reading + share_verified * self._prices.candidate)
+
+    @property
+    def _shadow_bytes(self) -> int:
+        return self._axes and 8 * math.ceil(self._axes / 8) + 16
+
     @property
     def _is_loose(self) -> bool:
         """Whether the metric is a norm that ℓ2 only bounds."""
@@ -95,15 +107,17 @@ class Cells(Plan):
 
     @classmethod
     def _decode(cls, stored: dict[str, Any]) -> Cells:
+        stored = {"axes": 0, **stored}
         fields = {field.name: stored[field.name.lstrip("_")] for field in dataclasses.fields(cls)}
         return cls(**{**fields, "_prices": Prices(**stored["prices"])})
 
     def __repr__(self) -> str:
-        row_bytes = _slot_bytes(self._distance, self.bits)
+        row_bytes = _slot_bytes(self._distance, self.bits) + self._shadow_bytes
+        shadow = f"shadow: {self._axes} principal axes, for exact search\n" if self._axes else ""
         kind = "the code itself" if self._distance == "hamming" else "signs of the rotated residual"
         return (
             f"cells:  {self.buckets:,} k-means buckets for {self._distance}\n"
-            f"sketch: {self.bits} bits, {kind}\n"
+            f"sketch: {self.bits} bits, {kind}\n{shadow}"
             f"size:   {row_bytes} bytes a row, "
             f"{row_bytes * self._rows / 1e6:,.1f} MB for {self._rows:,} rows"
         )

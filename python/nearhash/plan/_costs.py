@@ -6,6 +6,7 @@ Only their ratios matter, and only to speed.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from .._laws import Law
@@ -15,12 +16,18 @@ from .._settings import Settings
 POSTING_BYTES = 8 + 4 + 8 / 64
 #: Finding a bucket in one table.
 PROBE = 1500.0
-#: Testing one key of a bucket.
-POSTING = 1.8
+#: Finding a range of keys in one table of a cover.
+FIND = 800.0
+#: Testing one key of a bucket, and one of a grid.
+POSTING, CELL_TEST = 1.8, 12.0
 #: Looking up and sorting the row of a key that passes.
 PASSED = 60.0
 #: Scoring a byte of sketch, or multiplying with one of a matrix.
 SKETCH_BYTE = 0.06
+#: Bounding a bucket of cells, and reading a byte of shadow.
+BUCKET, SHADOW_BYTE = 30.0, 0.12
+#: Twice the tables must save a fifth of a query's time, to pay for their space and building.
+TABLE_PRICE = math.log2(1.2)
 _FEWEST_IN_TAIL = 32
 
 
@@ -40,6 +47,29 @@ class Costs:
     posting: float
     candidate: float
     row: float
+
+
+@dataclass(frozen=True)
+class Probing:
+    """The same for a cover."""
+
+    probe: float
+    posting: float
+    candidate: float
+    row: float
+
+
+def budget(shape: Shape) -> float:
+    """The bytes a row that buckets may take: as much as the item, and for a small one 400."""
+    return max(400, shape.item_bytes)
+
+
+def spell_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
 
 
 def row(settings: Settings, shape: Shape) -> float:

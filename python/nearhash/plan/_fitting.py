@@ -21,8 +21,6 @@ from ._sample import Sample
 from ._tables import Tables
 
 _TABLE_COUNTS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-#: Twice the tables must save this share of a query's time, to pay for their space and building.
-_TABLE_PRICE = math.log2(1.2)
 #: The most numbers in the projection matrix.
 _MAX_MATRIX = 1 << 23
 #: Each rung costs at least this many times the one below, so that a climb costs a few times its
@@ -66,7 +64,7 @@ class Fitter:
             for tables, choices in zip(counts, self._choose(key, counts, self._radii), strict=True):
                 cost = np.minimum(choices.cost + self._hashing(key, tables), self._scan)
                 typical = math.exp(np.average(np.log(cost), weights=self._weights))
-                options.append((typical * tables**_TABLE_PRICE, typical, tables, key))
+                options.append((typical * tables**_costs.TABLE_PRICE, typical, tables, key))
         useful = [option for option in options if option[1] < 0.95 * min(self._scan, rival)]
         if not useful:
             return None

@@ -13,7 +13,7 @@ from .._settings import Settings
 class Plan(abc.ABC):
     """How an index finds candidates. Print it."""
 
-    #: `"scan"`, `"tables"` or `"cells"`.
+    #: `"scan"`, `"tables"`, `"cells"` or `"covering"`.
     method: ClassVar[str]
 
     def __eq__(self, other: object) -> bool:
@@ -34,6 +34,10 @@ class Plan(abc.ABC):
     def _adopted(self, settings: Settings, given: set[str]) -> Settings:
         """`settings` with the plan's defaults for what is not `given`. Refuses a misfit."""
         return settings
+
+    def _check_room(self, rows: int) -> None:
+        """Refuses more rows than the buckets can be built for."""
+        return
 
     def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
         """What the core needs to know to reach `recall`.

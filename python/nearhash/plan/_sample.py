@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._laws import Floats
 
@@ -17,6 +18,15 @@ _QUERIES = 64
 _BINS = 48
 #: Nanoseconds to spend on distances.
 _EFFORT = 6e7
+
+
+@dataclass(frozen=True)
+class Source:
+    """Random rows of the data."""
+
+    distances: Sampler
+    #: Given a number of rows, their stored bytes end to end.
+    items: Callable[[int], NDArray[np.uint8]]
 
 
 @dataclass(frozen=True)

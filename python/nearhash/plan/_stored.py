@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import CorruptIndexError
 from ._cells import Cells
+from ._covering import Covering
 from ._ladder import Ladder
 from ._plan import Plan
 from ._tables import Tables
@@ -19,6 +20,8 @@ def decode(stored: dict[str, Any]) -> Plan:
         return Ladder()
     if stored["method"] == Cells.method:
         return Cells._decode(stored)
+    if stored["method"] == Covering.method:
+        return Covering._decode(stored)
     if "rho" in stored:
         return Textbook(**Tables._fields(stored), rho=stored["rho"])
     return Tables(**Tables._fields(stored))

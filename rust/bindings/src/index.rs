@@ -128,13 +128,14 @@ impl Index {
     }
 
     /// `goal` is `(k, radius, c)`, of which those that are given select the kind of query.
+    /// `effort` is 0 if the recall may be measured, 1 if it must be proven, and 2 for a scan.
     fn query<'py>(
         &self,
         data: &Bound<'py, PyAny>,
         dim: usize,
         goal: (usize, Option<f64>, Option<f64>),
         recall: f64,
-        measured: bool,
+        effort: u8,
         among: Option<&Bound<PyAny>>,
     ) -> PyResult<Answers<'py>> {
         let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
@@ -145,8 +146,8 @@ impl Index {
             (_, Some(radius), Some(c)) => Goal::Near { radius, c },
             (_, None, Some(c)) => Goal::Nearest { c },
         };
-        let guarantee = if measured { Guarantee::Measured } else { Guarantee::Proven };
-        let request = Request { goal, recall, guarantee };
+        let guarantee = if effort == 0 { Guarantee::Measured } else { Guarantee::Proven };
+        let request = Request { goal, recall, guarantee, is_scan: effort == 2 };
         let answers = run(py, self.threads, None, |workers, host| {
             self.inner
                 .query(queries, &request, among.as_ref(), workers, &|it| self.advise(host, &it))
@@ -237,6 +238,10 @@ impl Index {
 
     fn set_calibration(&self, py: Python, calibration: &[u8]) -> PyResult<()> {
         detached(py, || self.inner.set_calibration(calibration))
+    }
+
+    fn sample_items(&self, py: Python, count: usize) -> PyResult<Vec<u8>> {
+        detached(py, || self.inner.sample_items(count))
     }
 
     fn sample_keys<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Bound<'py, PyAny>> {

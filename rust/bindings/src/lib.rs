@@ -4,6 +4,7 @@
 #![expect(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
 mod batch;
+mod digests;
 mod errors;
 mod families;
 mod host;
@@ -19,7 +20,9 @@ mod _core {
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
-    use crate::families::{Clustering, Functions, conjoin};
+    use crate::digests::{nilsimsa, simhash, tlsh};
+    #[pymodule_export]
+    use crate::families::{Clustering, Functions, Projection, conjoin};
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
     #[pymodule_export]

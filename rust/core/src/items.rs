@@ -3,6 +3,7 @@
 use bytemuck::cast_slice;
 
 use crate::error::input;
+use crate::metric::TLSH_BYTES;
 use crate::workers::pieces;
 use crate::{Metric, Result, Workers, simd};
 
@@ -63,6 +64,7 @@ impl<'a> Items<'a> {
         let unit = match (self, metric) {
             (Self::Sets(_), Metric::Jaccard) => return Ok(()),
             (Self::Bits { .. }, Metric::Hamming) => "bits",
+            (Self::Bits { dim, .. }, Metric::Tlsh) if *dim == 8 * TLSH_BYTES => "bits",
             (Self::Vectors { .. }, _) if metric.is_dense() => "coordinates",
             _ => return Err(input!("these items do not suit the metric {metric:?}")),
         };

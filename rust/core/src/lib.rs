@@ -6,9 +6,11 @@
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("stored blocks are read in place, which needs a little-endian 64-bit target");
 
+mod basis;
 mod bitset;
 pub mod cluster;
 mod copies;
+pub mod digest;
 mod error;
 pub mod family;
 pub mod index;

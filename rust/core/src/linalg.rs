@@ -1,8 +1,13 @@
-//! Matrix products on row-major slices.
+//! Matrix products on row-major slices of `f32` or `f64`.
+
+pub trait Float: Copy + From<f32> + 'static {}
+
+impl Float for f32 {}
+impl Float for f64 {}
 
 /// Sets `out[i * n + j]` to the inner product of row `i` of `left` and row `j` of `right`, where
 /// rows have `dim` elements and `right` has `n` of them.
-pub fn inner_products(left: &[f32], right: &[f32], dim: usize, out: &mut [f32]) {
+pub fn inner_products<T: Float>(left: &[T], right: &[T], dim: usize, out: &mut [T]) {
     product(left, right, [left.len() / dim, dim, right.len() / dim], true, None, out);
 }
 
@@ -13,13 +18,13 @@ pub fn subtract_combinations(weights: &[f32], basis: &[f32], dim: usize, out: &m
 
 /// Multiplies `left`, of `m` rows and `k` columns, with `right` or its transpose, of `n` columns.
 /// The result replaces `out`, or with a `factor` that many times it is added.
-fn product(
-    left: &[f32],
-    right: &[f32],
+fn product<T: Float>(
+    left: &[T],
+    right: &[T],
     [m, k, n]: [usize; 3],
     transpose: bool,
     factor: Option<f32>,
-    out: &mut [f32],
+    out: &mut [T],
 ) {
     assert_eq!([left.len(), right.len(), out.len()], [m * k, k * n, m * n]);
     let (column_stride, row_stride) = if transpose { (k, 1) } else { (1, n) };
@@ -40,8 +45,8 @@ fn product(
             right.as_ptr(),
             column_stride as isize,
             row_stride as isize,
-            1.0,
-            factor.unwrap_or(1.0),
+            T::from(1.0),
+            T::from(factor.unwrap_or(1.0)),
             false,
             false,
             false,

@@ -35,6 +35,11 @@ impl Space {
         self.centre.len()
     }
 
+    /// What lengths are multiplied with.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
     /// The points of `items`, row after row.
     pub fn points(&self, items: &[&[u8]]) -> Vec<f32> {
         let mut points = vec![0.0; items.len() * self.dim()];
@@ -72,7 +77,9 @@ impl Space {
             Metric::Lp { p } => norm(p),
             // The offset is more than the rounding of a cosine.
             Metric::Cosine => Ruler::Line { offset: 1e-13, slope: 2.0 * scale * scale },
-            Metric::Hamming | Metric::Jaccard => Ruler::Line { offset: 0.0, slope: 1.0 },
+            Metric::Hamming | Metric::Jaccard | Metric::Tlsh => {
+                Ruler::Line { offset: 0.0, slope: 1.0 }
+            }
             Metric::Dot => {
                 let query: &[f32] = cast_slice(query);
                 let length = squared_norm(query).sqrt().max(1e-100);
@@ -112,7 +119,8 @@ impl Space {
         );
     }
 
-    fn unclamped(&self, item: &[u8]) -> Vec<f64> {
+    /// The point of one item, in double precision.
+    pub fn unclamped(&self, item: &[u8]) -> Vec<f64> {
         let mut point = vec![0.0; self.dim()];
         self.place(item, &mut point, |value| value);
         point

@@ -5,6 +5,7 @@
 mod bit_sampling;
 mod grid;
 mod hyperplanes;
+mod linear;
 mod minhash;
 mod polynomial;
 mod stable;
@@ -15,6 +16,8 @@ mod unary;
 
 use std::ops::Range;
 
+pub use linear::Projection;
+pub(crate) use linear::Rows;
 use serde::Deserialize;
 pub use standalone::{Functions, conjoin};
 

@@ -57,7 +57,7 @@ impl Index {
             // One more is sought, so that a stored row can be left out of its own answer.
             let k = survey.neighbours.min(snapshot.state().live().saturating_sub(1) as usize);
             let (goal, guarantee) = (Goal::Top { k: k + 1 }, Guarantee::Proven);
-            let request = Request { goal, recall: survey.recall, guarantee };
+            let request = Request { goal, recall: survey.recall, guarantee, is_scan: false };
             let answers = self.answer(snapshot, &queries, &request, None, workers, advisor)?;
             let others = answers.into_iter().enumerate().map(|(query, answer)| {
                 let hits = answer.hits.into_iter();

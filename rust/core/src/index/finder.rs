@@ -5,18 +5,29 @@ use std::slice::Chunks;
 
 use super::Index;
 use crate::method::{Corpus, Method, Search, Searcher};
-use crate::metric::Hit;
+use crate::metric::{Best, Hit};
 use crate::store::Snapshot;
-use crate::workers::Pulse;
+use crate::workers::{Pulse, pieces};
 use crate::{Advisor, Goal, Guarantee, Metric, Request, Result, Workers};
 
 /// Queries that share a scan.
-const GROUP: usize = 64;
+const GROUP: usize = 128;
+/// A shorter scan does not repay starting a thread.
+const BYTES_A_THREAD: usize = 2 << 20;
 
 pub(super) struct Answer {
     pub hits: Vec<Hit>,
     pub examined: u64,
     pub guarantee: Guarantee,
+}
+
+impl Answer {
+    /// A search without a guarantee was finished by the scan.
+    fn of(Search { guarantee, best, pulse, .. }: Search) -> Result<Self> {
+        pulse()?;
+        let guarantee = guarantee.unwrap_or(Guarantee::Exact);
+        Ok(Self { guarantee, examined: best.examined, hits: best.into_sorted() })
+    }
 }
 
 /// Answers queries of one kind from one snapshot, on any thread.
@@ -61,21 +72,55 @@ impl Finder<'_> {
         first: u32,
         pulse: Pulse,
     ) -> Result<Vec<Answer>> {
+        let mut searches = self.probe(queries, pulse)?;
+        if searches.iter().any(Search::wants_more) {
+            self.corpus.scan(first..self.tail.end, &mut searches)?;
+        }
+        searches.into_iter().map(Answer::of).collect()
+    }
+
+    /// Answers fewer queries than there are threads, which share a scan by its rows.
+    pub fn answer_few(&self, queries: &[&[u8]], workers: Workers) -> Result<Vec<Answer>> {
+        let pulse = || workers.report("searching", 0, 1);
+        let parts = workers.threads().min(self.corpus.bytes() / BYTES_A_THREAD);
+        // Any match ends a search for one, and which it is must not depend on the threads.
+        if parts < 2 || matches!(self.goal, Goal::Near { .. }) {
+            return self.answer(queries, 0, &pulse);
+        }
+        let mut searches = self.probe(queries, &pulse)?;
+        let mut open: Vec<_> = searches.iter_mut().filter(|search| search.wants_more()).collect();
+        let starts: Vec<_> = open.iter().map(|it| (it.query.item(), it.best.bound())).collect();
+        let end = if open.is_empty() { 0 } else { self.tail.end as usize };
+        let found =
+            workers.map_long("scanning", pieces(0..end, end.div_ceil(parts)), |rows, pulse| {
+                let start = |&(query, bound)| {
+                    let mut search = Search::new(self.metric, query, self.goal, pulse);
+                    search.best = Best::new(search.best.limit(), bound);
+                    search
+                };
+                let mut searches: Vec<_> = starts.iter().map(start).collect();
+                self.corpus.scan(rows.start as u32..rows.end as u32, &mut searches)?;
+                Ok(searches.into_iter().map(|search| search.best).collect::<Vec<_>>())
+            })?;
+        for part in found {
+            open.iter_mut().zip(part).for_each(|(search, best)| search.best.absorb(&best));
+        }
+        searches.into_iter().map(Answer::of).collect()
+    }
+
+    /// Lets the buckets answer. The searches that still want more have no hits, but may have a bound.
+    fn probe<'q>(
+        &self,
+        queries: &'q [impl Deref<Target = [u8]>],
+        pulse: Pulse<'q>,
+    ) -> Result<Vec<Search<'q>>> {
         let mut searches: Vec<_> =
             queries.iter().map(|query| Search::new(self.metric, query, self.goal, pulse)).collect();
-        if let Some(searcher) = &self.searcher {
+        if let Some(searcher) = self.searcher.as_ref().filter(|_| !searches.is_empty()) {
             self.corpus.scan(self.tail.clone(), &mut searches)?;
             searcher.search(self.corpus, &mut searches)?;
             searches.iter_mut().filter(|s| s.wants_more()).for_each(|s| s.best.restart());
         }
-        if searches.iter().any(Search::wants_more) {
-            self.corpus.scan(first..self.tail.end, &mut searches)?;
-        }
-        let finish = |Search { guarantee, best, .. }| {
-            pulse()?;
-            let guarantee = guarantee.unwrap_or(Guarantee::Exact);
-            Ok(Answer { guarantee, examined: best.examined, hits: best.into_sorted() })
-        };
-        searches.into_iter().map(finish).collect()
+        Ok(searches)
     }
 }

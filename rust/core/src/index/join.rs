@@ -72,7 +72,7 @@ impl Index {
             return Ok(Guarantee::Exact);
         }
         let corpus = Corpus::of_rows(snapshot, &rows)?;
-        let method = self.method_for(snapshot, reach.recall)?;
+        let method = self.method_in_use(snapshot)?;
         let join =
             Join { metric: self.settings.metric, reach, rows: &rows, corpus: &corpus, links };
         let asked = match &method {

@@ -84,9 +84,9 @@ impl Index {
         Data { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
     }
 
-    /// The method that serves `recall`, if there are buckets.
-    fn method_for(&self, snapshot: &Snapshot, recall: f64) -> Result<Loaded> {
-        if recall < 1.0 && snapshot.state().indexed > 0 { self.method(snapshot) } else { Ok(None) }
+    /// The method, if there are buckets.
+    fn method_in_use(&self, snapshot: &Snapshot) -> Result<Loaded> {
+        if snapshot.state().indexed > 0 { self.method(snapshot) } else { Ok(None) }
     }
 
     /// The method of the snapshot's plan.

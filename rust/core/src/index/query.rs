@@ -60,8 +60,11 @@ impl Index {
         advisor: Advisor,
     ) -> Result<Vec<Answer>> {
         let corpus = Corpus::new(snapshot, among)?;
-        let method = self.method_for(snapshot, request.recall)?;
+        let method = if request.is_scan { None } else { self.method_in_use(snapshot)? };
         let finder = self.finder(snapshot, &corpus, method.as_deref(), request, advisor)?;
+        if queries.len() < workers.threads() {
+            return finder.answer_few(queries, workers);
+        }
         let groups = finder.groups(queries, usize::MAX, workers);
         let answers =
             workers.map_long("searching", groups, |group, pulse| finder.answer(group, 0, pulse))?;

@@ -41,6 +41,14 @@ impl Index {
         })
     }
 
+    /// The stored form of up to `count` random live rows, end to end.
+    pub fn sample_items(&self, count: usize) -> Result<Vec<u8>> {
+        self.read(|snapshot| {
+            let live = snapshot.live_rows(0..snapshot.state().len())?;
+            snapshot.items()?.with_all(self.pick(&live, count, "sample"), |items| items.concat())
+        })
+    }
+
     /// The keys of up to `count` random items that no method was fitted to, or if there are none
     /// such, of any.
     pub fn sample_keys(&self, count: usize) -> Result<Keys> {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Search;
+use super::screen::Screen;
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::simd::prefetch;
@@ -69,6 +70,11 @@ impl<'s> Corpus<'s> {
         !self.excluded.contains(row)
     }
 
+    #[inline(always)]
+    fn eligible_at(&self, row: usize) -> Option<u32> {
+        Some(row as u32).filter(|&row| self.is_eligible(row))
+    }
+
     /// Measures `rows`, which are eligible and new to `search`.
     pub fn verify(&self, rows: impl IntoIterator<Item = u32>, search: &mut Search) -> Result<()> {
         let ahead = (IN_FLIGHT / self.items.mean_bytes()).clamp(1, 16);
@@ -103,13 +109,17 @@ impl<'s> Corpus<'s> {
                 }
             }
         } else if let Some(column) = self.items.fixed() {
+            let mut screen = if range.len() >= BATCH { Screen::new(searches) } else { None };
             for run in column.runs(range) {
                 let Some(search) = searches.iter().find(|search| search.wants_more()) else {
                     break;
                 };
                 (search.pulse)()?;
                 let (first, items) = run?;
-                self.scan_run(first, items, column.width(), searches);
+                match &mut screen {
+                    Some(screen) => screen.scan(items, |at| self.eligible_at(first + at), searches),
+                    None => self.scan_run(first, items, column.width(), searches),
+                }
             }
         } else {
             for rows in pieces(range, 16) {
@@ -136,8 +146,7 @@ impl<'s> Corpus<'s> {
             let next = &items[number * step * width + piece.len()..];
             prefetch(&next[..next.len().min(IN_FLIGHT)]);
             let first = first + number * step;
-            let row =
-                |position| Some((first + position) as u32).filter(|&row| self.is_eligible(row));
+            let row = |position| self.eligible_at(first + position);
             for search in searches.iter_mut().filter(|search| search.wants_more()) {
                 search.query.measure(piece.chunks_exact(width), row, &mut search.best);
             }

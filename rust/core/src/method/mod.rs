@@ -6,8 +6,11 @@
 mod advice;
 mod cells;
 mod corpus;
+mod covering;
 mod join;
+mod postings;
 mod request;
+mod screen;
 mod tables;
 
 use std::ops::Range;
@@ -97,6 +100,7 @@ pub enum Plan {
     Scan,
     Tables(tables::Plan),
     Cells(cells::Plan),
+    Covering(covering::Plan),
 }
 
 impl Plan {
@@ -110,6 +114,7 @@ impl Plan {
             Self::Scan => 0,
             Self::Tables(_) => tables::SAMPLE_SIZE,
             Self::Cells(plan) => plan.sample_size(),
+            Self::Covering(plan) => plan.sample_size(),
         }
     }
 
@@ -124,6 +129,9 @@ impl Plan {
             Self::Scan => None,
             Self::Tables(plan) => Some(Box::new(tables::Tables::new(plan, data, arrays)?)),
             Self::Cells(plan) => Some(Box::new(cells::Cells::new(&plan, data, arrays, workers)?)),
+            Self::Covering(plan) => {
+                Some(Box::new(covering::Covering::new(plan, data, arrays, workers)?))
+            }
         })
     }
 }

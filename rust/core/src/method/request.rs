@@ -30,6 +30,8 @@ pub struct Request {
     pub recall: f64,
     /// The weakest that will do.
     pub guarantee: Guarantee,
+    /// Whether to leave the buckets aside.
+    pub is_scan: bool,
 }
 
 /// Which items count as a match, and how surely each must be found.
@@ -43,7 +45,7 @@ impl Reach {
     /// A request for up to `limit` matches.
     pub(crate) fn request(self, limit: usize) -> Request {
         let goal = Goal::Within { radius: self.radius, limit };
-        Request { goal, recall: self.recall, guarantee: Guarantee::Proven }
+        Request { goal, recall: self.recall, guarantee: Guarantee::Proven, is_scan: false }
     }
 }
 

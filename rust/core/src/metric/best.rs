@@ -65,6 +65,14 @@ impl Best {
         self.bound
     }
 
+    /// Takes in what a search of other rows found.
+    pub fn absorb(&mut self, other: &Self) {
+        for &hit in other.hits() {
+            self.push(hit);
+        }
+        self.examined += other.examined;
+    }
+
     /// Forgets the hits and keeps the bound, before a search that will offer them again.
     pub fn restart(&mut self) {
         self.hits.clear();

@@ -4,12 +4,14 @@ mod best;
 mod bits;
 mod dense;
 mod sets;
+mod tlsh;
 
 pub use best::{Best, Hit};
 use bytemuck::cast_slice;
 pub use dense::exact_sum;
 use pulp::{Simd, WithSimd};
 use serde::Deserialize;
+pub use tlsh::{BYTES as TLSH_BYTES, UNARY_BITS};
 
 use crate::simd;
 
@@ -24,12 +26,13 @@ pub enum Metric {
     Dot,
     Hamming,
     Jaccard,
+    Tlsh,
 }
 
 impl Metric {
     /// Whether items are `f32` vectors.
     pub fn is_dense(self) -> bool {
-        !matches!(self, Self::Hamming | Self::Jaccard)
+        !matches!(self, Self::Hamming | Self::Jaccard | Self::Tlsh)
     }
 
     /// `Lp` under its usual name, where it has one.
@@ -64,6 +67,10 @@ impl<'a> Query<'a> {
         Self { metric: metric.named(), item, squared_norm }
     }
 
+    pub fn metric(&self) -> Metric {
+        self.metric
+    }
+
     pub fn item(&self) -> &'a [u8] {
         self.item
     }
@@ -92,6 +99,7 @@ impl<'a> Query<'a> {
                 _ => run(bits::Bytes(item), rows, best),
             },
             Metric::Jaccard => run(sets::Jaccard(cast_slice(item)), rows, best),
+            Metric::Tlsh => run(tlsh::Tlsh::new(item), rows, best),
         }
     }
 }

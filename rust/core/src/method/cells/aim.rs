@@ -14,7 +14,7 @@ use crate::{Metric, Result};
 /// Queries that share a pass over the centroids and the rotation.
 const TILE: usize = 16;
 /// More than the relative error of the few `f32` operations that make a score.
-const ROUNDING: f32 = 32.0 * f32::EPSILON;
+pub const ROUNDING: f32 = 32.0 * f32::EPSILON;
 
 pub struct Aim {
     pub ruler: Ruler,

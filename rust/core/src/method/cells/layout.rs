@@ -1,9 +1,10 @@
-//! A segment of cells. It has two columns:
+//! A segment of cells. It has two columns, and a third if the plan has axes:
 //!
 //! | Column    | Record                                                                  |
 //! | --------- | ----------------------------------------------------------------------- |
 //! | directory | a [`Bucket`] for each centroid                                          |
 //! | groups    | 16 *slots*: their codes byte by byte, then each of their words in turn  |
+//! | shadows   | the shadows of the same 16 rows, laid out alike                         |
 //!
 //! A slot holds one row. Its words are the two factors of its sketch, unless the code is the item
 //! itself, and the row's number. Buckets follow each other without a gap, and may share a group.
@@ -72,8 +73,12 @@ impl Layout {
     /// Where in a group each byte of a slot is.
     pub fn places(self, lane: usize) -> impl Iterator<Item = usize> {
         let code = (0..self.code_bytes).map(move |at| LANES * at + byte_of(lane));
-        let words = self.code_bytes..self.slot_bytes();
-        code.chain(words.map(move |at| LANES * (at - at % 4) + 4 * lane + at % 4))
+        code.chain(Self::word_places(self.code_bytes..self.slot_bytes(), lane))
+    }
+
+    /// The same for those `bytes` of a slot that are its words.
+    pub fn word_places(bytes: Range<usize>, lane: usize) -> impl Iterator<Item = usize> {
+        bytes.map(move |at| LANES * (at - at % 4) + 4 * lane + at % 4)
     }
 }
 
@@ -81,6 +86,7 @@ impl Layout {
 pub struct Buckets<'s> {
     directory: ColumnReader<'s>,
     groups: ColumnReader<'s>,
+    shadows: Option<ColumnReader<'s>>,
 }
 
 /// Whole groups that lie together in memory.
@@ -95,15 +101,18 @@ impl<'s> Buckets<'s> {
         snapshot: &'s Snapshot<'s>,
         segment: &Segment,
         layout: Layout,
+        shadow_bytes: Option<usize>,
         buckets: usize,
     ) -> Result<Self> {
         let groups = (segment.rows as usize).div_ceil(LANES);
         let expected = [(BUCKET_BYTES, buckets), (layout.group_bytes(), groups)];
+        let expected = expected.into_iter().chain(shadow_bytes.map(|it| (LANES * it, groups)));
         if !segment.columns.iter().map(|column| (column.width(), column.len())).eq(expected) {
             return Err(corrupt!("a segment does not fit its plan"));
         }
         let column = |position: usize| ColumnReader::new(snapshot, segment.columns[position]);
-        Ok(Self { directory: column(0)?, groups: column(1)? })
+        let shadows = shadow_bytes.map(|_| column(2)).transpose()?;
+        Ok(Self { directory: column(0)?, groups: column(1)?, shadows })
     }
 
     pub fn get(&self, bucket: usize) -> Result<Bucket> {
@@ -112,13 +121,16 @@ impl<'s> Buckets<'s> {
     }
 
     pub fn runs(&self, slots: Range<usize>) -> impl Iterator<Item = Result<Run<'s>>> {
-        let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(LANES) };
-        let width = self.groups.width();
-        self.groups.runs(slots.start / LANES..end).map(move |run| {
-            let (first, groups) = run?;
-            let end = (slots.end - first * LANES).min(groups.len() / width * LANES);
-            Ok(Run { groups, slots: slots.start.saturating_sub(first * LANES)..end })
-        })
+        runs(&self.groups, slots)
+    }
+
+    pub fn shadow_runs(&self, slots: Range<usize>) -> impl Iterator<Item = Result<Run<'s>>> {
+        self.shadows.iter().flat_map(move |shadows| runs(shadows, slots.clone()))
+    }
+
+    /// The group of shadows that holds a slot, or nothing if there are none.
+    pub fn shadow_group(&self, slot: usize) -> Result<&'s [u8]> {
+        self.shadows.as_ref().map_or(Ok(&[]), |shadows| shadows.record(slot / LANES))
     }
 
     /// The group and the lane of a slot.
@@ -136,4 +148,17 @@ impl<'s> Buckets<'s> {
         }
         Ok(())
     }
+}
+
+fn runs<'s>(
+    column: &ColumnReader<'s>,
+    slots: Range<usize>,
+) -> impl Iterator<Item = Result<Run<'s>>> {
+    let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(LANES) };
+    let width = column.width();
+    column.runs(slots.start / LANES..end).map(move |run| {
+        let (first, groups) = run?;
+        let end = (slots.end - first * LANES).min(groups.len() / width * LANES);
+        Ok(Run { groups, slots: slots.start.saturating_sub(first * LANES)..end })
+    })
 }

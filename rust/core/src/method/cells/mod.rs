@@ -13,12 +13,14 @@
 //! `docs/guarantees.md` bounds the error.
 
 mod aim;
+mod exact;
 mod layout;
 mod observe;
 mod panels;
 mod probe;
 mod rotation;
 mod scorer;
+mod shadows;
 mod shortlist;
 mod table;
 mod write;
@@ -26,11 +28,13 @@ mod write;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use exact::Prover;
 use layout::{Buckets, Layout};
 use panels::{Panels, Rounded};
 use probe::Prober;
 use rotation::Rotation;
 use serde::Deserialize;
+use shadows::Axes;
 
 use super::advice::Advice;
 use super::{
@@ -45,12 +49,17 @@ use crate::{Metric, Result, Workers};
 
 /// A scan is cheaper than verifying more than one row in so many.
 const VERIFIED_SHARE: usize = 8;
+/// Up to here, rounding a shadow makes it at most a tenth longer.
+const MOST_AXES: usize = 512;
 
 #[derive(Deserialize)]
 pub struct Plan {
     buckets: u16,
     /// Of a code. A multiple of 32, and no less than the dimension.
     bits: u16,
+    /// On how many principal axes each row has a shadow.
+    #[serde(default)]
+    axes: u16,
 }
 
 impl Plan {
@@ -85,6 +94,7 @@ pub struct Cells {
     /// Absent for bit codes.
     rotation: Option<Rotation>,
     rotated_centroids: OnceLock<Vec<f32>>,
+    axes: Option<Axes>,
     settings: Advice<Setting>,
 }
 
@@ -92,7 +102,13 @@ impl Cells {
     pub fn new(plan: &Plan, data: Data, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
         let Data { metric, dim, sample } = data;
         let (count, bits) = (usize::from(plan.buckets), usize::from(plan.bits));
-        if count == 0 || !(1..=bits).contains(&dim) || !bits.is_multiple_of(32) {
+        let (axes, has_factors) = (usize::from(plan.axes), metric != Metric::Hamming);
+        if count == 0
+            || !(1..=bits).contains(&dim)
+            || !bits.is_multiple_of(32)
+            || axes > dim.min(MOST_AXES)
+            || has_factors != metric.is_dense()
+        {
             return Err(corrupt!("its plan has impossible cells"));
         }
         let space = Space::new(metric, dim, sample, arrays)?;
@@ -106,7 +122,8 @@ impl Cells {
         })?;
         let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
         let centroids = Centroids::new(rounded.values(), dim);
-        let has_factors = metric != Metric::Hamming;
+        let axes =
+            (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =
             has_factors.then(|| Rotation::new(dim, bits, arrays, workers)).transpose()?;
         Ok(Self {
@@ -119,12 +136,14 @@ impl Cells {
             layout: Layout { code_bytes: bits / 8, has_factors },
             rotation,
             rotated_centroids: OnceLock::new(),
+            axes,
             settings: Advice::new([]),
         })
     }
 
     fn open<'s>(&self, snapshot: &'s Snapshot<'s>, all: &[Segment]) -> Result<Vec<Buckets<'s>>> {
-        let open = |segment| Buckets::open(snapshot, segment, self.layout, self.centroids.len());
+        let (shadows, count) = (self.axes.as_ref().map(Axes::slot_bytes), self.centroids.len());
+        let open = |segment| Buckets::open(snapshot, segment, self.layout, shadows, count);
         all.iter().map(open).collect()
     }
 }
@@ -156,13 +175,18 @@ impl Method for Cells {
             _ => None,
         };
         let tail = snapshot.state().len() - snapshot.state().indexed;
-        Ok(Some(Box::new(Prober {
-            cells: self,
-            segments: self.open(snapshot, &snapshot.state().segments)?,
-            setting: self.settings.get(snapshot, request.recall, k, advisor)?,
-            goal: request.goal,
-            budget: (256 + corpus.len() / VERIFIED_SHARE) as u64 + u64::from(tail),
-        })))
+        let (segments, goal) = (self.open(snapshot, &snapshot.state().segments)?, request.goal);
+        let budget = (256 + corpus.len() / VERIFIED_SHARE) as u64;
+        let setting = match (request.recall < 1.0, self.layout.has_factors) {
+            (true, _) => self.settings.get(snapshot, request.recall, k, advisor)?,
+            // Bit codes are their own sketches, so a proof that reads them is exact.
+            (false, false) => Setting { probes: None, margin: 0.0, reach: 1.0 },
+            (false, true) => {
+                return Ok(Some(Box::new(Prover { cells: self, segments, goal, budget })));
+            }
+        };
+        let budget = budget + u64::from(tail);
+        Ok(Some(Box::new(Prober { cells: self, segments, setting, goal, budget })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a

@@ -47,8 +47,8 @@ fn round<T>(values: &[f32], top: f32, out: &mut [T], narrow: impl Fn(i32) -> T) 
 
 /// A vector, rounded as finely as its products with [`Panels`] allow.
 pub struct Vector {
-    eights: Vec<Eight>,
-    step: f32,
+    pub eights: Vec<Eight>,
+    pub step: f32,
     /// The rounding moved it no further than this.
     pub error: f32,
 }
@@ -99,22 +99,28 @@ impl Panels {
 
     /// The inner products of each of `vectors` with all rows, vector after vector.
     pub fn products(&self, vectors: &[Vector]) -> Vec<f32> {
-        let mut out = vec![0.0; vectors.len() * self.len()];
-        simd::dispatch_lanes(Products(self, vectors, out.as_chunks_mut().0));
+        self.first_products(self.len(), vectors)
+    }
+
+    /// The same for the panels that hold the first `rows`.
+    pub fn first_products(&self, rows: usize, vectors: &[Vector]) -> Vec<f32> {
+        let panels = rows.div_ceil(LANES);
+        let mut out = vec![0.0; vectors.len() * panels * LANES];
+        simd::dispatch_lanes(Products(self, panels, vectors, out.as_chunks_mut().0));
         out
     }
 }
 
-struct Products<'a>(&'a Panels, &'a [Vector], &'a mut [[f32; LANES]]);
+struct Products<'a>(&'a Panels, usize, &'a [Vector], &'a mut [[f32; LANES]]);
 
 impl WithLanes for Products<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run(self, lanes: impl Lanes) {
-        let Self(Panels { strips, steps, backwards }, vectors, out) = self;
+        let Self(Panels { strips, steps, backwards }, panels, vectors, out) = self;
         let (width, backwards) = (strips.len() / steps.len(), backwards.fetch_not(Relaxed));
-        let (fours, rest) = vectors.as_chunks::<4>();
+        let (steps, (fours, rest)) = (&steps[..panels], vectors.as_chunks::<4>());
         for turn in 0..steps.len() {
             let at = if backwards { steps.len() - 1 - turn } else { turn };
             let panel = &strips[at * width..][..width];

@@ -2,17 +2,12 @@
 
 use std::sync::OnceLock;
 
-use rand::RngExt;
-use rand_distr::StandardNormal;
-
 use super::panels::{Panels, Rounded};
-use crate::linalg::{inner_products, subtract_combinations};
-use crate::metric::{exact_sum, squared_norm};
-use crate::random::{Arrays, Generator};
-use crate::{Result, Workers, simd};
-
-/// Vectors that are made orthogonal to all earlier ones by one matrix product.
-const BLOCK: usize = 32;
+use crate::basis::isometry;
+use crate::linalg::inner_products;
+use crate::metric::squared_norm;
+use crate::random::Arrays;
+use crate::{Result, Workers};
 
 pub struct Rotation {
     dim: usize,
@@ -30,10 +25,7 @@ pub struct Correction {
 
 impl Rotation {
     pub fn new(dim: usize, bits: usize, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
-        let matrix = arrays.make("rotation", bits * dim, |random| {
-            let columns = orthonormal(dim, bits, random, workers)?;
-            Ok((0..bits * dim).map(|at| columns[at % dim * bits + at / dim]).collect())
-        })?;
+        let matrix = arrays.make("rotation", bits * dim, |it| isometry(dim, bits, it, workers))?;
         Ok(Self { dim, matrix, correction: OnceLock::new() })
     }
 
@@ -59,47 +51,6 @@ impl Rotation {
             let error = squared_norm(&left_over(&rest, &rounded)).sqrt() as f32;
             Correction { panels: Panels::new([&rounded]), error }
         })
-    }
-}
-
-/// `count` orthonormal vectors of `len` coordinates. Gram-Schmidt on normal vectors gives the Haar
-/// measure, and a second pass removes what rounding left of the first.
-fn orthonormal(
-    count: usize,
-    len: usize,
-    random: &mut Generator,
-    workers: Workers,
-) -> Result<Vec<f32>> {
-    let mut vectors: Vec<f32> = (0..count * len).map(|_| random.sample(StandardNormal)).collect();
-    for done in (0..count).step_by(BLOCK) {
-        workers.report("rotating", done, count)?;
-        let (basis, rest) = vectors.split_at_mut(done * len);
-        let block = &mut rest[..BLOCK.min(count - done) * len];
-        let mut shares = vec![0.0; block.len() / len * done];
-        for _ in 0..2 {
-            inner_products(block, basis, len, &mut shares);
-            subtract_combinations(&shares, basis, len, block);
-            simd::vectorised(
-                #[inline(always)]
-                || orthonormalise(block, len),
-            );
-        }
-    }
-    Ok(vectors)
-}
-
-#[inline(always)]
-fn orthonormalise(mut vectors: &mut [f32], len: usize) {
-    while let Some((unit, later)) = vectors.split_at_mut_checked(len) {
-        let norm = squared_norm(unit).sqrt() as f32;
-        for value in &mut *unit {
-            *value /= norm;
-        }
-        for vector in later.chunks_exact_mut(len) {
-            let share = exact_sum(unit, vector, |a, b| a * b) as f32;
-            vector.iter_mut().zip(&*unit).for_each(|(value, unit)| *value -= share * unit);
-        }
-        vectors = later;
     }
 }
 

@@ -6,7 +6,7 @@ use super::Cells;
 use super::layout::{BUCKET_BYTES, Bucket, Buckets, Layout};
 use crate::metric::{exact_sum, squared_norm};
 use crate::simd::{self, LANES};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::store::{Column, Segment, Snapshot, Writer};
 use crate::workers::pieces;
 use crate::{Metric, Result, Workers};
 
@@ -21,8 +21,47 @@ const WAVE: usize = 128;
 #[derive(Clone, Default)]
 struct Filled {
     slots: Vec<u8>,
+    shadows: Vec<u8>,
     radius: f32,
     sine: f32,
+}
+
+/// Lays slots out in groups.
+struct Packer {
+    column: Column,
+    /// The groups that are not in the column yet.
+    pending: Vec<u8>,
+    slots: usize,
+}
+
+impl Packer {
+    fn new(writer: &mut Writer, slot_bytes: usize) -> Self {
+        Self { column: writer.state.new_column(LANES * slot_bytes), pending: Vec::new(), slots: 0 }
+    }
+
+    /// `places` says where in a group the bytes of a lane go.
+    fn pack<Places: Iterator<Item = usize>>(
+        &mut self,
+        slots: &[u8],
+        places: impl Fn(usize) -> Places,
+    ) {
+        let width = self.column.width();
+        for slot in slots.chunks_exact(width / LANES) {
+            if self.slots.is_multiple_of(LANES) {
+                self.pending.resize(self.pending.len() + width, 0);
+            }
+            let (group, mut bytes) = (self.pending.len() - width, slot.iter().copied());
+            places(self.slots % LANES).for_each(|place| {
+                self.pending[group + place] = bytes.next().unwrap_or(0);
+            });
+            self.slots += 1;
+        }
+    }
+
+    fn write_full(&mut self, writer: &mut Writer) -> Result<()> {
+        let full = (self.slots / LANES - self.column.len()) * self.column.width();
+        writer.append(&mut self.column, self.pending.drain(..full).as_slice())
+    }
 }
 
 impl Cells {
@@ -37,8 +76,9 @@ impl Cells {
         let members = self.assign(&writer.snapshot(), rows, workers)?;
         let total = members.len() + older.iter().map(|old| old.rows as usize).sum::<usize>();
         let mut directory = writer.state.new_column(BUCKET_BYTES);
-        let mut groups = writer.state.new_column(layout.group_bytes());
-        let (mut records, mut pending, mut slots) = (Vec::new(), Vec::new(), 0);
+        let mut groups = Packer::new(writer, layout.slot_bytes());
+        let mut shadows = self.axes.as_ref().map(|axes| Packer::new(writer, axes.slot_bytes()));
+        let mut records = Vec::new();
         let each = (TASK * count / total.max(1)).clamp(1, count);
         for wave in pieces(0..count, WAVE * each) {
             let filled = {
@@ -48,27 +88,23 @@ impl Cells {
                     self.fill(&snapshot, &older, &members, buckets)
                 })?
             };
-            for Filled { slots: bytes, radius, sine } in filled.into_iter().flatten() {
-                let start = slots as u32;
-                for slot in bytes.chunks_exact(layout.slot_bytes()) {
-                    if slots % LANES == 0 {
-                        pending.resize(pending.len() + layout.group_bytes(), 0);
-                    }
-                    let group = pending.len() - layout.group_bytes();
-                    let mut bytes = slot.iter().copied();
-                    layout.places(slots % LANES).for_each(|place| {
-                        pending[group + place] = bytes.next().unwrap_or(0);
-                    });
-                    slots += 1;
+            for Filled { slots, shadows: bytes, radius, sine } in filled.into_iter().flatten() {
+                let start = groups.slots as u32;
+                groups.pack(&slots, |lane| layout.places(lane));
+                if let Some((shadows, axes)) = shadows.as_mut().zip(self.axes.as_ref()) {
+                    shadows.pack(&bytes, |lane| axes.places(lane));
                 }
-                records.extend(Bucket { start, end: slots as u32, radius, sine }.encode());
+                records.extend(Bucket { start, end: groups.slots as u32, radius, sine }.encode());
             }
-            let full = (slots / LANES - groups.len()) * layout.group_bytes();
-            writer.append(&mut groups, pending.drain(..full).as_slice())?;
+            shadows.iter_mut().chain([&mut groups]).try_for_each(|it| it.write_full(writer))?;
         }
-        writer.append(&mut groups, &pending)?;
         writer.append(&mut directory, &records)?;
-        Ok(Segment { rows: slots as u32, columns: vec![directory, groups] })
+        let (rows, mut columns) = (groups.slots as u32, vec![directory]);
+        for Packer { mut column, pending, .. } in [groups].into_iter().chain(shadows) {
+            writer.append(&mut column, &pending)?;
+            columns.push(column);
+        }
+        Ok(Segment { rows, columns })
     }
 
     /// The bucket and the number of each live row of `rows`, in order.
@@ -107,6 +143,9 @@ impl Cells {
                     let (group, lane) = segment.slot(slot)?;
                     if !removed.contains(Layout::row(group, lane)) {
                         self.layout.places(lane).for_each(|place| filled.slots.push(group[place]));
+                        let shadows = segment.shadow_group(slot)?;
+                        let places = self.axes.iter().flat_map(|axes| axes.places(lane));
+                        places.for_each(|place| filled.shadows.push(shadows[place]));
                     }
                 }
             }
@@ -132,6 +171,7 @@ impl Cells {
             let centroids = || rotation.of_points(self.centroids.values());
             (rotation.of_points(&residuals), self.rotated_centroids.get_or_init(centroids))
         });
+        let projected = self.axes.as_ref().map(|axes| (axes, axes.of_residuals(&residuals)));
         for (at, &(bucket, row)) in members.iter().enumerate() {
             let filled = &mut filled[bucket as usize - first];
             let squared = squared_norm(&residuals[at * dim..][..dim]);
@@ -148,6 +188,13 @@ impl Cells {
                 filled.slots.extend(items[at].iter().chain(padding).take(self.layout.code_bytes));
             }
             filled.slots.extend(row.to_le_bytes());
+            if let Some((axes, images)) = &projected {
+                let centroid = axes.of_centroid(&self.centroids, bucket as usize);
+                let centroid = Some(centroid).filter(|_| self.metric != Metric::Dot);
+                let image = &images[at * axes.len()..][..axes.len()];
+                axes.encode(squared, image, centroid, &mut filled.shadows);
+                filled.shadows.extend(row.to_le_bytes());
+            }
         }
     }
 

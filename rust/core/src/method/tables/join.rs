@@ -4,9 +4,9 @@
 //! the rung's recall. It belongs to the first table in which it passes, and is verified only there.
 
 use super::Tables;
-use super::keyer::leading;
 use super::rung::Rung;
 use crate::error::corrupt;
+use crate::method::postings::{Poster, leading};
 use crate::method::{Join, Search};
 use crate::store::Snapshot;
 use crate::workers::{Pulse, pieces};

@@ -13,6 +13,7 @@ use serde::Deserialize;
 
 use crate::error::corrupt;
 use crate::family::{Blur, Family, Spec};
+use crate::method::postings::{Posted, Poster, leading};
 use crate::random::Arrays;
 use crate::{Result, simd};
 
@@ -71,10 +72,6 @@ impl Keyer {
         Ok(Self { family, multipliers, addends, shifts, masks })
     }
 
-    pub fn tables(&self) -> usize {
-        self.multipliers.len() / self.shifts.len()
-    }
-
     pub fn blur(&self, query: &[u8]) -> Blur {
         self.family.blur(query)
     }
@@ -115,7 +112,13 @@ impl Keyer {
     }
 }
 
-/// A mask of the first `bits` bits of a key.
-pub fn leading(bits: u32) -> u64 {
-    !u64::MAX.unbounded_shr(bits)
+impl Poster for Keyer {
+    fn tables(&self) -> usize {
+        self.multipliers.len() / self.shifts.len()
+    }
+
+    fn post(&self, items: &[&[u8]], tables: Range<usize>) -> Vec<Posted> {
+        let keys = self.keys(items, tables);
+        keys.chunks(items.len()).map(|keys| Posted::one_each(keys.to_vec())).collect()
+    }
 }

@@ -2,7 +2,6 @@
 
 mod join;
 mod keyer;
-mod postings;
 mod probe;
 mod rung;
 
@@ -10,12 +9,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use keyer::{Digit, Keyer};
-use postings::Postings;
 use probe::{Costs, Prober};
 use rung::Rung;
 use serde::Deserialize;
 
 use super::advice::Advice;
+use super::postings::{self, Poster, Postings};
 use super::{Advisor, Corpus, Data, Join, Method, Request, Searcher};
 use crate::family::Spec;
 use crate::random::Arrays;
@@ -54,8 +53,7 @@ impl Tables {
     }
 
     fn open<'s>(&self, snapshot: &'s Snapshot<'s>) -> Result<Vec<Postings<'s>>> {
-        let open = |segment| Postings::open(snapshot, segment, self.keyer.tables());
-        snapshot.state().segments.iter().map(open).collect()
+        Postings::all(snapshot, self.keyer.tables())
     }
 }
 
@@ -77,6 +75,9 @@ impl Method for Tables {
         request: &Request,
         advisor: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
+        if request.recall == 1.0 {
+            return Ok(None);
+        }
         Ok(Some(Box::new(Prober {
             keyer: &self.keyer,
             segments: self.open(snapshot)?,
@@ -93,6 +94,9 @@ impl Method for Tables {
         advisor: Advisor,
         workers: Workers,
     ) -> Result<Vec<u32>> {
+        if join.reach.recall == 1.0 {
+            return Ok(join.rows.to_vec());
+        }
         let ladder = self.ladders.get(snapshot, join.reach.recall, None, advisor)?;
         self.join_on(&ladder, snapshot, join, workers)
     }

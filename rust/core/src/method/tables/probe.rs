@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use serde::Deserialize;
 
-use super::keyer::{Keyer, leading};
-use super::postings::Postings;
+use super::keyer::Keyer;
 use super::rung::{AHEAD, Rung};
+use crate::method::postings::{Poster, Postings, leading};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::{Result, simd};
 
@@ -124,7 +124,8 @@ impl Prober<'_> {
         let mut buckets = Vec::with_capacity(self.segments.len() * keys.len());
         for segment in &self.segments {
             for (table, &key) in keys.iter().enumerate() {
-                let positions = segment.around(table, key & prefix, key | !prefix)?;
+                let positions =
+                    segment.around(segment.table(table)?, key & prefix, key | !prefix)?;
                 buckets.push(Bucket { segment, positions, key });
             }
         }

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::keyer::leading;
+use crate::method::postings::leading;
 use crate::simd;
 
 /// How many keys ahead of the one being tested are fetched.

@@ -1,0 +1,109 @@
+//! Tables that propose every row within a radius, whatever was drawn.
+
+mod grid;
+mod lattice;
+mod masks;
+mod prefixes;
+mod probe;
+
+use std::ops::Range;
+
+use probe::{Costs, Harvest, Prober};
+use serde::Deserialize;
+
+use super::postings::{self, Poster, Postings};
+use super::{Advisor, Corpus, Data, Join, Method, Request, Searcher};
+use crate::basis::AXES_SAMPLE;
+use crate::random::Arrays;
+use crate::store::{Segment, Snapshot, Writer};
+use crate::{Result, Workers};
+
+#[derive(Deserialize)]
+pub struct Plan {
+    radius: f64,
+    cover: Construction,
+    /// Absent from a plan that is to be followed whatever it costs.
+    costs: Option<Costs>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "name", rename_all = "lowercase")]
+enum Construction {
+    Masks(masks::Plan),
+    Prefixes(prefixes::Plan),
+    Grid(grid::Plan),
+}
+
+impl Plan {
+    pub fn sample_size(&self) -> usize {
+        match &self.cover {
+            Construction::Masks(_) => 0,
+            Construction::Prefixes(plan) => plan.sample,
+            Construction::Grid(_) => AXES_SAMPLE,
+        }
+    }
+}
+
+trait Cover: Poster {
+    /// Whether it can answer for `radius`.
+    fn covers(&self, radius: f64) -> bool;
+
+    /// Gives `harvest` each row of `segments` that is within `radius` of `query`, and some others,
+    /// unless its budget runs out.
+    fn gather(
+        &self,
+        query: &[u8],
+        radius: f64,
+        segments: &[Postings],
+        harvest: &mut Harvest,
+    ) -> Result<()>;
+}
+
+pub struct Covering {
+    cover: Box<dyn Cover>,
+    radius: f64,
+    costs: Option<Costs>,
+}
+
+impl Covering {
+    pub fn new(plan: Plan, data: Data, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
+        let Plan { radius, cover, costs } = plan;
+        let cover: Box<dyn Cover> = match cover {
+            Construction::Masks(plan) => Box::new(masks::Masks::new(&plan, data, arrays)?),
+            Construction::Prefixes(plan) => {
+                Box::new(prefixes::Prefixes::new(&plan, radius, data, arrays, workers)?)
+            }
+            Construction::Grid(plan) => {
+                Box::new(grid::Grid::new(plan, radius, data, arrays, workers)?)
+            }
+        };
+        Ok(Self { cover, radius, costs })
+    }
+}
+
+impl Method for Covering {
+    fn write_segment(
+        &self,
+        writer: &mut Writer,
+        older: &[Segment],
+        rows: Range<u32>,
+        workers: Workers,
+    ) -> Result<Segment> {
+        postings::write(&*self.cover, writer, older, rows, workers)
+    }
+
+    fn searcher<'s>(
+        &'s self,
+        snapshot: &'s Snapshot<'s>,
+        _: &Corpus,
+        request: &Request,
+        _: Advisor,
+    ) -> Result<Option<Box<dyn Searcher + 's>>> {
+        let segments = Postings::all(snapshot, self.cover.tables())?;
+        Ok(Some(Box::new(Prober { covering: self, segments, goal: request.goal })))
+    }
+
+    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
+        Ok(join.rows.to_vec())
+    }
+}
