@@ -15,7 +15,7 @@ use bytemuck::cast_slice;
 use crate::error::corrupt;
 use crate::store::{Column, ColumnReader, Segment, Snapshot, Writer};
 use crate::workers::pieces;
-use crate::{Result, Workers};
+use crate::{Result, Workers, simd};
 
 const STRIDE: usize = 64;
 /// Keys held at once while writing. With more, the rows are read again for each group of tables.
@@ -118,9 +118,24 @@ impl<'s> Postings<'s> {
         Ok(all.start.max(first.saturating_sub(1) * STRIDE)..all.end.min(last * STRIDE))
     }
 
-    /// Those of `all` that hold just the keys from `low` to `high`.
-    pub fn find(&self, all: Range<usize>, low: u64, high: u64) -> Result<Range<usize>> {
-        let Range { start, end } = self.around(all, low, high)?;
+    /// Starts loading what [`Self::narrow`] will read.
+    pub fn prefetch(&self, Range { start, end }: Range<usize>) -> Result<()> {
+        let middle = end.min(start + STRIDE);
+        for strides in [start..middle, middle.max(end.saturating_sub(STRIDE))..end] {
+            self.keys
+                .runs(strides)
+                .try_for_each(|run| run.map(|(_, keys)| simd::prefetch(keys)))?;
+        }
+        Ok(())
+    }
+
+    /// Cuts what [`Self::around`] gave down to just the keys from `low` to `high`.
+    pub fn narrow(
+        &self,
+        Range { start, end }: Range<usize>,
+        low: u64,
+        high: u64,
+    ) -> Result<Range<usize>> {
         let start = first_where(&self.keys, start..end.min(start + STRIDE), |key| key >= low)?;
         let last = start.max(end.saturating_sub(STRIDE))..end;
         Ok(start..first_where(&self.keys, last, |key| key > high)?)
@@ -133,7 +148,10 @@ fn first_where(
     mut positions: Range<usize>,
     holds: impl Fn(u64) -> bool,
 ) -> Result<usize> {
-    while !positions.is_empty() {
+    while let Some((first, run)) = keys.runs(positions.clone()).next().transpose()? {
+        if run.len() == 8 * positions.len() {
+            return Ok(first + cast_slice(run).partition_point(|&key| !holds(key)));
+        }
         let middle = positions.start.midpoint(positions.end);
         let holds = holds(*keys.number(middle)?);
         positions = if holds { positions.start..middle } else { middle + 1..positions.end };

@@ -52,8 +52,8 @@ impl Best {
         self.hits.len() >= self.limit
     }
 
-    /// Takes a hit within the bound, and returns the new bound.
-    pub fn push(&mut self, hit: Hit) -> f64 {
+    /// Takes a hit within the bound.
+    pub fn push(&mut self, hit: Hit) {
         if !self.is_full() {
             self.hits.push(hit);
         } else if let Some(mut worst) = self.hits.peek_mut().filter(|worst| hit < **worst) {
@@ -62,7 +62,6 @@ impl Best {
         if let Some(worst) = self.hits.peek().filter(|_| self.is_full()) {
             self.bound = worst.distance;
         }
-        self.bound
     }
 
     /// Takes in what a search of other rows found.

@@ -15,13 +15,17 @@ impl<const N: usize> Words<N> {
 
 impl<const N: usize> Kernel for Words<N> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, _: S, row: &[u8], _: f64) -> f64 {
+    fn distance<S: Simd>(&self, _: S, row: &[u8], bound: f64) -> f64 {
         let words = &row.as_chunks::<8>().0[..N];
-        let mut differing = 0;
-        for (query, word) in self.0.iter().zip(words) {
+        let mut differing = 0_u32;
+        for (at, (query, word)) in self.0.iter().zip(words).enumerate() {
+            // This also keeps the compiler from counting in vectors, which for one code is slower.
+            if at == 3 && differing > bound as u32 {
+                return f64::INFINITY;
+            }
             differing += (query ^ u64::from_le_bytes(*word)).count_ones();
         }
-        differing.into()
+        if differing > bound as u32 { f64::INFINITY } else { differing.into() }
     }
 }
 

@@ -129,16 +129,22 @@ fn run<'r>(
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(kernel, items, row, best) = self;
-            let (mut bound, mut position) = (best.bound(), 0);
-            for item in items {
-                let distance = kernel.distance(simd, item, bound);
-                if distance <= bound
-                    && let Some(row) = row(position)
-                {
-                    bound = best.push(Hit { distance, row });
+            let Self(kernel, mut items, row, best) = self;
+            let mut position = 0;
+            // What a kernel derives from the bound is then worked out once for many rows.
+            'bounds: loop {
+                let bound = best.bound();
+                for item in items.by_ref() {
+                    let distance = kernel.distance(simd, item, bound);
+                    position += 1;
+                    if distance <= bound
+                        && let Some(row) = row(position - 1)
+                    {
+                        best.push(Hit { distance, row });
+                        continue 'bounds;
+                    }
                 }
-                position += 1;
+                break;
             }
             best.examined += position as u64;
         }

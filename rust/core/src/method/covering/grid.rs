@@ -13,8 +13,8 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use super::Cover;
+use super::harvest::Harvest;
 use super::lattice::Lattice;
-use super::probe::Harvest;
 use crate::basis::{isometry, principal_axes};
 use crate::cluster::Space;
 use crate::error::corrupt;

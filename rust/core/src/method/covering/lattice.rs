@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::probe::Harvest;
+use super::harvest::Harvest;
 use crate::Result;
 use crate::method::postings::{Postings, leading};
 

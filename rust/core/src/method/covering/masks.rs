@@ -16,7 +16,7 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use super::Cover;
-use super::probe::Harvest;
+use super::harvest::{Harvest, Queue};
 use crate::error::corrupt;
 use crate::method::Data;
 use crate::method::postings::{Posted, Poster, Postings, leading};
@@ -120,7 +120,7 @@ impl Cover for Masks {
         harvest: &mut Harvest,
     ) -> Result<()> {
         let before = |part: usize| part * (radius as usize + 1) / self.parts;
-        let masks = self.tables.len() / self.parts;
+        let (masks, mut queue) = (self.tables.len() / self.parts, Queue::new());
         for part in 0..self.parts {
             let Some(differences) = (before(part + 1) - before(part)).checked_sub(1) else {
                 continue;
@@ -135,11 +135,20 @@ impl Cover for Masks {
                     slack: (before(part + table.run) - before(part) - 1) as u32,
                 };
                 for segment in segments {
-                    probe.read(segment, segment.table(number)?, harvest)?;
+                    let mut buckets = probe.buckets(segment.table(number)?.len());
+                    while let Some(keys) = buckets.next().filter(|_| !harvest.is_spent()) {
+                        queue.push(
+                            (segment, number),
+                            keys,
+                            #[inline(always)]
+                            move |key| probe.passes(key),
+                            harvest,
+                        )?;
+                    }
                 }
             }
         }
-        Ok(())
+        queue.finish(harvest)
     }
 }
 
@@ -154,30 +163,27 @@ struct Probe {
 }
 
 impl Probe {
-    fn read(self, segment: &Postings, all: Range<usize>, harvest: &mut Harvest) -> Result<()> {
+    #[inline(always)]
+    fn passes(self, key: u64) -> bool {
+        (key ^ self.key).count_ones() <= self.slack
+            && ((key ^ self.key) & leading(self.kept)).count_ones() <= self.flips
+    }
+
+    /// The first and the last key of each bucket to read in a table of `len` postings.
+    fn buckets(self, len: usize) -> impl Iterator<Item = [u64; 2]> {
         // Beyond this depth, testing a bucket's keys is cheaper than trying the values of a bit.
-        let useful = (all.len() / 16).max(1).ilog2() + 1;
+        let useful = (len / 16).max(1).ilog2() + 1;
         let depth = if self.flips == 0 { self.kept } else { self.kept.min(useful) };
-        let (prefix, kept) = (leading(depth), leading(self.kept));
         // What to flip in the key, the first bit that may be flipped besides, and how many more.
         let mut pending = vec![(0, 0, self.flips)];
-        while let Some((flipped, first, flips)) = pending.pop().filter(|_| !harvest.is_spent()) {
-            let low = (self.key ^ flipped) & prefix;
-            let bucket = harvest.find(segment, all.clone(), [low, low | !prefix])?;
-            harvest.take(
-                segment,
-                bucket,
-                #[inline(always)]
-                |key| {
-                    (key ^ self.key).count_ones() <= self.slack
-                        && ((key ^ self.key) & kept).count_ones() <= self.flips
-                },
-            )?;
+        std::iter::from_fn(move || {
+            let (flipped, first, flips) = pending.pop()?;
             if flips > 0 {
                 let more = |bit: u32| (flipped | 1 << (63 - bit), bit + 1, flips - 1);
                 pending.extend((first..depth).map(more));
             }
-        }
-        Ok(())
+            let low = (self.key ^ flipped) & leading(depth);
+            Some([low, low | !leading(depth)])
+        })
     }
 }

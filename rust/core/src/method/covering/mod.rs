@@ -1,6 +1,7 @@
 //! Tables that propose every row within a radius, whatever was drawn.
 
 mod grid;
+mod harvest;
 mod lattice;
 mod masks;
 mod prefixes;
@@ -8,7 +9,8 @@ mod probe;
 
 use std::ops::Range;
 
-use probe::{Costs, Harvest, Prober};
+use harvest::{Costs, Harvest};
+use probe::Prober;
 use serde::Deserialize;
 
 use super::postings::{self, Poster, Postings};

@@ -13,7 +13,7 @@ use bytemuck::cast_slice;
 use serde::Deserialize;
 
 use super::Cover;
-use super::probe::Harvest;
+use super::harvest::{Harvest, Queue};
 use crate::error::corrupt;
 use crate::method::Data;
 use crate::method::postings::{Posted, Poster, Postings, leading};
@@ -143,19 +143,19 @@ impl Cover for Prefixes {
         // A match has in common at least this share of the sum of the two sizes.
         let share = (1.0 - radius) / (2.0 - radius) - ROUNDING;
         let (size, smallest) = (set.len() as f64, set.len() as f64 * (1.0 - radius - ROUNDING));
+        let mut queue = Queue::new();
         for (token, place) in prefix {
             let largest = (size - place as f64) / share.max(1e-300) - size;
             let keys = [key(token, smallest as usize, 0), key(token, largest as usize, MOST_PLACE)];
-            let passes = |key: u64| {
+            let passes = move |key: u64| {
                 let (other, place) =
                     (key as usize >> PLACE_BITS & MOST_SIZE, key as usize & MOST_PLACE);
                 other == MOST_SIZE || other as f64 - place as f64 >= share * (size + other as f64)
             };
             for segment in segments {
-                let bucket = harvest.find(segment, segment.table(table_of(token))?, keys)?;
-                harvest.take(segment, bucket, passes)?;
+                queue.push((segment, table_of(token)), keys, passes, harvest)?;
             }
         }
-        Ok(())
+        queue.finish(harvest)
     }
 }
