@@ -4,6 +4,15 @@ import json
 
 import lmdb
 import numpy as np
+import xxhash
+
+
+def checksum(key, value):
+    return xxhash.xxh3_64_intdigest(value, xxhash.xxh3_64_intdigest(key)).to_bytes(8, "little")
+
+
+def is_sealed(database, key):
+    return database not in ("columns", "keys") and key != b"format"
 
 
 class Reader:
@@ -13,8 +22,13 @@ class Reader:
             databases = {name: env.open_db(name.encode(), create=False) for name in names}
             with env.begin() as txn:
                 self.db = {name: dict(txn.cursor(db)) for name, db in databases.items()}
+        for name, entries in self.db.items():
+            for key, value in entries.items():
+                if is_sealed(name, key):
+                    assert value[-8:] == checksum(key, value[:-8])
+                    entries[key] = value[:-8]
         meta = self.db["meta"]
-        assert meta[b"format"] == (1).to_bytes(4, "little")
+        assert meta[b"format"] == (2).to_bytes(4, "little")
         self.settings, self.state, self.plan = (
             json.loads(meta[n]) for n in (b"settings", b"state", b"plan")
         )
@@ -23,14 +37,18 @@ class Reader:
         return np.frombuffer(self.db["meta"][b"array/" + name.encode()], dtype)
 
     def column(self, column, dtype="u1"):
-        def stored(*numbers):
-            return self.db["columns"][
-                b"".join(n.to_bytes(4, "big") for n in (column["id"], *numbers))
-            ]
+        def key(*numbers):
+            return b"".join(n.to_bytes(4, "big") for n in (column["id"], *numbers))
 
         blocks, rest = divmod(column["len"], max(1, 131_008 // column["width"]))
-        parts = [stored(block)[48:] for block in range(blocks)]
-        parts += [stored(blocks, piece) for piece in range(-(-rest * column["width"] // 4080))]
+        parts, unfinished = [], 0
+        for block in map(key, range(blocks)):
+            parts.append(self.db["columns"][block][48:])
+            assert self.db["columns"][block][:48] == checksum(block, parts[-1]) + bytes(40)
+        for piece in (key(blocks, it) for it in range(-(-rest * column["width"] // 4080))):
+            parts.append(self.db["columns"][piece])
+            unfinished ^= int.from_bytes(checksum(piece, parts[-1]), "little")
+        assert unfinished == column["sum"]
         assert sum(map(len, parts)) == column["len"] * column["width"]
         return np.frombuffer(b"".join(parts), dtype)
 
@@ -43,7 +61,7 @@ class Reader:
 
     def removed(self):
         return {
-            32_640 * int.from_bytes(page, "big") + int(bit)
+            32_576 * int.from_bytes(page, "big") + int(bit)
             for page, bitmap in self.db["removed"].items()
             for bit in np.flatnonzero(np.unpackbits(np.frombuffer(bitmap, "u1"), bitorder="little"))
         }

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -112,10 +113,18 @@ def assert_rate(successes, trials, rate):
     assert test.pvalue > SIGNIFICANCE, f"{successes} of {trials} is not the rate {rate}"
 
 
-def in_another_process(code, *arguments, **environment):
+def in_another_process(code, *arguments, prefix=(), **environment):
     """Runs `code` with `nearhash` and `sys` imported, and returns the JSON that it prints."""
     script = "import json, sys, nearhash\n" + textwrap.dedent(code)
-    command = [sys.executable, "-c", script, *map(str, arguments)]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, timeout=120)
+    return _output([*prefix, sys.executable, "-c", script, *map(str, arguments)], environment)
+
+
+def run_script(name, *arguments):
+    """Runs a script of this folder, and returns the JSON that it prints."""
+    return _output([sys.executable, Path(__file__).parent / name, *map(str, arguments)], {})
+
+
+def _output(command, environment):
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, timeout=240)
     assert done.returncode == 0, done.stderr.decode()
     return json.loads(done.stdout or "null")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from itertools import pairwise
 from pathlib import Path
 
 import nilsimsa
@@ -43,7 +44,7 @@ def test_tlsh_is_the_reference_s(files, rng):
 def test_tlsh_scores_are_the_reference_s(stored, rng):
     made_up = ["T1" + rng.bytes(35).hex().upper() for _ in range(500)]
     for left, right in [
-        *zip(stored, stored[1:500], strict=False),
+        *pairwise(stored[:500]),
         *zip(made_up, stored, strict=False),
     ]:
         assert digests.tlsh_score(left, right) == tlsh.diff(left, right)
@@ -83,7 +84,7 @@ def test_a_tlsh_index_is_exact(stored, radius, path):
 
 
 def test_simhash_is_the_majority_of_its_shingles_hashes():
-    words = "the quick brown fox jumps over the lazy dog".split()
+    words = ["the", "quick", "brown", "fox", "jumps", "over", "the", "lazy", "dog"]
     hashes = [xxhash.xxh3_64_intdigest(" ".join(words[at : at + 3]).encode()) for at in range(7)]
     expected = sum(1 << bit for bit in range(64) if sum(it >> bit & 1 for it in hashes) > 3)
     assert digests.simhash(" ".join(words).upper()) == expected

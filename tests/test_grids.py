@@ -36,7 +36,7 @@ def order(name):
 
 
 def worst_steps(name, reader):
-    """Unit steps that the stored rows stretch most: one at a time, and one of each block at once."""
+    """Unit steps that the stored rows stretch most: singly, and one of each block at once."""
     cover, p = reader.plan["cover"], order(name)
     rows = reader.array("directions", "<f4").astype(float).reshape(-1, DIM)
     spread = rows.reshape(cover["stages"], cover["blocks"], -1, DIM).sum(axis=1).reshape(-1, DIM)
@@ -105,7 +105,7 @@ def test_nothing_is_missed_even_by_one_who_knows_the_functions(construction, fas
 @pytest.mark.parametrize("fast", ["preprocessing", "query"])
 @pytest.mark.parametrize("construction", ["sphere", "quantized"])
 def test_rows_at_any_scale_and_in_crowds(construction, fast, rng):
-    """Dense enough for the walk to go deep, with rows so far out that rounding blurs their cells."""
+    """Dense enough for a deep walk, with rows so far out that rounding blurs their cells."""
     crowd = rng.standard_normal((1500, 3)) @ rng.standard_normal((3, DIM)) * 0.7
     far = rng.standard_normal((40, DIM)) * 10.0 ** rng.integers(5, 38, (40, 1))
     far[:, 0] = 0

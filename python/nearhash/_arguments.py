@@ -9,6 +9,7 @@ import reprlib
 import secrets
 from collections.abc import Callable, Collection
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
@@ -68,6 +69,16 @@ def threads(value: object) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def directory(path: object, name: str = "path") -> Path:
+    text = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
+    try:
+        if text and b"\0" not in os.fsencode(text):
+            return Path(text).absolute()
+    except UnicodeError:
+        pass
+    raise refuse(name, "the path of a directory", path)
 
 
 def radius(metric: str, radius: object, threshold: object) -> float | None:

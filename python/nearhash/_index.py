@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import json
 import os
 import shutil
 import weakref
@@ -39,19 +38,26 @@ class Index:
 
     A write is durable, and seen by every process's next query, when the call returns. Each query
     takes one item, and then returns `Neighbors`, or a batch, and then returns `NeighborsBatch`.
+
+    Threads may share an index, and a forked child may go on using it. It pickles as its path and
+    its options.
     """
 
     __module__ = "nearhash"
 
     def __init__(
-        self, path: Path, *, readonly: bool, threads: int, temporary: bool = False
+        self, path: Path, *, readonly: bool, threads: int | None, temporary: bool = False
     ) -> None:
-        core = _core.Index(path, not temporary, _HEADROOM, threads, _stored.advise)
+        self._options = {"readonly": readonly, "threads": threads}
+        self._threads = _arguments.threads(threads)
+        self._connect = functools.partial(
+            _core.Index, path, not temporary, _HEADROOM, self._threads, _stored.advise
+        )
+        core = self._connect()
         self._settings = Settings.decode(core.settings())
         self._upkeep = Upkeep(self._settings)
         self._path = path
         self._readonly = readonly
-        self._threads = threads
         self._handle: _core.Index | None = core
         self._remove_files = (
             weakref.finalize(self, _remove, path, os.getpid()) if temporary else None
@@ -75,6 +81,12 @@ class Index:
     def __repr__(self) -> str:
         state = ", closed" if self._handle is None else ""
         return f"<nearhash.Index {str(self._path)!r}, {self._settings.metric}{state}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ._opening import open
+
+        self._live()
+        return functools.partial(open, **self._options), (str(self._path),)  # type: ignore[arg-type]
 
     # Writing
 
@@ -129,10 +141,46 @@ class Index:
         names = _keys.encode(keys)
         return self._write(lambda core: core.remove(names))
 
+    def merge(self, other: Index | str | os.PathLike[str], *, on_conflict: str = "error") -> int:
+        """Add the items, keys and payloads of another index, all or nothing, and return how many.
+
+        It must have the same metric, `dim`, shingles and type of keys. For a key that both have,
+        `on_conflict` is `"error"`, `"keep"` for this index's item, or `"replace"`.
+        """
+        self._writable()
+        _arguments.one_of("on_conflict", on_conflict, ("error", "keep", "replace"))
+        if not isinstance(other, Index):
+            with Index(_arguments.directory(other, "other"), readonly=True, threads=1) as opened:
+                return self.merge(opened, on_conflict=on_conflict)
+        for name, field in (("metric", "distance"), ("shingles", "shingles")):
+            if (ours := getattr(self._settings, field)) != (
+                theirs := getattr(other._settings, field)
+            ):
+                raise InputError(f"the other index has the {name} {theirs}, but this one {ours}")
+        return self._write(lambda core: _core.merge(core, other._live(), on_conflict))
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Check the last commit, and copy it to a new index in the directory `path`.
+
+        Others may write meanwhile. The copy has no free pages, and appears whole or not at all.
+
+        Raises:
+            FileExistsError: An index is at `path` already.
+        """
+        _core.backup(self._live(), _arguments.directory(path))
+
+    def check(self) -> None:
+        """Read all of the last commit, and verify its structure and its checksums.
+
+        Raises:
+            CorruptIndexError: It is damaged. The message says whether `optimize` can mend it.
+        """
+        _core.check(self._live())
+
     def optimize(self) -> None:
         """Fit a new plan to the items, rebuild the buckets, and drop removed rows.
 
-        Writes do this by themselves when it is due, so it is never needed for correctness.
+        Writes do this by themselves when it is due, so it is needed only for damaged buckets.
         """
         self._write(lambda core: self._upkeep.replan(core, None))
 
@@ -378,7 +426,7 @@ class Index:
         """The item's payload, or `None` if it was given none."""
         if (text := self._live().payload(_keys.encode_one(key))) is None:
             raise KeyError(key)
-        return json.loads(text)
+        return _payloads.decode(text)
 
     @property
     def plan(self) -> Plan:
@@ -412,6 +460,12 @@ class Index:
     def _live(self) -> _core.Index:
         if (core := self._handle) is None:
             raise StorageError(f"the index at {str(self._path)!r} is closed")
+        if core.is_inherited():
+            # This process is a forked child. Another of its threads may be here too.
+            reopened = self._connect()
+            if self._handle is core:
+                self._handle = reopened
+            return self._live()
         return core
 
     def _writable(self) -> _core.Index:

@@ -15,6 +15,7 @@ Key: TypeAlias = int | np.integer[Any] | str
 Keys: TypeAlias = Key | Iterable[Key]
 Encoded: TypeAlias = NDArray[np.int64] | list[str]
 
+MAX_CHARACTERS = 1 << 20
 _INT64 = range(-(2**63), 2**63)
 
 
@@ -32,6 +33,11 @@ def encode(keys: Any, name: str = "keys") -> Encoded:
         keys = [keys]
     keys = list(keys)
     if keys and all(isinstance(key, str) for key in keys):
+        if len(longest := max(keys, key=len)) > MAX_CHARACTERS:
+            raise InputError(
+                f"{name} may have {MAX_CHARACTERS:,} characters each, "
+                f"but row {keys.index(longest)} has {len(longest):,}"
+            )
         return keys  # type: ignore[no-any-return]
     for row, key in enumerate(keys):
         if not isinstance(key, str) and not _is_int(key):
@@ -54,5 +60,5 @@ def encode_ordered(keys: object) -> Encoded:
 def encode_one(key: Any) -> Encoded:
     """One key to look up. What cannot be a key becomes no key at all, and so is not found."""
     if isinstance(key, str):
-        return [key]
+        return [key] if len(key) <= MAX_CHARACTERS else []
     return np.array([key] if _is_int(key) and int(key) in _INT64 else [], dtype=np.int64)

@@ -66,10 +66,10 @@ def create(
         given.add("plan")
     if settings.method == "covering" and settings.radius is None:
         raise InputError("method 'covering' needs a radius or a threshold")
-    threads = _arguments.threads(threads)
+    _arguments.threads(threads)
     if path is None:
         return _temporary(settings, threads)
-    directory = _directory(path)
+    directory = _arguments.directory(path)
     try:
         _core.create(directory, settings.encode())
     except FileExistsError:
@@ -93,17 +93,10 @@ def open(
     Raises:
         FileNotFoundError: There is no index at `path`.
     """
-    return Index(_directory(path), readonly=bool(readonly), threads=_arguments.threads(threads))
+    return Index(_arguments.directory(path), readonly=bool(readonly), threads=threads)
 
 
-def _directory(path: str | os.PathLike[str]) -> Path:
-    name = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
-    if not name or "\0" in name:
-        raise _arguments.refuse("path", "the path of a directory", path)
-    return Path(name).absolute()
-
-
-def _temporary(settings: Settings, threads: int) -> Index:
+def _temporary(settings: Settings, threads: int | None) -> Index:
     directory = Path(tempfile.mkdtemp(prefix="nearhash-"))
     try:
         _core.create(directory, settings.encode())

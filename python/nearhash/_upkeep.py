@@ -58,7 +58,7 @@ class Upkeep:
     def replan(self, core: _core.Index, report: Report | None) -> None:
         counts = core.counts()
         if (plan := self._settings.plan) is not None:
-            self.plan(core)._check_room(counts.live)
+            _stored.decode(plan)._check_room(counts.live)
         else:
             source = Source(
                 core.sample_distances, lambda n: np.frombuffer(core.sample_items(n), "u1")

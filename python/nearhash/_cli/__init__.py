@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from .._errors import NearhashError
-from . import dedup, reading, terminal, writing
+from . import dedup, reading, terminal, upkeep, writing
 
 
 @click.group(
@@ -23,6 +23,8 @@ from . import dedup, reading, terminal, writing
         reading.search,
         reading.pairs,
         reading.info,
+        upkeep.check,
+        upkeep.backup,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

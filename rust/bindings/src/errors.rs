@@ -1,7 +1,7 @@
 //! The core's errors as Python exceptions.
 
 use nearhash_core::Error;
-use pyo3::exceptions::{PyFileExistsError, PyFileNotFoundError};
+use pyo3::exceptions::{PyFileExistsError, PyFileNotFoundError, PyMemoryError};
 use pyo3::{PyErr, import_exception};
 
 import_exception!(nearhash._errors, NearhashError);
@@ -11,8 +11,9 @@ import_exception!(nearhash._errors, MapFullError);
 import_exception!(nearhash._errors, CorruptIndexError);
 import_exception!(nearhash._errors, IncompatibleIndexError);
 
-/// These two have the same number on every platform.
+/// These have the same number on every platform.
 const ENOENT: i32 = 2;
+const EIO: i32 = 5;
 const EEXIST: i32 = 17;
 
 pub fn to_python(error: Error) -> PyErr {
@@ -24,6 +25,10 @@ pub fn to_python(error: Error) -> PyErr {
         }
         Error::Exists(path) => PyFileExistsError::new_err((EEXIST, message, path.into_os_string())),
         Error::Io(error) => match error.raw_os_error() {
+            Some(EIO) => {
+                let hint = "a write was cut short, perhaps by a full disk or a file-size limit";
+                StorageError::new_err((EIO, format!("{message}: {hint}")))
+            }
             Some(errno) => StorageError::new_err((errno, message)),
             None => StorageError::new_err(message),
         },
@@ -31,6 +36,7 @@ pub fn to_python(error: Error) -> PyErr {
         Error::MapFull => MapFullError::new_err(message),
         Error::Corrupt(_) => CorruptIndexError::new_err(message),
         Error::Incompatible { .. } => IncompatibleIndexError::new_err(message),
+        Error::OutOfMemory(_) => PyMemoryError::new_err(message),
         Error::Interrupted => NearhashError::new_err(message),
     }
 }

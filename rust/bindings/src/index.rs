@@ -161,6 +161,10 @@ impl Index {
         ))
     }
 
+    fn is_inherited(&self) -> bool {
+        self.inner.is_inherited()
+    }
+
     fn in_transaction(&self) -> bool {
         self.inner.in_transaction()
     }

@@ -12,11 +12,20 @@ mod index;
 mod keys;
 mod matching;
 mod sets;
+mod upkeep;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
+    #[pymodule_init]
+    #[expect(clippy::unnecessary_wraps, reason = "PyO3 wants this signature")]
+    fn init(_module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        static WATCH: std::sync::Once = std::sync::Once::new();
+        WATCH.call_once(nearhash_core::watch_forks);
+        Ok(())
+    }
+
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
@@ -29,4 +38,6 @@ mod _core {
     use crate::matching::{add_new, clusters, pairs};
     #[pymodule_export]
     use crate::sets::Sets;
+    #[pymodule_export]
+    use crate::upkeep::{backup, check, merge};
 }

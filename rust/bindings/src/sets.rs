@@ -4,12 +4,16 @@ use std::borrow::Cow;
 
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
 use numpy::{PyArray1, PyArrayMethods};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString};
 
 use crate::errors::InputError;
 use crate::host;
 use crate::keys::utf8;
+
+const MOST_TOKENS: usize = 1 << 26;
+const MOST_CHARACTERS: usize = 1 << 28;
 
 /// The sorted token hashes of a batch of items.
 #[pyclass(frozen, module = "nearhash._core")]
@@ -30,6 +34,9 @@ impl Sets {
         let sources = items.iter().enumerate().map(|(row, item)| {
             py.check_signals()?;
             match item.cast::<PyString>() {
+                Ok(text) if text.len()? > MOST_CHARACTERS => {
+                    Err(too_large(row, MOST_CHARACTERS, "characters"))
+                }
                 Ok(text) => utf8(text).map(Source::Text),
                 Err(_) => hashes(row, item).map(Source::Hashes),
             }
@@ -62,11 +69,22 @@ fn int_hash(value: i64) -> u64 {
     Token::Int(&value.to_le_bytes()).hash()
 }
 
+fn too_large(row: usize, most: usize, unit: &str) -> PyErr {
+    InputError::new_err(format!("row {row} has more than {most} {unit}, which is the limit"))
+}
+
 fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
+    let (mut hashes, len) = (Vec::new(), item.len().unwrap_or(0));
+    if len > MOST_TOKENS {
+        return Err(too_large(row, MOST_TOKENS, "tokens"));
+    }
+    let out_of_memory = |_| PyMemoryError::new_err(format!("the tokens of row {row} do not fit"));
+    hashes.try_reserve_exact(len).map_err(out_of_memory)?;
     if let Ok(ints) = item.cast::<PyArray1<i64>>()
         && let Ok(ints) = ints.try_readonly()?.as_slice()
     {
-        return Ok(ints.iter().copied().map(int_hash).collect());
+        hashes.extend(ints.iter().copied().map(int_hash));
+        return Ok(hashes);
     }
     // These can be iterated, but their elements are not what the caller means by tokens.
     let is_other = item.is_instance_of::<PyBytes>()
@@ -79,7 +97,17 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
             item.get_type().name()?
         )));
     };
-    tokens.map(|token| hash(row, &token?)).collect()
+    for token in tokens {
+        if hashes.len() == MOST_TOKENS {
+            return Err(too_large(row, MOST_TOKENS, "tokens"));
+        }
+        if hashes.len() % (1 << 16) == 1 << 15 {
+            item.py().check_signals()?;
+        }
+        hashes.try_reserve(1).map_err(out_of_memory)?;
+        hashes.push(hash(row, &token?)?);
+    }
+    Ok(hashes)
 }
 
 fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {

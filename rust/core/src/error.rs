@@ -26,6 +26,8 @@ pub enum Error {
     Corrupt(String),
     #[error("the index has format version {found}, and this release reads version {supported}")]
     Incompatible { found: u32, supported: u32 },
+    #[error("this call needs about {} MB more memory than the process can get", .0 / 1_000_000)]
+    OutOfMemory(usize),
     /// A callback of the host stopped the call. The host knows why.
     #[error("interrupted")]
     Interrupted,

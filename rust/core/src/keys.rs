@@ -95,19 +95,31 @@ impl Keys {
 
     /// The positions of the keys in ascending order of key. Refuses a key that is given twice.
     pub(crate) fn distinct_order(&self) -> Result<Vec<usize>> {
-        fn order<K: Ord>(keys: &[K], show: impl Fn(&K) -> String) -> Result<Vec<usize>> {
+        fn order<K: Ord>(keys: &[K], all: &Keys) -> Result<Vec<usize>> {
             let mut order: Vec<usize> = (0..keys.len()).collect();
             order.sort_by_key(|&position| &keys[position]);
             match order.windows(2).find(|pair| keys[pair[0]] == keys[pair[1]]) {
                 Some(&[a, b]) => {
-                    Err(input!("key {} is given twice, in rows {a} and {b}", show(&keys[a])))
+                    Err(input!("key {} is given twice, in rows {a} and {b}", all.show(a)))
                 }
                 _ => Ok(order),
             }
         }
         match self {
-            Self::Ints(keys) => order(keys, i64::to_string),
-            Self::Strs(keys) => order(keys, |key| format!("{:?}", String::from_utf8_lossy(key))),
+            Self::Ints(keys) => order(keys, self),
+            Self::Strs(keys) => order(keys, self),
+        }
+    }
+
+    /// One key, for a message.
+    pub(crate) fn show(&self, position: usize) -> String {
+        match self {
+            Self::Ints(keys) => keys[position].to_string(),
+            Self::Strs(keys) => {
+                let text: String =
+                    String::from_utf8_lossy(&keys[position]).chars().take(200).collect();
+                format!("{text:?}")
+            }
         }
     }
 }

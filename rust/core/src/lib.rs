@@ -13,22 +13,26 @@ mod copies;
 pub mod digest;
 mod error;
 pub mod family;
+mod fork;
 pub mod index;
 mod items;
 mod keys;
 mod linalg;
+mod memory;
 mod method;
 mod metric;
 mod random;
 mod ranking;
 mod simd;
 mod store;
+mod sync;
 #[cfg(test)]
 mod testing;
 pub mod text;
 mod workers;
 
 pub use error::{Error, Result};
+pub use fork::watch as watch_forks;
 pub use items::Items;
 pub use keys::{KeyKind, Keys};
 pub use method::{Advisor, Goal, Guarantee, Observations, Question, Reach, Request};

@@ -10,8 +10,8 @@ use rand::SeedableRng;
 use rand::seq::index::IndexVecIntoIter;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Result;
 use crate::error::corrupt;
+use crate::{Result, memory};
 
 pub type Generator = rand_chacha::ChaCha12Rng;
 
@@ -59,12 +59,15 @@ impl Arrays<'_> {
     ) -> Result<Vec<T>> {
         match self {
             Self::Fresh { seed, made } => {
+                // The array, its copy here, and the one that the store makes.
+                memory::ensure(len, 3 * size_of::<T>())?;
                 let array = make(&mut stream(*seed, name))?;
                 made.insert(name, bytemuck::cast_slice(&array).to_vec());
                 Ok(array)
             }
             Self::Stored(find) => match find(name)? {
                 bytes if Some(bytes.len()) == len.checked_mul(size_of::<T>()) => {
+                    memory::ensure(bytes.len(), 2)?;
                     Ok(bytemuck::pod_collect_to_vec(bytes))
                 }
                 bytes => Err(corrupt!("array {name} has {} bytes for {len} values", bytes.len())),

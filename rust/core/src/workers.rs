@@ -9,8 +9,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use parking_lot::Mutex;
-
+use crate::sync::Mutex;
 use crate::{Error, Result};
 
 /// How often the calling thread reports while it waits for the others.

@@ -10,7 +10,7 @@ use crate::error::input;
 use crate::linalg::inner_products;
 use crate::random::{Generator, stream};
 use crate::workers::pieces;
-use crate::{Items, Metric, Result, Workers};
+use crate::{Items, Metric, Result, Workers, memory};
 
 /// Items that share one matrix product.
 const TILE: usize = 192;
@@ -55,6 +55,7 @@ impl Projection {
     pub fn new(rows: &str, count: usize, dim: usize, seed: u64) -> Result<Self> {
         let rows: Rows =
             serde_json::from_value(rows.into()).map_err(|cause| input!("bad family: {cause}"))?;
+        memory::ensure(count * dim, 12)?;
         let matrix = rows.draw(count, dim, &mut stream(seed, "directions"))?;
         Ok(Self { dim, matrix: matrix.into_iter().map(f64::from).collect() })
     }
@@ -63,6 +64,7 @@ impl Projection {
     pub fn apply(&self, items: Items, workers: Workers) -> Result<Vec<f64>> {
         items.check(Metric::L2, Some(self.dim), workers)?;
         let count = self.matrix.len() / self.dim;
+        memory::ensure(items.len() * count, 8)?;
         let mut images = vec![0.0; items.len() * count];
         let tasks = pieces(0..items.len(), TILE).zip(images.chunks_mut(TILE * count));
         workers.map("hashing", tasks, |(rows, out)| {

@@ -7,7 +7,7 @@ use super::{Family, Spec};
 use crate::error::input;
 use crate::random::Arrays;
 use crate::workers::pieces;
-use crate::{Items, Metric, Result, Workers};
+use crate::{Items, Metric, Result, Workers, memory};
 
 #[derive(Deserialize)]
 struct Description {
@@ -46,6 +46,8 @@ impl Functions {
             Spec::TabulationMinhash | Spec::PolynomialMinhash { .. } => Metric::Jaccard,
         };
         items.check(metric, self.dim, workers)?;
+        // The host widens them.
+        memory::ensure(items.len() * self.count, 12)?;
         let mut values = vec![0; items.len() * self.count];
         let tasks = pieces(0..items.len(), TASK).zip(values.chunks_mut(TASK * self.count));
         workers.map("hashing", tasks, |(rows, out)| {

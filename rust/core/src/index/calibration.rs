@@ -44,7 +44,7 @@ impl Index {
     ) -> Result<(usize, Observations)> {
         self.read(|snapshot| {
             let Some(method) = self.method(snapshot)? else { return Ok(Default::default()) };
-            let (items, given) = (snapshot.items()?, snapshot.queries()?);
+            let (items, given) = (snapshot.items(), snapshot.queries()?);
             let own_rows = match given {
                 Some(_) => Vec::new(),
                 None => self.sample(snapshot, survey.queries, Part::HeldOut)?,

@@ -38,7 +38,7 @@ impl Groups {
 
     /// The groups of identical rows.
     pub fn of_copies(snapshot: &Snapshot, workers: Workers) -> Result<Self> {
-        let (len, items) = (snapshot.state().len(), snapshot.items()?);
+        let (len, items) = (snapshot.state().len(), snapshot.items());
         let live = snapshot.live_rows(0..len)?;
         let originals = originals(live.len(), |at| items.get(live[at]), workers)?;
         let firsts = originals.into_iter().map(|at| live[at as usize]);

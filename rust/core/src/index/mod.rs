@@ -4,7 +4,9 @@ mod additions;
 mod calibration;
 mod clusters;
 mod finder;
+mod integrity;
 mod join;
+mod merge;
 mod pairs;
 mod query;
 mod read;
@@ -20,8 +22,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub use additions::{Additions, Callbacks};
 pub use calibration::Survey;
 pub use clusters::Clusters;
+pub use merge::Conflict;
 pub use pairs::Pairs;
-use parking_lot::Mutex;
 pub use query::Answers;
 pub use read::Counts;
 pub use sample::distances_within;
@@ -29,10 +31,12 @@ use serde::Deserialize;
 pub use write::Batch;
 
 use crate::error::parse;
+use crate::fork::Owned;
 use crate::method::{Data, Method, Plan};
 use crate::random::Arrays;
 pub use crate::store::Options;
 use crate::store::{Env, Snapshot, ViewCache};
+use crate::sync::Mutex;
 use crate::{Metric, Result, Workers};
 
 /// The part of the stored settings that the core needs.
@@ -52,9 +56,9 @@ pub struct Index {
     id: u64,
     env: Arc<Env>,
     settings: Settings,
-    views: ViewCache,
+    views: Owned<ViewCache>,
     /// The method last used, under the stamp of its plan.
-    method: Mutex<Option<(u64, Loaded)>>,
+    method: Owned<Mutex<Option<(u64, Loaded)>>>,
 }
 
 impl Index {
@@ -67,13 +71,15 @@ impl Index {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let (env, views) = (Env::open(path, options)?, ViewCache::default());
         let settings = parse("settings", Snapshot::latest(&env, &views)?.settings()?.as_bytes())?;
-        Ok(Self {
-            id: NEXT_ID.fetch_add(1, Relaxed),
-            env,
-            settings,
-            views,
-            method: Mutex::default(),
-        })
+        let (views, method) = (Owned::new(views), Owned::new(Mutex::default()));
+        let index = Self { id: NEXT_ID.fetch_add(1, Relaxed), env, settings, views, method };
+        index.read(|snapshot| index.check_shape(snapshot))?;
+        Ok(index)
+    }
+
+    /// Whether it was opened before a fork. The child must open the index again.
+    pub fn is_inherited(&self) -> bool {
+        self.env.is_inherited()
     }
 
     fn dim(&self, snapshot: &Snapshot) -> Option<usize> {
@@ -96,9 +102,17 @@ impl Index {
         if let Some((_, method)) = cached.as_ref().filter(|(known, _)| *known == stamp) {
             return Ok(method.clone());
         }
+        let method = self.load_method(snapshot).map_err(integrity::mendable)?;
+        Ok(cached.insert((stamp, method)).1.clone())
+    }
+
+    fn load_method(&self, snapshot: &Snapshot) -> Result<Loaded> {
+        if snapshot.state().plan.is_none() {
+            return Ok(None);
+        }
         let plan = Plan::parse(snapshot.plan()?.unwrap_or_default())?;
         let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
         let method = plan.build(self.data(snapshot, &[]), &mut arrays, Workers::inline())?;
-        Ok(cached.insert((stamp, method.map(Arc::from))).1.clone())
+        Ok(method.map(Arc::from))
     }
 }

@@ -2,18 +2,18 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use parking_lot::Mutex;
-
 use super::Index;
 use super::join::Groups;
 use super::read::keys_of;
 use crate::error::input;
 use crate::method::Links;
 use crate::metric::Hit;
-use crate::{Advisor, Guarantee, Keys, Reach, Result, Workers};
+use crate::sync::Mutex;
+use crate::{Advisor, Guarantee, Keys, Reach, Result, Workers, memory};
 
 /// The pairs are sorted in ranges of their first rows that hold about so many.
 const RANGE: usize = 1 << 16;
+const BYTES_A_PAIR: usize = 50;
 
 /// In the order in which the items were written, and the earlier of a pair on the left.
 pub struct Pairs {
@@ -84,6 +84,10 @@ impl Tally<'_> {
                  each item once, or raise max_pairs",
                 self.most
             ));
+        }
+        // Each time that the count has doubled.
+        if (count - more).leading_zeros() > count.leading_zeros() {
+            memory::ensure(count as usize, 2 * BYTES_A_PAIR)?;
         }
         Ok(())
     }

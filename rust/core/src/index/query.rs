@@ -1,11 +1,29 @@
 //! Answers a batch of queries.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use super::Index;
 use super::finder::Answer;
 use super::read::keys_of;
+use crate::error::input;
 use crate::method::Corpus;
 use crate::store::Snapshot;
-use crate::{Advisor, Guarantee, Items, Keys, Request, Result, Workers};
+use crate::{Advisor, Goal, Guarantee, Items, Keys, Request, Result, Workers, memory};
+
+const MOST_HITS: usize = 1 << 31;
+/// The memory that a hit, and a query, take until they are returned.
+const BYTES_A_HIT: usize = 48;
+const BYTES_A_QUERY: usize = 128;
+
+fn make_room(hits: usize) -> Result<()> {
+    if hits > MOST_HITS {
+        return Err(input!(
+            "the answer would hold {hits} neighbours, and the limit is {MOST_HITS}; lower k or the \
+             radius, or ask fewer queries a call"
+        ));
+    }
+    memory::ensure(hits, BYTES_A_HIT)
+}
 
 /// The hits of all queries end to end, nearest first for each.
 pub struct Answers {
@@ -60,14 +78,25 @@ impl Index {
         advisor: Advisor,
     ) -> Result<Vec<Answer>> {
         let corpus = Corpus::new(snapshot, among)?;
+        memory::ensure(queries.len(), BYTES_A_QUERY)?;
+        if let Goal::Top { k } = request.goal {
+            make_room(k.min(corpus.len()) * queries.len())?;
+        }
         let method = if request.is_scan { None } else { self.method_in_use(snapshot)? };
         let finder = self.finder(snapshot, &corpus, method.as_deref(), request, advisor)?;
         if queries.len() < workers.threads() {
             return finder.answer_few(queries, workers);
         }
         let groups = finder.groups(queries, usize::MAX, workers);
-        let answers =
-            workers.map_long("searching", groups, |group, pulse| finder.answer(group, 0, pulse))?;
+        let hits = AtomicUsize::new(0);
+        let answers = workers.map_long("searching", groups, |group, pulse| {
+            let answers = finder.answer(group, 0, pulse)?;
+            if let Goal::Within { .. } = request.goal {
+                let found = answers.iter().map(|answer| answer.hits.len()).sum();
+                make_room(hits.fetch_add(found, Relaxed) + found)?;
+            }
+            Ok(answers)
+        })?;
         Ok(answers.into_iter().flatten().collect())
     }
 }

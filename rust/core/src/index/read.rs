@@ -26,7 +26,6 @@ impl Index {
     pub fn counts(&self) -> Result<Counts> {
         self.read(|snapshot| {
             let state = snapshot.state();
-            let buckets = state.segments.iter().flat_map(|segment| &segment.columns);
             Ok(Counts {
                 dim: self.dim(snapshot),
                 key_kind: state.key_kind,
@@ -39,7 +38,7 @@ impl Index {
                     .calibration
                     .map(|it| state.changes().saturating_sub(it.changes)),
                 item_bytes: state.rows.map_or(0, |rows| rows.items.data.bytes()),
-                bucket_bytes: buckets.map(crate::store::Column::bytes).sum(),
+                bucket_bytes: state.bucket_columns().map(|column| column.bytes()).sum(),
             })
         })
     }
@@ -67,7 +66,7 @@ impl Index {
     /// The stored form of the item with the one key in `key`.
     pub fn item(&self, key: &Keys) -> Result<Option<Vec<u8>>> {
         self.read(|snapshot| {
-            let item = |&row| Ok(snapshot.items()?.get(row)?.to_vec());
+            let item = |&row| Ok(snapshot.items().get(row)?.to_vec());
             snapshot.rows_of(key)?.first().map(item).transpose()
         })
     }
@@ -84,7 +83,7 @@ impl Index {
 pub(super) fn keys_of(snapshot: &Snapshot, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
     let mut keys = Keys::empty(snapshot.state().key_kind);
     if let Some(columns) = snapshot.state().rows {
-        let stored = ValuesReader::new(snapshot, columns.keys)?;
+        let stored = ValuesReader::new(snapshot, columns.keys);
         rows.into_iter().try_for_each(|row| keys.push(&stored.get(row)?))?;
     }
     Ok(keys)

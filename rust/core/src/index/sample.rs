@@ -35,7 +35,7 @@ impl Index {
     ) -> Result<Vec<Vec<f64>>> {
         self.read(|snapshot| {
             let live = snapshot.live_rows(0..snapshot.state().len())?;
-            snapshot.items()?.with_all(self.pick(&live, rows + 1, "sample"), |sample| {
+            snapshot.items().with_all(self.pick(&live, rows + 1, "sample"), |sample| {
                 distances(self.settings.metric, sample, queries, workers)
             })?
         })
@@ -45,7 +45,7 @@ impl Index {
     pub fn sample_items(&self, count: usize) -> Result<Vec<u8>> {
         self.read(|snapshot| {
             let live = snapshot.live_rows(0..snapshot.state().len())?;
-            snapshot.items()?.with_all(self.pick(&live, count, "sample"), |items| items.concat())
+            snapshot.items().with_all(self.pick(&live, count, "sample"), |items| items.concat())
         })
     }
 

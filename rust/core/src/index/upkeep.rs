@@ -1,18 +1,21 @@
 //! Deriving buckets from rows. The host decides when.
 
 use super::Index;
+use super::integrity::mendable;
 use super::read::keys_of;
 use super::sample::Part;
 use crate::method::{Method, Plan};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
-use crate::{Result, Workers};
+use crate::{Result, Workers, memory};
 
 /// Each segment is at least this many times the size of the next. A larger ratio means fewer
 /// segments to probe, and more rewriting.
 const SEGMENT_RATIO: usize = 8;
 /// Bytes of items moved at a time when removed rows are dropped.
-const MOVED_BYTES: usize = 8 << 20;
+const MOVED_BYTES: usize = 4 << 20;
+/// About the memory for the lists of rows in a rebuild.
+const BYTES_A_ROW: usize = 32;
 
 impl Index {
     /// Moves the tail into the buckets.
@@ -31,13 +34,15 @@ impl Index {
                 writer.drop_column(*column)?;
             }
             writer.state.indexed = 0;
+            memory::ensure(writer.state.len() as usize, BYTES_A_ROW)?;
             compact(writer, workers)?;
             let mut arrays = Arrays::fresh(self.settings.seed);
             let method = {
                 let snapshot = writer.snapshot();
                 let plan = Plan::parse(plan)?;
                 let sample = self.sample(&snapshot, plan.sample_size(), Part::Training)?;
-                snapshot.items()?.with_all(sample, |sample| {
+                memory::ensure(sample.len(), plan.bytes_a_sample(self.dim(&snapshot)))?;
+                snapshot.items().with_all(sample, |sample| {
                     plan.build(self.data(&snapshot, sample), &mut arrays, workers)
                 })??
             };
@@ -61,6 +66,10 @@ fn flush(method: &dyn Method, writer: &mut Writer, workers: Workers) -> Result<(
         rows += last.rows as usize;
         older.insert(0, last);
     }
+    // What is merged gets new checksums.
+    for &column in older.iter().flat_map(|segment| &segment.columns) {
+        writer.snapshot().verify_column(column, workers).map_err(mendable)?;
+    }
     let segment = method.write_segment(writer, &older, tail.clone(), workers)?;
     writer.state.segments.push(segment);
     writer.state.indexed = tail.end;
@@ -70,21 +79,24 @@ fn flush(method: &dyn Method, writer: &mut Writer, workers: Workers) -> Result<(
 /// Renumbers the live rows from zero, in their order. There must be no segments.
 fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
     let Some(old) = writer.state.rows.filter(|_| writer.state.removed > 0) else { return Ok(()) };
+    // The rows are about to get new checksums.
+    writer.snapshot().verify_rows(workers)?;
     let mut like = |values: Values| {
         let width = values.data.width();
         writer.state.new_values(values.ends.is_none().then_some(width), width)
     };
     let mut new = Rows { items: like(old.items), keys: like(old.keys) };
     let live = writer.snapshot().live_rows(0..old.items.len() as u32)?;
-    let step = MOVED_BYTES / writer.snapshot().items()?.mean_bytes().max(128);
-    for rows in live.chunks(step.max(1)) {
+    let step = (MOVED_BYTES / writer.snapshot().items().mean_bytes().max(128)).min(live.len() / 8);
+    for rows in live.chunks(step.max(64)) {
         workers.report("compacting", new.items.len(), live.len())?;
         let (items, keys) = {
             let snapshot = writer.snapshot();
-            let items = snapshot.items()?.get_all(rows.iter().copied())?;
+            let items = snapshot.items().get_all(rows.iter().copied())?;
             let items: Vec<_> = items.iter().map(|item| item.to_vec()).collect();
             (items, keys_of(&snapshot, rows.iter().copied())?)
         };
+        writer.drop_values_before(old.items, rows[rows.len() - 1])?;
         writer.link(&keys, &keys.distinct_order()?, new.items.len() as u32)?;
         writer.append_values(&mut new.items, items.iter().map(Vec::as_slice))?;
         writer

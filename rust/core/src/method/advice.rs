@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 
 use crate::Result;
 use crate::error::parse;
 use crate::store::Snapshot;
+use crate::sync::Mutex;
 
 /// Answers kept for one plan.
 const KEPT: usize = 256;

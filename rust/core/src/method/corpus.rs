@@ -36,7 +36,7 @@ impl<'s> Corpus<'s> {
         } else {
             (Cow::Borrowed(snapshot.removed()?), snapshot.state().live() as usize)
         };
-        Ok(Self { items: snapshot.items()?, excluded, among, eligible })
+        Ok(Self { items: snapshot.items(), excluded, among, eligible })
     }
 
     /// [`Self::new`] for live `rows`, which a scan picks out only if they are few.

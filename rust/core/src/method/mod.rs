@@ -118,6 +118,11 @@ impl Plan {
         }
     }
 
+    /// About the memory that fitting takes for each row of the sample.
+    pub fn bytes_a_sample(&self, dim: Option<usize>) -> usize {
+        64 + if matches!(self, Self::Tables(_)) { 0 } else { 5 * dim.unwrap_or(0) }
+    }
+
     /// The method that runs the plan, or `None` for a scan.
     pub fn build(
         self,

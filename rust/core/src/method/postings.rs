@@ -15,7 +15,7 @@ use bytemuck::cast_slice;
 use crate::error::corrupt;
 use crate::store::{Column, ColumnReader, Segment, Snapshot, Writer};
 use crate::workers::pieces;
-use crate::{Result, Workers, simd};
+use crate::{Result, Workers, memory, simd};
 
 const STRIDE: usize = 64;
 /// Keys held at once while writing. With more, the rows are read again for each group of tables.
@@ -86,7 +86,7 @@ impl<'s> Postings<'s> {
             return Err(corrupt!("a segment does not fit its plan"));
         }
         let column = |position: usize| ColumnReader::new(snapshot, segment.columns[position]);
-        Ok(Self { keys: column(0)?, rows: column(1)?, fences: column(2)?, ends: column(3)? })
+        Ok(Self { keys: column(0), rows: column(1), fences: column(2), ends: column(3) })
     }
 
     /// The positions of a table.
@@ -173,16 +173,22 @@ pub fn write(
     workers: Workers,
 ) -> Result<Segment> {
     let (rows, count) = (writer.snapshot().live_rows(rows)?, poster.tables());
-    let item_bytes = writer.snapshot().items()?.mean_bytes();
+    let item_bytes = writer.snapshot().items().mean_bytes();
     let each = poster.keys_each(item_bytes);
     let passes = (count * each * rows.len()).div_ceil(KEYS_IN_MEMORY).max(1);
     let together = count.div_ceil(passes);
     let task = (TASK.1 / (item_bytes + 8 * each * together)).clamp(1, TASK.0);
+    // The keys of a pass, and those of one table on each thread as they are sorted.
+    let table = each * (rows.len() + older.iter().map(|old| old.rows as usize).sum::<usize>());
+    memory::ensure(
+        8 * each * rows.len() * together + 48 * table * workers.threads().min(together),
+        1,
+    )?;
     let mut columns = [8, 4, 8, 8].map(|width| writer.state.new_column(width));
     for group in pieces(0..count, together) {
         let posted = {
             let snapshot = writer.snapshot();
-            let items = snapshot.items()?;
+            let items = snapshot.items();
             workers.map("hashing", rows.chunks(task), |rows| {
                 items.with_all(rows.iter().copied(), |items| poster.post(items, group.clone()))
             })?

@@ -2,7 +2,7 @@
 //!
 //! | Key (big-endian)                     | Value                                             |
 //! | ------------------------------------ | ------------------------------------------------- |
-//! | column `u32`, block `u32`            | 48 zero bytes, then a full block of records       |
+//! | column `u32`, block `u32`            | a checksum, 40 zeros, and a full block of records |
 //! | column `u32`, block `u32`, piece `u32` | up to 4,080 bytes of the last, unfinished block |
 //!
 //! A full block fills 32 pages, and its records start on a cache line. The unfinished one is cut
@@ -16,10 +16,11 @@ use std::sync::Arc;
 use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
+use super::seal::checksum;
 use super::snapshot::Blocks;
 use super::{Snapshot, Writer};
-use crate::Result;
 use crate::error::corrupt;
+use crate::{Result, Workers};
 
 /// LMDB's page header takes 16 bytes before this.
 const HEADER: usize = 48;
@@ -32,11 +33,13 @@ pub struct Column {
     width: NonZero<usize>,
     /// In records.
     len: usize,
+    /// The XOR of the checksums of the unfinished block's pieces.
+    sum: u64,
 }
 
 impl Column {
     pub(super) fn new(id: u32, width: usize) -> Self {
-        Self { id, width: NonZero::new(width).unwrap_or(NonZero::<usize>::MIN), len: 0 }
+        Self { id, width: NonZero::new(width).unwrap_or(NonZero::<usize>::MIN), len: 0, sum: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -62,6 +65,30 @@ impl Column {
 
     fn piece_key(&self, block: usize, piece: usize) -> Vec<u8> {
         [&self.key(block)[..], &(piece as u32).to_be_bytes()].concat()
+    }
+
+    /// How many values of LMDB hold it.
+    pub(super) fn entries(&self) -> usize {
+        self.len / self.per_block() + (self.len % self.per_block() * self.width()).div_ceil(PIECE)
+    }
+
+    /// What `bytes` of the unfinished block, from piece `first` on, add to the sum.
+    fn sum_of(&self, first: usize, bytes: &[u8]) -> u64 {
+        let key = |piece| self.piece_key(self.len / self.per_block(), piece);
+        (first..).zip(bytes.chunks(PIECE)).fold(0, |sum, (at, it)| sum ^ checksum(&key(at), &[it]))
+    }
+
+    fn verify_end(&self, unfinished: &[u8]) -> Result<()> {
+        let is_sound = self.sum_of(0, unfinished) == self.sum;
+        is_sound
+            .then_some(())
+            .ok_or_else(|| corrupt!("the end of column {} fails its checksum", self.id))
+    }
+
+    fn header(&self, block: usize, records: &[&[u8]]) -> [u8; HEADER] {
+        let mut header = [0; HEADER];
+        header[..8].copy_from_slice(&checksum(&self.key(block), records).to_le_bytes());
+        header
     }
 
     /// The bytes of the unfinished block from piece `first` on, joined from what `get` finds.
@@ -92,6 +119,9 @@ impl Writer {
             let first = if held + added.len() == full { 0 } else { held / PIECE };
             let mut bytes = column.join_pieces(first, |key| Ok(database.get(&self.txn, key)?))?;
             if held + added.len() == full {
+                column.verify_end(&bytes)?;
+                column.sum = 0;
+                let header = column.header(block, &[&bytes, added]);
                 for piece in 0..held.div_ceil(PIECE) {
                     database.delete(&mut self.txn, &column.piece_key(block, piece))?;
                 }
@@ -101,13 +131,16 @@ impl Writer {
                     HEADER + full,
                     |space| {
                         use std::io::Write;
-                        [&[0; HEADER], &bytes[..], added]
+                        [&header, &bytes[..], added]
                             .iter()
                             .try_for_each(|part| space.write_all(part))
                     },
                 )?;
             } else {
+                // If the last piece is damaged, the sum stays as wrong as it was.
+                column.sum ^= column.sum_of(first, &bytes);
                 bytes.extend_from_slice(added);
+                column.sum ^= column.sum_of(first, &bytes);
                 for (piece, bytes) in (first..).zip(bytes.chunks(PIECE)) {
                     database.put(&mut self.txn, &column.piece_key(block, piece), bytes)?;
                 }
@@ -122,7 +155,34 @@ impl Writer {
         let (first, last) = (column.key(0), column.key(u32::MAX as usize));
         let keys = (Bound::Included(&first[..]), Bound::Included(&last[..]));
         self.databases.columns.delete_range(&mut self.txn, &keys)?;
+        self.freed += column.bytes();
         Ok(())
+    }
+
+    /// Drops the full blocks before the one that holds `record`.
+    pub(super) fn drop_blocks_before(&mut self, column: Column, record: usize) -> Result<()> {
+        let (first, end) = (column.key(0), column.key(record / column.per_block()));
+        let keys = (Bound::Included(&first[..]), Bound::Excluded(&end[..]));
+        self.databases.columns.delete_range(&mut self.txn, &keys)?;
+        Ok(())
+    }
+}
+
+impl Snapshot<'_> {
+    pub fn verify_column(&self, column: Column, workers: Workers) -> Result<()> {
+        let (get, blocks) =
+            (|key: &[u8]| self.get(self.databases.columns, key), column.len / column.per_block());
+        for block in 0..blocks {
+            workers.report("checking", block, blocks)?;
+            let stored = get(&column.key(block))?.and_then(|value| value.split_first_chunk());
+            if !stored.is_some_and(|(header, records)| {
+                records.len() == column.per_block() * column.width()
+                    && *header == column.header(block, &[records])
+            }) {
+                return Err(corrupt!("block {block} of column {} fails its checksum", column.id));
+            }
+        }
+        column.verify_end(&column.join_pieces(0, get)?)
     }
 }
 
@@ -135,13 +195,10 @@ pub struct ColumnReader<'s> {
 }
 
 impl<'s> ColumnReader<'s> {
-    pub fn new(snapshot: &'s Snapshot<'s>, column: Column) -> Result<Self> {
+    pub fn new(snapshot: &'s Snapshot<'s>, column: Column) -> Self {
         let per_block = column.per_block();
-        if column.bytes() > 1 << 46 {
-            return Err(corrupt!("column {} has an impossible length", column.id));
-        }
         let blocks = snapshot.blocks(column, column.len.div_ceil(per_block));
-        Ok(Self { snapshot, column, per_block, blocks })
+        Self { snapshot, column, per_block, blocks }
     }
 
     pub fn len(&self) -> usize {
@@ -155,7 +212,8 @@ impl<'s> ColumnReader<'s> {
     /// The records of a block, aligned for any number type.
     #[inline]
     fn block(&self, block: usize) -> Result<&'s [u8]> {
-        let records = self.per_block.min(self.len().saturating_sub(block * self.per_block));
+        let records =
+            self.per_block.min(self.len().saturating_sub(block.saturating_mul(self.per_block)));
         let len = records * self.width();
         self.snapshot.block(&self.blocks, block, len, || {
             let get = |key: &[u8]| self.snapshot.get(self.snapshot.databases.columns, key);

@@ -1,25 +1,24 @@
-//! The environment that all handles on one index share within a process.
-//!
-//! LMDB may be opened only once a process and resized only while no transaction is alive. So every
-//! transaction holds a shared lock, the *gate*, which resizing and closing take exclusively.
+//! The environment that all handles on one index share within a process, since LMDB may be opened
+//! only once there.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Condvar, Weak};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
-use parking_lot::{ArcRwLockReadGuard, Condvar, Mutex, RawRwLock, RwLock};
+use heed::MdbError;
 
 use super::directory::{self, Identity};
+use super::gate::{Gate, Pass};
 use super::mapping::Mapping;
+use crate::fork::{Barrier, Owned};
+use crate::sync::Mutex;
 use crate::{Error, Result, Workers};
 
 /// How long a wait lasts before its cause is looked at again.
 const PATIENCE: Duration = Duration::from_millis(50);
-
-/// `None` once the mapping is closed for good.
-type Gate = Arc<RwLock<Option<Mapping>>>;
+const LONG_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -39,13 +38,26 @@ struct Registered {
     identity: Identity,
     path: PathBuf,
     env: Weak<Env>,
-    gate: Gate,
+    gate: Owned<Arc<Gate>>,
 }
 
+impl Registered {
+    fn close(&self) -> Result<()> {
+        if self.gate.is_inherited() {
+            // SAFETY: the gate is inherited.
+            unsafe { self.gate.abandon() };
+            return Ok(());
+        }
+        let closed = self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
+        closed.ok_or_else(|| Error::Storage("a replaced index at this path is still in use".into()))
+    }
+}
+
+/// It is used only behind [`Barrier::Registry`].
 static REGISTRY: Mutex<Vec<Registered>> = Mutex::new(Vec::new());
 
 pub struct Env {
-    gate: Gate,
+    gate: Owned<Arc<Gate>>,
     headroom: usize,
     /// Whether the last write ran out of map.
     outgrown: AtomicBool,
@@ -60,61 +72,79 @@ impl Env {
 
     /// The environment of the index at `path`. `options` count only for a process's first handle.
     pub fn open(path: &Path, options: Options) -> Result<Arc<Self>> {
+        let _barrier = Barrier::Registry.hold();
         let mut registry = REGISTRY.lock();
+        registry.retain(|it| it.gate.is_inherited() || it.gate.epoch().is_some());
         let identity = directory::identify(path)?;
         let shared =
-            registry.iter().filter(|r| r.identity == identity).find_map(|r| r.env.upgrade());
-        if let Some(env) = shared.filter(|env| may_hold(&env.gate, Option::is_some)) {
+            registry.iter().filter(|it| it.identity == identity && !it.gate.is_inherited());
+        if let Some(env) = shared.into_iter().find_map(|it| it.env.upgrade()) {
             return Ok(env);
         }
         // heed opens a path once, so close what still holds it: an environment whose last handle is
-        // just going, or one whose files were deleted or replaced.
+        // just going, one whose files were deleted or replaced, or the parent process's.
         let path = path.canonicalize()?;
-        for stale in registry.iter().filter(|r| r.identity == identity || r.path == path) {
-            let busy = || Error::Storage("a replaced index at this path is still in use".into());
-            stale.gate.try_write_for(100 * PATIENCE).ok_or_else(busy)?.take();
+        while let Some(at) =
+            registry.iter().position(|it| it.identity == identity || it.path == path)
+        {
+            registry[at].close()?;
+            registry.swap_remove(at);
         }
-        registry.retain(|r| may_hold(&r.gate, Option::is_some));
-        let gate = Arc::new(RwLock::new(Some(Mapping::open(&path, options)?)));
+        let gate = Gate::new(Mapping::open(&path, options)?);
         let env = Arc::new(Self {
-            gate: Arc::clone(&gate),
+            gate: Owned::new(Arc::clone(&gate)),
             headroom: options.headroom,
             outgrown: AtomicBool::new(false),
             writer: Mutex::new(None),
             writer_left: Condvar::new(),
         });
-        registry.push(Registered { identity, path, env: Arc::downgrade(&env), gate });
+        registry.push(Registered {
+            identity,
+            path,
+            env: Arc::downgrade(&env),
+            gate: Owned::new(gate),
+        });
         Ok(env)
     }
 
+    /// Whether it was opened before a fork, and so is of no use in this process.
+    pub fn is_inherited(&self) -> bool {
+        self.gate.is_inherited()
+    }
+
+    pub(super) fn pass(&self) -> Result<Pass> {
+        if self.is_inherited() {
+            return Err(Error::Storage("this call began before the process forked".into()));
+        }
+        self.gate.enter()
+    }
+
     /// Begins a transaction with `begin`, following other processes that have grown the map.
-    /// The transaction must end before the pass is dropped, as it does if they are bound in order.
+    /// The transaction must end before the pass is dropped.
     pub(super) fn enter<T>(
         &self,
         begin: impl Fn(&Mapping) -> heed::Result<T>,
     ) -> Result<(Pass, T)> {
         loop {
-            let pass = Pass(self.gate.read_arc());
-            let mapping = pass.0.as_ref().ok_or_else(|| {
-                Error::Storage(
-                    "the index was replaced, or its memory map lost; open it again".into(),
-                )
-            })?;
-            match begin(mapping) {
-                Err(heed::Error::Mdb(heed::MdbError::MapResized)) => {
-                    self.grow(pass, self.headroom)?;
-                }
+            let pass = self.pass()?;
+            match begin(pass.mapping()) {
+                Err(heed::Error::Mdb(MdbError::MapResized)) => self.grow(pass, self.headroom)?,
+                Err(heed::Error::Mdb(MdbError::ReadersFull))
+                    if pass.mapping().env.clear_stale_readers()? > 0 => {}
                 begun => return Ok((pass, begun?)),
             }
         }
     }
 
-    /// Grows the map before a write if it is filling up or was too small last time.
+    /// Grows the map before a write if it is filling up or was too small last time, and frees the
+    /// pages that only dead readers hold.
     pub(super) fn make_room(&self) -> Result<()> {
-        let (pass, (size, used)) = self.enter(|mapping| Ok((mapping.size(), mapping.used())))?;
+        let pass = self.pass()?;
+        pass.mapping().env.clear_stale_readers()?;
+        let (size, used) = (pass.mapping().size(), pass.mapping().used());
         if self.outgrown.swap(false, Relaxed) {
             self.grow(pass, 2 * size)?;
-            if self.enter(|mapping| Ok(mapping.size()))?.1 == size {
+            if self.pass()?.mapping().size() == size {
                 return Err(Error::Storage(
                     "no address space is left to map a larger index".into(),
                 ));
@@ -132,21 +162,33 @@ impl Env {
 
     /// Replaces the mapping that `pass` saw, unless another thread does so first.
     fn grow(&self, pass: Pass, headroom: usize) -> Result<()> {
-        let epoch = Some(pass.mapping().epoch);
-        let is_current = |mapping: &Option<Mapping>| mapping.as_ref().map(|m| m.epoch) == epoch;
+        let (epoch, mut patience) = (pass.mapping().epoch, PATIENCE);
         drop(pass);
-        while may_hold(&self.gate, is_current) {
-            // A waiting writer holds up new readers, among them threads that already have a pass.
-            if let Some(mut mapping) = self.gate.try_write_for(PATIENCE).filter(|m| is_current(m)) {
-                // SAFETY: every transaction holds a pass, and the exclusive lock shows there is none.
-                *mapping = mapping.take().map(|old| unsafe { old.grow(headroom) }).transpose()?;
+        if self.gate.is_held_by_this_thread() {
+            let cause = "the index has outgrown its memory map, which this thread is still using";
+            return Err(Error::Storage(cause.into()));
+        }
+        while self.gate.epoch() == Some(epoch) {
+            let grown = self.gate.alone(patience, |mapping| {
+                if let Some(old) = mapping.take_if(|it| it.epoch == epoch) {
+                    // SAFETY: every transaction holds a pass, and there is none.
+                    *mapping = Some(unsafe { old.grow(headroom) }?);
+                }
+                Ok(())
+            });
+            if let Some(grown) = grown {
+                return grown;
             }
+            // A claim holds up new readers. Behind a long query, they get a turn now and then.
+            thread::sleep(PATIENCE);
+            patience = (2 * patience).min(LONG_PATIENCE);
         }
         Ok(())
     }
 
     /// Waits until no other thread of this process is writing.
     pub(super) fn take_turn(self: &Arc<Self>, workers: Workers) -> Result<Turn> {
+        drop(self.pass()?);
         let me = thread::current().id();
         loop {
             let mut writer = self.writer.lock();
@@ -160,31 +202,19 @@ impl Env {
                         "this thread is already writing to the index through another handle";
                     return Err(Error::Storage(cause.into()));
                 }
-                Some(_) => self.writer_left.wait_for(&mut writer, PATIENCE),
-            };
-            drop(writer);
+                Some(_) => drop(self.writer_left.wait_timeout(writer, PATIENCE)),
+            }
             workers.report("waiting", 0, 0)?;
         }
     }
 }
 
-/// Tests the mapping without waiting. While it is being replaced, anything may hold.
-fn may_hold(gate: &Gate, test: impl Fn(&Option<Mapping>) -> bool) -> bool {
-    gate.try_read().is_none_or(|mapping| test(&mapping))
-}
-
 impl Drop for Env {
     fn drop(&mut self) {
-        self.gate.write().take();
-    }
-}
-
-/// Keeps the mapping open and in place.
-pub(super) struct Pass(ArcRwLockReadGuard<RawRwLock, Option<Mapping>>);
-
-impl Pass {
-    pub fn mapping(&self) -> &Mapping {
-        self.0.as_ref().expect("a pass is only given out for an open mapping")
+        // Whoever holds a pass also keeps this alive, so there is no wait.
+        if !self.is_inherited() {
+            self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
+        }
     }
 }
 

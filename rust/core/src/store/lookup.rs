@@ -1,5 +1,5 @@
-//! What is found by key: the row, as a `u32` in the `keys` database, and the payload, as JSON in the
-//! `payloads` database.
+//! What is found by key: the row, as a `u32` in the `keys` database, and the payload, as sealed JSON
+//! in the `payloads` database.
 //!
 //! An int is stored big-endian with its sign bit flipped, so that counting up appends. A str is `s`
 //! and its UTF-8. LMDB's keys are short, so past 400 bytes the rest is replaced by the whole key's
@@ -8,7 +8,7 @@
 use heed::PutFlags;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Snapshot, Writer};
+use super::{Snapshot, Writer, seal};
 use crate::error::corrupt;
 use crate::{Keys, Result};
 
@@ -58,7 +58,9 @@ impl Snapshot<'_> {
     }
 
     pub fn payload(&self, keys: &Keys, position: usize) -> Result<Option<&[u8]>> {
-        self.get(self.databases.payloads, encode(keys, position, &mut Vec::new()))
+        let mut buffer = Vec::new();
+        let key = encode(keys, position, &mut buffer);
+        seal::open("a payload", key, self.get(self.databases.payloads, key)?)
     }
 }
 
@@ -116,7 +118,7 @@ impl Writer {
         for position in positions {
             let key = encode(keys, position, &mut buffer);
             match payloads.and_then(|payloads| payloads[position].as_ref()) {
-                Some(json) => database.put(&mut self.txn, key, json.as_bytes())?,
+                Some(json) => seal::put(&mut self.txn, database, key, json.as_bytes())?,
                 None => drop(database.delete(&mut self.txn, key)?),
             }
         }

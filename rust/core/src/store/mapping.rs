@@ -1,22 +1,31 @@
 //! An open LMDB environment: its databases and the size of its memory map.
 
-use std::fs;
-use std::io::ErrorKind;
+use std::fs::File;
+use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use heed::types::Bytes;
-use heed::{CommitOrAbort, CommitToken, EnvFlags, EnvOpenOptions, OnCommit, WithoutTls};
+use heed::{
+    CommitOrAbort, CommitToken, EnvFlags, EnvOpenOptions, OnCommit, RoTxn, RwTxn, WithoutTls,
+};
 
+use super::directory::{self, READERS};
+use super::pages::Header;
 use super::state::State;
-use super::{FORMAT_VERSION, Options, directory, meta};
+use super::ticket::Ticket;
+use super::{FORMAT_VERSION, Options, meta, seal};
 use crate::error::corrupt;
-use crate::{Error, Result};
+use crate::fork::Barrier;
+use crate::{Error, Result, Workers};
 
 pub type Database<'t> = heed::Database<'t, Bytes, Bytes>;
 
 const NAMES: [&str; 5] = ["meta", "columns", "keys", "payloads", "removed"];
-const READERS: u32 = 4096;
+/// How often opening is tried while the lock file is in another process's hands.
+const ATTEMPTS: u32 = 8;
 /// Map sizes are multiples of this, and so of every page size.
 const GRAIN: usize = 1 << 20;
 
@@ -34,6 +43,10 @@ impl<'t> Databases<'t> {
         let [meta, columns, keys, payloads, removed] = NAMES.map(&mut find);
         let (meta, columns, keys) = (meta?, columns?, keys?);
         Ok(Self { meta, columns, keys, payloads: payloads?, removed: removed? })
+    }
+
+    pub fn all(self) -> [Database<'t>; 5] {
+        [self.meta, self.columns, self.keys, self.payloads, self.removed]
     }
 }
 
@@ -56,42 +69,92 @@ pub struct Mapping {
     pub databases: Databases<'static>,
     /// Changes whenever addresses in the map do, and is never used twice in a process.
     pub epoch: u64,
+    /// The data file. It stays open, since closing it would drop the process's tickets.
+    pub file: Arc<File>,
+    /// If not, LMDB's locks are not used.
+    pub is_writable: bool,
 }
 
 impl Mapping {
     /// Writes an empty index into `scratch`.
     pub fn initialise(scratch: &Path, settings: &str) -> Result<()> {
-        let env = open_env(scratch, GRAIN, EnvFlags::empty())?;
-        env.create_databases_and_commit(env.write_txn()?, |opener, txn| {
-            let databases =
-                Databases::from_names(|name| Ok(opener.create_database(txn, Some(name))?))?;
+        Self::fill_new(scratch, 0, |txn, databases| {
             databases.meta.put(txn, meta::FORMAT, &FORMAT_VERSION.to_le_bytes())?;
-            databases.meta.put(txn, meta::SETTINGS, settings.as_bytes())?;
-            databases.meta.put(txn, meta::STATE, &State::default().encode()?)?;
-            Ok::<_, Error>(CommitOrAbort::<_, ()>::Commit(databases))
-        })?;
-        Ok(())
+            seal::put(txn, databases.meta, meta::SETTINGS, settings.as_bytes())?;
+            seal::put(txn, databases.meta, meta::STATE, &State::default().encode()?)
+        })
+    }
+
+    /// Makes the databases in `scratch`, which is this thread's alone, with up to `bytes` in them.
+    pub fn fill_new(
+        scratch: &Path,
+        bytes: usize,
+        fill: impl FnOnce(&mut RwTxn, Databases) -> Result<()>,
+    ) -> Result<()> {
+        let opening = Barrier::Mapping.hold();
+        let env = open_env(scratch, (bytes + GRAIN).next_multiple_of(GRAIN), EnvFlags::NO_LOCK)?;
+        drop(opening);
+        let filled = (|| {
+            env.create_databases_and_commit(env.write_txn()?, |opener, txn| {
+                let databases =
+                    Databases::from_names(|name| Ok(opener.create_database(txn, Some(name))?))?;
+                fill(txn, databases).map(|()| CommitOrAbort::<_, ()>::Commit(databases))
+            })
+        })();
+        let _closing = Barrier::Mapping.hold();
+        drop(env);
+        filled.map(drop)
     }
 
     /// Opens for writing if the files allow it, since a later handle in this process may write.
     pub fn open(path: &Path, options: Options) -> Result<Self> {
-        let used = fs::metadata(path.join(directory::DATA))?.len() as usize;
+        let _barrier = Barrier::Mapping.hold();
+        // A process that is killed while it sets up the lock file leaves it half-made to those that
+        // were waiting for it. Once they all let go, the next one sets it up again.
+        for attempt in 0..ATTEMPTS {
+            if let Some(mapping) = Self::try_open(path, options)? {
+                return Ok(mapping);
+            }
+            std::thread::sleep(Duration::from_micros(
+                u64::from(1000 + std::process::id() % 997) << attempt,
+            ));
+        }
+        let cause =
+            "the lock file is in use for another data file; close the index in every process";
+        Err(Error::Storage(cause.into()))
+    }
+
+    /// `None` if the lock file does not fit the data file.
+    fn try_open(path: &Path, options: Options) -> Result<Option<Self>> {
+        let file = File::open(path.join(directory::DATA))?;
+        let (earlier, used) = (Header::read(&file)?.commit, file.metadata()?.len() as usize);
+        drop(file);
         let size = (used + available(options.headroom.max(used))).next_multiple_of(GRAIN);
         let flags = if options.durable { EnvFlags::empty() } else { EnvFlags::NO_SYNC };
-        directory::prepare_lock(path);
-        let env = match open_env(path, size, flags) {
+        let locked = directory::prepare_lock(path).map_err(Error::from);
+        let (env, is_writable) = match locked.and_then(|()| open_env(path, size, flags)) {
             Err(Error::Io(error))
-                if matches!(
-                    error.kind(),
-                    ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem
-                ) =>
+                if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) =>
             {
-                open_env(path, size, EnvFlags::READ_ONLY)?
+                (open_env(path, size, EnvFlags::READ_ONLY | EnvFlags::NO_LOCK)?, false)
             }
-            opened => opened?,
+            Err(Error::Corrupt(_)) => return Ok(None),
+            opened => (opened?, true),
         };
+        let file = Arc::new(env.try_clone_inner_file()?);
+        let _ticket = (!is_writable).then(|| Ticket::for_reading(&file)).transpose()?;
         env.clear_stale_readers()?;
-        let databases = env.open_databases_and_commit(env.read_txn()?, |opener, txn| {
+        let txn = match env.read_txn() {
+            Err(heed::Error::Mdb(heed::MdbError::MapResized)) => return Ok(None),
+            begun => begun?,
+        };
+        // A commit is in the header a moment before it is in the lock file.
+        let header = Header::read(&file)?;
+        if !(earlier.saturating_sub(1)..=header.commit).contains(&(txn.id() as u64)) {
+            return Ok(None);
+        }
+        header.verify(&file, Some(NAMES[0].as_bytes()), Workers::inline())?;
+        let databases = env.open_databases_and_commit(txn, |opener, txn| {
             let find = |name| {
                 let found: Option<Database> = opener.open_database(txn, Some(name))?;
                 found.ok_or_else(|| corrupt!("it has no database named {name}"))
@@ -108,7 +171,20 @@ impl Mapping {
                 _ => Err(corrupt!("it has no format version")),
             }
         })?;
-        Ok(Self { databases: databases.unwrap_commit(), env, epoch: next_epoch() })
+        let databases = databases.unwrap_commit();
+        Ok(Some(Self { databases, env, epoch: next_epoch(), file, is_writable }))
+    }
+
+    /// A transaction that does not share ownership of the environment, so that a forked child can
+    /// close that.
+    ///
+    /// # Safety
+    ///
+    /// It must end before the pass for this mapping does.
+    pub unsafe fn read_txn(&self) -> heed::Result<RoTxn<'static, WithoutTls>> {
+        let txn = self.env.read_txn()?;
+        // SAFETY: it borrows the environment, which stays open and in place while the pass lives.
+        Ok(unsafe { std::mem::transmute::<RoTxn<'_, WithoutTls>, RoTxn<'static, WithoutTls>>(txn) })
     }
 
     pub fn size(&self) -> usize {
@@ -144,8 +220,9 @@ fn next_epoch() -> u64 {
 fn open_env(path: &Path, size: usize, flags: EnvFlags) -> Result<heed::Env<WithoutTls>> {
     let mut options = EnvOpenOptions::new().read_txn_without_tls();
     options.map_size(size).max_dbs(NAMES.len() as u32).max_readers(READERS);
-    // SAFETY: locking stays on, and the registry opens each file once a process, so only LMDB
-    // changes the mapped file. `NO_SYNC` risks no more than a temporary index in a power cut.
+    // SAFETY: the registry opens each file once a process, and only LMDB changes it. Without LMDB's
+    // locks the file is either private, or read under a ticket that keeps writers away. `NO_SYNC`
+    // risks no more than a temporary index in a power cut.
     Ok(unsafe { options.flags(flags).open(path) }?)
 }
 

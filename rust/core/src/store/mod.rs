@@ -1,18 +1,24 @@
 //! Everything that knows LMDB. `docs/format.md` describes what it holds.
 
 mod column;
+mod copy;
 mod directory;
 mod env;
+mod gate;
 mod lookup;
 mod mapping;
+mod pages;
 mod removed;
+mod seal;
 mod snapshot;
 mod state;
 mod ticket;
 mod values;
+mod verify;
 mod writer;
 
 pub use column::{Column, ColumnReader};
+pub use directory::require_vacant;
 pub use env::{Env, Options};
 pub use snapshot::{Snapshot, ViewCache};
 pub use state::{Rows, Segment, State};
@@ -21,9 +27,9 @@ pub use writer::Writer;
 
 use crate::Error;
 
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
-/// The keys of the `meta` database.
+/// The keys of the `meta` database. All values but the format are sealed.
 mod meta {
     pub const FORMAT: &[u8] = b"format";
     pub const SETTINGS: &[u8] = b"settings";
@@ -39,6 +45,9 @@ impl From<heed::Error> for Error {
         use heed::MdbError as Mdb;
         match error {
             heed::Error::Io(error) => Self::Io(error),
+            heed::Error::Mdb(Mdb::ReadersFull) => {
+                Self::Storage("more than 4,096 calls are reading the index at once".into())
+            }
             heed::Error::Mdb(Mdb::MapFull) => Self::MapFull,
             heed::Error::Mdb(
                 damage @ (Mdb::Invalid

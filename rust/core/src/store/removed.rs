@@ -1,16 +1,17 @@
 //! Which rows are removed: a bitmap in the `removed` database, least significant bit first. A key is
-//! a page number as a big-endian `u32`, and its value that page's 4,080 bytes. Pages of zeros are
-//! left out.
+//! a page number as a big-endian `u32`, and its value that page's 4,072 bytes, sealed. Pages of
+//! zeros are left out.
 
-use super::{Snapshot, Writer};
+use super::{Snapshot, Writer, seal};
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
 
-const PAGE: usize = 4080;
+const PAGE: usize = 4072;
 const ROWS: u32 = 8 * PAGE as u32;
 
-fn page(stored: Option<&[u8]>) -> Result<[u8; PAGE]> {
+fn page(key: [u8; 4], stored: Option<&[u8]>) -> Result<[u8; PAGE]> {
+    let stored = seal::open("a page of removed rows", &key, stored)?;
     let page = stored.map_or(Ok([0; PAGE]), TryInto::try_into);
     page.map_err(|_| corrupt!("a page of removed rows has the wrong size"))
 }
@@ -19,7 +20,8 @@ pub(super) fn read(snapshot: &Snapshot) -> Result<Bitset> {
     let mut words = Vec::new();
     if snapshot.state().removed > 0 {
         for number in 0..snapshot.state().len().div_ceil(ROWS) {
-            let page = page(snapshot.get(snapshot.databases.removed, &number.to_be_bytes())?)?;
+            let key = number.to_be_bytes();
+            let page = page(key, snapshot.get(snapshot.databases.removed, &key)?)?;
             words.extend(page.as_chunks().0.iter().copied().map(u64::from_le_bytes));
         }
     }
@@ -32,11 +34,11 @@ impl Writer {
         rows.sort_unstable();
         for rows in rows.chunk_by(|a, b| a / ROWS == b / ROWS) {
             let key = (rows[0] / ROWS).to_be_bytes();
-            let mut page = page(self.databases.removed.get(&self.txn, &key)?)?;
+            let mut page = page(key, self.databases.removed.get(&self.txn, &key)?)?;
             for row in rows {
                 page[(row % ROWS / 8) as usize] |= 1 << (row % 8);
             }
-            self.databases.removed.put(&mut self.txn, &key, &page)?;
+            seal::put(&mut self.txn, self.databases.removed, &key, &page)?;
         }
         self.state.removed += rows.len() as u32;
         Ok(())

@@ -8,42 +8,68 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
 use heed::{RoTxn, RwTxn, WithoutTls};
-use parking_lot::Mutex;
 
-use super::env::Pass;
+use super::gate::Pass;
 use super::mapping::{Database, Databases};
 use super::values::Value;
-use super::{Column, Env, State, Values, ValuesReader, meta};
+use super::{Column, Env, State, Values, ValuesReader, meta, seal};
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
+use crate::fork::Owned;
+use crate::sync::Mutex;
+
+/// A read transaction, and the pass that it needs.
+pub(super) struct Reading {
+    /// Declared first, so dropped first.
+    txn: RoTxn<'static, WithoutTls>,
+    pub pass: Pass,
+}
+
+impl Reading {
+    pub fn begin(env: &Env) -> Result<Owned<Self>> {
+        // SAFETY: the transaction is stored with its pass, and dropped before it.
+        let (pass, txn) = env.enter(|mapping| unsafe { mapping.read_txn() })?;
+        Ok(Owned::new(Self { txn, pass }))
+    }
+}
 
 enum Txn<'t> {
-    Read(RoTxn<'static, WithoutTls>),
+    Read(Owned<Reading>),
     Write(&'t mut RwTxn<'static>),
 }
 
 impl Txn<'_> {
     fn reading(&self) -> &RoTxn<'static, WithoutTls> {
         match self {
-            Self::Read(txn) => txn,
+            Self::Read(reading) => &reading.txn,
             Self::Write(txn) => txn,
         }
     }
 }
 
 /// Where a column's blocks are, as far as they were asked for.
-pub(super) struct Blocks(Box<[AtomicPtr<u8>]>);
+pub(super) struct Blocks {
+    addresses: Box<[AtomicPtr<u8>]>,
+    /// Those that could not be read in place.
+    copies: Mutex<Vec<Vec<u64>>>,
+}
 
 /// What has been learnt about one version of the index. It holds addresses in the map, which are
-/// followed only through a [`Snapshot`] of that same version and mapping.
-#[derive(Default)]
+/// followed only through a [`Snapshot`] of the same mapping that has the same column.
 struct View {
     state: State,
     blocks: Mutex<BTreeMap<Column, Arc<Blocks>>>,
-    /// Blocks that could not be read in place.
-    copies: Mutex<Vec<Vec<u64>>>,
     removed: OnceLock<Bitset>,
+}
+
+impl View {
+    /// The view of `state`, with what `other`, of the same mapping, knows of unchanged columns.
+    fn new(state: State, other: Option<&Self>) -> Self {
+        let mut blocks = other.map(|other| other.blocks.lock().clone()).unwrap_or_default();
+        blocks.retain(|known, _| state.columns().any(|column| column == *known));
+        Self { state, blocks: Mutex::new(blocks), removed: OnceLock::new() }
+    }
 }
 
 /// Carries the view of the newest commit from one query to the next, without pinning its pages.
@@ -59,27 +85,31 @@ pub struct Snapshot<'t> {
     in_use: Mutex<()>,
     pub(super) databases: Databases<'static>,
     view: Arc<View>,
-    /// Declared after the transaction, so dropped after it.
-    _pass: Option<Pass>,
 }
 
 // SAFETY: without thread-local reader slots, any thread may read from a transaction, one at a time.
-// Only `get` touches `txn`, and it holds `in_use`. The other fields are `Sync`.
+// Whatever touches `txn` holds `in_use`. The other fields are `Sync`.
 unsafe impl Sync for Snapshot<'_> {}
 
 impl<'t> Snapshot<'t> {
     /// The newest commit.
     pub fn latest(env: &'t Env, cache: &ViewCache) -> Result<Self> {
-        let (pass, txn) = env.enter(|mapping| mapping.env.clone().static_read_txn())?;
-        let (databases, version) = (pass.mapping().databases, (pass.mapping().epoch, txn.id()));
-        let mut cached = cache.0.lock();
-        let view = if let Some((_, view)) = cached.as_ref().filter(|(known, _)| *known == version) {
-            Arc::clone(view)
-        } else {
-            let state = State::decode(databases.meta.get(&txn, meta::STATE)?.unwrap_or_default())?;
-            Arc::clone(&cached.insert((version, Arc::new(View { state, ..View::default() }))).1)
+        Self::of(Reading::begin(env)?, cache)
+    }
+
+    pub(super) fn of(reading: Owned<Reading>, cache: &ViewCache) -> Result<Self> {
+        let (mapping, mut cached) = (reading.pass.mapping(), cache.0.lock());
+        let (databases, version) = (mapping.databases, (mapping.epoch, reading.txn.id()));
+        let view = match &*cached {
+            Some((known, view)) if *known == version => Arc::clone(view),
+            other => {
+                let other = other.as_ref().filter(|((epoch, _), _)| *epoch == mapping.epoch);
+                let state = State::read(&reading.txn, mapping)?;
+                let view = Arc::new(View::new(state, other.map(|(_, view)| &**view)));
+                Arc::clone(&cached.insert((version, view)).1)
+            }
         };
-        Ok(Self { txn: Txn::Read(txn), in_use: Mutex::new(()), databases, view, _pass: Some(pass) })
+        Ok(Self { txn: Txn::Read(reading), in_use: Mutex::new(()), databases, view })
     }
 
     pub(super) fn uncommitted(
@@ -87,8 +117,8 @@ impl<'t> Snapshot<'t> {
         databases: Databases<'static>,
         state: State,
     ) -> Self {
-        let view = Arc::new(View { state, ..View::default() });
-        Self { txn: Txn::Write(txn), in_use: Mutex::new(()), databases, view, _pass: None }
+        let view = Arc::new(View::new(state, None));
+        Self { txn: Txn::Write(txn), in_use: Mutex::new(()), databases, view }
     }
 
     pub fn state(&self) -> &State {
@@ -104,18 +134,17 @@ impl<'t> Snapshot<'t> {
     }
 
     pub fn calibration(&self) -> Result<Option<&[u8]>> {
-        self.get(self.databases.meta, meta::CALIBRATION)
+        self.meta(meta::CALIBRATION)
     }
 
     /// The user's queries end to end, if there are any.
     pub fn queries(&self) -> Result<Option<Value<'_>>> {
-        Ok(self.get(self.databases.meta, meta::QUERIES)?.map(Value::copy_of))
+        Ok(self.meta(meta::QUERIES)?.map(Value::copy_of))
     }
 
     /// One of the plan's arrays.
     pub fn array(&self, name: &str) -> Result<&[u8]> {
-        let found =
-            self.get(self.databases.meta, &[meta::ARRAY_PREFIX, name.as_bytes()].concat())?;
+        let found = self.meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat())?;
         found.ok_or_else(|| corrupt!("its plan lacks the array {name}"))
     }
 
@@ -134,13 +163,18 @@ impl<'t> Snapshot<'t> {
     }
 
     /// The items by row.
-    pub fn items(&self) -> Result<ValuesReader<'_>> {
+    pub fn items(&self) -> ValuesReader<'_> {
         let none = || Values { data: Column::new(0, 1), ends: None };
         ValuesReader::new(self, self.state().rows.map_or_else(none, |rows| rows.items))
     }
 
+    fn meta(&self, key: &[u8]) -> Result<Option<&[u8]>> {
+        let what = format!("its {}", key.escape_ascii());
+        seal::open(&what, key, self.get(self.databases.meta, key)?)
+    }
+
     fn text(&self, key: &[u8]) -> Result<Option<&str>> {
-        let text = self.get(self.databases.meta, key)?.map(str::from_utf8).transpose();
+        let text = self.meta(key)?.map(str::from_utf8).transpose();
         text.map_err(|_| corrupt!("its {} is not text", key.escape_ascii()))
     }
 
@@ -149,13 +183,39 @@ impl<'t> Snapshot<'t> {
         Ok(database.get(self.txn.reading(), key)?)
     }
 
+    pub(super) fn count(&self, database: Database<'static>) -> Result<u64> {
+        let _in_use = self.in_use.lock();
+        Ok(database.len(self.txn.reading())?)
+    }
+
+    /// Visits the entries in order. `visit` must not use the snapshot.
+    pub(super) fn each(
+        &self,
+        database: Database<'static>,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let _in_use = self.in_use.lock();
+        let mut entries = database.iter(self.txn.reading())?;
+        entries.try_for_each(|entry| entry.map(|(key, value)| visit(key, value))?)
+    }
+
+    /// No less than the size of a committed snapshot's pages.
+    pub(super) fn used_bytes(&self) -> usize {
+        match &self.txn {
+            Txn::Read(reading) => reading.pass.mapping().used(),
+            Txn::Write(_) => 0,
+        }
+    }
+
     pub(super) fn blocks(&self, column: Column, count: usize) -> Arc<Blocks> {
-        let unknown = || Arc::new(Blocks((0..count).map(|_| AtomicPtr::default()).collect()));
+        let addresses = || (0..count).map(|_| AtomicPtr::default()).collect();
+        let unknown = || Arc::new(Blocks { addresses: addresses(), copies: Mutex::default() });
         Arc::clone(self.view.blocks.lock().entry(column).or_insert_with(unknown))
     }
 
     /// The `len` bytes of a block, aligned to 8. `load` finds them the first time.
     #[inline]
+    #[expect(clippy::unused_self, reason = "the bytes live only as long as the snapshot")]
     pub(super) fn block<'s>(
         &'s self,
         blocks: &Blocks,
@@ -163,19 +223,21 @@ impl<'t> Snapshot<'t> {
         len: usize,
         load: impl FnOnce() -> Result<Cow<'s, [u8]>>,
     ) -> Result<&'s [u8]> {
-        let Some(slot) = blocks.0.get(block) else { return Ok(&[]) };
+        let Some(slot) = blocks.addresses.get(block) else { return Ok(&[]) };
         let mut address = slot.load(Acquire);
         if address.is_null() {
-            address = self.keep(&load()?, len)?.cast_mut();
+            address = blocks.keep(&load()?, len)?.cast_mut();
             slot.store(address, Release);
         }
         // SAFETY: `keep` checked `len` bytes at this address, and a block's length follows from the
-        // `Column` that `blocks` belongs to. They are in `copies`, which the view keeps, or in a page
-        // of this snapshot's commit: equal versions have equal pages at equal addresses, and the
-        // live transaction keeps them from being reused.
+        // `Column` that `blocks` belongs to. They are in `copies`, which the view keeps, or in the pages
+        // of a full block of this snapshot's commit. Those are never moved or changed while their
+        // column exists, and the live transaction keeps them from being reused.
         Ok(unsafe { std::slice::from_raw_parts(address, len) })
     }
+}
 
+impl Blocks {
     #[cold]
     #[expect(clippy::ptr_arg, reason = "only borrowed bytes may be kept in place")]
     fn keep(&self, bytes: &Cow<[u8]>, len: usize) -> Result<*const u8> {
@@ -185,7 +247,7 @@ impl<'t> Snapshot<'t> {
             _ => {
                 let copy = aligned(bytes);
                 let address = copy.as_ptr().cast();
-                self.view.copies.lock().push(copy);
+                self.copies.lock().push(copy);
                 Ok(address)
             }
         }

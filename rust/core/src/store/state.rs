@@ -1,9 +1,11 @@
 //! The root of everything stored: counters, and where each column is. It is JSON under `state` in
 //! the `meta` database, and every commit rewrites it.
 
+use heed::RoTxn;
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Values};
+use super::mapping::Mapping;
+use super::{Column, Values, meta, seal};
 use crate::error::{corrupt, parse};
 use crate::{Error, KeyKind, Result};
 
@@ -65,6 +67,18 @@ impl State {
         u64::from(self.len()) + u64::from(self.removed)
     }
 
+    pub fn row_columns(&self) -> impl Iterator<Item = Column> {
+        self.rows.iter().flat_map(|rows| rows.items.columns().chain(rows.keys.columns()))
+    }
+
+    pub fn bucket_columns(&self) -> impl Iterator<Item = Column> {
+        self.segments.iter().flat_map(|segment| &segment.columns).copied()
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = Column> {
+        self.row_columns().chain(self.bucket_columns())
+    }
+
     /// An empty column of records of `width` bytes.
     pub fn new_column(&mut self, width: usize) -> Column {
         self.next_column = self.next_column.wrapping_add(1);
@@ -81,8 +95,13 @@ impl State {
         serde_json::to_vec(self).map_err(|cause| Error::Storage(cause.to_string()))
     }
 
-    pub(super) fn decode(json: &[u8]) -> Result<Self> {
-        let state: Self = parse("state", json)?;
+    pub(super) fn read(txn: &RoTxn, mapping: &Mapping) -> Result<Self> {
+        let stored = mapping.databases.meta.get(txn, meta::STATE)?;
+        let state: Self =
+            parse("state", seal::open("its state", meta::STATE, stored)?.unwrap_or_default())?;
+        if state.columns().map(|it| it.bytes()).fold(0, usize::saturating_add) > mapping.used() {
+            return Err(corrupt!("its columns are larger than its file"));
+        }
         let keys = state.rows.map_or(0, |rows| rows.keys.len());
         if keys != state.len() as usize || state.removed.max(state.indexed) > state.len() {
             return Err(corrupt!("its counts of rows disagree"));

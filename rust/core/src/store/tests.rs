@@ -36,7 +36,8 @@ proptest! {
             writer.commit().unwrap();
         }
         let snapshot = Snapshot::latest(&env, &ViewCache::default()).unwrap();
-        let reader = ColumnReader::new(&snapshot, column).unwrap();
+        snapshot.verify_column(column, Workers::inline()).unwrap();
+        let reader = ColumnReader::new(&snapshot, column);
         prop_assert!(reader.to_vec::<u8>(0..column.len()).unwrap() == pattern(0, column.bytes()));
         for position in (0..column.len()).step_by(97) {
             prop_assert!(reader.record(position).unwrap() == pattern(position * width, width));
@@ -54,7 +55,7 @@ proptest! {
             writer.append_values(&mut values, batch.iter().map(Vec::as_slice)).unwrap();
         }
         let snapshot = writer.snapshot();
-        let reader = ValuesReader::new(&snapshot, values).unwrap();
+        let reader = ValuesReader::new(&snapshot, values);
         for (row, expected) in (0..).zip(&expected) {
             let value = reader.get(row).unwrap();
             prop_assert!(*value == **expected && value.as_ptr().addr().is_multiple_of(8));
@@ -78,7 +79,7 @@ fn the_map_grows_until_a_write_fits() {
     assert!(matches!(write(), Err(Error::MapFull)));
     let column = (0..4).find_map(|_| write().ok()).unwrap();
     let snapshot = Snapshot::latest(&env, &ViewCache::default()).unwrap();
-    let stored = ColumnReader::new(&snapshot, column).unwrap().to_vec::<u8>(0..column.len());
+    let stored = ColumnReader::new(&snapshot, column).to_vec::<u8>(0..column.len());
     assert!(stored.unwrap() == records);
 }
 

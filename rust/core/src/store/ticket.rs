@@ -1,45 +1,70 @@
-//! Waiting for a writer in another process, in a way that Ctrl-C can end.
+//! A record lock on the data file. It ends with its process, and a forked child does not inherit it.
 //!
-//! Nothing interrupts the wait for LMDB's writer lock, so writers first take a record lock on the
-//! data file, for which they poll. It is only a courtesy: if it is lost or cannot be had, LMDB's
-//! lock still keeps them apart. It ends with its process, and a forked child does not inherit it.
+//! Nothing interrupts the wait for LMDB's writer lock, so writers first poll for this one, in a way
+//! that Ctrl-C can end. A process that may not write cannot register its readers with LMDB. It holds
+//! this lock shared while it reads, so that no writer reuses their pages.
 
 use std::fs::File;
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::Env;
-use crate::{Result, Workers};
+use crate::{Error, Result, Workers};
 
 const POLL: Duration = Duration::from_millis(1);
+const READER_S_PATIENCE: Duration = Duration::from_mins(1);
 
-/// Closing the file releases the lock.
-pub(super) struct Ticket {
-    _file: Option<File>,
+pub(super) struct Ticket(Arc<File>);
+
+#[derive(Clone, Copy)]
+enum Wish {
+    Write,
+    Read,
+    Release,
 }
 
 impl Ticket {
-    pub fn take(env: &Env, workers: Workers) -> Result<Self> {
-        let (_, file) = env.enter(|mapping| Ok(mapping.env.try_clone_inner_file().ok()))?;
-        while file.as_ref().is_some_and(is_held_elsewhere) {
+    pub fn for_writing(file: &Arc<File>, workers: Workers) -> Result<Self> {
+        while is_refused(file, Wish::Write) {
             std::thread::sleep(POLL);
             workers.report("waiting", 0, 0)?;
         }
-        Ok(Self { _file: file })
+        Ok(Self(Arc::clone(file)))
+    }
+
+    pub fn for_reading(file: &Arc<File>) -> Result<Self> {
+        let start = Instant::now();
+        while is_refused(file, Wish::Read) {
+            if start.elapsed() > READER_S_PATIENCE {
+                let cause = "another process has been writing for a minute, and a process without \
+                             write permission can read only between writes";
+                return Err(Error::Storage(cause.into()));
+            }
+            std::thread::sleep(POLL);
+        }
+        Ok(Self(Arc::clone(file)))
     }
 }
 
-/// Tries to lock `file`.
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        is_refused(&self.0, Wish::Release);
+    }
+}
+
+/// Makes the wish, and returns whether another process's lock is in the way.
 #[cfg(unix)]
-fn is_held_elsewhere(file: &File) -> bool {
+fn is_refused(file: &File, wish: Wish) -> bool {
     use rustix::fs::{FlockOperation, fcntl_lock};
     use rustix::io::Errno;
-    matches!(
-        fcntl_lock(file, FlockOperation::NonBlockingLockExclusive),
-        Err(Errno::AGAIN | Errno::ACCESS)
-    )
+    let operation = match wish {
+        Wish::Write => FlockOperation::NonBlockingLockExclusive,
+        Wish::Read => FlockOperation::NonBlockingLockShared,
+        Wish::Release => FlockOperation::NonBlockingUnlock,
+    };
+    matches!(fcntl_lock(file, operation), Err(Errno::AGAIN | Errno::ACCESS))
 }
 
 #[cfg(not(unix))]
-fn is_held_elsewhere(_: &File) -> bool {
+fn is_refused(_: &File, _: Wish) -> bool {
     false
 }

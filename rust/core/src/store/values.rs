@@ -19,6 +19,16 @@ impl Values {
     pub fn len(&self) -> usize {
         self.ends.unwrap_or(self.data).len()
     }
+
+    pub fn columns(self) -> impl Iterator<Item = Column> {
+        self.ends.into_iter().chain([self.data])
+    }
+
+    /// Whether [`super::State::new_values`] makes these with the same arguments.
+    pub fn has_shape(&self, width: Option<usize>, unit: usize) -> bool {
+        let ends = self.ends.as_ref().map(Column::width);
+        self.data.width() == width.unwrap_or(unit) && ends == width.is_none().then_some(8)
+    }
 }
 
 impl Writer {
@@ -47,7 +57,18 @@ impl Writer {
     }
 
     pub fn drop_values(&mut self, values: Values) -> Result<()> {
-        values.ends.into_iter().chain([values.data]).try_for_each(|column| self.drop_column(column))
+        values.columns().try_for_each(|column| self.drop_column(column))
+    }
+
+    /// Drops the blocks that hold only values before `row`, so that this write can reuse their pages.
+    pub fn drop_values_before(&mut self, values: Values, row: u32) -> Result<()> {
+        let record = match (values.ends, row.checked_sub(1)) {
+            (Some(ends), Some(last)) => {
+                *ColumnReader::new(&self.snapshot(), ends).number::<u64>(last as usize)? as usize
+            }
+            _ => row as usize,
+        };
+        self.drop_blocks_before(values.data, record)
     }
 }
 
@@ -85,9 +106,9 @@ pub struct ValuesReader<'s> {
 }
 
 impl<'s> ValuesReader<'s> {
-    pub fn new(snapshot: &'s Snapshot<'s>, values: Values) -> Result<Self> {
-        let ends = values.ends.map(|ends| ColumnReader::new(snapshot, ends)).transpose()?;
-        Ok(Self { data: ColumnReader::new(snapshot, values.data)?, ends })
+    pub fn new(snapshot: &'s Snapshot<'s>, values: Values) -> Self {
+        let ends = values.ends.map(|ends| ColumnReader::new(snapshot, ends));
+        Self { data: ColumnReader::new(snapshot, values.data), ends }
     }
 
     /// The column whose records are the values, if they have one size.

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::{Result, Workers};
+use crate::{Result, Workers, memory};
 
 /// A member of a set. Tokens of different kinds are different, as they are in Python.
 #[derive(Clone, Copy)]
@@ -83,17 +83,23 @@ pub fn sets(
     workers: Workers,
 ) -> Result<Vec<Vec<u64>>> {
     const TASK: usize = 64;
+    /// The memory that shingling may take for each byte of a text.
+    const BYTES_A_BYTE: usize = 24;
     let mut sets = vec![Vec::new(); sources.len()];
     let tasks = sources.chunks_mut(TASK).zip(sets.chunks_mut(TASK));
     workers.map_long("shingling", tasks, |(sources, sets), pulse| {
         for (source, set) in sources.iter_mut().zip(sets) {
             pulse()?;
             *set = match source {
-                Source::Text(text) => shingles.hashes(text),
+                Source::Text(text) => {
+                    memory::ensure(text.len(), BYTES_A_BYTE)?;
+                    shingles.hashes(text)
+                }
                 Source::Hashes(hashes) => std::mem::take(hashes),
             };
             set.sort_unstable();
             set.dedup();
+            set.shrink_to_fit();
         }
         Ok(())
     })?;

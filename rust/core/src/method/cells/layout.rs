@@ -111,8 +111,8 @@ impl<'s> Buckets<'s> {
             return Err(corrupt!("a segment does not fit its plan"));
         }
         let column = |position: usize| ColumnReader::new(snapshot, segment.columns[position]);
-        let shadows = shadow_bytes.map(|_| column(2)).transpose()?;
-        Ok(Self { directory: column(0)?, groups: column(1)?, shadows })
+        let shadows = shadow_bytes.map(|_| column(2));
+        Ok(Self { directory: column(0), groups: column(1), shadows })
     }
 
     pub fn get(&self, bucket: usize) -> Result<Bucket> {

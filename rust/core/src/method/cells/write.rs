@@ -114,7 +114,7 @@ impl Cells {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Vec<(u32, u32)>> {
-        let (items, rows) = (snapshot.items()?, snapshot.live_rows(rows)?);
+        let (items, rows) = (snapshot.items(), snapshot.live_rows(rows)?);
         let buckets = workers.map("assigning", rows.chunks(4 * TILE), |rows| {
             let points = items.with_all(rows.iter().copied(), |items| self.space.points(items))?;
             Ok(self.centroids.nearest(&points))
@@ -132,7 +132,7 @@ impl Cells {
         members: &[(u32, u32)],
         buckets: Range<usize>,
     ) -> Result<Vec<Filled>> {
-        let (items, removed) = (snapshot.items()?, snapshot.removed()?);
+        let (items, removed) = (snapshot.items(), snapshot.removed()?);
         let mut filled = vec![Filled::default(); buckets.len()];
         for (bucket, filled) in buckets.clone().zip(&mut filled) {
             for segment in older {

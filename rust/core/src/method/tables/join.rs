@@ -62,7 +62,7 @@ impl Tables {
             workers.report("gathering", tables, tables)?;
             let rows = tail.clone().map(|row| row as u32);
             let hashed =
-                snapshot.items()?.with_all(rows, |items| self.keyer.keys(items, 0..tables))?;
+                snapshot.items().with_all(rows, |items| self.keyer.keys(items, 0..tables))?;
             for (at, key) in hashed.into_iter().enumerate() {
                 keys[(tail.start + at % tail.len()) * tables + at / tail.len()] = key;
             }

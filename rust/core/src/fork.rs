@@ -1,0 +1,104 @@
+//! Surviving a fork.
+//!
+//! A child inherits its parent's transactions, which it must not end, and locks that are held by
+//! threads that it does not have. So whatever was made before the fork is abandoned there, and the
+//! child opens the index anew. Only opening, resizing and closing must be whole for that, and a
+//! fork waits for them.
+
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::sync::MutexGuard;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::sync::Mutex;
+
+static FORKS: AtomicU64 = AtomicU64::new(0);
+static BARRIERS: [Mutex<()>; 2] = [const { Mutex::new(()) }; 2];
+
+/// What a fork waits for. A thread that holds both took them in this order.
+#[derive(Clone, Copy)]
+pub enum Barrier {
+    Registry,
+    Mapping,
+}
+
+impl Barrier {
+    /// Holds off forks, and other threads that want this barrier.
+    pub fn hold(self) -> MutexGuard<'static, ()> {
+        BARRIERS[self as usize].lock()
+    }
+}
+
+/// Starts counting forks. It must be called once, before anything is [`Owned`].
+pub fn watch() {
+    #[cfg(unix)]
+    {
+        thread_local! {
+            static HELD: std::cell::Cell<Option<[MutexGuard<'static, ()>; 2]>> =
+                const { std::cell::Cell::new(None) };
+        }
+        extern "C" fn before() {
+            let _ = HELD
+                .try_with(|it| it.set(Some([Barrier::Registry.hold(), Barrier::Mapping.hold()])));
+        }
+        extern "C" fn in_parent() {
+            drop(HELD.try_with(std::cell::Cell::take));
+        }
+        extern "C" fn in_child() {
+            FORKS.fetch_add(1, Relaxed);
+            in_parent();
+        }
+        // SAFETY: the handlers cannot unwind, and no thread forks while it holds a barrier, since
+        // none calls the host then.
+        unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
+    }
+    // These set themselves up on first use, which a fork must not cut short.
+    crate::simd::arch();
+    crate::linalg::inner_products(&[0_f32; 64 * 64], &[0.0; 64 * 64], 64, &mut [0.0; 64 * 64]);
+}
+
+/// A value that only the process that made it drops.
+pub struct Owned<T> {
+    value: ManuallyDrop<T>,
+    forks: u64,
+}
+
+impl<T> Owned<T> {
+    pub fn new(value: T) -> Self {
+        Self { value: ManuallyDrop::new(value), forks: FORKS.load(Relaxed) }
+    }
+
+    pub fn is_inherited(&self) -> bool {
+        self.forks != FORKS.load(Relaxed)
+    }
+
+    /// The value, unless it is inherited.
+    pub fn into_inner(self) -> Option<T> {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: `this` is not used or dropped afterwards.
+        (!this.is_inherited()).then(|| unsafe { ManuallyDrop::take(&mut this.value) })
+    }
+}
+
+impl<T> Deref for Owned<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T> DerefMut for Owned<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.value
+    }
+}
+
+impl<T> Drop for Owned<T> {
+    fn drop(&mut self) {
+        if !self.is_inherited() {
+            // SAFETY: the value is not used afterwards.
+            unsafe { ManuallyDrop::drop(&mut self.value) };
+        }
+    }
+}

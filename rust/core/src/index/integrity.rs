@@ -1,0 +1,60 @@
+//! Checking an index, and backing it up.
+
+use std::path::Path;
+
+use super::Index;
+use crate::error::corrupt;
+use crate::metric::TLSH_BYTES;
+use crate::store::Snapshot;
+use crate::{Error, KeyKind, Metric, Result, Workers};
+
+/// Adds the way out to damage in what is derived from the rows.
+pub(super) fn mendable(error: Error) -> Error {
+    match error {
+        Error::Corrupt(cause) => {
+            corrupt!("{cause}; only buckets are lost, and optimize() rebuilds them")
+        }
+        other => other,
+    }
+}
+
+impl Index {
+    /// Reads all of the newest commit, and names the first damage.
+    pub fn check(&self, workers: Workers) -> Result<()> {
+        self.checked(workers).map(drop)
+    }
+
+    /// Writes a copy of the newest commit, unless that is damaged.
+    pub fn backup(&self, path: &Path, workers: Workers) -> Result<()> {
+        crate::store::require_vacant(path)?;
+        self.checked(workers)?.copy_to(path, workers)
+    }
+
+    fn checked(&self, workers: Workers) -> Result<Snapshot<'_>> {
+        let snapshot = Snapshot::verified(&self.env, workers)?;
+        self.check_shape(&snapshot)?;
+        let derived = snapshot.verify_derived(workers).and_then(|()| self.load_method(&snapshot));
+        derived.map_err(mendable)?;
+        Ok(snapshot)
+    }
+
+    /// Whether the columns of the rows are what the settings call for.
+    pub(super) fn check_shape(&self, snapshot: &Snapshot) -> Result<()> {
+        let (state, dim) = (snapshot.state(), self.dim(snapshot).unwrap_or(0));
+        let Some(rows) = state.rows else { return Ok(()) };
+        let width = match self.settings.metric {
+            Metric::Jaccard => None,
+            Metric::Tlsh => Some(TLSH_BYTES),
+            Metric::Hamming => Some(dim.div_ceil(8)),
+            _ => Some(dim.saturating_mul(4)),
+        };
+        let key_width = (state.key_kind == Some(KeyKind::Int)).then_some(8);
+        if state.key_kind.is_none()
+            || !rows.items.has_shape(width, 8)
+            || !rows.keys.has_shape(key_width, 1)
+        {
+            return Err(corrupt!("its rows do not fit its settings"));
+        }
+        Ok(())
+    }
+}

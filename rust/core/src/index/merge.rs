@@ -1,0 +1,114 @@
+//! Adds the items of another index.
+
+use std::sync::Arc;
+
+use bytemuck::{cast_slice, pod_collect_to_vec};
+
+use super::read::keys_of;
+use super::{Batch, Index};
+use crate::error::{corrupt, input};
+use crate::store::Snapshot;
+use crate::{Items, Keys, Metric, Result, Workers};
+
+/// Bytes of items, or rows, moved at a time.
+const STEP: (usize, usize) = (8 << 20, 1 << 14);
+
+/// What becomes of a key that both indexes have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Conflict {
+    Refuse,
+    Keep,
+    Replace,
+}
+
+impl Index {
+    /// Returns how many items were taken. `other` has the same kind of items.
+    pub fn merge(&self, other: &Self, conflict: Conflict, workers: Workers) -> Result<usize> {
+        if Arc::ptr_eq(&self.env, &other.env) {
+            return Err(input!("an index cannot be merged into itself"));
+        }
+        other.read(|source| {
+            // The items are about to get new checksums.
+            source.verify_rows(workers)?;
+            let rows = self.takeable(source, other.dim(source), conflict, workers)?;
+            self.take(source, other.dim(source), &rows, workers).inspect_err(|_| self.fail())?;
+            Ok(rows.len())
+        })
+    }
+
+    /// The rows of `source` to take. Whatever can be refused is refused here.
+    fn takeable(
+        &self,
+        source: &Snapshot,
+        dim: Option<usize>,
+        conflict: Conflict,
+        workers: Workers,
+    ) -> Result<Vec<u32>> {
+        let (live, mut rows) = (source.live_rows(0..source.state().len())?, Vec::new());
+        self.read(|ours| {
+            if let Some((own, other)) = self.dim(ours).zip(dim).filter(|(a, b)| a != b) {
+                return Err(input!("the other index has dim {other}, but this one has dim {own}"));
+            }
+            for (number, step) in live.chunks(STEP.1).enumerate() {
+                workers.report("comparing", number * STEP.1, live.len())?;
+                let keys = keys_of(source, step.iter().copied())?;
+                keys.check_kind("the other index's keys", ours.state().key_kind)?;
+                for (at, found) in ours.rows_at(&keys, 0..keys.len()).enumerate() {
+                    match (found?, conflict) {
+                        (None, _) | (_, Conflict::Replace) => rows.push(step[at]),
+                        (_, Conflict::Keep) => {}
+                        (_, Conflict::Refuse) => {
+                            return Err(input!(
+                                "key {} is in both indexes; give on_conflict='keep' or 'replace'",
+                                keys.show(at)
+                            ));
+                        }
+                    }
+                }
+            }
+            Ok(rows)
+        })
+    }
+
+    fn take(
+        &self,
+        source: &Snapshot,
+        dim: Option<usize>,
+        rows: &[u32],
+        workers: Workers,
+    ) -> Result<()> {
+        let (stored, dim) = (source.items(), dim.unwrap_or(0));
+        let size = (STEP.0 / stored.mean_bytes()).clamp(1, STEP.1);
+        for (number, step) in rows.chunks(size).enumerate() {
+            workers.report("merging", number * size, rows.len())?;
+            let keys = keys_of(source, step.iter().copied())?;
+            let payloads = payloads_of(source, &keys)?;
+            let (sets, packed): (Vec<Vec<u64>>, Vec<u32>);
+            let items = if self.settings.metric == Metric::Jaccard {
+                let values = stored.get_all(step.iter().copied())?;
+                sets = values.iter().map(|set| pod_collect_to_vec(set)).collect();
+                Items::Sets(&sets)
+            } else {
+                let bytes = stored.with_all(step.iter().copied(), |items| items.concat())?;
+                packed = pod_collect_to_vec(&bytes);
+                if self.settings.metric.is_dense() {
+                    Items::Vectors { values: cast_slice(&packed), dim }
+                } else {
+                    Items::Bits { bytes: &cast_slice(&packed)[..bytes.len()], dim }
+                }
+            };
+            let batch = Batch { items, keys: Some(keys), payloads: payloads.as_deref() };
+            self.add(batch, Workers::new(workers.threads(), &|_| Ok(())))?;
+        }
+        Ok(())
+    }
+}
+
+/// `None` if no key has a payload.
+fn payloads_of(source: &Snapshot, keys: &Keys) -> Result<Option<Vec<Option<String>>>> {
+    let text = |json: &[u8]| {
+        String::from_utf8(json.to_vec()).map_err(|_| corrupt!("a payload is not text"))
+    };
+    let payloads = (0..keys.len()).map(|at| source.payload(keys, at)?.map(text).transpose());
+    Ok(Some(payloads.collect::<Result<Vec<_>>>()?).filter(|all| all.iter().any(Option::is_some)))
+}

@@ -1,0 +1,129 @@
+//! Keeps a mapping in place while transactions use it.
+//!
+//! LMDB may be resized or closed only while no transaction is alive in the process. So every
+//! transaction holds a [`Pass`]. This is a reader-writer lock, but one that a thread may enter
+//! again, that can be waited for with a limit, and that a forked child can break.
+
+use std::cell::UnsafeCell;
+use std::sync::{Arc, Condvar, PoisonError};
+use std::thread::{self, ThreadId};
+use std::time::Duration;
+
+use super::mapping::Mapping;
+use super::ticket::Ticket;
+use crate::fork::Barrier;
+use crate::sync::Mutex;
+use crate::{Error, Result};
+
+pub struct Gate {
+    /// `None` once it is closed for good.
+    mapping: UnsafeCell<Option<Mapping>>,
+    crowd: Mutex<Crowd>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Crowd {
+    /// The thread of each pass.
+    holders: Vec<ThreadId>,
+    /// How many threads wait to be alone. Meanwhile no other gets its first pass.
+    claims: usize,
+    /// Keeps writers away while there are passes for a mapping without LMDB's locks.
+    ticket: Option<Ticket>,
+}
+
+// SAFETY: `mapping` is changed only under `crowd`'s lock and while there is no pass, and read only
+// under that lock or through a pass. `Mapping` is `Send` and `Sync`.
+unsafe impl Sync for Gate {}
+
+impl Gate {
+    pub fn new(mapping: Mapping) -> Arc<Self> {
+        let mapping = UnsafeCell::new(Some(mapping));
+        Arc::new(Self { mapping, crowd: Mutex::default(), changed: Condvar::new() })
+    }
+
+    pub fn enter(self: &Arc<Self>) -> Result<Pass> {
+        let holder = thread::current().id();
+        let is_barred = |crowd: &mut Crowd| crowd.claims > 0 && !crowd.holders.contains(&holder);
+        let crowd = self.changed.wait_while(self.crowd.lock(), is_barred);
+        let mut crowd = crowd.unwrap_or_else(PoisonError::into_inner);
+        // SAFETY: the lock is held.
+        let mapping = unsafe { &*self.mapping.get() }.as_ref().ok_or_else(|| {
+            Error::Storage("the index was replaced, or its memory map lost; open it again".into())
+        })?;
+        if !mapping.is_writable && crowd.ticket.is_none() {
+            crowd.ticket = Some(Ticket::for_reading(&mapping.file)?);
+        }
+        crowd.holders.push(holder);
+        Ok(Pass { gate: Arc::clone(self), holder })
+    }
+
+    /// The epoch of the mapping, if it is open.
+    pub fn epoch(&self) -> Option<u64> {
+        let _crowd = self.crowd.lock();
+        // SAFETY: the lock is held.
+        unsafe { &*self.mapping.get() }.as_ref().map(|mapping| mapping.epoch)
+    }
+
+    pub fn is_held_by_this_thread(&self) -> bool {
+        self.crowd.lock().holders.contains(&thread::current().id())
+    }
+
+    /// Runs `change` once there is no pass, unless that takes longer than `patience`.
+    pub fn alone<T>(
+        &self,
+        patience: Duration,
+        change: impl FnOnce(&mut Option<Mapping>) -> T,
+    ) -> Option<T> {
+        let mut crowd = self.crowd.lock();
+        crowd.claims += 1;
+        let waited = self.changed.wait_timeout_while(crowd, patience, |it| !it.holders.is_empty());
+        let (mut crowd, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        crowd.claims -= 1;
+        self.changed.notify_all();
+        crowd.holders.is_empty().then(|| {
+            let _barrier = Barrier::Mapping.hold();
+            // SAFETY: the lock is held, and there is no pass.
+            change(unsafe { &mut *self.mapping.get() })
+        })
+    }
+
+    /// Closes the mapping whatever passes there are.
+    ///
+    /// # Safety
+    ///
+    /// The gate must be inherited through a fork, so that no thread will use it or its passes.
+    pub unsafe fn abandon(&self) {
+        let _barrier = Barrier::Mapping.hold();
+        // SAFETY: no thread uses the gate, and the fork waited for any change to the mapping.
+        drop(unsafe { &mut *self.mapping.get() }.take());
+    }
+}
+
+pub struct Pass {
+    gate: Arc<Gate>,
+    holder: ThreadId,
+}
+
+impl Pass {
+    pub fn mapping(&self) -> &Mapping {
+        // SAFETY: the mapping does not change while there is a pass.
+        let mapping = unsafe { &*self.gate.mapping.get() };
+        mapping.as_ref().expect("a pass is only given out for an open mapping")
+    }
+}
+
+impl Drop for Pass {
+    fn drop(&mut self) {
+        let mut crowd = self.gate.crowd.lock();
+        if let Some(position) = crowd.holders.iter().position(|&it| it == self.holder) {
+            crowd.holders.swap_remove(position);
+        }
+        if crowd.holders.is_empty() {
+            crowd.ticket = None;
+            if crowd.claims > 0 {
+                self.gate.changed.notify_all();
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+"""Kills writers at random moments: `python tests/kills.py COUNT [SEED]`.
+
+After each kill the index must hold every acknowledged write, and the next one whole or not at all.
+It prints how many kills hit each kind of write.
+"""
+
+import collections
+import contextlib
+import itertools
+import json
+import os
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+import numpy as np
+
+import nearhash
+
+KEYS = 3000
+KINDS = ("add", "add one", "remove", "transaction", "optimize")
+SETTINGS = [
+    {"metric": "l2", "method": "cells", "recall": 1},
+    {"metric": "l2", "method": "tables", "radius": 0.1},
+    {"metric": "l1", "method": "covering", "radius": 0.1},
+]
+
+
+def items(keys, steps):
+    """What is stored under `keys` by these `steps`."""
+    seeds = (np.asarray(keys) * 7919 + steps)[:, None]
+    return np.sin(seeds * np.linspace(0.1, 1, 48)).astype(np.float32)
+
+
+def write_of(step):
+    """The kind of write, the keys that it adds, and those that it then removes."""
+    rng = np.random.default_rng(step)
+    kind = str(rng.choice(KINDS, p=[0.35, 0.25, 0.15, 0.15, 0.1]))
+    sizes = {"add": (800, 0), "add one": (1, 0), "remove": (0, 500), "transaction": (200, 200)}
+    return kind, *(rng.choice(KEYS, size, replace=False) for size in sizes.get(kind, (0, 0)))
+
+
+def after(model, step):
+    """`model` holds the step that last wrote each key, or −1."""
+    _, added, removed = write_of(step)
+    model = model.copy()
+    model[added], model[removed] = step, -1
+    return model
+
+
+def write_for_ever(path, first, pipe):
+    index = nearhash.open(path)
+    for step in itertools.count(first):
+        kind, added, removed = write_of(step)
+        with index.transaction() if kind == "transaction" else contextlib.nullcontext():
+            if len(added):
+                index.add(items(added, step), added, payloads=[step] * len(added))
+            if len(removed):
+                index.remove(removed)
+            if kind == "optimize":
+                index.optimize()
+        os.write(pipe, b".")
+
+
+def kill_a_writer(path, first, delay):
+    """Returns the first step that was not acknowledged."""
+    reading, writing = os.pipe()
+    if (child := os.fork()) == 0:
+        try:
+            write_for_ever(path, first, writing)
+        finally:
+            traceback.print_exc()
+            os._exit(1)
+    os.close(writing)
+    time.sleep(delay)
+    os.kill(child, signal.SIGKILL)
+    assert os.waitpid(child, 0)[1] == signal.SIGKILL
+    with os.fdopen(reading, "rb") as pipe:
+        return first + len(pipe.read())
+
+
+def campaign(path, settings, count, rng, hits):
+    # An index that stays open keeps the dead writer's locks from being set up afresh.
+    bystander = nearhash.create(path, **settings)
+    model, step = np.full(KEYS, -1), int(rng.integers(10**4))
+    for kill in range(count):
+        if kill == count // 2:
+            bystander.close()
+        first, step = step, kill_a_writer(path, step, rng.exponential(0.12))
+        for acknowledged in range(first, step):
+            model = after(model, acknowledged)
+        with nearhash.open(path) as index:
+            index.check()
+            found, keys = np.full(KEYS, -1), index.keys()
+            found[keys] = [index.payload(key) for key in keys]
+            assert (found == model).all() or (found == after(model, step)).all()
+            some = rng.permutation(keys)[:20]
+            stored = items(some, found[some])
+            assert all((index.get(key) == it).all() for key, it in zip(some, stored, strict=True))
+            answers = index.within(stored, radius=0)
+            assert all(key in hits.keys for key, hits in zip(some, answers, strict=True))
+            assert index.remove(KEYS) == 0
+        hits[write_of(step)[0]] += 1
+        model, step = found, step + 1
+
+
+if __name__ == "__main__":
+    count, rng = int(sys.argv[1]), np.random.default_rng(int([*sys.argv, 0][2]))
+    hits = collections.Counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, settings in enumerate(SETTINGS):
+            share = len(range(number, count, len(SETTINGS)))
+            campaign(Path(scratch, str(number)), settings, share, rng, hits)
+    print(json.dumps(hits))

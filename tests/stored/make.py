@@ -1,0 +1,92 @@
+"""Adds a small index of each method and kind of item, in the present format, to this folder.
+
+Run it once for each new format version. The files of earlier ones stay as they are: they stand
+for the indexes that users have.
+"""
+
+import dataclasses
+import json
+import lzma
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import nearhash
+from nearhash import digests, families, plan
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent))
+
+from support import clustered, masks  # noqa: E402
+
+COUNT = 400
+rng = np.random.default_rng(1)
+vectors, codes = clustered("l2", rng, COUNT, dim=8), clustered("hamming", rng, COUNT, dim=8)
+words = rng.integers(0, 999, (COUNT // 4, 24)).repeat(4, axis=0)
+words[np.arange(COUNT), rng.integers(0, 24, COUNT)] += 1000
+texts = [" ".join(f"w{word}" for word in row) for row in words]
+tlshs = [digests.tlsh(text) for text in texts]
+grid = {"dim": 8, "radius": 1, "n": COUNT}
+CASES = {
+    "scan-linf": ("linf", vectors, {"radius": 1, "recall": 1}),
+    "tables-l2": ("l2", vectors, {"plan": plan.textbook(families.Gaussian(8, 4), 99, 1, 6)}),
+    "tables-l1": ("l1", vectors, {"plan": plan.textbook(families.Grid(8, 2), 20, 1, 8)}),
+    "tables-cosine": (
+        "cosine",
+        vectors,
+        {"plan": plan.fit(vectors, "cosine", n=10**5, radius=0.01)},
+    ),
+    "tables-hamming": (
+        "hamming",
+        codes,
+        {"plan": plan.textbook(families.BitSampling(64), 99, 4, 6)},
+    ),
+    "tables-jaccard": ("jaccard", texts, {"plan": plan.textbook(families.MinHash(), 50, 0.3, 3)}),
+    "cells-l2": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
+    "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
+    "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
+    "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),
+    "covering-l1": ("l1", vectors, {"plan": plan.projections("l1", **grid, k=2, fast="query")}),
+    "covering-hamming": ("hamming", codes, {"plan": masks(64, 5, 3, 1)}),
+    "covering-jaccard": ("jaccard", texts, {"method": "covering", "radius": 0.5}),
+    "covering-tlsh": ("tlsh", tlshs, {"method": "covering", "radius": 20}),
+}
+
+
+def make(name, metric, items, options, folder):
+    keys = [f"é{row}" for row in range(COUNT)] if isinstance(items, list) else list(range(COUNT))
+    if options.get("method") == "covering":
+        with nearhash.create(None, metric, **options) as index:
+            index.add(items)
+            index.optimize()
+            options = {"plan": dataclasses.replace(index.plan, _costs=None, _tail=32)}
+    with nearhash.create(folder / name, metric, seed=1, **options) as index:
+        index.add(items[:360], keys[:360], payloads=[{"row": row} for row in range(360)])
+        index.optimize()
+        if name == "cells-l2":
+            index.calibrate(items[:40])
+        index.add(items[360:395], keys[360:395])
+        index.add(items[395:], keys[395:])
+        index.remove(keys[7::50])
+        assert index.plan.method == name.partition("-")[0]
+        index.backup(folder / "copies" / name)
+        queries = items[::80]
+        asked = index.search(queries, 3) if metric == "dot" else index.within(queries)
+        return {
+            "metric": metric,
+            "keys": index.keys().tolist(),
+            "queries": queries if isinstance(queries, list) else queries.tolist(),
+            "nearest": [list(hits) for hits in index.search(queries, 3, recall=1)],
+            "matches": [hits.keys.tolist() for hits in asked],
+        }
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    target = HERE / f"format-{nearhash._core.FORMAT_VERSION}"
+    target.mkdir()
+    for name, case in CASES.items():
+        (target / f"{name}.json").write_text(json.dumps(make(name, *case, Path(scratch))) + "\n")
+        data = Path(scratch, "copies", name, "data.mdb").read_bytes()
+        (target / f"{name}.mdb.xz").write_bytes(lzma.compress(data))
