@@ -3,9 +3,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin
 RUST_SOURCES := Cargo.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
@@ -22,12 +23,32 @@ lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest nearhash._core
 
+# Builds the wheel into dist/, and tries it in a clean environment.
+wheel: $(VENV)/tools
+	rm -rf dist
+	$(MATURIN) build --release --out dist
+	$(PYTHON) .ci/try_install.py dist
+
+# Tries the two installs that compile: from the sdist, and from the last commit.
+installs: $(VENV)/tools
+	rm -rf target/sdist
+	$(MATURIN) sdist --out target/sdist
+	$(PYTHON) .ci/try_install.py target/sdist
+	$(PYTHON) .ci/try_install.py git+file://$(CURDIR)
+
+# Longer runs of what the tests do briefly.
+soak: $(VENV)/built $(VENV)/group-test
+	$(BIN)/python tests/kills.py 1000
+	$(BIN)/python tests/fuzz.py pages 3000
+	$(BIN)/python tests/fuzz.py values 3000
+	$(BIN)/python tests/fuzz.py files 20000
+
 # For example: make bench ARGS="sift --suite within"
 bench: $(VENV)/built $(VENV)/group-bench
 	$(BIN)/python benches/run.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) target python/nearhash/*.so
+	rm -rf $(VENV) dist target python/nearhash/*.so
 
 $(VENV)/tools: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -39,5 +60,5 @@ $(VENV)/group-%: $(VENV)/tools
 	touch $@
 
 $(VENV)/built: $(VENV)/tools $(RUST_SOURCES)
-	env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --release
+	$(MATURIN) develop --release
 	touch $@

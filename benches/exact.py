@@ -15,7 +15,7 @@ import measure
 import nearhash
 import peers
 import truth
-from corpora import Array, Vectors
+from corpora import CACHE, Array, Vectors
 from radius import planted
 
 #: A scan needs up to a tenth of a second for a query alone, and less in a batch.
@@ -119,7 +119,7 @@ def _within(data: Vectors, flat: Any, radius: float) -> dict[str, object]:
 
 def top(data: Vectors) -> None:
     queries, kth = data.queries[:_ASKED], truth.kth_distances(data)
-    units, flat = truth.unit(data.metric, queries), peers.FaissFlat(data, measure.CACHE)
+    units, flat = truth.unit(data.metric, queries), peers.FaissFlat(data, CACHE)
     asked = dataclasses.replace(data, queries=queries)
     with built(data, recall=1) as (index, cost):
         answers: Any = index.search(queries)

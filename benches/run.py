@@ -7,7 +7,18 @@ import dataclasses
 from pathlib import Path
 
 SETS = ("fashion", "sift", "sentences", "orb", "source")
-SUITES = ("topk", "histories", "within", "scaling", "exact", "grids", "pairs", "minwise")
+SUITES = (
+    "topk",
+    "histories",
+    "within",
+    "scaling",
+    "exact",
+    "grids",
+    "embedding",
+    "bulk",
+    "pairs",
+    "minwise",
+)
 
 
 def main() -> None:
@@ -50,6 +61,7 @@ def main() -> None:
 def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str | None) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
+    import embedding
     import exact
     import grids
     import histories
@@ -83,6 +95,11 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
         exact.top(data)
     if "grids" in suites and name == "sift":
         grids.by_radius(data)
+    if "embedding" in suites and name == "sift":
+        embedding.importing()
+        embedding.beside_lmdb(data)
+    if "bulk" in suites and name == "sift":
+        embedding.bulk_load()
     if "scaling" in suites and name == "sift":
         radius.scaling(data)
 

@@ -94,12 +94,14 @@ def values(rng, path):
         with env.begin(write=True, db=database) as txn:
             keys = list(txn.cursor().iternext(values=False))
             keys += [b"plan", b"state", b"settings"] * 2 if name == "meta" else []
+            if not keys:
+                return "answered"
             key = keys[rng.integers(len(keys))]
             value = txn.get(key)[: -8 if is_sealed(name, key) else None]
             numbers = list(re.finditer(rb"(?<=[: \[])-?\d[\d.e+-]*|null", value))
             if rng.random() < 0.1:
                 value = value[: rng.integers(len(value) + 1)]
-            elif value.startswith(b'{"') and rng.random() < 0.9:
+            elif value.startswith(b'{"') and numbers and rng.random() < 0.9:
                 start, end = numbers[rng.integers(len(numbers))].span()
                 value = (
                     value[:start] + str(NUMBERS[rng.integers(len(NUMBERS))]).encode() + value[end:]

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import nearhash
+from nearhash.plan._ladder import Ladder
 
 COMMAND = [sys.executable, "-m", "nearhash"]
 
@@ -184,7 +185,13 @@ def test_the_commands_on_an_index(cli):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "tables", "radius": 1}, {"method": "cells"}, {"recall": 1}]
+    "options",
+    [
+        {"method": "tables", "radius": 1},
+        {"method": "cells"},
+        {"radius": 1, "method": "covering"},
+        {"plan": Ladder()},
+    ],
 )
 def test_plot(cli, options, rng, monkeypatch):
     with nearhash.create("ix", "l2", **options) as index:

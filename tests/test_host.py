@@ -143,6 +143,16 @@ def test_past_a_stated_limit_comes_a_quick_input_error():
         assert limit in message
 
 
+def test_the_import_leaves_the_planner_and_every_dependency_but_numpy_for_later():
+    script = """
+        loaded = list(sys.modules)
+        assert nearhash.plan.fit and nearhash.families.Cube and "digests" in dir(nearhash)
+        print(json.dumps(loaded))
+    """
+    late = {"click", "tqdm", "scipy", "nearhash.families", "nearhash.plan._planner"}
+    assert not late & set(in_another_process(script))
+
+
 def test_what_is_at_a_limit_is_kept():
     key, payload = "k" * 2**20, 0
     for _ in range(256):

@@ -7,7 +7,9 @@
 [(0, 0.0), (1, 5.0)]
 """
 
-from . import digests, families, plan
+from typing import TYPE_CHECKING
+
+from . import _lazy
 from ._errors import (
     CorruptIndexError,
     IncompatibleIndexError,
@@ -20,6 +22,13 @@ from ._matches import Additions, Clusters, Pairs
 from ._opening import create, open
 from ._results import Neighbors, NeighborsBatch
 from ._shingles import chars, words
+
+if TYPE_CHECKING:
+    from . import digests, families, plan
+else:
+    __getattr__, __dir__ = _lazy.attributes(
+        __name__, {it: it for it in ("digests", "families", "plan")}
+    )
 
 __all__ = [
     "Additions",

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import math
+import numbers
 import os
 import reprlib
-import secrets
 from collections.abc import Callable, Collection
-from fractions import Fraction
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from . import _lazy
 from ._errors import InputError
 
+if TYPE_CHECKING:
+    from pathlib import Path
+
 MAX_DIM = 1 << 20
-_REALS = (float, int, np.floating, np.integer, Fraction)
+_REALS = (float, int, np.floating, np.integer, numbers.Rational)
 
 
 def refuse(name: str, expected: str, value: object) -> InputError:
@@ -59,7 +62,9 @@ def ratio(value: object) -> float:
 
 
 def seed(value: object) -> int:
-    return secrets.randbits(63) if value is None else integer("seed", value, 0, 2**64 - 1)
+    if value is None:
+        return int.from_bytes(os.urandom(8), "little") >> 1
+    return integer("seed", value, 0, 2**64 - 1)
 
 
 def threads(value: object) -> int:
@@ -72,6 +77,8 @@ def threads(value: object) -> int:
 
 
 def directory(path: object, name: str = "path") -> Path:
+    with _lazy.IMPORTING:
+        from pathlib import Path
     text = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
     try:
         if text and b"\0" not in os.fsencode(text):

@@ -1,5 +1,8 @@
 """The exceptions of nearhash. The extension module raises them too."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class NearhashError(Exception):
     """The base of the errors that are particular to nearhash."""
@@ -33,3 +36,12 @@ class IncompatibleIndexError(NearhashError):
 
 class MapFullError(StorageError):
     """A write outgrew the memory map and was rolled back. Run again, it gets a larger one."""
+
+
+@contextlib.contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Blames the index for what goes wrong with its stored `what` in the block."""
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None

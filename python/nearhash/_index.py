@@ -5,25 +5,28 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import shutil
 import weakref
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments, _core, _evaluation, _items, _keys, _payloads, _progress
+from . import _arguments, _core, _items, _keys, _lazy, _payloads, _progress
 from ._errors import InputError, MapFullError, StorageError
-from ._evaluation import Evaluation
 from ._items.tlsh import decode_digest
 from ._keys import Key, Keys
 from ._matches import Additions, Clusters, Pairs
 from ._results import GUARANTEES, Neighbors, NeighborsBatch
 from ._settings import Settings
-from ._upkeep import Upkeep
-from .plan import Plan, _calibration, _stored
+from .plan import _stored
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from ._evaluation import Evaluation
+    from ._upkeep import Upkeep
+    from .plan import Plan
 
 _T = TypeVar("_T")
 
@@ -55,7 +58,7 @@ class Index:
         )
         core = self._connect()
         self._settings = Settings.decode(core.settings())
-        self._upkeep = Upkeep(self._settings)
+        self._keeper: Upkeep | None = None
         self._path = path
         self._readonly = readonly
         self._handle: _core.Index | None = core
@@ -367,7 +370,7 @@ class Index:
             raise InputError("queries is empty, so there is nothing to calibrate on")
 
         def calibrate(core: _core.Index) -> None:
-            core.set_queries(data, dim, _calibration.MOST_QUERIES)
+            core.set_queries(data, dim, self._upkeep.MOST_QUERIES)
             with self.transaction():
                 self._upkeep.calibrate(core, None)
 
@@ -380,6 +383,8 @@ class Index:
 
         Without `queries`, 200 stored items serve, each left out of its own answer.
         """
+        with _lazy.IMPORTING:
+            from . import _evaluation
         core, k = self._live(), min(_arguments.integer("k", k), 2**32)
         keys = core.sample_keys(_evaluation.QUERIES) if queries is None else None
         data, dim, _ = self._encode(queries, None) if keys is None else self._stored(keys)
@@ -457,6 +462,15 @@ class Index:
 
     # Shared steps
 
+    @property
+    def _upkeep(self) -> Upkeep:
+        """It brings in the planner, which a reader can do without."""
+        if self._keeper is None:
+            with _lazy.IMPORTING:
+                from ._upkeep import Upkeep
+            self._keeper = Upkeep(self._settings)
+        return self._keeper
+
     def _live(self) -> _core.Index:
         if (core := self._handle) is None:
             raise StorageError(f"the index at {str(self._path)!r} is closed")
@@ -486,4 +500,6 @@ class Index:
 def _remove(path: Path, owner: int) -> None:
     """A forked child leaves its parent's temporary index alone."""
     if os.getpid() == owner:
+        import shutil
+
         shutil.rmtree(path, ignore_errors=True)

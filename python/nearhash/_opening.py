@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import shutil
-import tempfile
-from pathlib import Path
 
-from . import _arguments, _core
+from . import _arguments, _core, _lazy
 from ._errors import InputError
 from ._index import Index
 from ._settings import Settings
 from ._shingles import Shingles
-from .plan import Plan
+from .plan._plan import Plan
 
 
 def create(
@@ -97,7 +94,11 @@ def open(
 
 
 def _temporary(settings: Settings, threads: int | None) -> Index:
-    directory = Path(tempfile.mkdtemp(prefix="nearhash-"))
+    with _lazy.IMPORTING:
+        import shutil
+        import tempfile
+
+    directory = _arguments.directory(tempfile.mkdtemp(prefix="nearhash-"))
     try:
         _core.create(directory, settings.encode())
         return Index(directory, readonly=False, threads=threads, temporary=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import CorruptIndexError, InputError
+from ._errors import InputError, decoding
 
 MAX_BYTES = 64 << 20
 MAX_DEPTH = 256
@@ -69,10 +69,8 @@ def _encode_one(row: int, payload: object) -> str | None:
 
 
 def decode(stored: bytes) -> Any:
-    try:
+    with decoding("payload"):
         return json.loads(stored)
-    except ValueError:
-        raise CorruptIndexError("the index is damaged: a payload is not JSON") from None
 
 
 def encode(payloads: object, *, single: bool) -> list[str | None] | None:

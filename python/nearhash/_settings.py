@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _arguments, _shingles
-from ._errors import CorruptIndexError, InputError
+from ._errors import InputError, decoding
 from ._shingles import Shingles
 
 METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tlsh")
@@ -126,9 +126,8 @@ class Settings:
 
     @classmethod
     def decode(cls, text: str) -> Settings:
-        try:
+        with decoding("settings"):
             fields = json.loads(text)
-            shingles = fields.pop("shingles")
-            return cls(**fields, shingles=shingles and Shingles(**shingles))
-        except (KeyError, TypeError, ValueError) as error:
-            raise CorruptIndexError(f"the index is damaged: bad settings ({error!r})") from None
+            plan, shingles = fields.pop("plan"), fields.pop("shingles")
+            checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
+            return dataclasses.replace(checked, plan=plan)

@@ -10,9 +10,11 @@ import numpy as np
 from . import _core
 from ._progress import Report
 from ._settings import Settings
-from .plan import Cells, Plan, _calibration, _costs, _planner, _stored
+from .plan import _calibration, _costs, _planner, _stored
 from .plan._calibration import Calibration
+from .plan._cells import Cells
 from .plan._ladder import Ladder
+from .plan._plan import Plan
 from .plan._sample import Source
 
 #: Until a scan takes this many nanoseconds, the index is all tail.
@@ -30,6 +32,8 @@ _FEW_ROWS = 256
 
 
 class Upkeep:
+    MOST_QUERIES = _calibration.MOST_QUERIES
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._known: tuple[int, Plan] | None = None
@@ -39,7 +43,7 @@ class Upkeep:
         if (text := core.plan()) is not None:
             return _stored.loads(text)
         explicit = self._settings.plan
-        return Ladder() if explicit is None else _stored.decode(explicit)
+        return Ladder() if explicit is None else _stored.loads(json.dumps(explicit))
 
     def after_write(self, core: _core.Index, report: Report | None, is_last: bool = True) -> None:
         """A calibration that is due can wait for the last part of a write."""
@@ -56,9 +60,10 @@ class Upkeep:
                 core.flush(report)
 
     def replan(self, core: _core.Index, report: Report | None) -> None:
+        core.check_rows()
         counts = core.counts()
         if (plan := self._settings.plan) is not None:
-            _stored.decode(plan)._check_room(counts.live)
+            _stored.loads(json.dumps(plan))._check_room(counts.live)
         else:
             source = Source(
                 core.sample_distances, lambda n: np.frombuffer(core.sample_items(n), "u1")

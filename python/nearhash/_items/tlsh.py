@@ -34,7 +34,7 @@ def decode_digest(item: bytes) -> str:
     values = np.unpackbits(stored[:UNARY_BYTES]).reshape(3, -1).sum(axis=0, dtype=np.uint8)
     body = np.packbits(np.stack([values >> 1, values & 1], axis=1))
     header = _with_length_swapped(stored[None, UNARY_BYTES:])
-    return "T1" + (header.tobytes() + body.tobytes()).hex().upper()
+    return f"T1{(header.tobytes() + body.tobytes()).hex().upper()}"
 
 
 def _with_length_swapped(headers: Any) -> Any:

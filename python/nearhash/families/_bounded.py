@@ -71,7 +71,7 @@ class Bounded(Family):
             self._drawn = _core.Projection(self._rows, count, self._dim, self.seed)
         images = self._drawn.apply(vectors, dim, _arguments.threads(None)).reshape(-1, count)
         side = self._radius * self._stretch * (1 + _WIDENING)
-        blurs = (dim + 8) * 2.0**-52 * abs(vectors).sum(axis=1, dtype=float)
+        blurs = (dim + 8) * 2.0**-52 * np.abs(vectors).sum(axis=1, dtype=float)
         if (far := np.flatnonzero(blurs > _WIDENING / 4 * side)).size:
             raise InputError(
                 f"row {far[0]} is so far from the origin that rounding would blur the radius"

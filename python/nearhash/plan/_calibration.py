@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import CorruptIndexError
+from .._errors import decoding
 from .._laws import Floats
 from ._statistics import mean_exceeds
 
@@ -91,14 +91,12 @@ class Calibration:
 
     @classmethod
     def decode(cls, stored: bytes) -> Calibration:
-        try:
+        with decoding("calibration"):
             start = stored.index(b"\n") + 1
             header = json.loads(stored[:start])
             neighbours = np.ndarray(header["shape"], _NEIGHBOUR, stored, start)
             rows_read = np.frombuffer(stored, "<f8", offset=start + neighbours.nbytes)
             return cls(neighbours, rows_read, float(header["baseline"]))
-        except (KeyError, TypeError, ValueError) as error:
-            raise CorruptIndexError(f"the index is damaged: bad calibration ({error!r})") from None
 
     def setting(self, k: int, recall: float, prices: Prices, is_loose: bool) -> Setting | None:
         """The cheapest setting whose mean recall is shown to be `recall`, if there is one."""

@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._laws import Floats
 from .._settings import Settings
 from . import _costs
+from ._costs import Shape
 from ._ladder import Ladder
 
 #: A table is sorted in memory, at about 36 bytes a posting.
@@ -50,14 +51,14 @@ class Covering(Ladder):
 
     @classmethod
     def _fitted(
-        cls, settings: Settings, shape: _costs.Shape, cost: float, posting: float, **fields: Any
+        cls, settings: Settings, shape: Shape, cost: float, posting: float, **fields: Any
     ) -> Covering:
         """A plan under which a query has this `cost`, and testing one key that of `posting`."""
         costs = _costs.of(settings, shape)
         return cls(
             radius=settings.radius or 0.0,
             _distance=settings.distance,
-            _dim=shape.dim,
+            _dim=None if settings.metric == "tlsh" else shape.dim,
             _rows=shape.rows,
             _tail=_costs.tail(cost, costs),
             _costs=_costs.Probing(_costs.FIND, posting, costs.candidate, costs.row),

@@ -14,7 +14,11 @@ from . import _costs
 from ._cells import MAX_DIM
 from ._covering import Covering
 
-_FAMILIES = {"rademacher": Rademacher, "cube": Cube, "sphere": Sphere}
+_FAMILIES: dict[str, type[Rademacher | Cube | Sphere]] = {
+    "rademacher": Rademacher,
+    "cube": Cube,
+    "sphere": Sphere,
+}
 #: A key has 64 bits, and a digit needs two to tell three adjacent cells from the others.
 _MOST_DIGITS = 32
 _MOST_TABLES = 1 << 16

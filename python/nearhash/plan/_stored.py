@@ -6,20 +6,26 @@ import functools
 import json
 from typing import Any
 
-from .._errors import CorruptIndexError
-from ._cells import Cells
-from ._covering import Covering
-from ._ladder import Ladder
+import numpy as np
+
+from .. import _lazy
+from .._errors import decoding
 from ._plan import Plan
-from ._tables import Tables
-from ._textbook import Textbook
 
 
-def decode(stored: dict[str, Any]) -> Plan:
+def _decode(stored: dict[str, Any]) -> Plan:
+    """A reader needs the code of only its own method."""
+    with _lazy.IMPORTING:
+        if stored["method"] == "cells":
+            from ._cells import Cells
+
+            return Cells._decode(stored)
+        from ._covering import Covering
+        from ._ladder import Ladder
+        from ._tables import Tables
+        from ._textbook import Textbook
     if stored["method"] == Ladder.method:
         return Ladder()
-    if stored["method"] == Cells.method:
-        return Cells._decode(stored)
     if stored["method"] == Covering.method:
         return Covering._decode(stored)
     if "rho" in stored:
@@ -29,12 +35,18 @@ def decode(stored: dict[str, Any]) -> Plan:
 
 @functools.lru_cache(maxsize=32)
 def loads(text: str) -> Plan:
-    try:
-        return decode(json.loads(text))
-    except (KeyError, TypeError, ValueError) as error:
-        raise CorruptIndexError(f"the index is damaged: bad plan ({error!r})") from None
+    with decoding("plan"), np.errstate(divide="raise"):
+        plan = _decode(json.loads(text))
+        # Between them, these use every field.
+        repr(plan)
+        plan._check_room(0)
+        if plan._tail_limit < 0:
+            raise ValueError("a negative tail")
+        return plan
 
 
 def advise(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
     """Answers the core, which asks once for each kind of query and remembers."""
-    return json.dumps(loads(plan)._advise(recall, measured), allow_nan=False)
+    loaded = loads(plan)
+    with decoding("plan or calibration"):
+        return json.dumps(loaded._advise(recall, measured), allow_nan=False)

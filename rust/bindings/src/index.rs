@@ -206,6 +206,10 @@ impl Index {
         run(py, 1, None, |workers, _| self.inner.remove(&keys, workers))
     }
 
+    fn check_rows(&self, py: Python) -> PyResult<()> {
+        run(py, 1, None, |workers, _| self.inner.check_rows(workers))
+    }
+
     fn flush(&self, py: Python, progress: Option<Py<PyAny>>) -> PyResult<()> {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.flush(workers))
     }

@@ -2,10 +2,12 @@
 
 use std::borrow::Cow;
 
-use nearhash_core::Keys;
+use nearhash_core::{Error, Keys};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
+
+use crate::errors::to_python as to_exception;
 
 /// The UTF-8 of any `str`. A lone surrogate is encoded like any other code point.
 pub fn utf8<'a>(text: &'a Bound<'_, PyString>) -> PyResult<Cow<'a, [u8]>> {
@@ -31,7 +33,8 @@ pub fn to_python(py: Python<'_>, keys: Keys) -> PyResult<Bound<'_, PyAny>> {
         Ok(valid) => Ok(PyString::new(py, valid).into_any().unbind()),
         Err(_) => PyBytes::new(py, key)
             .call_method1("decode", ("utf-8", "surrogatepass"))
-            .map(Bound::unbind),
+            .map(Bound::unbind)
+            .map_err(|_| to_exception(Error::Corrupt("a key is not text".into()))),
     };
     Ok(match keys {
         Keys::Ints(ints) => ints.into_pyarray(py).into_any(),

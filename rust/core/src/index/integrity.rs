@@ -30,6 +30,11 @@ impl Index {
         self.checked(workers)?.copy_to(path, workers)
     }
 
+    /// Verifies the items and their keys, in this thread's transaction if it has one.
+    pub fn check_rows(&self, workers: Workers) -> Result<()> {
+        self.read(|snapshot| snapshot.verify_rows(workers))
+    }
+
     fn checked(&self, workers: Workers) -> Result<Snapshot<'_>> {
         let snapshot = Snapshot::verified(&self.env, workers)?;
         self.check_shape(&snapshot)?;

@@ -3,6 +3,7 @@
 use super::Index;
 use crate::bitset::Bitset;
 use crate::copies::originals;
+use crate::error::corrupt;
 use crate::method::{Corpus, Join, Links};
 use crate::store::Snapshot;
 use crate::{Advisor, Guarantee, Reach, Result, Workers};
@@ -91,6 +92,9 @@ impl Index {
             for (&row, mut answer) in group.iter().zip(finder.answer(&items, first, pulse)?) {
                 // If both rows of a pair are asked, the earlier one answers for it.
                 answer.hits.retain(|hit| hit.row > row || joined.contains(hit.row));
+                if answer.hits.iter().any(|hit| hit.row >= snapshot.state().len()) {
+                    return Err(corrupt!("a bucket leads to no row"));
+                }
                 links.link(row, &answer.hits)?;
                 weakest = weakest.min(answer.guarantee);
             }

@@ -26,7 +26,8 @@ impl Index {
         })
     }
 
-    /// Drops removed rows, and builds all buckets anew by `plan`.
+    /// Drops removed rows, and builds all buckets anew by `plan`. The rows get new checksums, so
+    /// [`Self::check_rows`] must come first.
     pub fn rebuild(&self, plan: &str, workers: Workers) -> Result<()> {
         self.write(|writer| {
             for column in std::mem::take(&mut writer.state.segments).iter().flat_map(|s| &s.columns)
@@ -79,8 +80,6 @@ fn flush(method: &dyn Method, writer: &mut Writer, workers: Workers) -> Result<(
 /// Renumbers the live rows from zero, in their order. There must be no segments.
 fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
     let Some(old) = writer.state.rows.filter(|_| writer.state.removed > 0) else { return Ok(()) };
-    // The rows are about to get new checksums.
-    writer.snapshot().verify_rows(workers)?;
     let mut like = |values: Values| {
         let width = values.data.width();
         writer.state.new_values(values.ends.is_none().then_some(width), width)

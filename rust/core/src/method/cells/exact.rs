@@ -9,6 +9,7 @@ use super::layout::{Bucket, Buckets};
 use super::panels::Vector;
 use super::shadows::Bounder;
 use super::shortlist::Shortlist;
+use crate::error::corrupt;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::metric::{exact_sum, squared_norm};
 use crate::ranking::{Scored, least};
@@ -54,7 +55,7 @@ impl Searcher for Prover<'_> {
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let mut sights = Vec::with_capacity(searches.len());
         for search in searches.iter_mut() {
-            let mut sight = self.sight(search);
+            let mut sight = self.sight(search)?;
             for rank in 0..sight.nearest.len() {
                 let number = sight.nearest[rank].number() as usize;
                 for segment in &self.segments {
@@ -100,7 +101,7 @@ impl Searcher for Prover<'_> {
 }
 
 impl Prover<'_> {
-    fn sight(&self, search: &Search) -> Sight {
+    fn sight(&self, search: &Search) -> Result<Sight> {
         let Cells { space, panels, norms, centroids, axes, metric, .. } = self.cells;
         let products =
             |vector: &Vector| panels.first_products(norms.len(), std::slice::from_ref(vector));
@@ -112,9 +113,11 @@ impl Prover<'_> {
         }
         scores[norms.len()..norms.len().next_multiple_of(LANES)].fill(f32::INFINITY);
         let nearest = least(&scores, FIRST.min(norms.len()));
-        let anchor = Vector::new(centroids.get(nearest[0].number() as usize));
+        let first = nearest.first().filter(|it| (it.number() as usize) < norms.len());
+        let first = first.ok_or_else(|| corrupt!("a row or a centroid is not finite"))?;
+        let anchor = Vector::new(centroids.get(first.number() as usize));
         let image = axes.as_ref().map(|axes| axes.of_point(&point));
-        Sight {
+        Ok(Sight {
             norm: squared.sqrt(),
             moved: vector.error,
             scores,
@@ -125,7 +128,7 @@ impl Prover<'_> {
             shortlist: Shortlist::new(search, self.goal, ruler, 1.0),
             spent: 0,
             is_hopeless: false,
-        }
+        })
     }
 
     /// Lists the rows of a bucket that the bounds do not exclude.

@@ -122,6 +122,9 @@ impl Cells {
         })?;
         let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
         let centroids = Centroids::new(rounded.values(), dim);
+        if !(squared_norm(centroids.values()) + space.scale()).is_finite() {
+            return Err(corrupt!("its centroids are not finite"));
+        }
         let axes =
             (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =

@@ -69,6 +69,23 @@ impl Plan {
         usize::from(self.stages) * usize::from(self.blocks) * usize::from(self.width)
     }
 
+    /// Whether the map gives as many rows as the plan has.
+    fn fits(&self, dim: usize) -> bool {
+        let (width, is_one_table) =
+            (usize::from(self.width), self.rows() == usize::from(self.width));
+        match &self.map {
+            Map::Independent { .. } => true,
+            Map::Principal => is_one_table && width <= dim,
+            Map::Coordinates { positions } => is_one_table && positions.len() == width,
+            &Map::Rotation { k, is_hashed } => {
+                let k = usize::from(k);
+                (1..=dim).contains(&k)
+                    && dim.div_ceil(k) == usize::from(self.blocks)
+                    && (is_hashed || k == width)
+            }
+        }
+    }
+
     fn matrix(
         &self,
         space: &Space,
@@ -135,6 +152,7 @@ impl Grid {
             || !(1..=MOST_NUMBERS).contains(&plan.rows().saturating_mul(dim))
             || !(1..=32).contains(&plan.bits)
             || digits * usize::from(plan.bits) > 64
+            || !plan.fits(dim)
         {
             return Err(corrupt!("its plan has an impossible grid"));
         }
@@ -144,7 +162,7 @@ impl Grid {
         let unit = plan.side * space.scale();
         let matrix: Vec<_> = drawn.into_iter().map(|value| f64::from(value) / unit).collect();
         let group = if plan.is_ball { plan.width.into() } else { 1 };
-        Ok(Self {
+        let grid = Self {
             longest: matrix.chunks(dim).map(norm).fold(0.0, f64::max),
             lattice: Lattice { bits: plan.bits.into(), group },
             is_cosine: data.metric == Metric::Cosine,
@@ -153,7 +171,14 @@ impl Grid {
             space,
             matrix,
             tables,
-        })
+        };
+        // So many cells meet the largest cube within a neighbourhood.
+        let edge = 2.0 * grid.reach(&vec![0.0; dim], radius).0 / (group as f64).sqrt();
+        let cells = (edge + 1.0).powi(digits as i32);
+        if grid.plan.eager.is_some_and(|each| !(1.0..=2.0 * each as f64).contains(&cells)) {
+            return Err(corrupt!("its plan has more cells than it says"));
+        }
+        Ok(grid)
     }
 
     /// How far apart, in cells, the images of two items within `radius` may be; and by how much

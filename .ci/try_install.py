@@ -1,0 +1,43 @@
+"""Installs nearhash in a clean environment outside the checkout, and runs the README's example.
+
+The argument is what `pip install` takes, or a folder that holds one wheel or sdist.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+README = Path(__file__).resolve().parent.parent / "README.md"
+TRIAL = """
+import doctest, pathlib, sys, nearhash
+package = pathlib.Path(nearhash.__file__).resolve().parent
+assert pathlib.Path(sys.prefix).resolve() in package.parents, package
+assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
+text = pathlib.Path(sys.argv[1]).read_text("utf-8").replace("\\n```", "\\n\\n```")
+result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "README", "", 0))
+assert result.attempted > 0 and result.failed == 0, result
+"""
+
+
+def main(source: str) -> None:
+    if Path(source).is_dir():
+        (file,) = Path(source).resolve().iterdir()
+        source = str(file)
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    with tempfile.TemporaryDirectory() as scratch:
+        venv.create(folder := Path(scratch, "environment"), with_pip=True)
+        programs = folder / ("Scripts" if os.name == "nt" else "bin")
+        for program, *arguments in (
+            ("python", "-m", "pip", "install", "--quiet", "--no-compile", source),
+            ("python", "-c", TRIAL, str(README)),
+            ("nearhash", "check", "vectors.nh"),
+        ):
+            command = [str(programs / program), *arguments]
+            subprocess.run(command, cwd=scratch, env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
