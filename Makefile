@@ -6,20 +6,25 @@ BIN := $(VENV)/bin
 MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin
 RUST_SOURCES := Cargo.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: demo test lint wheel installs soak bench clean
+.PHONY: demo test lint lint-python lint-rust wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
 
 test: $(VENV)/built $(VENV)/group-test
 	cargo test --package nearhash-core
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
+	$(BIN)/python -m compileall -q python
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-lint: $(VENV)/built $(VENV)/group-lint
-	$(BIN)/ruff check
-	$(BIN)/ruff format --check
+lint: lint-rust lint-python
+
+lint-rust: $(VENV)/tools
 	cargo fmt --check
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --all-targets -- --deny warnings
+
+lint-python: $(VENV)/built $(VENV)/group-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest nearhash._core
 

@@ -47,14 +47,28 @@ def _debian(package: str) -> Path:
     return target
 
 
-def _fashion() -> Array:
+def labelled_fashion() -> tuple[Array, Array, Array, Array]:
+    """The training images and their labels, and the test images and theirs."""
     root = _debian("dataset-fashion-mnist")
 
-    def images(name: str) -> Array:
-        packed = next(root.rglob(f"{name}-images-idx3-ubyte.gz")).read_bytes()
-        return np.frombuffer(gzip.decompress(packed), np.uint8, offset=16).reshape(-1, 784)
+    def read(name: str, header: int) -> Array:
+        packed = next(root.rglob(f"{name}-ubyte.gz")).read_bytes()
+        return np.frombuffer(gzip.decompress(packed), np.uint8, offset=header)
 
-    return np.concatenate([images("t10k")[:QUERIES], images("train")]).astype(np.float32)
+    def images(part: str) -> Array:
+        return read(f"{part}-images-idx3", 16).reshape(-1, 784).astype(np.float32)
+
+    return (
+        images("train"),
+        read("train-labels-idx1", 8),
+        images("t10k"),
+        read("t10k-labels-idx1", 8),
+    )
+
+
+def _fashion() -> Array:
+    train, _, test, _ = labelled_fashion()
+    return np.concatenate([test[:QUERIES], train])
 
 
 def _descriptors(detector: Any) -> Array:

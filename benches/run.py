@@ -16,6 +16,7 @@ SUITES = (
     "grids",
     "embedding",
     "bulk",
+    "learning",
     "pairs",
     "minwise",
 )
@@ -65,6 +66,7 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
     import exact
     import grids
     import histories
+    import learning
     import minwise
     import radius
     import texts
@@ -100,6 +102,9 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
         embedding.beside_lmdb(data)
     if "bulk" in suites and name == "sift":
         embedding.bulk_load()
+    if "learning" in suites and name == "fashion":
+        learning.classifier()
+        learning.projections(data)
     if "scaling" in suites and name == "sift":
         radius.scaling(data)
 

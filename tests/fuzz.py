@@ -154,6 +154,7 @@ def clean_files():
         "f.txt": "one line\r\nand é another\r\n".encode("cp1252"),
         "f.parquet": table.getvalue(),
         "f.npy": array.getvalue(),
+        "f.map": array.getvalue(),
         "f.fvecs": np.hstack([lengths.view("<f4"), vectors]).tobytes(),
         "f.bvecs": np.hstack([lengths.view("u1"), vectors.astype("u1")]).tobytes(),
     }
@@ -171,6 +172,8 @@ def files(rng, path):
     path.mkdir()
     (file := path / ("unnamed" if rng.random() < 0.2 else name)).write_bytes(data)
     try:
+        if name == "f.map":
+            return nearhash.reduce.load(file) and "read"
         with (
             open_reader(str(file), Options()) as it,
             it.writer(io.BytesIO(), is_alone=True) as write,

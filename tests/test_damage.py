@@ -106,6 +106,19 @@ def test_damaged_buckets_are_rebuilt_from_the_items(path, items, where, cli):
         assert (index.within(items).keys == np.arange(3000)).all()
 
 
+def test_a_bucket_under_a_wrong_key_is_swept_away(path, items):
+    with lmdb.open(str(path), max_dbs=5, lock=False) as env:
+        columns = env.open_db(b"columns")
+        with env.begin(write=True, db=columns) as txn:
+            key, _ = list(txn.cursor())[-1]
+            txn.put(b"\x40" + key[1:], txn.pop(key))
+    with nearhash.open(path) as index:
+        with pytest.raises(CorruptIndexError, match="rebuilds"):
+            index.check()
+        index.optimize()
+        index.check()
+
+
 def test_a_damaged_lock_file_is_set_up_again(path, items, rng):
     (path / "lock.mdb").write_bytes(rng.bytes(1000))
     with nearhash.open(path) as index:

@@ -165,11 +165,11 @@ def test_what_is_at_a_limit_is_kept():
 def test_a_read_only_directory_can_be_read_and_holds_writers_off_meanwhile():
     """The superuser may write anywhere, so the reader gives that up."""
     script = """
-    import numpy as np, os, signal, time
+    import numpy as np, os, signal, threading, time
     from nearhash.plan._ladder import Ladder
     signal.alarm(60)
     path, items = sys.argv[1], np.random.default_rng(0).random((4000, 32))
-    owner = nearhash.create(path, "lp", p=1.5, plan=Ladder(), threads=1)
+    owner = nearhash.create(path, "lp", p=1.7, plan=Ladder(), threads=1)
     owner.add(items)
     for name in ("data.mdb", "lock.mdb", ""):
         os.chmod(os.path.join(path, name), 0o444 if name else 0o555)
@@ -185,14 +185,24 @@ def test_a_read_only_directory_can_be_read_and_holds_writers_off_meanwhile():
             assert "read-only" in str(error)
             os.write(tell, b".")
         assert (index.search(items[:100], 4000).keys[::4000] == np.arange(100)).all()
-        while len(index) == 4000:
-            time.sleep(0.01)
+
+        def read_until_the_last_write():
+            while len(index) == 4000:
+                index.search(items[:10], 4000)
+
+        # Their calls overlap, so the ticket is never free unless the writer makes it so.
+        threads = [threading.Thread(target=read_until_the_last_write) for _ in range(4)]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
         os._exit(0)
     os.close(tell)
     assert os.read(ready, 1)
     time.sleep(0.1)
     for _ in range(3):
         owner.add(items[::-1], range(4000))
+        time.sleep(0.1)
     owner.add(items[0])
     print(os.waitpid(child, 0)[1])
     """

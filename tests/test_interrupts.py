@@ -3,6 +3,7 @@
 import pytest
 
 import nearhash
+from nearhash.plan._ladder import Ladder
 from support import in_another_process
 
 INTERRUPT = """
@@ -28,7 +29,7 @@ INTERRUPT = """
 VECTORS = "items = rng.standard_normal((150_000, 64), np.float32)"
 STORED = VECTORS + "; index.add(items)"
 #: Every distance is computed in full, and slowly.
-SLOW = {"metric": "lp", "p": 1.5, "recall": 1}
+SLOW = {"metric": "lp", "p": 1.7, "plan": Ladder()}
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_processes_that_create_one_index_at_once_end_well(tmp_path):
 def test_a_dead_reader_does_not_keep_pages_from_being_reused(path):
     script = """
     from nearhash.plan._ladder import Ladder
-    index = nearhash.create(path, "lp", p=1.5, plan=Ladder(), threads=1)
+    index = nearhash.create(path, "lp", p=1.7, plan=Ladder(), threads=1)
     index.add(items := rng.random((20_000, 32)))
     child = fork(lambda: index.search(items, 1000))
     time.sleep(0.3)
@@ -270,6 +270,16 @@ def test_closing_lets_a_query_on_another_thread_finish(rng):
     for call in [*calls, lambda it: it.search(items[0]), lambda it: it.add(items[0])]:
         with pytest.raises(StorageError, match="closed"):
             call(index)
+
+
+def test_closing_lets_a_write_on_another_thread_finish(path):
+    index = nearhash.create(path, "l2")
+    with nearhash.open(path) as other, ThreadPoolExecutor(1) as pool:
+        with other.transaction():
+            waiting = pool.submit(index.add, [1])
+            threading.Event().wait(0.2)
+            index.close()
+        assert (waiting.result().tolist(), len(other)) == ([0], 1)
 
 
 def test_a_file_replaced_beside_a_lock_in_use_is_refused(path, tmp_path):

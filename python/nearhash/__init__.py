@@ -24,10 +24,10 @@ from ._results import Neighbors, NeighborsBatch
 from ._shingles import chars, words
 
 if TYPE_CHECKING:
-    from . import digests, families, plan
+    from . import curves, digests, families, plan, reduce
 else:
     __getattr__, __dir__ = _lazy.attributes(
-        __name__, {it: it for it in ("digests", "families", "plan")}
+        __name__, {it: it for it in ("curves", "digests", "families", "plan", "reduce")}
     )
 
 __all__ = [
@@ -44,9 +44,11 @@ __all__ = [
     "StorageError",
     "chars",
     "create",
+    "curves",
     "digests",
     "families",
     "open",
     "plan",
+    "reduce",
     "words",
 ]

@@ -11,7 +11,6 @@ __all__ = [
     "Counts",
     "Functions",
     "Index",
-    "Projection",
     "Sets",
     "add_new",
     "backup",
@@ -19,9 +18,13 @@ __all__ = [
     "clusters",
     "conjoin",
     "create",
+    "curve_keys",
+    "curve_points",
     "merge",
     "nilsimsa",
     "pairs",
+    "project",
+    "random_matrix",
     "sample_distances",
     "simhash",
     "tlsh",
@@ -35,6 +38,14 @@ FORMAT_VERSION: int
 
 def create(path: os.PathLike[str], settings: str) -> None: ...
 def conjoin(values: NDArray[np.int64], k: int) -> NDArray[np.int64]: ...
+def random_matrix(rows: str, count: int, dim: int, seed: int) -> NDArray[np.float32]: ...
+def project(data: _Data, dim: int, matrix: NDArray[Any], threads: int) -> NDArray[Any]: ...
+def curve_keys(
+    points: NDArray[np.uint32], curve: tuple[bool, int, int], threads: int
+) -> NDArray[np.uint64]: ...
+def curve_points(
+    keys: NDArray[np.uint64], curve: tuple[bool, int, int], threads: int
+) -> NDArray[np.uint32]: ...
 def simhash(sets: Sets, threads: int) -> NDArray[np.uint64]: ...
 def nilsimsa(data: NDArray[np.uint8]) -> bytes: ...
 def tlsh(data: NDArray[np.uint8]) -> str: ...
@@ -75,11 +86,6 @@ class Sets:
 class Functions:
     def __new__(cls, description: str, count: int, seed: int) -> Functions: ...
     def hash(self, data: _Data, dim: int, threads: int) -> NDArray[np.uint32]: ...
-
-@final
-class Projection:
-    def __new__(cls, rows: str, count: int, dim: int, seed: int) -> Projection: ...
-    def apply(self, data: _Data, dim: int, threads: int) -> NDArray[np.float64]: ...
 
 @final
 class Clustering:

@@ -59,6 +59,7 @@ class Index:
         core = self._connect()
         self._settings = Settings.decode(core.settings())
         self._keeper: Upkeep | None = None
+        self._known_dim = self._settings.dim
         self._path = path
         self._readonly = readonly
         self._handle: _core.Index | None = core
@@ -195,19 +196,10 @@ class Index:
         A block within a block joins it, so an exception that leaves the inner one undoes both.
         """
         core = self._writable()
-        if core.in_transaction():
-            try:
-                yield self
-            except BaseException:
-                core.fail()
-                raise
-            return
-        try:
-            core.begin()
+        with _transaction(core):
             yield self
-            self._live().commit()
-        finally:
-            core.rollback()
+            # Closing the index in the block must not commit it.
+            self._live()
 
     def _write(
         self, change: Callable[[_core.Index], _T], report: _progress.Report | None = None
@@ -218,14 +210,14 @@ class Index:
         def write() -> _T:
             # The core checks its input first, and fails the transaction if it fails later.
             result = change(core)
-            with self.transaction():
+            with _transaction(core):
                 self._upkeep.after_write(core, report)
             return result
 
         if core.in_transaction():
             return write()
         while True:
-            with contextlib.suppress(MapFullError), self.transaction():
+            with contextlib.suppress(MapFullError), _transaction(core):
                 return write()
 
     # Searching
@@ -371,7 +363,7 @@ class Index:
 
         def calibrate(core: _core.Index) -> None:
             core.set_queries(data, dim, self._upkeep.MOST_QUERIES)
-            with self.transaction():
+            with _transaction(core):
                 self._upkeep.calibrate(core, None)
 
         # Sets and digests are only ever searched with a proof.
@@ -488,13 +480,37 @@ class Index:
         return self._live()
 
     def _dim(self) -> int | None:
-        return self._settings.dim or self._live().counts().dim
+        if self._known_dim is not None:
+            return self._known_dim
+        core = self._live()
+        dim = core.counts().dim
+        # Once committed, it never changes.
+        self._known_dim = None if core.in_transaction() else dim
+        return dim
 
     def _encode(self, items: object, report: _progress.Report | None) -> _items.Batch:
         metric, shingles, threads = self._settings.metric, self._settings.shingles, self._threads
         return _items.encode(
             items, metric, dim=self._dim, shingles=shingles, threads=threads, report=report
         )
+
+
+@contextlib.contextmanager
+def _transaction(core: _core.Index) -> Iterator[None]:
+    """Opens this thread's transaction for the block, or joins it."""
+    if core.in_transaction():
+        try:
+            yield
+        except BaseException:
+            core.fail()
+            raise
+        return
+    try:
+        core.begin()
+        yield
+        core.commit()
+    finally:
+        core.rollback()
 
 
 def _remove(path: Path, owner: int) -> None:

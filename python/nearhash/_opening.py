@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from . import _arguments, _core, _lazy
 from ._errors import InputError
@@ -11,6 +13,9 @@ from ._index import Index
 from ._settings import Settings
 from ._shingles import Shingles
 from .plan._plan import Plan
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 
 def create(
@@ -65,7 +70,7 @@ def create(
         raise InputError("method 'covering' needs a radius or a threshold")
     _arguments.threads(threads)
     if path is None:
-        return _temporary(settings, threads)
+        return _temporary(lambda directory: _core.create(directory, settings.encode()), threads)
     directory = _arguments.directory(path)
     try:
         _core.create(directory, settings.encode())
@@ -93,14 +98,29 @@ def open(
     return Index(_arguments.directory(path), readonly=bool(readonly), threads=threads)
 
 
-def _temporary(settings: Settings, threads: int | None) -> Index:
+def contents(index: Index) -> bytes:
+    """The file of a compact copy."""
+    with _lazy.IMPORTING:
+        import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="nearhash-") as directory:
+        index.backup(directory)
+        return (_arguments.directory(directory) / "data.mdb").read_bytes()
+
+
+def restored(data: bytes, threads: int | None) -> Index:
+    """A temporary index with the `contents` of another."""
+    return _temporary(lambda directory: (directory / "data.mdb").write_bytes(data), threads)
+
+
+def _temporary(fill: Callable[[Path], object], threads: int | None) -> Index:
     with _lazy.IMPORTING:
         import shutil
         import tempfile
 
     directory = _arguments.directory(tempfile.mkdtemp(prefix="nearhash-"))
     try:
-        _core.create(directory, settings.encode())
+        fill(directory)
         return Index(directory, readonly=False, threads=threads, temporary=True)
     except BaseException:
         shutil.rmtree(directory, ignore_errors=True)

@@ -25,6 +25,8 @@ def encode(
     report: Report | None = None,
 ) -> Batch:
     """`dim` is asked only where the items do not show their own dimension."""
+    if isinstance(items, Batch):
+        return items
     if shingles is not None:
         return encode_sets(items, shingles, threads, report)
     if metric == "tlsh":

@@ -13,10 +13,15 @@ from .._errors import InputError
 from .batch import Batch, check_dim
 
 _FORMS = "bytes, an int, or an array of uint8 (packed bits) or bool"
+_UINT8 = np.dtype(np.uint8)
 _ONE_ITEM = (bytes, bytearray, memoryview, int, np.integer)
 
 
 def encode_bits(items: Any, known_dim: Callable[[], int | None]) -> Batch:
+    # One packed code, as a query in a loop would be, needs none of what follows.
+    is_packed = type(items) is np.ndarray and items.ndim == 1 and items.dtype == _UINT8
+    if is_packed and 8 * len(items) == known_dim() and items.flags.c_contiguous:
+        return Batch(items[None], 8 * len(items), True)
     if isinstance(items, _ONE_ITEM):
         return _from_list([items], known_dim())._replace(single=True)
     if hasattr(items, "__array__") and (array := np.asarray(items)).dtype != object:

@@ -38,7 +38,7 @@ class Bounded(Family):
         most = min(MAX_FUNCTIONS, MAX_NUMBERS // 2 // self._dim)
         self.count = _arguments.integer("count", count, 1, most)
         self.seed = _arguments.seed(seed)
-        self._drawn: _core.Projection | None = None
+        self._drawn: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_drawn": None}
@@ -68,8 +68,11 @@ class Bounded(Family):
         vectors, dim, single = encode_vectors(items)
         assert isinstance(vectors, np.ndarray)
         if self._drawn is None:
-            self._drawn = _core.Projection(self._rows, count, self._dim, self.seed)
-        images = self._drawn.apply(vectors, dim, _arguments.threads(None)).reshape(-1, count)
+            drawn = _core.random_matrix(self._rows, count, self._dim, self.seed)
+            self._drawn = drawn.reshape(count, -1).astype(float)
+        images = _core.project(vectors, dim, self._drawn, _arguments.threads(None)).reshape(
+            -1, count
+        )
         side = self._radius * self._stretch * (1 + _WIDENING)
         blurs = (dim + 8) * 2.0**-52 * np.abs(vectors).sum(axis=1, dtype=float)
         if (far := np.flatnonzero(blurs > _WIDENING / 4 * side)).size:

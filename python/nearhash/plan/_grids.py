@@ -199,11 +199,14 @@ class _Task:
         cls, metric: str, dim: int, p: float | None, radius: float, n: int, fast: str, most: int
     ) -> _Task:
         _arguments.one_of("metric", metric, ("l2", "l1", "linf", "lp", "cosine"))
-        least = 1e-12 if metric == "cosine" else 1e-100
+        dim = _arguments.integer("dim", dim, 1, _arguments.MAX_DIM)
+        # Below this, a cosine's rounding would be a good part of the radius.
+        least = (dim + 8) * 1e-13 if metric == "cosine" else 1e-100
+        expected = f"positive, and from {least:.3g} to 1e100"
         return cls(
             Settings.checked(metric, p=p),
-            _arguments.integer("dim", dim, 1, _arguments.MAX_DIM),
-            _arguments.real("radius", radius, "positive", lambda r: least <= r <= 1e100),
+            dim,
+            _arguments.real("radius", radius, expected, lambda r: least <= r <= 1e100),
             _arguments.integer("n", n, 1, 2**32),
             _arguments.one_of("fast", fast, ("preprocessing", "query")) == "query",
             _arguments.integer("max_bytes", most),

@@ -15,6 +15,7 @@ from ._sample import Sample
 
 _STRENGTHS = range(5)
 _KEY_BITS = 64
+_MOST_TABLES = 256
 
 
 def fit(
@@ -22,7 +23,10 @@ def fit(
 ) -> tuple[float, Covering]:
     """The cost of a query under the cheapest plan, and that plan. `sample` has the Hamming
     distances on the `bits` that are covered."""
-    radius, most = min(int(settings.radius or 0), bits), max(1, row_budget // _costs.POSTING_BYTES)
+    radius, most = (
+        min(int(settings.radius or 0), bits),
+        min(_MOST_TABLES, row_budget // _costs.POSTING_BYTES),
+    )
     model = _Model(bits, radius, shape.rows, sample, _costs.of(settings, shape).candidate)
     options = [
         (cost * tables**_costs.TABLE_PRICE, cost, parts, strength, tables)

@@ -31,30 +31,6 @@ impl Functions {
 }
 
 #[pyclass(frozen, module = "nearhash._core")]
-pub struct Projection(family::Projection);
-
-#[pymethods]
-impl Projection {
-    #[new]
-    fn new(py: Python, rows: &str, count: usize, dim: usize, seed: u64) -> PyResult<Self> {
-        host::detached(py, || family::Projection::new(rows, count, dim, seed).map(Self))
-    }
-
-    fn apply<'py>(
-        &self,
-        data: &Bound<'py, PyAny>,
-        dim: usize,
-        threads: usize,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let batch = Batch::borrow(data, dim)?;
-        let items = batch.items()?;
-        let images =
-            host::run(data.py(), threads, None, |workers, _| self.0.apply(items, workers))?;
-        Ok(images.into_pyarray(data.py()))
-    }
-}
-
-#[pyclass(frozen, module = "nearhash._core")]
 pub struct Clustering(cluster::Clustering);
 
 #[pymethods]

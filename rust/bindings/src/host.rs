@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use nearhash_core::{Error, Progress, Result, Workers};
+use nearhash_core::{Error, Progress, Result, Workers, count_forks};
 use pyo3::prelude::*;
 
 use crate::errors::{NearhashError, to_python};
@@ -20,10 +20,16 @@ pub struct Host {
 impl Host {
     /// Runs Python code. Its exception stops the core, and is raised in the end.
     pub fn call<T>(&self, call: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
-        Python::attach(call).map_err(|exception| {
+        let forks = count_forks();
+        let result = Python::attach(call).map_err(|exception| {
             self.raised.replace(Some(exception));
             Error::Interrupted
-        })
+        });
+        // A signal handler may have forked, and the child must not go on with the parent's work.
+        if count_forks() != forks {
+            return Err(Error::Storage("this call began before the process forked".into()));
+        }
+        result
     }
 }
 

@@ -10,6 +10,7 @@ mod families;
 mod host;
 mod index;
 mod keys;
+mod maps;
 mod matching;
 mod sets;
 mod upkeep;
@@ -31,9 +32,11 @@ mod _core {
     #[pymodule_export]
     use crate::digests::{nilsimsa, simhash, tlsh};
     #[pymodule_export]
-    use crate::families::{Clustering, Functions, Projection, conjoin};
+    use crate::families::{Clustering, Functions, conjoin};
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
+    #[pymodule_export]
+    use crate::maps::{curve_keys, curve_points, project, random_matrix};
     #[pymodule_export]
     use crate::matching::{add_new, clusters, pairs};
     #[pymodule_export]

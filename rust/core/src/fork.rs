@@ -57,6 +57,11 @@ pub fn watch() {
     crate::linalg::inner_products(&[0_f32; 64 * 64], &[0.0; 64 * 64], 64, &mut [0.0; 64 * 64]);
 }
 
+/// It differs between a process and its forked child.
+pub fn count() -> u64 {
+    FORKS.load(Relaxed)
+}
+
 /// A value that only the process that made it drops.
 pub struct Owned<T> {
     value: ManuallyDrop<T>,
@@ -65,11 +70,11 @@ pub struct Owned<T> {
 
 impl<T> Owned<T> {
     pub fn new(value: T) -> Self {
-        Self { value: ManuallyDrop::new(value), forks: FORKS.load(Relaxed) }
+        Self { value: ManuallyDrop::new(value), forks: count() }
     }
 
     pub fn is_inherited(&self) -> bool {
-        self.forks != FORKS.load(Relaxed)
+        self.forks != count()
     }
 
     /// The value, unless it is inherited.

@@ -10,6 +10,7 @@ mod basis;
 mod bitset;
 pub mod cluster;
 mod copies;
+pub mod curves;
 pub mod digest;
 mod error;
 pub mod family;
@@ -32,7 +33,7 @@ pub mod text;
 mod workers;
 
 pub use error::{Error, Result};
-pub use fork::watch as watch_forks;
+pub use fork::{count as count_forks, watch as watch_forks};
 pub use items::Items;
 pub use keys::{KeyKind, Keys};
 pub use method::{Advisor, Goal, Guarantee, Observations, Question, Reach, Request};

@@ -1,9 +1,32 @@
 //! Matrix products on row-major slices of `f32` or `f64`.
 
-pub trait Float: Copy + From<f32> + 'static {}
+use std::borrow::Cow;
 
-impl Float for f32 {}
-impl Float for f64 {}
+pub trait Float: Copy + From<f32> + Send + Sync + 'static {
+    fn widen(values: &[f32]) -> Cow<'_, [Self]>;
+
+    fn is_finite(self) -> bool;
+}
+
+impl Float for f32 {
+    fn widen(values: &[f32]) -> Cow<'_, [Self]> {
+        values.into()
+    }
+
+    fn is_finite(self) -> bool {
+        self.is_finite()
+    }
+}
+
+impl Float for f64 {
+    fn widen(values: &[f32]) -> Cow<'_, [Self]> {
+        values.iter().copied().map(Self::from).collect()
+    }
+
+    fn is_finite(self) -> bool {
+        self.is_finite()
+    }
+}
 
 /// Sets `out[i * n + j]` to the inner product of row `i` of `left` and row `j` of `right`, where
 /// rows have `dim` elements and `right` has `n` of them.

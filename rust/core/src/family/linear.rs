@@ -1,21 +1,21 @@
 //! Random matrices. Those with bounded rows give hashes without false negatives: the images of two
 //! items within a radius are never more than a known distance apart.
 
-use bytemuck::cast_slice;
 use rand::RngExt;
+use rand_distr::StandardNormal;
 use serde::Deserialize;
 
-use crate::basis::orthonormal;
+use crate::basis::{isometry, orthonormal};
 use crate::error::input;
-use crate::linalg::inner_products;
+use crate::linalg::{Float, inner_products};
 use crate::random::{Generator, stream};
-use crate::workers::pieces;
 use crate::{Items, Metric, Result, Workers, memory};
 
-/// Items that share one matrix product.
-const TILE: usize = 192;
+/// The fewest and the most items that share one matrix product, and about its work.
+const TILE: (usize, usize) = (64, 1536);
+const PRODUCTS_A_TASK: usize = 1 << 30;
 
-/// The law of a matrix's independent rows.
+/// The law of a matrix's rows.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Rows {
@@ -25,54 +25,73 @@ pub(crate) enum Rows {
     Cube,
     /// A uniform unit vector.
     Sphere,
+    /// Standard normal coordinates.
+    Gaussian,
+    /// Uniform among those with orthonormal rows, or if the rows are too many, orthonormal columns.
+    Orthonormal,
 }
 
 impl Rows {
     /// `count` rows of `dim` coordinates.
-    pub fn draw(self, count: usize, dim: usize, random: &mut Generator) -> Result<Vec<f32>> {
-        let mut matrix = Vec::with_capacity(count * dim);
-        for _ in 0..count {
-            match self {
-                Self::Rademacher => {
-                    matrix.extend((0..dim).map(|_| if random.random() { 1.0 } else { -1.0 }));
-                }
-                Self::Cube => matrix.extend((0..dim).map(|_| random.random_range(-1.0..1.0_f32))),
-                Self::Sphere => matrix.extend(orthonormal(1, dim, random, Workers::inline())?),
+    pub fn draw(
+        self,
+        count: usize,
+        dim: usize,
+        random: &mut Generator,
+        workers: Workers,
+    ) -> Result<Vec<f32>> {
+        let mut entries =
+            |draw: fn(&mut Generator) -> f32| Ok((0..count * dim).map(|_| draw(random)).collect());
+        match self {
+            Self::Rademacher => entries(|random| if random.random() { 1.0 } else { -1.0 }),
+            Self::Cube => entries(|random| random.random_range(-1.0..1.0)),
+            Self::Gaussian => entries(|random| random.sample(StandardNormal)),
+            Self::Sphere => {
+                let rows = (0..count).map(|_| orthonormal(1, dim, random, workers));
+                Ok(rows.collect::<Result<Vec<_>>>()?.concat())
             }
+            Self::Orthonormal if count <= dim => orthonormal(count, dim, random, workers),
+            Self::Orthonormal => isometry(dim, count, random, workers),
         }
-        Ok(matrix)
     }
 }
 
-/// A random matrix outside an index, applied in double precision.
-pub struct Projection {
+/// `count` rows of `dim` coordinates, by the law that `rows` names, for use outside an index.
+pub fn random_matrix(
+    rows: &str,
+    count: usize,
     dim: usize,
-    matrix: Vec<f64>,
+    seed: u64,
+    workers: Workers,
+) -> Result<Vec<f32>> {
+    let rows: Rows =
+        serde_json::from_value(rows.into()).map_err(|cause| input!("bad family: {cause}"))?;
+    memory::ensure(count * dim, 12)?;
+    rows.draw(count, dim, &mut stream(seed, "directions"), workers)
 }
 
-impl Projection {
-    /// `rows` names their law.
-    pub fn new(rows: &str, count: usize, dim: usize, seed: u64) -> Result<Self> {
-        let rows: Rows =
-            serde_json::from_value(rows.into()).map_err(|cause| input!("bad family: {cause}"))?;
-        memory::ensure(count * dim, 12)?;
-        let matrix = rows.draw(count, dim, &mut stream(seed, "directions"))?;
-        Ok(Self { dim, matrix: matrix.into_iter().map(f64::from).collect() })
-    }
-
-    /// The images of `items`, row after row.
-    pub fn apply(&self, items: Items, workers: Workers) -> Result<Vec<f64>> {
-        items.check(Metric::L2, Some(self.dim), workers)?;
-        let count = self.matrix.len() / self.dim;
-        memory::ensure(items.len() * count, 8)?;
-        let mut images = vec![0.0; items.len() * count];
-        let tasks = pieces(0..items.len(), TILE).zip(images.chunks_mut(TILE * count));
-        workers.map("hashing", tasks, |(rows, out)| {
-            let values = rows.flat_map(|row| cast_slice::<_, f32>(items.row(row)));
-            let vectors: Vec<_> = values.copied().map(f64::from).collect();
-            inner_products(&vectors, &self.matrix, self.dim, out);
-            Ok(())
-        })?;
-        Ok(images)
-    }
+/// The images of `items`, row after row, under a `matrix` with `dim` columns.
+pub fn project<T: Float>(
+    items: Items,
+    matrix: &[T],
+    dim: usize,
+    workers: Workers,
+) -> Result<Vec<T>> {
+    items.check(Metric::L2, Some(dim), workers)?;
+    let Items::Vectors { values, .. } = items else { return Ok(Vec::new()) };
+    let (count, tile) =
+        (matrix.len() / dim, (PRODUCTS_A_TASK / matrix.len()).clamp(TILE.0, TILE.1));
+    memory::ensure(items.len() * count, size_of::<T>())?;
+    let mut images = vec![T::from(0.0); items.len() * count];
+    let tasks = values.chunks(tile * dim).zip(images.chunks_mut(tile * count)).enumerate();
+    workers.map("projecting", tasks, |(task, (vectors, images))| {
+        inner_products(&T::widen(vectors), matrix, dim, images);
+        // The fold has no branch, so it is done in vectors.
+        if images.iter().fold(true, |all, value| all & value.is_finite()) {
+            return Ok(());
+        }
+        let row = task * tile + images.iter().take_while(|value| value.is_finite()).count() / count;
+        Err(input!("the image of row {row} overflows float32"))
+    })?;
+    Ok(images)
 }

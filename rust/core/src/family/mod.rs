@@ -16,13 +16,14 @@ mod unary;
 
 use std::ops::Range;
 
-pub use linear::Projection;
 pub(crate) use linear::Rows;
+pub use linear::{project, random_matrix};
 use serde::Deserialize;
 pub use standalone::{Functions, conjoin};
 
 use crate::Result;
 use crate::error::corrupt;
+pub use crate::linalg::Float;
 use crate::random::Arrays;
 
 pub(crate) trait Family: Send + Sync {

@@ -24,21 +24,29 @@ impl Polynomials {
     }
 }
 
-/// `value` modulo the prime, for a `value` below its square: 2⁶¹ is congruent to 1.
-fn reduce(value: u128) -> u64 {
-    let sum = (value as u64 & PRIME) + (value >> 61) as u64;
-    sum.min(sum.wrapping_sub(PRIME))
+/// A congruent number below 2⁶¹ + 8, since 2⁶¹ is congruent to 1.
+#[inline(always)]
+fn fold(value: u64) -> u64 {
+    (value & PRIME) + (value >> 61)
+}
+
+#[inline(always)]
+fn reduce(value: u64) -> u64 {
+    fold(value).min(fold(value).wrapping_sub(PRIME))
 }
 
 /// Horner's rule at several points, so that one product need not wait for another.
+#[inline(always)]
 fn evaluate<const N: usize>(coefficients: &[u64], points: [u64; N]) -> [u64; N] {
-    let (points, mut values) = (points.map(|x| reduce(x.into())), [0; N]);
-    for &next in coefficients {
-        for (value, x) in values.iter_mut().zip(points) {
-            *value = reduce(u128::from(*value) * u128::from(x) + u128::from(next));
+    // With a factor of 8, a product splits at its 61st bit into its two words.
+    let (points, mut values) = (points.map(|x| 8 * reduce(x)), [fold(coefficients[0]); N]);
+    for &next in &coefficients[1..] {
+        for lane in 0..N {
+            let product = u128::from(values[lane]) * u128::from(points[lane]);
+            values[lane] = fold((product >> 64) as u64 + (product as u64 >> 3) + next);
         }
     }
-    values
+    values.map(reduce)
 }
 
 impl Scheme for Polynomials {
@@ -46,10 +54,15 @@ impl Scheme for Polynomials {
         let polynomials = self.coefficients.chunks_exact(self.independence).skip(functions.start);
         for (coefficients, out) in polynomials.zip(out) {
             let (fours, rest) = tokens.as_chunks::<4>();
-            let values = fours.iter().flat_map(|&four| evaluate(coefficients, four));
-            let least = values.chain(rest.iter().flat_map(|&x| evaluate(coefficients, [x]))).min();
+            let mut least = u64::MAX;
+            for &four in fours {
+                least = evaluate(coefficients, four).into_iter().fold(least, u64::min);
+            }
+            for &x in rest {
+                least = least.min(evaluate(coefficients, [x])[0]);
+            }
             // The high bits of a minimum are mostly zero; the low ones tell tokens apart.
-            *out = least.map_or(u32::MAX, |least| least as u32);
+            *out = least as u32;
         }
     }
 }

@@ -30,11 +30,7 @@ impl Index {
     /// [`Self::check_rows`] must come first.
     pub fn rebuild(&self, plan: &str, workers: Workers) -> Result<()> {
         self.write(|writer| {
-            for column in std::mem::take(&mut writer.state.segments).iter().flat_map(|s| &s.columns)
-            {
-                writer.drop_column(*column)?;
-            }
-            writer.state.indexed = 0;
+            writer.drop_buckets()?;
             memory::ensure(writer.state.len() as usize, BYTES_A_ROW)?;
             compact(writer, workers)?;
             let mut arrays = Arrays::fresh(self.settings.seed);

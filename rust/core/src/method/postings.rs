@@ -7,6 +7,7 @@
 //! | fences | `u64`  | every 64th key of the first column          |
 //! | ends   | `u64`  | for each table, the position after its last |
 
+use std::hint::select_unpredictable;
 use std::iter::repeat_n;
 use std::ops::Range;
 
@@ -150,13 +151,26 @@ fn first_where(
 ) -> Result<usize> {
     while let Some((first, run)) = keys.runs(positions.clone()).next().transpose()? {
         if run.len() == 8 * positions.len() {
-            return Ok(first + cast_slice(run).partition_point(|&key| !holds(key)));
+            return Ok(first + bisect(cast_slice(run), holds));
         }
         let middle = positions.start.midpoint(positions.end);
         let holds = holds(*keys.number(middle)?);
         positions = if holds { positions.start..middle } else { middle + 1..positions.end };
     }
     Ok(positions.start)
+}
+
+/// The same within one block. Both keys that may be read next are fetched meanwhile.
+fn bisect(keys: &[u64], holds: impl Fn(u64) -> bool) -> usize {
+    let (mut start, mut len) = (0, keys.len());
+    while len > 1 {
+        let half = len / 2;
+        len -= half;
+        simd::prefetch(&keys[start + len / 2..][..1]);
+        simd::prefetch(&keys[start + half + len / 2..][..1]);
+        start += select_unpredictable(holds(keys[start + half]), 0, half);
+    }
+    start + usize::from(keys.get(start).is_some_and(|&key| !holds(key)))
 }
 
 /// A mask of the first `bits` bits of a key.

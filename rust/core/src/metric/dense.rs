@@ -173,7 +173,13 @@ impl Kernel for Lp<'_> {
         if unit == 0.0 || unit > bound {
             return unit;
         }
-        let sum = exact_sum(self.query, row, |a, b| ((a - b).abs() / unit).powf(self.p));
+        let (query, share) = (self.query, |a: f64, b: f64| (a - b).abs() / unit);
+        // The usual exponents have powers that can be taken in vectors.
+        let sum = match self.p {
+            1.5 => exact_sum(query, row, |a, b| share(a, b) * share(a, b).sqrt()),
+            3.0 => exact_sum(query, row, |a, b| share(a, b) * share(a, b) * share(a, b)),
+            p => exact_sum(query, row, |a, b| share(a, b).powf(p)),
+        };
         unit * sum.powf(self.p.recip())
     }
 }

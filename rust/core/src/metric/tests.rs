@@ -44,6 +44,7 @@ proptest! {
             (Metric::L2, norm(2.0), norm(2.0)),
             (Metric::L1, norm(1.0), norm(1.0)),
             (Metric::Lp { p: 1.5 }, norm(1.5), norm(1.5)),
+            (Metric::Lp { p: 2.7 }, norm(2.7), norm(2.7)),
             (Metric::Lp { p: 3.0 }, norm(3.0), norm(3.0)),
             (Metric::Lp { p: 1e15 }, largest, largest),
             (Metric::Linf, largest, largest),

@@ -159,6 +159,25 @@ impl Writer {
         Ok(())
     }
 
+    /// Drops every entry that is not of a row's column: the segments, and any that damage has left
+    /// under a wrong key.
+    pub fn drop_buckets(&mut self) -> Result<()> {
+        self.freed += self.state.bucket_columns().map(|column| column.bytes()).sum::<usize>();
+        (self.state.segments, self.state.indexed) = (Vec::new(), 0);
+        let mut kept: Vec<_> =
+            self.state.row_columns().map(|it| (it.key(0), it.key(u32::MAX as usize))).collect();
+        kept.sort_unstable();
+        let mut start = Bound::Unbounded;
+        for (first, last) in &kept {
+            self.databases
+                .columns
+                .delete_range(&mut self.txn, &(start, Bound::Excluded(&first[..])))?;
+            start = Bound::Included(&last[..]);
+        }
+        self.databases.columns.delete_range(&mut self.txn, &(start, Bound::Unbounded))?;
+        Ok(())
+    }
+
     /// Drops the full blocks before the one that holds `record`.
     pub(super) fn drop_blocks_before(&mut self, column: Column, record: usize) -> Result<()> {
         let (first, end) = (column.key(0), column.key(record / column.per_block()));

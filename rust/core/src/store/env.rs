@@ -12,6 +12,7 @@ use heed::MdbError;
 use super::directory::{self, Identity};
 use super::gate::{Gate, Pass};
 use super::mapping::Mapping;
+use super::ticket::Ticket;
 use crate::fork::{Barrier, Owned};
 use crate::sync::Mutex;
 use crate::{Error, Result, Workers};
@@ -72,6 +73,10 @@ impl Env {
 
     /// The environment of the index at `path`. `options` count only for a process's first handle.
     pub fn open(path: &Path, options: Options) -> Result<Arc<Self>> {
+        Ticket::between_writes(|| Self::try_open(path, options))
+    }
+
+    fn try_open(path: &Path, options: Options) -> Result<Option<Arc<Self>>> {
         let _barrier = Barrier::Registry.hold();
         let mut registry = REGISTRY.lock();
         registry.retain(|it| it.gate.is_inherited() || it.gate.epoch().is_some());
@@ -79,7 +84,7 @@ impl Env {
         let shared =
             registry.iter().filter(|it| it.identity == identity && !it.gate.is_inherited());
         if let Some(env) = shared.into_iter().find_map(|it| it.env.upgrade()) {
-            return Ok(env);
+            return Ok(Some(env));
         }
         // heed opens a path once, so close what still holds it: an environment whose last handle is
         // just going, one whose files were deleted or replaced, or the parent process's.
@@ -90,7 +95,7 @@ impl Env {
             registry[at].close()?;
             registry.swap_remove(at);
         }
-        let gate = Gate::new(Mapping::open(&path, options)?);
+        let Some(gate) = Mapping::open(&path, options)?.map(Gate::new) else { return Ok(None) };
         let env = Arc::new(Self {
             gate: Owned::new(Arc::clone(&gate)),
             headroom: options.headroom,
@@ -104,7 +109,7 @@ impl Env {
             env: Arc::downgrade(&env),
             gate: Owned::new(gate),
         });
-        Ok(env)
+        Ok(Some(env))
     }
 
     /// Whether it was opened before a fork, and so is of no use in this process.

@@ -43,6 +43,10 @@ impl Gate {
     }
 
     pub fn enter(self: &Arc<Self>) -> Result<Pass> {
+        Ticket::between_writes(|| self.try_enter())
+    }
+
+    fn try_enter(self: &Arc<Self>) -> Result<Option<Pass>> {
         let holder = thread::current().id();
         let is_barred = |crowd: &mut Crowd| crowd.claims > 0 && !crowd.holders.contains(&holder);
         let crowd = self.changed.wait_while(self.crowd.lock(), is_barred);
@@ -51,11 +55,14 @@ impl Gate {
         let mapping = unsafe { &*self.mapping.get() }.as_ref().ok_or_else(|| {
             Error::Storage("the index was replaced, or its memory map lost; open it again".into())
         })?;
-        if !mapping.is_writable && crowd.ticket.is_none() {
-            crowd.ticket = Some(Ticket::for_reading(&mapping.file)?);
+        if !mapping.is_writable
+            && !crowd.holders.contains(&holder)
+            && !Ticket::admit_reader(&mut crowd.ticket, &mapping.file)
+        {
+            return Ok(None);
         }
         crowd.holders.push(holder);
-        Ok(Pass { gate: Arc::clone(self), holder })
+        Ok(Some(Pass { gate: Arc::clone(self), holder }))
     }
 
     /// The epoch of the mapping, if it is open.

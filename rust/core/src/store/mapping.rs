@@ -1,7 +1,7 @@
 //! An open LMDB environment: its databases and the size of its memory map.
 
 use std::fs::File;
-use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, WouldBlock};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -75,6 +75,13 @@ pub struct Mapping {
     pub is_writable: bool,
 }
 
+enum Attempt {
+    Opened(Mapping),
+    BehindWriter,
+    /// The lock file does not fit the data file.
+    WrongLock,
+}
+
 impl Mapping {
     /// Writes an empty index into `scratch`.
     pub fn initialise(scratch: &Path, settings: &str) -> Result<()> {
@@ -107,13 +114,16 @@ impl Mapping {
     }
 
     /// Opens for writing if the files allow it, since a later handle in this process may write.
-    pub fn open(path: &Path, options: Options) -> Result<Self> {
+    /// If they do not, and another process is writing, there is nothing for now.
+    pub fn open(path: &Path, options: Options) -> Result<Option<Self>> {
         let _barrier = Barrier::Mapping.hold();
         // A process that is killed while it sets up the lock file leaves it half-made to those that
         // were waiting for it. Once they all let go, the next one sets it up again.
         for attempt in 0..ATTEMPTS {
-            if let Some(mapping) = Self::try_open(path, options)? {
-                return Ok(mapping);
+            match Self::try_open(path, options)? {
+                Attempt::Opened(mapping) => return Ok(Some(mapping)),
+                Attempt::BehindWriter => return Ok(None),
+                Attempt::WrongLock => {}
             }
             std::thread::sleep(Duration::from_micros(
                 u64::from(1000 + std::process::id() % 997) << attempt,
@@ -124,8 +134,7 @@ impl Mapping {
         Err(Error::Storage(cause.into()))
     }
 
-    /// `None` if the lock file does not fit the data file.
-    fn try_open(path: &Path, options: Options) -> Result<Option<Self>> {
+    fn try_open(path: &Path, options: Options) -> Result<Attempt> {
         let file = File::open(path.join(directory::DATA))?;
         let (earlier, used) = (Header::read(&file)?.commit, file.metadata()?.len() as usize);
         drop(file);
@@ -138,20 +147,28 @@ impl Mapping {
             {
                 (open_env(path, size, EnvFlags::READ_ONLY | EnvFlags::NO_LOCK)?, false)
             }
-            Err(Error::Corrupt(_)) => return Ok(None),
+            Err(Error::Corrupt(_)) => return Ok(Attempt::WrongLock),
             opened => (opened?, true),
         };
         let file = Arc::new(env.try_clone_inner_file()?);
-        let _ticket = (!is_writable).then(|| Ticket::for_reading(&file)).transpose()?;
+        let mut ticket = None;
+        if !is_writable && !Ticket::admit_reader(&mut ticket, &file) {
+            return Ok(Attempt::BehindWriter);
+        }
         env.clear_stale_readers()?;
         let txn = match env.read_txn() {
-            Err(heed::Error::Mdb(heed::MdbError::MapResized)) => return Ok(None),
+            Err(heed::Error::Mdb(heed::MdbError::MapResized)) => return Ok(Attempt::WrongLock),
+            Err(heed::Error::Io(error)) if error.kind() == WouldBlock => {
+                let cause = "a process with the same id has the index open; containers that share \
+                             an index must share their namespace of process ids";
+                return Err(Error::Storage(cause.into()));
+            }
             begun => begun?,
         };
         // A commit is in the header a moment before it is in the lock file.
         let header = Header::read(&file)?;
         if !(earlier.saturating_sub(1)..=header.commit).contains(&(txn.id() as u64)) {
-            return Ok(None);
+            return Ok(Attempt::WrongLock);
         }
         header.verify(&file, Some(NAMES[0].as_bytes()), Workers::inline())?;
         let databases = env.open_databases_and_commit(txn, |opener, txn| {
@@ -172,7 +189,7 @@ impl Mapping {
             }
         })?;
         let databases = databases.unwrap_commit();
-        Ok(Some(Self { databases, env, epoch: next_epoch(), file, is_writable }))
+        Ok(Attempt::Opened(Self { databases, env, epoch: next_epoch(), file, is_writable }))
     }
 
     /// A transaction that does not share ownership of the environment, so that a forked child can

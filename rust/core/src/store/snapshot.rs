@@ -76,8 +76,9 @@ impl View {
 #[derive(Default)]
 pub struct ViewCache(Mutex<Option<(Version, Arc<View>)>>);
 
-/// The mapping's epoch and the commit's number.
-type Version = (u64, usize);
+/// The mapping's epoch and the checksum of the state. A transaction's own number would not do: if
+/// its thread is held up as it begins, LMDB gives it a later commit under that number.
+type Version = (u64, Option<[u8; 8]>);
 
 pub struct Snapshot<'t> {
     txn: Txn<'t>,
@@ -99,7 +100,9 @@ impl<'t> Snapshot<'t> {
 
     pub(super) fn of(reading: Owned<Reading>, cache: &ViewCache) -> Result<Self> {
         let (mapping, mut cached) = (reading.pass.mapping(), cache.0.lock());
-        let (databases, version) = (mapping.databases, (mapping.epoch, reading.txn.id()));
+        let databases = mapping.databases;
+        let stored = databases.meta.get(&reading.txn, meta::STATE)?;
+        let version = (mapping.epoch, stored.and_then(|state| state.last_chunk().copied()));
         let view = match &*cached {
             Some((known, view)) if *known == version => Arc::clone(view),
             other => {

@@ -95,7 +95,7 @@ impl Plan {
     ) -> Result<Vec<f32>> {
         let (dim, blocks, width) = (data.dim, usize::from(self.blocks), usize::from(self.width));
         match &self.map {
-            Map::Independent { rows } => rows.draw(self.rows(), dim, random),
+            Map::Independent { rows } => rows.draw(self.rows(), dim, random, workers),
             Map::Principal => {
                 principal_axes(space.points(data.sample), dim, width, random, workers)
             }
@@ -110,7 +110,7 @@ impl Plan {
                         let start = matrix.len();
                         if is_hashed {
                             matrix.resize(start + width * dim, 0.0);
-                            let weights = Rows::Sphere.draw(width, k, random)?;
+                            let weights = Rows::Sphere.draw(width, k, random, workers)?;
                             subtract_combinations(&weights, block, dim, &mut matrix[start..]);
                         } else {
                             matrix.extend(block);
