@@ -35,15 +35,13 @@ def choose(
     sample = functools.partial(Sample.take, rows=shape.rows, row_cost=row, radius=radius or 0)
     # Buckets must save enough to pay for their building.
     options: list[tuple[float, Plan]] = [(shape.rows * row / 2, Ladder())]
-    if cells is not None:
+    # For bit codes, an exact query on cells reads as much as a scan does.
+    if cells is not None and geometry is not None:
         if radius is None and not cells._is_loose:
             return cells
-        if geometry is None:
-            options.append((cells._cost(1), cells))
-        else:
-            nearest = [radius] if radius is not None else sample(source.distances).nearest
-            typical = float(np.median(nearest)) if len(nearest) else 0
-            options.append((geometry.cells_cost(cells, typical), cells))
+        nearest = [radius] if radius is not None else sample(source.distances).nearest
+        typical = float(np.median(nearest)) if len(nearest) else 0
+        options.append((geometry.cells_cost(cells, typical), cells))
     if radius is not None:
         if geometry is not None:
             covering = geometry.grid()

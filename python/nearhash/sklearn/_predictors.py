@@ -26,7 +26,7 @@ class _Predictor(MultiOutputMixin, KNeighbors):  # type: ignore[misc]
         weights: str | Callable[[NDArray[np.float64]], Any] | None = "uniform",
         metric: str = "minkowski",
         p: float = 2,
-        recall: float = 0.95,
+        recall: float = 0.99,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:

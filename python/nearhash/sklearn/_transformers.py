@@ -28,7 +28,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, K
         n_neighbors: int | str = 5,
         metric: str = "minkowski",
         p: float = 2,
-        recall: float = 0.95,
+        recall: float = 0.99,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -68,7 +68,7 @@ class RadiusNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMix
         radius: float = 1.0,
         metric: str = "minkowski",
         p: float = 2,
-        recall: float = 0.95,
+        recall: float = 0.99,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
