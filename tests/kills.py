@@ -82,6 +82,14 @@ def kill_a_writer(path, first, delay):
         return first + len(pipe.read())
 
 
+def contents(index):
+    """The step that wrote each key, or −1."""
+    index.check()
+    found, keys = np.full(KEYS, -1), index.keys()
+    found[keys] = [index.payload(key) for key in keys]
+    return found
+
+
 def campaign(path, settings, count, rng, hits):
     # An index that stays open keeps the dead writer's locks from being set up afresh.
     bystander = nearhash.create(path, **settings)
@@ -93,16 +101,17 @@ def campaign(path, settings, count, rng, hits):
         for acknowledged in range(first, step):
             model = after(model, acknowledged)
         with nearhash.open(path) as index:
-            index.check()
-            found, keys = np.full(KEYS, -1), index.keys()
-            found[keys] = [index.payload(key) for key in keys]
-            assert (found == model).all() or (found == after(model, step)).all()
-            some = rng.permutation(keys)[:20]
+            seen, whole = contents(index), after(model, step)
+            assert (seen == model).all() or (seen == whole).all()
+            # A commit that its writer did not live to announce shows once the lock is recovered.
+            assert index.remove(KEYS) == 0
+            found = contents(index)
+            assert (found == seen).all() or (found == whole).all()
+            some = rng.permutation(index.keys())[:20]
             stored = items(some, found[some])
             assert all((index.get(key) == it).all() for key, it in zip(some, stored, strict=True))
             answers = index.within(stored, radius=0)
             assert all(key in hits.keys for key, hits in zip(some, answers, strict=True))
-            assert index.remove(KEYS) == 0
         hits[write_of(step)[0]] += 1
         model, step = found, step + 1
 
