@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import statistics
 import time
+from collections.abc import Callable
 from typing import Any
 
 from sklearn import neighbors
@@ -22,7 +23,7 @@ _ROUNDS = 3
 
 def classifier() -> None:
     train, labels, test, truth = corpora.labelled_fashion()
-    makers = {
+    makers: dict[str, Callable[[int], Any]] = {
         "nearhash": lambda seed: KNeighborsClassifier(random_state=seed),
         "nearhash, recall=1": lambda seed: KNeighborsClassifier(recall=1, random_state=seed),
         "scikit-learn": lambda _: neighbors.KNeighborsClassifier(n_jobs=measure.THREADS),

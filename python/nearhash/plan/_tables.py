@@ -64,8 +64,10 @@ class Tables(Ladder):
         )
 
     def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
-        ladder = self._key.ladder(self.tables, self._rungs, recall, self.radius)
-        return [vars(rung) for rung in ladder]
+        return [vars(rung) for rung in self._ladder_for(recall)]
+
+    def _ladder_for(self, recall: float) -> list[Rung]:
+        return self._key.ladder(self.tables, self._rungs, recall, self.radius)
 
     def _encode(self) -> dict[str, Any]:
         return {
@@ -85,6 +87,8 @@ class Tables(Ladder):
     def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         """The reverse of `_encode`."""
         digits = tuple(Digit(**digit) for digit in stored["digits"])
+        if not all(digit.bits > 0 for digit in digits) or sum(it.bits for it in digits) > 64:
+            raise ValueError("a key of more than 64 bits")
         return {
             "tables": stored["tables"],
             "recall": stored["recall"],

@@ -59,7 +59,8 @@ class Samples:
         """The distances and the numbers of the `k` nearest samples. Without `rows`, those of each
         sample but itself."""
         found = self._index.search(self._queries(rows), k + (rows is None))
-        keys, distances = (it.reshape(len(found), -1) for it in (found.keys, found.distances))
+        keys: NDArray[Any] = found.keys.reshape(len(found), -1)
+        distances: NDArray[Any] = found.distances.reshape(keys.shape)
         if rows is None:
             is_other = keys != np.arange(len(keys))[:, None]
             # A sample may be crowded out by its copies.
