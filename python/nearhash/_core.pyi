@@ -10,29 +10,37 @@ __all__ = [
     "Clustering",
     "Counts",
     "Functions",
+    "Graph",
+    "Hasher",
     "Index",
     "Sets",
     "add_new",
     "backup",
+    "candidates",
     "check",
     "clusters",
     "conjoin",
     "create",
     "curve_keys",
     "curve_points",
+    "identify",
     "merge",
     "nilsimsa",
     "pairs",
     "project",
     "random_matrix",
     "sample_distances",
+    "settle",
     "simhash",
     "tlsh",
+    "verify",
 ]
 
 _Data: TypeAlias = NDArray[np.float32] | NDArray[np.uint8] | Sets
 _Keys: TypeAlias = NDArray[np.int64] | list[str]
 _Progress: TypeAlias = Callable[[str, int, int], None] | None
+
+_Setup: TypeAlias = tuple[tuple[float, bool, bool, float], int, int]
 
 FORMAT_VERSION: int
 
@@ -52,6 +60,26 @@ def tlsh(data: NDArray[np.uint8]) -> str: ...
 def sample_distances(
     data: _Data, dim: int, metric: str, queries: int, rows: int
 ) -> NDArray[np.float64]: ...
+def identify(
+    data: _Data, dim: int, metric: str
+) -> tuple[NDArray[np.uint64], NDArray[np.uint32]]: ...
+def candidates(
+    columns: list[NDArray[np.uint64]],
+    ids: NDArray[np.int64],
+    asks: NDArray[np.bool_],
+    rung: str,
+    limit: int,
+) -> list[NDArray[np.int64]]: ...
+def verify(
+    left: tuple[_Data, NDArray[np.uint32]],
+    right: tuple[_Data, NDArray[np.uint32]],
+    dim: int,
+    metric: str,
+    radius: float,
+) -> NDArray[np.float64]: ...
+def settle(
+    states: NDArray[np.uint8], left: NDArray[np.int64], right: NDArray[np.int64]
+) -> None: ...
 def check(index: Index) -> None: ...
 def backup(index: Index, path: os.PathLike[str]) -> None: ...
 def merge(index: Index, other: Index, on_conflict: str) -> int: ...
@@ -77,7 +105,8 @@ class Sets:
         cls, items: list[Any], shingles: tuple[str, int, bool], threads: int, progress: _Progress
     ) -> Sets: ...
     @staticmethod
-    def stored(items: list[bytes]) -> Sets: ...
+    def unpack(bytes: NDArray[np.uint8], offsets: NDArray[np.int64]) -> Sets: ...
+    def pack(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]: ...
     def __len__(self) -> int: ...
     @property
     def nbytes(self) -> int: ...
@@ -86,6 +115,27 @@ class Sets:
 class Functions:
     def __new__(cls, description: str, count: int, seed: int) -> Functions: ...
     def hash(self, data: _Data, dim: int, threads: int) -> NDArray[np.uint32]: ...
+
+@final
+class Hasher:
+    def __new__(cls, plan: str, seed: int, sample: _Data, dim: int) -> Hasher: ...
+    def reaches(self, data: _Data, dim: int, radius: float) -> NDArray[np.float64]: ...
+    def post(self, data: _Data, dim: int, rung: str) -> NDArray[np.uint64]: ...
+
+@final
+class Graph:
+    def __new__(
+        cls, nodes: int, sources: NDArray[np.uint32], targets: NDArray[np.uint32]
+    ) -> Graph: ...
+    def __len__(self) -> int: ...
+    def edges(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
+    def layers(self, origin: int, depth: int) -> list[NDArray[np.uint32]]: ...
+    def sizes(
+        self, setup: _Setup, origin: int | None, cap: int, threads: int
+    ) -> NDArray[np.int64]: ...
+    def counts(
+        self, setup: _Setup, origin: int, threads: int
+    ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...
 
 @final
 class Clustering:

@@ -392,7 +392,9 @@ class Index:
     def _stored(self, keys: NDArray[Any]) -> _items.Batch:
         items = [self.get(key) for key in keys]
         if self._settings.metric == "jaccard":
-            return _items.Batch(_core.Sets.stored([item.tobytes() for item in items]), 0, False)
+            offsets = np.cumsum([0, *(item.nbytes for item in items)], dtype=np.int64)
+            tokens = np.concatenate([np.empty(0, np.uint64), *items])
+            return _items.Batch(_core.Sets.unpack(tokens.view(np.uint8), offsets), 0, False)
         return self._encode(np.array(items), None)
 
     # Looking up

@@ -57,20 +57,13 @@ def create(
         FileExistsError: An index is at `path` already, and `exist_ok` is false.
         InputError: A setting is invalid, or conflicts with the existing index.
     """
-    optional = {"dim": dim, "p": p, "radius": radius, "recall": recall, "method": method}
-    arguments = {**optional, "shingles": shingles, "seed": seed}
-    settings = Settings.checked(metric, threshold=threshold, **arguments)
-    given = {"metric"} | {name for name, value in arguments.items() if value is not None}
-    if threshold is not None:
-        given.add("radius")
-    if plan is not None:
-        settings = _with_plan(settings, plan, given)
-        given.add("plan")
-    if settings.method == "covering" and settings.radius is None:
-        raise InputError("method 'covering' needs a radius or a threshold")
+    reach = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
+    settings, given = checked(
+        metric, **reach, dim=dim, p=p, shingles=shingles, plan=plan, seed=seed
+    )
     _arguments.threads(threads)
     if path is None:
-        return _temporary(lambda directory: _core.create(directory, settings.encode()), threads)
+        return temporary(settings, threads)
     directory = _arguments.directory(path)
     try:
         _core.create(directory, settings.encode())
@@ -98,6 +91,24 @@ def open(
     return Index(_arguments.directory(path), readonly=bool(readonly), threads=threads)
 
 
+def checked(metric: str, *, plan: object, **arguments: object) -> tuple[Settings, set[str]]:
+    """The settings for arguments of `create`, and the names of those that were given."""
+    settings = Settings.checked(metric, **arguments)
+    given = {"metric"} | {name for name, value in arguments.items() if value is not None}
+    if "threshold" in given:
+        given.add("radius")
+    if plan is not None:
+        settings = _with_plan(settings, plan, given)
+        given.add("plan")
+    if settings.method == "covering" and settings.radius is None:
+        raise InputError("method 'covering' needs a radius or a threshold")
+    return settings, given
+
+
+def temporary(settings: Settings, threads: int | None, parent: str | None = None) -> Index:
+    return filled(lambda directory: _core.create(directory, settings.encode()), threads, parent)
+
+
 def contents(index: Index) -> bytes:
     """The file of a compact copy."""
     with _lazy.IMPORTING:
@@ -110,15 +121,16 @@ def contents(index: Index) -> bytes:
 
 def restored(data: bytes, threads: int | None) -> Index:
     """A temporary index with the `contents` of another."""
-    return _temporary(lambda directory: (directory / "data.mdb").write_bytes(data), threads)
+    return filled(lambda directory: (directory / "data.mdb").write_bytes(data), threads)
 
 
-def _temporary(fill: Callable[[Path], object], threads: int | None) -> Index:
+def filled(fill: Callable[[Path], object], threads: int | None, parent: str | None = None) -> Index:
+    """A temporary index, whose files `fill` puts in a new directory within `parent`."""
     with _lazy.IMPORTING:
         import shutil
         import tempfile
 
-    directory = _arguments.directory(tempfile.mkdtemp(prefix="nearhash-"))
+    directory = _arguments.directory(tempfile.mkdtemp(prefix="nearhash-", dir=parent))
     try:
         fill(directory)
         return Index(directory, readonly=False, threads=threads, temporary=True)

@@ -16,12 +16,9 @@ from .._errors import InputError
 from .._files import Reader, Record, Writer
 from .._files.folders import Files
 from .._index import Index
-from .._results import GUARANTEES
-from . import indexes, inputs, options, reports, terminal
+from . import indexes, inputs, options, reports
 from .outputs import STDOUT, Outputs
-
-#: So many dropped records are shown if no report is written.
-_SHOWN = 10
+from .tally import Tally
 
 
 @click.command(short_help="Drop the records that nearly repeat earlier ones.")
@@ -32,6 +29,7 @@ _SHOWN = 10
 @click.option(
     "--index", metavar="DIR", help="Drop what earlier runs stored here too, and store the rest."
 )
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.reading
 @options.creating
 @options.threads
@@ -42,6 +40,7 @@ def dedup(
     output: str | None,
     report: str | None,
     index: str | None,
+    scheduler: str | None,
     is_json: bool,
     **arguments: Any,
 ) -> None:
@@ -52,6 +51,25 @@ def dedup(
     """
     if output == report == STDOUT:
         raise click.UsageError("--output and --report cannot both be standard output.")
+    if scheduler is None:
+        tally = _run(names, output, report, index, arguments)
+    elif index is not None or arguments["threads"] is not None or output == STDOUT:
+        raise click.UsageError("--scheduler does not go with --index, --threads or --output -.")
+    else:
+        from . import cluster
+
+        tally = cluster.dedup(scheduler, names, output, report, arguments)
+    stream = sys.stderr if STDOUT in (output, report) else sys.stdout
+    tally.show(stream, is_json=is_json, has_report=report is not None)
+
+
+def _run(
+    names: tuple[str, ...],
+    output: str | None,
+    report: str | None,
+    index: str | None,
+    arguments: dict[str, Any],
+) -> Tally:
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(names, index))
         batches = stack.enter_context(inputs.batches(names, arguments, index))
@@ -66,51 +84,31 @@ def dedup(
         note = (
             report
             and listing
-            and writers.enter_context(reports.report(listing, report, sieve.columns))
+            and writers.enter_context(reports.report(listing, report, sieve.tally.columns))
         )
         # The index is committed last. Were it first, a second try would drop every record.
         with store.transaction() if index else contextlib.nullcontext():
             for reader, records in itertools.chain([first], batches):
-                if output and records and reader.shape != first[0].shape:
-                    shapes = (
-                        f"{first[0].name} is {first[0].shape}, but {reader.name} is {reader.shape}"
-                    )
-                    raise InputError(f"the inputs cannot share one output: {shapes}")
+                if output and records:
+                    inputs.require_one_shape(first[0], reader)
                 kept, dropped = sieve.sift((reader, records))
                 keep(kept)
                 if note:
                     note(dropped)
             writers.close()
             outputs.publish()
-    stream = sys.stderr if STDOUT in (output, report) else sys.stdout
-    if is_json:
-        terminal.as_json(sieve.summary, stream)
-        return
-    if sieve.examples and report is None:
-        terminal.table([sieve.columns, *sieve.examples], stream)
-        more = sieve.summary["dropped"] - len(sieve.examples)
-        terminal.say(f"and {more:,} more, which --report lists" if more else "", stream)
-    terminal.facts(sieve.summary, stream)
+    return sieve.tally
 
 
 class _Sieve:
-    """Decides on batch after batch, and keeps count."""
+    """Decides on batch after batch."""
 
     def __init__(self, index: Index, arguments: dict[str, Any]) -> None:
         self._index = index
         self._reach = {name: arguments[name] for name in ("radius", "threshold")}
-        self._measure = measure = indexes.Measure(index)
-        info = index.info()
-        self._namer = None if info["key_type"] == "int" else indexes.Namer(index)
-        radius = index._reach("dedup", **self._reach, recall=None)[0]
-        self.columns = ("dropped", "kept", measure.name)
-        self.examples: list[Sequence[object]] = []
-        self.summary: dict[str, Any] = {
-            **dict.fromkeys(["records", "kept", "dropped", "empty"], 0),
-            "threshold" if measure.name == "similarity" else "radius": measure(radius),
-            "recall": info["recall"],
-            "guarantee": GUARANTEES[-1],
-        }
+        self._measure = indexes.Measure(index)
+        self._namer = None if index.info()["key_type"] == "int" else indexes.Namer(index)
+        self.tally = Tally(index, arguments)
 
     def sift(self, batch: inputs.Batch) -> tuple[list[Record], list[Sequence[object]]]:
         """The records to keep, and a row of the report for each of the others."""
@@ -126,13 +124,7 @@ class _Sieve:
             for record, is_added, key, distance in verdicts
             if not is_added
         }
-        summary = self.summary
-        summary["records"] += len(records)
-        summary["kept"] += len(records) - len(dropped)
-        summary["dropped"] += len(dropped)
-        summary["empty"] += len(records) - len(usable)
-        summary["guarantee"] = min(summary["guarantee"], found.guarantee, key=GUARANTEES.index)
-        self.examples += itertools.islice(dropped.values(), _SHOWN - len(self.examples))
+        self.tally.count(len(records), len(usable), [*dropped.values()], found.guarantee)
         return [record for record in records if id(record) not in dropped], [*dropped.values()]
 
 

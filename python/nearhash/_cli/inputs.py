@@ -37,13 +37,18 @@ def batches(
     total, is_hidden = sum(sizes) if is_known else None, not arguments["progress"]
     with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=is_hidden) as bar:
         options = Options(
-            **{name: arguments[name] for name in _READING if name in arguments},
+            **reading(arguments),
             notify=terminal.notify,
             advance=bar.update,
             excluded=None if index is None else Path(index).resolve(),
         )
         with contextlib.closing(_read(names, options)) as all_batches:
             yield all_batches
+
+
+def reading(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's `arguments` that are `Options` for reading."""
+    return {name: arguments[name] for name in _READING if name in arguments}
 
 
 def _read(names: Sequence[str], options: Options) -> Generator[Batch, None, None]:
@@ -67,6 +72,12 @@ def first_of(batches: Iterator[Batch]) -> Batch:
         if batch[1]:
             break
     return batch
+
+
+def require_one_shape(first: Reader, other: Reader) -> None:
+    if other.shape != first.shape:
+        shapes = f"{first.name} is {first.shape}, but {other.name} is {other.shape}"
+        raise InputError(f"the inputs cannot share one output: {shapes}")
 
 
 def usable(batch: Batch, metric: str) -> list[Record]:

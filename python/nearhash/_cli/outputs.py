@@ -27,6 +27,7 @@ class Outputs:
         self._index = None if index is None else Path(index).resolve()
         self._files = contextlib.ExitStack()
         self._drafts: dict[Path, Path] = {}
+        self._scratch: list[Path] = []
 
     def __enter__(self) -> Outputs:
         return self
@@ -35,7 +36,7 @@ class Outputs:
         # Whatever is left is unfinished, and the reason is being raised.
         with contextlib.suppress(OSError):
             self._files.close()
-        for draft in self._drafts.values():
+        for draft in [*self._drafts.values(), *self._scratch]:
             if draft.is_dir():
                 shutil.rmtree(draft, ignore_errors=True)
             else:
@@ -80,6 +81,12 @@ class Outputs:
             raise OSError(error.errno, error.strerror, name) from None
         return draft
 
+    def scratch(self, name: str) -> Path:
+        """A folder beside the output `name`, which lasts only for the command."""
+        self._scratch.append(folder := _hidden(Path(name).absolute()))
+        folder.mkdir()
+        return folder
+
     def publish(self) -> None:
         self._files.close()
         for draft in filter(Path.is_file, self._drafts.values()):
@@ -97,7 +104,7 @@ class Outputs:
         if path.exists():
             self._spare_inputs(path.stat(), name)
             self._spare_folders(path, name)
-        self._drafts[path] = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
+        self._drafts[path] = _hidden(path)
         return self._drafts[path]
 
     def _spare_inputs(self, status: os.stat_result, name: str) -> None:
@@ -112,6 +119,10 @@ class Outputs:
             links = (it for it in folder.rglob("*") if it.is_symlink())
             if path.is_relative_to(folder.resolve()) or path in map(_target, links):
                 raise InputError(f"{name}: it is in the input {folder}, which is never overwritten")
+
+
+def _hidden(path: Path) -> Path:
+    return path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
 
 
 def _target(link: Path) -> Path:

@@ -23,25 +23,30 @@ _SPACE = re.compile(r"[ \t\r\n]*")
 
 #: A value, its place and its text.
 _Parsed = tuple[Any, str, str]
+#: The names of the text and of the id.
+Fields = tuple[str, str | None]
 
 
 class _Json(Reader):
-    def __init__(self, text: Text, options: Options) -> None:
+    def __init__(self, text: Text, options: Options, chosen: Fields | None = None) -> None:
         self.name = text.name
-        self._text = text
+        self.text = text
+        #: They are chosen from the first objects.
+        self.fields = chosen
         self._options = options
 
     @abc.abstractmethod
     def _values(self) -> Iterator[_Parsed]: ...
 
     def __iter__(self) -> Iterator[Record]:
-        values, text_field, id_field = self._values(), None, None
+        values = self._values()
         while lot := list(itertools.islice(values, _SURVEYED)):
             objects = [
                 (value, place) for value, place, _ in lot if value and isinstance(value, dict)
             ]
-            if text_field is None and objects:
-                text_field, id_field = self._choose([value for value, _ in objects], objects[0][1])
+            if self.fields is None and objects:
+                self.fields = self._choose([value for value, _ in objects], objects[0][1])
+            text_field, id_field = self.fields or (None, None)
             for value, place, raw in lot:
                 if isinstance(value, dict):
                     text = text_of(_member(value, text_field), place, text_field)
@@ -49,7 +54,7 @@ class _Json(Reader):
                 else:
                     yield Record(text_of(value, place), None, place, raw)
 
-    def _choose(self, objects: list[dict[str, Any]], place: str) -> tuple[str, str | None]:
+    def _choose(self, objects: list[dict[str, Any]], place: str) -> Fields:
         names, seen = [], set[str]()
         for value in objects:
             # Records may spell one field in several ways.
@@ -82,15 +87,17 @@ def _malformed(place: str, error: Exception) -> InputError:
 class JsonLines(_Json):
     shape = "JSON Lines"
 
-    def _values(self) -> Iterator[_Parsed]:
-        for number, line in enumerate(self._text.lines(), 1):
+    def skim(self) -> Iterator[Record]:
+        for number, line in enumerate(self.text.lines(), self.text.first_line):
             # Files that were joined leave their byte-order marks in the middle.
-            if not (line := line.removeprefix("\ufeff")) or line.isspace():
-                continue
-            place = f"{self.name}:{number}"
+            if (line := line.removeprefix("\ufeff")) and not line.isspace():
+                yield Record(None, None, f"{self.name}:{number}", line)
+
+    def _values(self) -> Iterator[_Parsed]:
+        for _, _, place, line, _ in self.skim():
             try:
                 yield _DECODER.decode(line), place, line
-            except (ValueError, RecursionError) as error:
+            except (ValueError, RecursionError) as error:  # noqa: PERF203
                 if line.strip() == "{":
                     cause = "a record must be on one line, or all records in one array"
                     raise InputError(f"{place}: {cause}") from None
@@ -99,7 +106,7 @@ class JsonLines(_Json):
     def writer(
         self, out: IO[bytes], *, is_alone: bool
     ) -> contextlib.AbstractContextManager[Writer]:
-        return self._text.line_writer(out, is_alone)
+        return self.text.line_writer(out, is_alone)
 
 
 class JsonArray(_Json):
@@ -186,9 +193,9 @@ class JsonArray(_Json):
         def write(records: Sequence[Record]) -> None:
             nonlocal joint
             for record in records:
-                out.write(self._text.encode(joint + record.raw, is_alone=is_alone))
+                out.write(self.text.encode(joint + record.raw, is_alone=is_alone))
                 joint = ","
 
-        out.write(self._text.encode(self._text.mark(is_alone=is_alone) + "[", is_alone=is_alone))
+        out.write(self.text.encode(self.text.mark(is_alone=is_alone) + "[", is_alone=is_alone))
         yield write
-        out.write(self._text.encode(self._ending, is_alone=is_alone))
+        out.write(self.text.encode(self._ending, is_alone=is_alone))

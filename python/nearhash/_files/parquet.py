@@ -15,8 +15,16 @@ from .streams import Stream
 
 
 class Parquet(Reader):
-    def __init__(self, stream: Stream, stack: contextlib.ExitStack, options: Options) -> None:
+    def __init__(
+        self,
+        stream: Stream,
+        stack: contextlib.ExitStack,
+        options: Options,
+        groups: range | None = None,
+    ) -> None:
+        """Only the row `groups` are read, if they are given."""
         self.name = stream.name
+        self._groups = groups
         self._arrow = _extras.require("pyarrow", "parquet", "Parquet")
         self._parquet = _extras.require("pyarrow.parquet", "parquet", "Parquet")
         with self._checked():
@@ -33,11 +41,20 @@ class Parquet(Reader):
         except (self._arrow.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(f"{self.name}: it cannot be read as Parquet ({error})") from None
 
+    @property
+    def groups(self) -> list[tuple[int, int]]:
+        """The rows and the unpacked bytes of each row group."""
+        metadata = self._file.metadata
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        return [(group.num_rows, group.total_byte_size) for group in groups]
+
     def __iter__(self) -> Iterator[Record]:
-        (text, key), names, positions = self._columns, self._schema.names, itertools.count()
+        (text, key), names = self._columns, self._schema.names
+        skipped = self.groups[: self._groups.start] if self._groups else []
+        positions = itertools.count(sum(rows for rows, _ in skipped))
         id_field = None if key is None else names[key]
         with self._checked():
-            for batch in self._file.iter_batches(512):
+            for batch in self._file.iter_batches(512, self._groups):
                 ids = [None] * len(batch) if key is None else batch.column(key).to_pylist()
                 size = batch.nbytes // max(1, len(batch))
                 for row, value in enumerate(batch.column(text).to_pylist()):

@@ -56,6 +56,10 @@ class Reader(abc.ABC):
     @abc.abstractmethod
     def __iter__(self) -> Iterator[Record]: ...
 
+    def skim(self) -> Iterator[Record]:
+        """The records of an input that is known to be sound, good only for its writer."""
+        return iter(self)
+
     def writer(
         self, out: IO[bytes], *, is_alone: bool
     ) -> contextlib.AbstractContextManager[Writer]:

@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         return self.fit >= 0.9 and _filled(self.header) > 1 and is_terse
 
 
-def _rows(lines: Iterable[str], delimiter: str, name: str, number: int = 1) -> Iterator[Row]:
+def rows(lines: Iterable[str], delimiter: str, name: str, number: int = 1) -> Iterator[Row]:
     """The first of `lines` has the given `number`."""
     csv.field_size_limit(2**31 - 1)
     source, again = iter(lines), collections.deque[str]()
@@ -82,15 +82,15 @@ def _filled(row: Row) -> int:
 
 def _layouts(text: Text, delimiter: str, wanted: str | None) -> Iterator[Layout]:
     """A layout for each row that could be the header."""
-    rows: list[Row] = []
+    surveyed: list[Row] = []
     # The head may end within a row, and a wrong delimiter makes quotes look wrong.
     with contextlib.suppress(InputError):
-        all_rows = _rows(io.StringIO(text.head, newline=""), delimiter, text.name)
-        rows.extend(itertools.islice(filter(_filled, all_rows), _SURVEYED))
+        all_rows = rows(io.StringIO(text.head, newline=""), delimiter, text.name)
+        surveyed.extend(itertools.islice(filter(_filled, all_rows), _SURVEYED))
     names = fields.TEXT_NAMES if wanted is None else (fields.plain(wanted),)
     is_past_titles = False
-    for at, row in enumerate(rows):
-        later = rows[at + 1 :]
+    for at, row in enumerate(surveyed):
+        later = surveyed[at + 1 :]
         fit = (
             sum(len(other.cells) == len(row.cells) for other in later) / len(later) if later else 1
         )
@@ -136,7 +136,7 @@ class Table(Reader):
         self.shape = f"a table with the columns {columns}, split at {layout.delimiter!r}"
         lines = text.lines()
         self._titles = "".join(itertools.islice(lines, layout.header.line - 1))
-        self._rows = _rows(lines, layout.delimiter, self.name, layout.header.line)
+        self._rows = rows(lines, layout.delimiter, self.name, layout.header.line)
         self._header = next(self._rows).raw
 
     def __iter__(self) -> Iterator[Record]:

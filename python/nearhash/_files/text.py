@@ -19,8 +19,9 @@ _MARK = "\ufeff"
 class Text:
     """Unless the encoding is given or marked, the first byte beyond ASCII decides it."""
 
-    def __init__(self, stream: Stream, options: Options) -> None:
+    def __init__(self, stream: Stream, options: Options, first_line: int = 1) -> None:
         self.name = stream.name
+        self.first_line = first_line
         self._stream = stream
         self._options = options
         marked = encodings.marked(stream.peek(4096))
@@ -34,6 +35,11 @@ class Text:
         self._has_mark = first.startswith(_MARK)
         #: The beginning of the text, to tell its format by.
         self.head = first.lstrip(_MARK)
+
+    @property
+    def encoding(self) -> str | None:
+        """`None` as long as all is ASCII."""
+        return self._encoding
 
     def pieces(self) -> Iterator[str]:
         yield self.head
@@ -76,7 +82,7 @@ class Text:
 
     def _decode(self) -> Iterator[str]:
         """No piece ends within a CRLF."""
-        decoder, line, held, is_last = None, 1, "", False
+        decoder, line, held, is_last = None, self.first_line, "", False
         while not is_last:
             block = self._stream.read(BLOCK)
             is_last = len(block) < BLOCK

@@ -41,11 +41,13 @@ class _Choices:
 
 
 class Fitter:
-    def __init__(self, settings: Settings, shape: _costs.Shape, sample: Sample) -> None:
+    def __init__(
+        self, settings: Settings, shape: _costs.Shape, sample: Sample, costs: _costs.Costs
+    ) -> None:
         self._family = _family(settings, shape)
         self._shape = shape
         self._sample = sample
-        self._costs = _costs.of(settings, shape)
+        self._costs = costs
         self._scan = self._costs.row * shape.rows
         self._radius = settings.radius
         # No table reaches a recall of 1, but queries may ask for less.

@@ -54,7 +54,7 @@ def _tables(
     settings: Settings, shape: _costs.Shape, sampler: Sampler, row_budget: float, rival: float
 ) -> Plan | None:
     sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape), settings.radius or 0)
-    return Fitter(settings, shape, sample).fit(row_budget, rival)
+    return Fitter(settings, shape, sample, _costs.of(settings, shape)).fit(row_budget, rival)
 
 
 def _cells(settings: Settings, shape: _costs.Shape) -> Cells | None:

@@ -4,6 +4,7 @@
 #![expect(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
 mod batch;
+mod cascades;
 mod digests;
 mod errors;
 mod families;
@@ -12,6 +13,7 @@ mod index;
 mod keys;
 mod maps;
 mod matching;
+mod partitioned;
 mod sets;
 mod upkeep;
 
@@ -30,6 +32,8 @@ mod _core {
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
+    use crate::cascades::Graph;
+    #[pymodule_export]
     use crate::digests::{nilsimsa, simhash, tlsh};
     #[pymodule_export]
     use crate::families::{Clustering, Functions, conjoin};
@@ -39,6 +43,8 @@ mod _core {
     use crate::maps::{curve_keys, curve_points, project, random_matrix};
     #[pymodule_export]
     use crate::matching::{add_new, clusters, pairs};
+    #[pymodule_export]
+    use crate::partitioned::{Hasher, candidates, identify, settle, verify};
     #[pymodule_export]
     use crate::sets::Sets;
     #[pymodule_export]

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString};
@@ -47,12 +47,22 @@ impl Sets {
         })
     }
 
-    /// From the stored form of each set.
+    /// From the stored forms of the sets end to end, and where each begins and the last ends.
     #[staticmethod]
-    fn stored(items: Vec<Vec<u8>>) -> Self {
-        let set =
-            |item: &Vec<u8>| item.as_chunks().0.iter().copied().map(u64::from_le_bytes).collect();
-        Self(items.iter().map(set).collect())
+    fn unpack(bytes: PyReadonlyArray1<u8>, offsets: PyReadonlyArray1<i64>) -> PyResult<Self> {
+        let (bytes, offsets) = (bytes.as_slice()?, offsets.as_slice()?);
+        let set = |ends: &[i64]| {
+            let tokens = bytes.get(ends[0] as usize..ends[1] as usize)?.as_chunks().0;
+            Some(tokens.iter().copied().map(u64::from_le_bytes).collect())
+        };
+        let sets = offsets.windows(2).map(set).collect::<Option<_>>();
+        sets.map(Self).ok_or_else(|| InputError::new_err("a set lies outside the bytes"))
+    }
+
+    /// The tokens of all sets end to end, and how many each has.
+    fn pack<'py>(&self, py: Python<'py>) -> (Bound<'py, PyArray1<u64>>, Bound<'py, PyArray1<i64>>) {
+        let lengths = self.0.iter().map(|set| set.len() as i64);
+        (self.0.concat().into_pyarray(py), PyArray1::from_iter(py, lengths))
     }
 
     fn __len__(&self) -> usize {

@@ -8,6 +8,7 @@ compile_error!("stored blocks are read in place, which needs a little-endian 64-
 
 mod basis;
 mod bitset;
+pub mod cascades;
 pub mod cluster;
 mod copies;
 pub mod curves;
@@ -22,6 +23,7 @@ mod linalg;
 mod memory;
 mod method;
 mod metric;
+pub mod partitioned;
 mod random;
 mod ranking;
 mod simd;

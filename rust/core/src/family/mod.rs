@@ -14,6 +14,7 @@ mod tabulation;
 mod thresholds;
 mod unary;
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
 pub(crate) use linear::Rows;
@@ -59,6 +60,15 @@ impl Blur {
                 angle if angle >= 0.0 => 1.0 - angle.cos(),
                 _ => -1.0,
             },
+        }
+    }
+
+    /// The farthest that a true distance of `radius` can hash like.
+    pub fn widen(self, radius: f64) -> f64 {
+        match self {
+            Self::None => radius,
+            Self::Distance { fixed, relative } => fixed + (1.0 + relative) * radius,
+            Self::Angle(blur) => 1.0 - ((1.0 - radius).max(-1.0).acos() + blur).min(PI).cos(),
         }
     }
 }

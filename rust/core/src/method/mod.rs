@@ -11,13 +11,14 @@ mod join;
 mod postings;
 mod request;
 mod screen;
-mod tables;
+pub mod tables;
 
 use std::ops::Range;
 
 pub use advice::{Advisor, Question};
 pub use corpus::Corpus;
 pub use join::{Join, Links};
+pub use postings::{Poster, leading};
 pub use request::{Goal, Guarantee, Reach, Request, Search};
 use serde::Deserialize;
 

@@ -8,9 +8,10 @@ mod rung;
 use std::ops::Range;
 use std::sync::Arc;
 
-use keyer::{Digit, Keyer};
+use keyer::Digit;
+pub use keyer::Keyer;
 use probe::{Costs, Prober};
-use rung::Rung;
+pub use rung::Rung;
 use serde::Deserialize;
 
 use super::advice::Advice;
@@ -36,6 +37,12 @@ pub struct Plan {
     costs: Option<Costs>,
 }
 
+impl Plan {
+    pub fn keyer(&self, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<Keyer> {
+        Keyer::new(self.family, dim, self.tables, &self.digits, sample, arrays)
+    }
+}
+
 pub struct Tables {
     keyer: Keyer,
     costs: Option<Costs>,
@@ -44,9 +51,8 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(plan: Plan, data: Data, arrays: &mut Arrays) -> Result<Self> {
-        let Data { dim, sample, .. } = data;
         Ok(Self {
-            keyer: Keyer::new(plan.family, dim, plan.tables, &plan.digits, sample, arrays)?,
+            keyer: plan.keyer(data.dim, data.sample, arrays)?,
             costs: plan.costs,
             ladders: Advice::new([(plan.recall, plan.ladder.into())]),
         })

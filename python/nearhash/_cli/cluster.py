@@ -1,0 +1,137 @@
+"""`nearhash dedup --scheduler`. The workers read the inputs, and write the output in parts."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from tqdm import tqdm
+
+from .. import _extras
+from .._errors import InputError, NearhashError
+from .._files import STDIN, Options, Reader, open_reader
+from .._files.pieces import Piece, cut
+from . import indexes, inputs, reports, terminal
+from .outputs import Outputs
+from .tally import Tally
+
+#: Pieces have between so many bytes, and within that are about so many.
+_SIZES, _PIECES = (16 << 20, 64 << 20), 1000
+_CONNECTING_SECONDS = 10
+
+
+def dedup(
+    address: str,
+    names: Sequence[str],
+    output: str | None,
+    report: str | None,
+    arguments: dict[str, Any],
+) -> Tally:
+    distributed = _extras.require("distributed", "dask", "--scheduler", "dask[complete]")
+    from ..dask import _flow, _matching, _pieces
+
+    reader, pieces = _cut(names, arguments, needs_one_shape=output is not None)
+    with indexes.open_or_create(None, reader, arguments, needs_radius=True) as index:
+        tally, measure = Tally(index, arguments), indexes.Measure(index)
+        settings = _matching.feasible(index._settings)
+    if settings.metric not in ("jaccard", "tlsh"):
+        raise InputError(f"{reader.name}: it holds texts, but the metric is {settings.metric}")
+    with Outputs(names, None) as outputs:
+        with contextlib.ExitStack() as stack:
+            parts = output and stack.enter_context(_parts(output, pieces, outputs))
+            note = report and stack.enter_context(
+                reports.report(outputs.file(report), report, tally.columns)
+            )
+            client, flow = stack.enter_context(_connected(distributed, address)), _flow.Flow()
+            tasks = _pieces.dedup(flow, pieces, settings, parts or None, len(names) == 1)
+            futures = client.get(flow.graph, [task.key for task in tasks], sync=False)
+            for future in tqdm(futures, leave=False, disable=not arguments["progress"]):
+                outcome: _pieces.Outcome = future.result()
+                rows = [(name, kept, measure(gap)) for name, kept, gap in outcome.dropped]
+                guarantee: Any = "exact" if settings.recall == 1 else "proven"
+                tally.count(outcome.records, outcome.usable, rows, guarantee)
+                for notice in outcome.notices:
+                    terminal.notify(notice)
+                if note:
+                    note(rows)
+        outputs.publish()
+    return tally
+
+
+def _cut(
+    names: Sequence[str], arguments: dict[str, Any], *, needs_one_shape: bool
+) -> tuple[Reader, list[Piece]]:
+    """The reader of the first input that is not empty, and the pieces of all such."""
+    for name in names:
+        if name == STDIN or (Path(name).exists() and not Path(name).is_file()):
+            raise InputError(f"{name}: a cluster reads only files, which all workers must see")
+    total = sum(Path(name).stat().st_size for name in names)
+    size = min(max(_SIZES[0], total // _PIECES), _SIZES[1])
+    given = inputs.reading(arguments)
+    readers, pieces = list[Reader](), list[Piece]()
+    for name in [name for name in names if Path(name).stat().st_size] or names[:1]:
+        with open_reader(name, Options(**given, notify=terminal.notify)) as reader:
+            pieces += cut(reader, Options(**given), size)
+        readers.append(reader)
+        if needs_one_shape:
+            inputs.require_one_shape(readers[0], reader)
+    return readers[0], pieces
+
+
+@contextlib.contextmanager
+def _connected(distributed: Any, address: str) -> Iterator[Any]:
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        if not client.nthreads():
+            terminal.notify("the cluster has no workers; waiting for one")
+        try:
+            yield client
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
+            raise NearhashError(f"the cluster gave up: {error}") from None
+
+
+@contextlib.contextmanager
+def _parts(output: str, pieces: list[Piece], outputs: Outputs) -> Iterator[list[Path]]:
+    """A file for each piece. Unless `output` names a folder, they are joined in the end."""
+    is_folder, suffix = (
+        output.endswith(("/", os.sep)),
+        "parquet" if pieces[0].is_parquet else "jsonl",
+    )
+    file = None if is_folder else outputs.file(output)
+    folder = outputs.folder(output) if is_folder else outputs.scratch(output)
+    parts = [folder / f"part-{number:05}.{suffix}" for number in range(len(pieces))]
+    yield parts
+    for leftover in folder.glob(".*.partial"):
+        leftover.unlink(missing_ok=True)
+    if file is not None:
+        (_join_parquet if pieces[0].is_parquet else _join_lines)(parts, file)
+
+
+def _join_lines(parts: list[Path], out: IO[bytes]) -> None:
+    last = b"\n"
+    for part in (part for part in parts if part.stat().st_size):
+        # An input may lack its last line break.
+        out.write(b"" if last in b"\r\n" else b"\n")
+        with part.open("rb") as file:
+            shutil.copyfileobj(file, out, 1 << 20)
+            file.seek(-1, os.SEEK_END)
+            last = file.read()
+        part.unlink()
+
+
+def _join_parquet(parts: list[Path], out: IO[bytes]) -> None:
+    parquet = _extras.require("pyarrow.parquet", "parquet", "Parquet")
+    with parquet.ParquetWriter(out, schema := parquet.read_schema(parts[0])) as writer:
+        for part in parts:
+            with parquet.ParquetFile(part) as file:
+                writer.write_table(file.read().cast(schema))
+            part.unlink()

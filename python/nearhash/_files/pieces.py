@@ -1,0 +1,94 @@
+"""Cuts JSON Lines and Parquet into pieces that other processes can read by themselves."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .._errors import InputError
+from .jsons import Fields, JsonLines
+from .parquet import Parquet
+from .records import Options, Reader
+from .streams import BLOCK, Stream
+from .text import Text
+
+
+@dataclass(frozen=True)
+class Piece:
+    #: As the user gave it,
+    name: str
+    #: and as any process finds it.
+    path: Path
+    options: Options
+    is_parquet: bool
+    #: Its row groups or bytes. `None` is all of a file that can only be read from its start.
+    span: range | None
+    #: Those of JSON Lines, from the head of the file.
+    fields: Fields | None = None
+
+    def line_breaks(self) -> int:
+        if self.is_parquet or self.span is None:
+            return 0
+        breaks, last = 0, b""
+        with self.path.open("rb") as file:
+            read = _reading(file, self.span)
+            while block := read(BLOCK):
+                breaks += block.count(b"\n") - (last + block[:1] == b"\r\n")
+                breaks += block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
+                last = block[-1:]
+        return breaks
+
+    @contextlib.contextmanager
+    def open(self, first_line: int, notify: Callable[[str], object]) -> Iterator[Reader]:
+        options = dataclasses.replace(self.options, notify=notify)
+        with contextlib.ExitStack() as stack:
+            if self.is_parquet or self.span is None:
+                stream = Stream.open(str(self.path), stack, lambda _: None)
+                stream.name = self.name
+            else:
+                file = stack.enter_context(self.path.open("rb"))
+                stream = Stream(self.name, _reading(file, self.span))
+            if self.is_parquet:
+                yield Parquet(stream, stack, options, self.span)
+            else:
+                yield JsonLines(Text(stream, options, first_line), options, self.fields)
+
+
+def cut(reader: Reader, options: Options, size: int) -> list[Piece]:
+    """The file of `reader`, which is used up, in pieces of about `size` bytes."""
+    path = Path(reader.name).absolute()
+    if not isinstance(reader, JsonLines | Parquet):
+        raise InputError(
+            f"{reader.name}: a cluster reads JSON Lines and Parquet, and this is {reader.shape}"
+        )
+    if isinstance(reader, Parquet):
+        lots = np.cumsum([0, *(nbytes for _, nbytes in reader.groups)]) // size
+        spans = _spans(np.unique(lots[:-1], return_index=True)[1].tolist(), len(lots) - 1)
+        return [Piece(reader.name, path, options, True, span) for span in spans or [range(0)]]
+    next(iter(reader), None)
+    encoding = reader.text.encoding
+    options = dataclasses.replace(options, encoding=encoding)
+    whole = Piece(reader.name, path, options, False, None, reader.fields)
+    with path.open("rb") as file:
+        if file.read(2) == b"\x1f\x8b" or "\n".encode(encoding or "ascii") != b"\n":
+            return [whole]
+        starts, end = [0], path.stat().st_size
+        while file.seek(starts[-1] + size) < end and file.readline() and file.tell() < end:
+            starts.append(file.tell())
+    return [dataclasses.replace(whole, span=span) for span in _spans(starts, end)]
+
+
+def _spans(starts: list[int], end: int) -> list[range]:
+    return [range(*ends) for ends in itertools.pairwise([*starts, end])]
+
+
+def _reading(file: IO[bytes], span: range) -> Callable[[int], bytes]:
+    file.seek(span.start)
+    return lambda size: file.read(min(size, span.stop - file.tell()))

@@ -1,0 +1,177 @@
+"""Writes an index for each partition."""
+
+from __future__ import annotations
+
+import errno
+import itertools
+import os
+import secrets
+import shutil
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+
+from .. import _opening
+from .._errors import InputError, StorageError
+from .._settings import Settings
+from .._shingles import Shingles
+from ..plan._plan import Plan
+from . import _manifest, _shards
+from ._blocks import blaming
+from ._columns import Columns
+from ._flow import Flow, Ref, Table, this_worker
+
+
+def build(
+    data: Any,
+    path: str | os.PathLike[str],
+    metric: str,
+    *,
+    column: Hashable | list[Hashable] | None = None,
+    key: Hashable | None = None,
+    dim: int | None = None,
+    p: float | None = None,
+    radius: float | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    method: str | None = None,
+    shingles: Shingles | None = None,
+    plan: Plan | None = None,
+    seed: int | None = None,
+) -> _shards.Shards:
+    """Write an index for each partition, in parallel, and open them. They appear all or none.
+
+    Args:
+        data: A Dask DataFrame or Series, or a Dask array, whose keys are its row numbers.
+        path: A new or empty directory, which the client and all workers see under this name.
+        column: A frame's column of items. Vectors may also be a list of columns.
+        key: Its column of keys; by default, the index. No two rows may have one key.
+
+    The other arguments are those of `nearhash.create`.
+
+    Raises:
+        FileExistsError: There is something at `path` already.
+    """
+    reach = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
+    options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
+    settings = _opening.checked(metric, **reach, **options)[0]
+    target, flow, name = _manifest.location(path).resolve(), Flow(), secrets.token_hex(8)
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise FileExistsError(errno.EEXIST, "there is something at this path", str(target))
+    draft = target.with_name(f".{target.name[:40]}.{name}.partial")
+    if isinstance(data, da.Array):
+        if (column, key) != (None, None):
+            raise InputError("column and key are for frames, and data is an array")
+        tasks, checks = _of_array(flow, data, settings, draft), list[Ref]()
+    else:
+        tasks, checks = _of_frame(flow, data, column, key, settings, draft)
+    draft.mkdir(parents=True)
+    try:
+        built: list[_Built] = flow.compute(tasks + checks)[: len(tasks)]
+        _require_alike(built)
+        for leftover in draft.glob(".*.partial"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        _manifest.Manifest(name, tuple(it.items for it in built)).write(draft)
+        _sync(draft)
+        draft.rename(target)
+        _sync(target.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return _shards.open(target)
+
+
+class _Built(NamedTuple):
+    items: int
+    dim: int | None
+    key_type: str | None
+
+
+def _of_array(flow: Flow, array: Any, settings: Settings, draft: Path) -> list[Ref]:
+    if array.ndim != 2 and (array.ndim, array.dtype, settings.metric) != (1, np.uint64, "hamming"):
+        raise InputError(f"data must have a row for each item, but is a {array.ndim}-D array")
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    array = array.rechunk({1: -1}) if array.ndim == 2 else array
+    starts = itertools.accumulate(array.chunks[0], initial=0)
+    chunks = enumerate(zip(flow.partitions(array), starts, strict=False))
+    return [flow.add(_build_chunk, number, *it, settings, draft) for number, it in chunks]
+
+
+def _of_frame(
+    flow: Flow, frame: Any, column: Any, key: Any, settings: Settings, draft: Path
+) -> tuple[list[Ref], list[Ref]]:
+    if isinstance(frame, dd.Series) and column is None:
+        frame = frame.to_frame(column := "items")
+    if not isinstance(frame, dd.DataFrame):
+        kind = type(frame).__name__
+        raise InputError(f"data must be a Dask DataFrame, Series or array, not {kind}")
+    if column is None:
+        raise InputError("give the column of the frame that holds the items")
+    columns = Columns.of(frame, column, key, settings)
+    parts = list(enumerate(flow.partitions(frame)))
+    checked = columns.check_keys(flow, [flow.add(_keys, *it, columns) for it in parts])
+    return [flow.add(_build_partition, *it, columns, settings, draft) for it in parts], [checked]
+
+
+def _keys(number: int, part: Table, columns: Columns) -> object:
+    with blaming(number):
+        return columns.keys_of(part)
+
+
+def _build_chunk(number: int, rows: Any, start: int, settings: Settings, draft: Path) -> _Built:
+    with blaming(number):
+        return _write(number, rows, np.arange(start, start + len(rows)), settings, draft)
+
+
+def _build_partition(
+    number: int, part: Table, columns: Columns, settings: Settings, draft: Path
+) -> _Built:
+    with blaming(number):
+        items, keys = columns.items_of(part, settings), columns.keys_of(part)
+        return _write(number, items, keys, settings, draft)
+
+
+def _write(number: int, items: object, keys: Any, settings: Settings, draft: Path) -> _Built:
+    """LMDB works on the worker's own disk. Of several tries, the first to finish stays."""
+    if not draft.is_dir():
+        raise StorageError(f"a worker does not see the directory {str(draft.parent)!r}")
+    scratch = getattr(this_worker(), "local_directory", None)
+    copy = draft / f".{number}.{secrets.token_hex(4)}.partial"
+    with _opening.temporary(settings, threads=1, parent=scratch) as index:
+        index.add(items, keys)
+        info = index.info()
+        copy.mkdir()
+        _sync(Path(shutil.copyfile(Path(info["path"], "data.mdb"), copy / "data.mdb")))
+    _sync(copy)
+    try:
+        copy.rename(_manifest.shard(draft, number))
+    except OSError:
+        if not _manifest.shard(draft, number).is_dir():
+            raise
+        shutil.rmtree(copy, ignore_errors=True)
+    return _Built(info["items"], info["dim"], info["key_type"])
+
+
+def _sync(path: Path) -> None:
+    """Windows cannot open a directory, and needs no such help."""
+    if path.is_file() or os.name == "posix":
+        descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _require_alike(built: list[_Built]) -> None:
+    filled = [(number, it) for number, it in enumerate(built) if it.items]
+    for number, it in filled:
+        for what, field in (("dimension", "dim"), ("a key of type", "key_type")):
+            if (has := getattr(it, field)) != (first := getattr(filled[0][1], field)):
+                raise InputError(
+                    f"partition {number}, row 0 has {what} {has}, "
+                    f"but the rows of partition {filled[0][0]} have {first}"
+                )

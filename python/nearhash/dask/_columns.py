@@ -1,0 +1,103 @@
+"""Where the items and the keys of a frame are."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import _arguments
+from .._errors import InputError
+from .._settings import Settings
+from ._blocks import table
+from ._flow import Flow, Ref, Table
+
+_STRINGIFIED = (
+    "; Dask turns Python objects into strings unless its setting dataframe.convert-string is False"
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    #: One name, or those of a vector's coordinates.
+    items: Hashable | list[Hashable]
+    #: `None` stands for the index.
+    key: Hashable | None
+    #: The keys' type in pandas,
+    dtype: Any
+    #: and in NumPy.
+    key_type: np.dtype[Any]
+
+    @classmethod
+    def of(cls, frame: Any, items: Any, key: Any, settings: Settings) -> Columns:
+        if not isinstance(frame, dd.DataFrame):
+            raise InputError(f"frame must be a Dask DataFrame, not {type(frame).__name__}")
+        is_several = isinstance(items, list)
+        if is_several and not (items and settings.holds_vectors):
+            raise _arguments.refuse("column", "one name, or for vectors a list of some", items)
+        names = list(frame.columns)
+        for name in [*(items if is_several else [items]), *([] if key is None else [key])]:
+            if not isinstance(name, Hashable) or names.count(name) != 1:
+                raise InputError(
+                    f"the frame must have one column named {reprlib.repr(name)}, "
+                    f"but its columns are {reprlib.repr(names)}"
+                )
+        takes_text = settings.metric in ("jaccard", "tlsh")
+        if not is_several and not takes_text and isinstance(frame[items].dtype, pd.StringDtype):
+            raise InputError(
+                f"the column {items!r} holds strings, but the metric is {settings.metric}"
+                + _STRINGIFIED
+            )
+        dtype = (frame.index if key is None else frame[key]).dtype
+        dtype = np.dtype(object) if isinstance(dtype, pd.CategoricalDtype) else dtype
+        return cls(items, key, dtype, dtype if isinstance(dtype, np.dtype) else np.dtype(object))
+
+    def items_of(self, part: Table, settings: Settings) -> Any:
+        """As a batch that `Index.add` takes."""
+        values = part[self.items]
+        if isinstance(self.items, list):
+            return values.to_numpy(na_value=np.nan) if values.isna().any(axis=None) else values
+        _require_all(values, f"value in the column {self.items!r}")
+        if pd.api.types.is_numeric_dtype(values.dtype):
+            numbers = values.to_numpy()
+            if settings.holds_vectors:
+                return numbers[:, None]
+            if numbers.dtype.kind in "iu" and settings.metric == "hamming":
+                # A table without unsigned integers holds a 64-bit code as a signed one.
+                return numbers.astype(np.uint64)
+        return values.tolist()
+
+    def keys_of(self, part: Table) -> NDArray[Any]:
+        keys = part.index if self.key is None else part[self.key]
+        _require_all(keys, "key")
+        array: NDArray[Any] = keys.to_numpy(self.key_type)
+        return array
+
+    def check_keys(self, flow: Flow, keys: list[Ref]) -> Ref:
+        """A task that fails if two rows have one key."""
+        meta = table(key=np.empty(0, self.key_type))
+        together = flow.shuffle([flow.add(_listed, it) for it in keys], meta, "key")
+        return flow.add(len, [flow.add(_require_distinct, it) for it in together])
+
+
+def _require_all(values: Any, what: str) -> None:
+    if (missing := np.flatnonzero(pd.isna(values))).size:
+        raise InputError(f"row {missing[0]} has no {what}")
+
+
+def _listed(keys: NDArray[Any]) -> Table:
+    return table(key=keys)
+
+
+def _require_distinct(part: Table) -> None:
+    if repeated := part["key"][part["key"].duplicated()].head(1).tolist():
+        raise InputError(
+            f"the key {reprlib.repr(repeated[0])} belongs to several rows; an index often starts "
+            "anew in each partition, so name a column of distinct values with key="
+        )

@@ -1,0 +1,54 @@
+"""Finds matches exactly, by asking each partition's items of an index on each earlier partition."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+from .. import _opening
+from .._results import NeighborsBatch
+from .._settings import Settings
+from ._blocks import Block, Ints, blaming
+from ._buckets import Roles, matches
+from ._flow import Flow, Ref, Table
+
+
+def run(flow: Flow, blocks: list[Ref], roles: list[Ref], settings: Settings) -> list[Ref]:
+    """For each block, the `matches` of its rows with earlier ones."""
+    both = list(zip(blocks, roles, strict=True))
+    indexes = [flow.add(_index, *it, settings) for it in both]
+    found = [
+        [flow.add(_ask, *later, index, settings) for index in indexes[: number + 1]]
+        for number, later in enumerate(both)
+    ]
+    return [flow.reduce(joined, parts) for parts in found]
+
+
+def joined(tables: list[Table]) -> Table:
+    return pd.concat(tables, ignore_index=True)
+
+
+#: The file of an index whose keys are positions in the two arrays: ids, and the user's keys.
+_Indexed = tuple[bytes, Ints, np.ndarray]
+
+
+def _index(block: Block, roles: Roles, settings: Settings) -> _Indexed:
+    with _opening.temporary(settings, threads=1) as index:
+        index.add(block.batch(roles.rows, settings))
+        return _opening.contents(index), block.ids(roles.rows), block.keys[roles.rows]
+
+
+def _ask(block: Block, roles: Roles, indexed: _Indexed, settings: Settings) -> Table:
+    data, ids, keys = indexed
+    with _opening.restored(data, threads=1) as index, blaming(block.number):
+        if np.array_equal(ids, block.ids(roles.rows)):
+            pairs = index.pairs(max_pairs=sys.maxsize)
+            left, right, distances = pairs.left, pairs.right, pairs.distances
+        else:
+            hits = index.within(block.batch(roles.rows, settings))
+            assert isinstance(hits, NeighborsBatch)
+            left, distances = hits.keys, hits.distances
+            right = np.arange(len(hits)).repeat(np.diff(hits.offsets))
+    return matches(ids[left], keys[left], roles.rows[right], distances)

@@ -1,0 +1,105 @@
+"""A Dask graph under construction: plain tasks, with Dask's shuffles between them.
+
+A frame that enters is fixed as it is. Dask's optimiser could otherwise merge its partitions, or
+compute them twice in different orders, and rows are known here by partition and position.
+"""
+
+from __future__ import annotations
+
+import collections
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import dask
+import dask.dataframe as dd
+from dask.task_spec import List, Task, TaskRef
+from dask.utils import get_default_shuffle_method
+
+#: Stands for the result of a task.
+Ref: TypeAlias = Any
+#: A `pandas.DataFrame`.
+Table: TypeAlias = Any
+
+_FAN_IN = 16
+
+
+class Flow:
+    def __init__(self) -> None:
+        self.graph: dict[Any, Any] = {}
+        self._token = uuid.uuid4().hex
+        self._counts = collections.Counter[str]()
+
+    def add(self, function: Callable[..., object], *arguments: object) -> Ref:
+        """A task. An argument that is a `list` must hold only references."""
+        name = f"{function.__name__.strip('_')}-{self._token}"
+        key = name, self._counts[name]
+        self._counts[name] += 1
+        nested = (List(*it) if isinstance(it, list) else it for it in arguments)
+        self.graph[key] = Task(key, function, *nested)
+        return TaskRef(key)
+
+    def reduce(self, merge: Callable[[list[Any]], object], parts: list[Ref]) -> Ref:
+        while len(parts) > 1:
+            starts = range(0, len(parts), _FAN_IN)
+            parts = [self.add(merge, parts[at : at + _FAN_IN]) for at in starts]
+        return parts[0]
+
+    def partitions(self, collection: Any) -> list[Ref]:
+        """Those of a Dask DataFrame, or the chunks of an array."""
+        parts = collection.to_delayed()
+        parts = parts if isinstance(parts, list) else parts.ravel().tolist()
+        self.graph.update(parts[0].dask)
+        return [TaskRef(part.key) for part in parts]
+
+    def frame(self, parts: Sequence[Ref], meta: Table, divisions: Sequence[object] = ()) -> Any:
+        """The Dask DataFrame with these partitions."""
+        return _frame(dict(self.graph), parts, meta, divisions)
+
+    def shuffle(self, parts: list[Ref], meta: Table, column: str) -> list[Ref]:
+        """As many partitions, in which the rows with one value of `column` are together."""
+        if len(parts) == 1:
+            return parts
+        frame = _frame({}, parts, meta)
+        return self.partitions(frame.shuffle(column, ignore_index=True, shuffle_method=_method()))
+
+    def route(self, parts: list[Ref], meta: Table) -> list[Ref]:
+        """As many partitions, each with the rows whose column `to` holds its number."""
+        if len(parts) == 1:
+            return parts
+        frame, divisions = _frame({}, parts, meta), list(range(len(parts) + 1))
+        return self.partitions(frame.set_index("to", divisions=divisions, shuffle_method=_method()))
+
+    def compute(self, parts: Sequence[Ref]) -> list[Any]:
+        get = dask.base.get_scheduler() or dask.threaded.get
+        return list(get(self.graph, [part.key for part in parts]))
+
+
+def current_client() -> Any:
+    """The `distributed.Client` that Dask would compute on, or `None`."""
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    distributed: Any = sys.modules.get("distributed")
+    return client if distributed and isinstance(client, distributed.Client) else None
+
+
+def this_worker() -> Any:
+    """The `distributed.Worker` that runs the calling task, or `None`."""
+    distributed: Any = sys.modules.get("distributed")
+    try:
+        return distributed and distributed.get_worker()
+    except ValueError:
+        return None
+
+
+def _frame(
+    graph: dict[Any, Any], parts: Sequence[Ref], meta: Table, divisions: Sequence[object] = ()
+) -> Any:
+    divisions = tuple(divisions) or (None,) * (len(parts) + 1)
+    return dd.from_graph(graph, meta, divisions, [part.key for part in parts], "nearhash")
+
+
+def _method() -> str:
+    """The graph may yet go to a cluster, where a shuffle through one machine's disk loses rows."""
+    method: str = get_default_shuffle_method()
+    return "tasks" if method == "disk" else method

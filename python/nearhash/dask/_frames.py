@@ -1,0 +1,113 @@
+"""`pairs` and `dedup` on a Dask DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._settings import Settings
+from .._shingles import Shingles
+from ..plan._plan import Plan
+from . import _matching
+from ._blocks import Block, blaming, table
+from ._columns import Columns
+from ._flow import Flow, Table
+
+
+def pairs(
+    frame: Any,
+    column: Hashable | list[Hashable],
+    metric: str,
+    *,
+    radius: float | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    key: Hashable | None = None,
+    dim: int | None = None,
+    p: float | None = None,
+    shingles: Shingles | None = None,
+    plan: Plan | None = None,
+    seed: int | None = None,
+) -> Any:
+    """The pairs of rows within `radius`, each once, and each found with probability `recall`.
+
+    The result is a lazy Dask DataFrame with the columns `left`, the key of the earlier row,
+    `right` and `distance`.
+
+    Args:
+        frame: A Dask DataFrame.
+        column: The column of items. Vectors may also be a list of columns.
+        key: The column of keys; by default, the index. No two rows may have one key.
+
+    The other arguments are those of `nearhash.create`.
+    """
+    reach = {"radius": radius, "threshold": threshold, "recall": recall}
+    options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
+    settings = _matching.settings_for(metric, **reach, **options)
+    columns, flow = Columns.of(frame, column, key, settings), Flow()
+    parts = enumerate(flow.partitions(frame))
+    blocks = [flow.add(_encode, *it, columns, settings, True) for it in parts]
+    keys = [flow.add(getattr, block, "keys") for block in blocks]
+    checked = columns.check_keys(flow, keys)
+    found = _matching.pairs(flow, blocks, settings, columns.key_type)
+    named = [flow.add(_named, *it, columns, checked) for it in zip(found, keys, strict=True)]
+    none = np.empty(0, columns.key_type)
+    return flow.frame(named, _pairs(none, none, np.empty(0), columns))
+
+
+def dedup(
+    frame: Any,
+    column: Hashable | list[Hashable],
+    metric: str,
+    *,
+    radius: float | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    key: Hashable | None = None,
+    dim: int | None = None,
+    p: float | None = None,
+    shingles: Shingles | None = None,
+    plan: Plan | None = None,
+    seed: int | None = None,
+) -> Any:
+    """`frame`, lazily, without each row that matches an earlier one that is kept.
+
+    A match is found with probability `recall`, and no row is dropped through a chain. The arguments
+    are those of `pairs`, but the keys play no part, and may repeat.
+    """
+    reach = {"radius": radius, "threshold": threshold, "recall": recall}
+    options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
+    settings = _matching.settings_for(metric, **reach, **options)
+    columns, flow = Columns.of(frame, column, key, settings), Flow()
+    frame = frame.optimize()
+    parts = flow.partitions(frame)
+    blocks = [flow.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
+    dropped = _matching.dedup(flow, blocks, settings, np.dtype(np.int64))
+    kept = [flow.add(_without, *it) for it in zip(parts, dropped, strict=True)]
+    return flow.frame(kept, frame._meta, frame.divisions)
+
+
+def _encode(
+    number: int, part: Table, columns: Columns, settings: Settings, is_keyed: bool
+) -> Block:
+    with blaming(number):
+        keys = columns.keys_of(part) if is_keyed else np.arange(len(part))
+        return Block.encode(number, columns.items_of(part, settings), keys, settings)
+
+
+def _pairs(left: NDArray[Any], right: NDArray[Any], distance: Any, columns: Columns) -> Table:
+    types = {"left": columns.dtype, "right": columns.dtype}
+    return table(left=left, right=right, distance=distance).astype(types)
+
+
+def _named(found: Table, keys: NDArray[Any], columns: Columns, _checked: object) -> Table:
+    found = found.sort_values(["right", "left"])
+    left, right, distance = (found[it].to_numpy() for it in ("key", "right", "distance"))
+    return _pairs(left, keys[right], distance, columns)
+
+
+def _without(part: Table, dropped: Table) -> Table:
+    return part.iloc[np.delete(np.arange(len(part)), dropped["row"].to_numpy())]

@@ -1,0 +1,105 @@
+"""Deduplication of files, which the workers read and write piece by piece."""
+
+from __future__ import annotations
+
+import itertools
+import operator
+import re
+import secrets
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._files.pieces import Piece
+from .._settings import Settings
+from . import _matching
+from ._blocks import Block, Ints
+from ._flow import Flow, Ref, Table
+
+#: So many kept records are written at once.
+_LOT = 4096
+
+
+class Outcome(NamedTuple):
+    records: int
+    usable: int
+    #: The name of each dropped record, that of its match, and their distance.
+    dropped: list[tuple[str, str, float]]
+    #: Guesses that were made in reading.
+    notices: list[str]
+
+
+class _Census(NamedTuple):
+    records: int
+    #: The position of each record that has a text, and its name.
+    positions: Ints
+    names: np.ndarray
+    notices: list[str]
+
+
+def dedup(
+    flow: Flow, pieces: list[Piece], settings: Settings, parts: list[Path] | None, is_alone: bool
+) -> list[Ref]:
+    """The `Outcome` of each piece, whose kept records go to one of the files `parts`."""
+    lines = _first_lines(flow, pieces)
+    read = [flow.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
+    blocks, censuses = ([flow.add(operator.getitem, it, at) for it in read] for at in (0, 1))
+    dropped = _matching.dedup(flow, blocks, settings, np.dtype(object))
+    tasks = zip(pieces, censuses, dropped, parts or itertools.repeat(None), strict=False)
+    return [flow.add(_finish, *it, is_alone) for it in tasks]
+
+
+def _first_lines(flow: Flow, pieces: list[Piece]) -> list[int]:
+    """They are counted beforehand, so that each piece can be read without waiting for others."""
+    breaks = flow.compute([flow.add(Piece.line_breaks, piece) for piece in pieces])
+    lines = [1]
+    for piece, before in zip(pieces[1:], breaks, strict=False):
+        lines.append(lines[-1] + before if piece.span and piece.span.start else 1)
+    return lines
+
+
+def _read(number: int, piece: Piece, line: int, settings: Settings) -> tuple[Block, _Census]:
+    notices, usable, count = list[str](), [], 0
+    with piece.open(line, notices.append) as reader:
+        for count, record in enumerate(reader, 1):
+            if record.item is not None:
+                usable.append((count - 1, record.item, record.id or record.place, record.place))
+    positions, items, names, places = zip(*usable, strict=True) if usable else [()] * 4
+    keys = np.array(names, object)
+    try:
+        block = Block.encode(number, list(items), keys, settings)
+    except InputError as error:
+        if row := re.match(r"row (\d+) (.*)", str(error)):
+            raise InputError(f"{places[int(row[1])]}: it {row[2]}") from None
+        raise
+    return block, _Census(count, np.array(positions, np.int64), keys, notices)
+
+
+def _finish(
+    piece: Piece, census: _Census, dropped: Table, part: Path | None, is_alone: bool
+) -> Outcome:
+    rows = dropped["row"].to_numpy()
+    if part is not None:
+        is_kept = np.ones(census.records, bool)
+        is_kept[census.positions[rows]] = False
+        _write(piece, is_kept.tolist(), part, is_alone)
+    listed = zip(census.names[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
+    return Outcome(census.records, len(census.positions), list(listed), census.notices)
+
+
+def _write(piece: Piece, is_kept: list[bool], part: Path, is_alone: bool) -> None:
+    """A task may be cut short, or run twice at once."""
+    draft = part.with_name(f".{secrets.token_hex(4)}.partial")
+    with (
+        piece.open(1, lambda _: None) as reader,
+        draft.open("xb", buffering=1 << 20) as file,
+        reader.writer(file, is_alone=is_alone) as write,
+    ):
+        records = itertools.zip_longest(reader.skim(), is_kept)
+        while lot := list(itertools.islice(records, _LOT)):
+            if None in lot[-1]:
+                raise InputError(f"{piece.name}: it changed while it was being read")
+            write([record for record, is_wanted in lot if is_wanted])
+    draft.replace(part)

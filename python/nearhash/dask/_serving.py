@@ -1,0 +1,142 @@
+"""A worker's side of the shards: it keeps them open, asks them, and merges their answers."""
+
+from __future__ import annotations
+
+import collections
+import shutil
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _opening
+from .._errors import CorruptIndexError, StorageError
+from .._index import Index
+from .._results import GUARANTEES, Neighbors, NeighborsBatch
+from . import _manifest
+from ._flow import this_worker
+
+
+@dataclass(frozen=True)
+class Source:
+    directory: Path
+    manifest: _manifest.Manifest
+    copy: bool | None
+
+
+@dataclass(frozen=True)
+class Question:
+    #: A method of `Index`.
+    call: str
+    queries: Any
+    options: dict[str, Any]
+    #: The most hits for one query.
+    k: int | None
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The hits of some shards, query after query."""
+
+    #: For each hit, the position of its query and the number of its shard.
+    queries: NDArray[np.int64]
+    shards: NDArray[np.int64]
+    keys: NDArray[Any]
+    distances: NDArray[np.float64]
+    #: For each query.
+    examined: NDArray[np.int64]
+    guarantees: NDArray[np.uint8]
+    is_single: bool
+
+    @classmethod
+    def of(cls, found: Neighbors | NeighborsBatch, shard: int) -> Answers:
+        if isinstance(found, Neighbors):
+            counts, examined = np.array([len(found)]), [found.examined]
+            codes = bytes([GUARANTEES.index(found.guarantee)])
+        else:
+            counts, examined, codes = np.diff(found.offsets), found._examined, found._guarantees
+        return cls(
+            np.arange(len(counts)).repeat(counts),
+            np.full(len(found.keys), shard),
+            found.keys,
+            found.distances,
+            np.array(examined, np.int64),
+            np.frombuffer(codes, np.uint8),
+            isinstance(found, Neighbors),
+        )
+
+    def result(self) -> Neighbors | NeighborsBatch:
+        offsets = np.searchsorted(self.queries, np.arange(len(self.examined) + 1))
+        batch = NeighborsBatch(
+            self.keys, self.distances, offsets, self.examined.tolist(), self.guarantees.tobytes()
+        )
+        return batch[0] if self.is_single else batch
+
+
+#: The shards that this process has open.
+_OPEN: dict[Source, dict[int, Index]] = collections.defaultdict(dict)
+_OPENING = threading.Lock()
+
+
+def answer(source: Source, shards: tuple[int, ...], question: Question) -> Answers:
+    answers: list[Answers] = []
+    for shard in shards:
+        found = getattr(_opened(source, shard), question.call)(question.queries, **question.options)
+        answers.append(Answers.of(found, shard))
+        if question.k is not None:
+            answers = [merge(answers, question.k)]
+    return merge(answers, question.k)
+
+
+def merge(parts: list[Answers], k: int | None) -> Answers:
+    """Ties go to the earlier shard, whichever workers had them."""
+    queries, shards, keys, distances = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("queries", "shards", "keys", "distances")
+    )
+    order = np.lexsort((shards, distances, queries))
+    if k is not None and k < len(order):
+        ranks = np.arange(len(order)) - np.searchsorted(queries[order], queries[order])
+        order = order[ranks < k]
+    return Answers(
+        *(queries[order], shards[order], keys[order], distances[order]),
+        np.sum([part.examined for part in parts], axis=0),
+        np.min([part.guarantees for part in parts], axis=0),
+        parts[0].is_single,
+    )
+
+
+def release(source: Source) -> None:
+    """Each index closes, and a copy is deleted, once no query uses it."""
+    _OPEN.pop(source, None)
+
+
+def _opened(source: Source, shard: int) -> Index:
+    with _OPENING:
+        if shard not in (known := _OPEN[source]):
+            known[shard] = _fetch(source, shard)
+        return known[shard]
+
+
+def _fetch(source: Source, shard: int) -> Index:
+    worker, path = this_worker(), _manifest.shard(source.directory, shard)
+    threads = worker.state.nthreads if worker else 1
+    if not (path / "data.mdb").is_file():
+        _manifest.Manifest.read(source.directory)
+        raise CorruptIndexError(f"the shard {str(path)!r} is missing")
+    if source.copy or (source.copy is None and worker):
+        index = _opening.filled(
+            lambda to: shutil.copyfile(path / "data.mdb", to / "data.mdb"),
+            threads,
+            worker and worker.local_directory,
+        )
+    else:
+        index = _opening.open(path, readonly=True, threads=threads)
+    if _manifest.Manifest.read(source.directory) != source.manifest:
+        raise StorageError(
+            f"the shards at {str(source.directory)!r} were replaced; open them again"
+        )
+    return index

@@ -1,0 +1,126 @@
+"""Queries over all shards of a build."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from .. import _arguments, _keys
+from .._errors import StorageError
+from .._keys import Keys
+from .._results import Neighbors, NeighborsBatch
+from . import _manifest, _serving
+from ._flow import Flow, current_client
+from ._serving import Question, Source
+
+
+def open(path: str | os.PathLike[str], *, copy: bool | None = None) -> Shards:
+    """Open the shards that `build` wrote to the directory `path`.
+
+    With `copy`, whoever answers from a shard first copies it to their own disk, since LMDB does not
+    work on a network file system. By default, the workers of a cluster do.
+
+    Raises:
+        FileNotFoundError: There are no shards at `path`.
+    """
+    directory = _manifest.location(path)
+    return Shards(Source(directory, _manifest.Manifest.read(directory), copy))
+
+
+class Shards:
+    """Indexes that answer as one, on the workers. Made by `build` and `open`."""
+
+    __module__ = "nearhash.dask"
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._is_closed = False
+        #: The address of the worker that has each shard.
+        self._homes: dict[int, str | None] = {}
+
+    def search(
+        self,
+        queries: Any,
+        k: int = 10,
+        *,
+        recall: float | None = None,
+        guarantee: str = "measured",
+        among: Keys | None = None,
+    ) -> Neighbors | NeighborsBatch:
+        """As `Index.search`. A measured recall is that of each shard, for its own `k` nearest."""
+        options = {"k": (k := _arguments.integer("k", k)), "recall": recall, "guarantee": guarantee}
+        return self._ask("search", queries, among, options, k)
+
+    def within(
+        self,
+        queries: Any,
+        *,
+        radius: float | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
+        among: Keys | None = None,
+    ) -> Neighbors | NeighborsBatch:
+        """As `Index.within`."""
+        options = {"radius": radius, "threshold": threshold, "recall": recall}
+        return self._ask("within", queries, among, options, None)
+
+    def __len__(self) -> int:
+        return sum(self._source.manifest.items)
+
+    def close(self) -> None:
+        """Have the workers let go of the shards, and delete their copies."""
+        self._is_closed = True
+        _serving.release(self._source)
+        if self._homes and (client := current_client()) is not None:
+            # A worker that is gone has let go already.
+            with contextlib.suppress(OSError):
+                client.run(_serving.release, self._source, on_error="ignore")
+        self._homes = {}
+
+    def __enter__(self) -> Shards:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        size = f"{len(self):,} items in {len(self._source.manifest.items):,} shards"
+        return f"<nearhash.dask.Shards {str(self._source.directory)!r}, {size}>"
+
+    def _ask(
+        self, call: str, queries: Any, among: Keys | None, options: dict[str, Any], k: int | None
+    ) -> Neighbors | NeighborsBatch:
+        if self._is_closed:
+            raise StorageError(f"the shards at {str(self._source.directory)!r} are closed")
+        options["among"] = None if among is None else _keys.encode(among, "among")
+        queries = list(queries) if isinstance(queries, Iterator) else queries
+        question = Question(call, queries, options, k)
+        if (client := current_client()) is None:
+            flow, shards = Flow(), range(len(self._source.manifest.items))
+            tasks = [flow.add(_serving.answer, self._source, (it,), question) for it in shards]
+            return _serving.merge(flow.compute(tasks), k).result()
+        futures = [
+            client.submit(
+                _serving.answer,
+                *(self._source, tuple(shards), question),
+                workers=home and [home],
+                allow_other_workers=home is not None,
+                pure=False,
+            )
+            for home, shards in self._assign(sorted(client.nthreads()) or [None]).items()
+        ]
+        return _serving.merge(client.gather(futures), k).result()
+
+    def _assign(self, workers: list[Any]) -> dict[str | None, list[int]]:
+        """A shard stays with its worker as long as that lives."""
+        shares: dict[str | None, list[int]] = {worker: [] for worker in workers}
+        homeless = collections.deque[int]()
+        for shard in range(len(self._source.manifest.items)):
+            shares.get(self._homes.get(shard, ""), homeless).append(shard)
+        for shard in homeless:
+            min(shares.values(), key=len).append(shard)
+        self._homes = {shard: home for home, shards in shares.items() for shard in shards}
+        return {home: shards for home, shards in shares.items() if shards}

@@ -1,0 +1,50 @@
+//! The steps of a join whose items are spread over partitions, in no index. The host moves the data
+//! between the steps. A row is known by an id, and an earlier row has a smaller one.
+
+mod buckets;
+mod hasher;
+mod verdicts;
+
+pub use buckets::{Candidates, Postings, candidates};
+pub use hasher::Hasher;
+pub use verdicts::settle;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::copies::originals;
+use crate::error::{input, parse};
+use crate::metric::{Best, Query};
+use crate::workers::pieces;
+use crate::{Items, Result, Workers};
+
+/// Checks `items` under the `metric` of some JSON settings. Returns a hash of each, and the
+/// position of the first that is identical to it.
+pub fn identify(items: Items, metric: &str, workers: Workers) -> Result<(Vec<u64>, Vec<u32>)> {
+    items.check(parse("metric", metric.as_bytes())?, None, workers)?;
+    let digests = (0..items.len()).map(|row| xxh3_64(items.row(row))).collect();
+    Ok((digests, originals(items.len(), |row| Ok(items.row(row)), workers)?))
+}
+
+/// The distance between the items at each pair of positions, or infinity if it is beyond `radius`.
+pub fn verify(
+    (earlier, left): (Items, &[u32]),
+    (later, right): (Items, &[u32]),
+    metric: &str,
+    radius: f64,
+    workers: Workers,
+) -> Result<Vec<f64>> {
+    let metric = parse("metric", metric.as_bytes())?;
+    let is_among = |rows: &[u32], items: Items| rows.iter().all(|&it| (it as usize) < items.len());
+    if left.len() != right.len() || !is_among(left, earlier) || !is_among(right, later) {
+        return Err(input!("a candidate lies outside its partition"));
+    }
+    let measure = |at: usize| {
+        let (other, mut best) = (later.row(right[at] as usize), Best::new(1, radius));
+        let query = Query::new(metric, earlier.row(left[at] as usize));
+        query.measure(std::iter::once(other), |_| Some(0), &mut best);
+        best.hits().next().map_or(f64::INFINITY, |hit| hit.distance)
+    };
+    let tasks = pieces(0..left.len(), 1024);
+    Ok(workers
+        .map("verifying", tasks, |pairs| Ok(pairs.map(measure).collect::<Vec<_>>()))?
+        .concat())
+}

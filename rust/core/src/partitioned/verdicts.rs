@@ -1,0 +1,29 @@
+//! Decides which rows to keep: those that match no earlier row that is kept.
+
+use crate::Result;
+use crate::error::input;
+
+const KEPT: u8 = 0;
+/// The row's matches are not all known, or it matches a row that is itself open.
+const OPEN: u8 = 1;
+const DROPPED: u8 = 2;
+
+/// Lowers the verdicts in `states` by the matches of each `right` row with an earlier `left` one.
+/// The matches must be in the order of their right rows.
+pub fn settle(states: &mut [u8], left: &[i64], right: &[i64]) -> Result<()> {
+    let is_sound = |(&left, &right): (&i64, &i64)| {
+        (0..right).contains(&left) && (right as usize) < states.len()
+    };
+    if !right.is_sorted() || !left.iter().zip(right).all(is_sound) {
+        return Err(input!("the matches are out of order"));
+    }
+    for (&left, &right) in left.iter().zip(right) {
+        let verdict = match states[left as usize] {
+            KEPT => DROPPED,
+            OPEN => OPEN,
+            _ => KEPT,
+        };
+        states[right as usize] = states[right as usize].max(verdict);
+    }
+    Ok(())
+}
