@@ -24,10 +24,10 @@ from ._results import Neighbors, NeighborsBatch
 from ._shingles import chars, words
 
 if TYPE_CHECKING:
-    from . import curves, digests, families, plan, reduce
+    from . import cascades, curves, digests, families, plan, reduce
 else:
     __getattr__, __dir__ = _lazy.attributes(
-        __name__, {it: it for it in ("curves", "digests", "families", "plan", "reduce")}
+        __name__, {it: it for it in ("cascades", "curves", "digests", "families", "plan", "reduce")}
     )
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "NeighborsBatch",
     "Pairs",
     "StorageError",
+    "cascades",
     "chars",
     "create",
     "curves",
