@@ -6,7 +6,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-SETS = ("fashion", "sift", "sentences", "orb", "source")
+SETS = ("fashion", "sift", "sentences", "orb", "source", "graphs")
 SUITES = (
     "topk",
     "histories",
@@ -19,6 +19,10 @@ SUITES = (
     "learning",
     "pairs",
     "minwise",
+    "cluster",
+    "spilling",
+    "shuffles",
+    "cascades",
 )
 
 
@@ -41,11 +45,21 @@ def main() -> None:
     parser.add_argument(
         "--chart", type=Path, metavar="FILE", help="draw the latest results of topk for each set"
     )
+    parser.add_argument("--edges", type=Path, metavar="FILE", help="an edge list, for graphs")
+    parser.add_argument(
+        "--blow-up", type=Path, metavar="FILE", help="draw the sizes of cascades on that graph"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sets) - set(SETS):
         parser.error(f"there is no set named {', '.join(sorted(unknown))}")
     for name in arguments.sets or SETS:
         suites = set(arguments.suite or SUITES)
+        if name == "graphs":
+            if "cascades" in suites:
+                import spread
+
+                spread.against_cynetdiff(arguments.edges, arguments.blow_up)
+            continue
         run(
             name,
             suites,
@@ -69,6 +83,7 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
     import learning
     import minwise
     import radius
+    import scale_out
     import texts
     import topk
 
@@ -79,6 +94,12 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
             texts.exact_pairs()
         if "minwise" in suites:
             minwise.bias()
+        if "cluster" in suites:
+            scale_out.speed()
+        if "spilling" in suites:
+            scale_out.beyond_memory()
+        if "shuffles" in suites:
+            scale_out.sizes()
         return
     data = corpora.vectors(name)
     if "topk" in suites:

@@ -28,7 +28,7 @@ from nearhash.cascades import (
     simulate,
     tree_neighborhood,
 )
-from support import SIGNIFICANCE
+from support import SIGNIFICANCE, assert_rate
 
 #: A cycle, two paths of unequal length to one node, and a node that follows nobody.
 EDGES = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 0), (1, 3), (4, 2)]
@@ -146,6 +146,7 @@ def test_degrees_keep_their_bounds():
     degree, mean = np.arange(n), p * (n - 1)
     exact = stats.binom.pmf(degree[:, None], np.arange(n), p).mean(axis=1)
     assert_law(degrees, exact)
+    assert_rate(int(degrees.sum()), graphs * n * (n - 1) // 2, p)
     seen = np.bincount(degrees, minlength=n) / len(degrees)
     eps = abs(degree / mean - 1)
     for law, slack in ((exact, 1e-12), (seen, 5 * np.sqrt(exact * graphs * n + 1) / (graphs * n))):
@@ -220,6 +221,19 @@ def test_a_given_grid_is_scored_as_whole_cascades_would_be(network):
     for model, distance in found.trials.items():
         assert distance == ks_distance(sizes, simulate(network, model, 500, seed=3))
     assert found.trials[found.model] == min(found.trials.values())
+
+
+def test_a_rate_beyond_the_grid_is_pointed_out():
+    graph = Graph.from_edges([], [], nodes=range(10_000))
+    with pytest.warns(UserWarning, match="largest that was tried"):
+        fit(
+            graph,
+            simulate(graph, MultiSource(0, 4), 200, seed=1),
+            MultiSource,
+            p=0,
+            runs=200,
+            seed=2,
+        )
 
 
 def test_the_plot_shows_probabilities_on_logarithmic_axes(tmp_path):

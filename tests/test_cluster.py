@@ -99,6 +99,8 @@ def test_shards_are_built_despite_a_kill_and_served_from_the_workers_disks(clien
         for _ in range(2):
             assert (shards.search(rows[:20], 5, recall=1).to_dense()[0] == nearest).all()
             assert list(client.run(copies).values()) == [2, 2]
+        from_tasks = client.map(lambda row: shards.search(row, 1).keys[0], list(rows[:4]))
+        assert [future.result(30) for future in from_tasks] == [0, 1, 2, 3]
     assert list(client.run(copies).values()) == [0, 0]
 
 

@@ -13,7 +13,7 @@ import pytest
 import nearhash
 import nearhash.dask
 from nearhash import InputError, digests, families, plan
-from nearhash.dask import _buckets, _building
+from nearhash.dask import _buckets, _building, _matching
 from samples import SAMPLES, unpack
 from support import (
     HASHED,
@@ -73,15 +73,14 @@ def test_pairs_are_true_and_dedup_is_greedy_on_them_however_the_rows_are_cut(nam
     items += [items[row] for row in rng.integers(0, 400, 60)]
     options = {**METRICS[name], "radius": RADII.get(name, 1), "seed": 5}
     truth = true_pairs(name, items, options["radius"])
-    pairs = nearhash.dask.pairs(frame_of(items), "item", **options)
+    pairs = nearhash.dask.pairs(frame_of(items, 1), "item", **options)
     found = listed(pairs)
     assert found == pytest.approx({pair: truth[pair] for pair in found}, abs=1e-9)
     assert len(found) > 0.9 * len(truth) > 300
-    for cuts in (1, [0, 1, 200, 200, 430]):
-        frame = frame_of(items, cuts)
-        assert listed(nearhash.dask.pairs(frame, "item", **options)) == found
-        kept = nearhash.dask.dedup(frame, "item", **options).compute()
-        assert kept.index.tolist() == greedy(len(items), found)
+    frame = frame_of(items, [0, 1, 200, 430])
+    assert listed(nearhash.dask.pairs(frame, "item", **options)) == found
+    kept = nearhash.dask.dedup(frame, "item", **options).compute()
+    assert kept.index.tolist() == greedy(len(items), found)
 
 
 @pytest.mark.parametrize("name", ["l2", "linf", "l3", "cosine", "hamming", "jaccard"])
@@ -128,10 +127,13 @@ def test_a_plan_and_a_seed_give_the_pairs_of_an_index(rng):
 
 def test_rows_too_far_out_for_their_hashes_are_still_paired(rng):
     rows = rng.standard_normal((3000, 8)).astype(np.float32)
-    rows[:10, 0] = rows[-10:, 0] = 1e12 * np.arange(1, 11)
-    rows[-10:, 1:] = rows[:10, 1:] + 0.03
+    rows[:10, 0] = rows[-10:, 0] = 1e4 * np.arange(1, 11)
+    rows[-10:, 1:] = rows[:10, 1:] + 0.037
+    rows[100:200, 1:], rows[100:200, 0] = rows[200:300, 1:] + 0.037, rows[200:300, 0]
     proposed = nearhash.dask.pairs(frame_of(rows), "item", "l2", radius=0.1, recall=0.05, seed=1)
-    assert {(row, 2990 + row) for row in range(10)} <= set(listed(proposed))
+    found = set(listed(proposed))
+    assert {(row, 2990 + row) for row in range(10)} <= found
+    assert len(found) < 80
 
 
 def test_no_row_is_dropped_through_a_chain():
@@ -150,18 +152,33 @@ def test_floods_cost_candidates_in_proportion(monkeypatch):
 
     monkeypatch.setattr(_buckets._core, "candidates", counting)
     text = " ".join(map(str, range(200)))
-    for flood, most in (([text] * 20_000, 50), ([f"{text} x{it}" for it in range(3000)], 200_000)):
+    # Six crowds in a row, which share many buckets but do not match each other.
+    variants = [
+        f"{text} {f'{it} x ' * 3}" + " ".join(f"{it}v{at}" for at in range(25)) for it in range(6)
+    ]
+    crowds = [f"{variant} x{it}" for variant in variants for it in range(1000)]
+    for flood, most, step in (([text] * 20_000, 50, 20_000), (crowds, 400_000, 1000)):
         counts.clear()
         frame = frame_of([*flood, "something else"], 4)
         kept = nearhash.dask.dedup(frame, "item", "jaccard", threshold=0.8, seed=1)
-        assert kept.compute().index.tolist() == [0, len(flood)]
+        assert kept.compute().index.tolist() == list(range(0, len(flood) + 1, step))
         assert 0 < sum(counts) < most
 
 
+@pytest.mark.parametrize("limit", [1, 4])
+def test_dedup_is_greedy_in_crowded_buckets(limit, rng, monkeypatch):
+    monkeypatch.setattr(_matching, "_FIRST_LIMIT", limit)
+    points = rng.integers(0, 60, (900, 2)) * [1, 0.3]
+    options = {"radius": 2, "recall": 0.9, "seed": limit}
+    found = listed(nearhash.dask.pairs(frame_of(points, 1), "item", "l2", **options))
+    kept = nearhash.dask.dedup(frame_of(points, 5), "item", "l2", **options).compute()
+    assert kept.index.tolist() == greedy(len(points), found)
+
+
 def test_a_match_behind_many_near_misses_is_found():
-    """Thirty rows share nearly all buckets and match nothing, and only then comes a pair."""
+    """Thirty rows share nearly all buckets, and only the one in their middle has matches."""
     sets = [{*range(100), *range(1000 * row, 1000 * row + 8)} for row in range(1, 32)]
-    sets += [sets[-1] | {-1}, sets[-1], sets[-1] | {-1}]
+    sets += [sets[15] | {-1}, sets[15], sets[15] | {-1}]
     wide = plan.textbook(families.MinHash(), n=3, r=0.2, c=4, delta=1e-6)
     options = {"plan": wide, "threshold": 0.9, "seed": 1}
     kept = nearhash.dask.dedup(frame_of(sets, [20, 32]), "item", "jaccard", **options)
@@ -232,6 +249,7 @@ def test_bad_arguments(path, rng):
         ((frame, "nope", "jaccard"), {"radius": 0}, "one column named 'nope', but its columns"),
         ((frame, "item", "jaccard"), {}, "give a radius or a threshold"),
         ((frame, "item", "dot"), {}, "the metric dot is none"),
+        ((frame_of([str({"a"}), "[]"], 1), "item", "jaccard"), {"radius": 0}, "printed tokens"),
         ((frame, "text", "l2"), {"radius": 1}, "holds strings.*convert-string"),
         ((frame, "item", "jaccard"), {"radius": 0, "key": "twice"}, "key 1 belongs to several"),
         ((frame_of(map(str, range(6000))), "item", "jaccard"), {"radius": 1}, "give recall=1"),

@@ -54,6 +54,11 @@ def test_from_memory():
         "Votes, 2008\n\nId,Target,Source\n7,2,1\n8,30,2\n,,\nId,Target,Source\n9,1,30\n",
         'voter,candidate\r"1", "2"\r2,30,\r30,1\r',
         "from|to\n1|2\n2|30\n30|1\n".encode("utf-16"),
+        ",u,v\n0,1,2.0\n1,2,3e+01\n2,30,1\n",
+        ",0,1\n0,1,2\n1,2,30\n2,30,1\n",
+        "friend,source\n2,1\n30,2\n1,30\n",
+        "1,2,a;b\n2,30,c;d\n30,1,e;f\n",
+        "1 2\t1\t0,5\n2 30\t1\t0,5\n30 1\t1\t0,5\n",
         gzip.compress(b"\xef\xbb\xbf1,2\n2,30\n30,1\n"),
     ],
 )
@@ -78,6 +83,17 @@ def test_files_of_names(saved):
         assert edges(Graph.read(saved("Zoë René\n".encode("cp1252")))) == [("Zoë", "René")]
 
 
+def test_what_the_user_says_about_a_file_counts(saved):
+    for content, hints in [
+        ("t:b:a\nx:2:1\nx:30:2\nx:1:30\n", {"delimiter": ":", "columns": ("a", "b")}),
+        ('"from" "to"\n"1" 1 2\n"2" 2 30\n"3" 30 1\n', {"columns": [1, 2]}),
+        ("% sym unweighted\n1 2\n2 30\n30 1\n", {"directed": True}),
+    ]:
+        assert edges(Graph.read(saved(content), **hints)) == NUMBERS
+    assert edges(Graph.read(saved("# Undirected graph: x\n1 2\n"))) == [(1, 2), (2, 1)]
+    assert edges(Graph.read(saved("1 2\n"), directed=False)) == [(1, 2), (2, 1)]
+
+
 @pytest.mark.parametrize("last", ["5 6", f"{2**63 - 1} 6", f"{2**63} 6", "five 6"])
 def test_a_long_file_is_read_as_networkx_reads_it(last, saved, rng):
     lines = [f"{a} {b}" for a, b in rng.integers(0, 3000, (20_000, 2)) if a != b]
@@ -91,10 +107,14 @@ def test_a_long_file_is_read_as_networkx_reads_it(last, saved, rng):
     ("content", "message"),
     [
         ("1 2\n" * 9000 + "3\n", "data:9001: an edge needs two names, but this is '3'"),
-        ("# c\n1 2\n3 4 5\n", "data:3: the line has 3 fields, but the first has 2"),
+        ("# c\n1 2\n3 4 5\n", "data:3: the line has 3 fields, where 2 are expected"),
         ("from,to\nNew York,Rome\nLos Angeles\n", "data:3: an edge needs two names"),
         ("a,b\n,c\n", "data:2: an edge needs two names"),
         ('a,b\nc,"d\n', "data:2: a quote is never closed"),
+        ("Ann Lee Bo {}\nCy Di Bo {}\n", "data:1: the line has 3 fields"),
+        ("1,2\n3,NA\n", "data:2: an edge needs two names"),
+        ("n,source,weight\n1,2,3\n", "no column is named 'target'"),
+        ("% bip unweighted\n1 1\n", "bipartite"),
         ("# nothing\n", "holds no edges"),
         ("%%MatrixMarket matrix\n3 3 1\n1 2\n", "Matrix Market"),
         (b"PK\x03\x04", "a zip archive"),
@@ -141,7 +161,10 @@ def test_a_log_gives_its_graph_and_its_new_cascades(saved):
 def test_users_that_are_numbers_stay_so_beside_gaps(saved):
     for events in (
         Events([0, 1], [1, 2], np.array([np.nan, 1]), [7, 7]),
-        Events.read(saved("0,1,,7\n1,2,1,7\n")),
+        Events([0, 1], [1, 2], list(np.array([np.nan, 1])), [7, 7]),
+        Events.read(saved("0,1,,7\n1,2,1.0,7\n")),
+        Events.read(saved('"","time","tag","user","parent"\n"1",0,7,1,NA\n"2",1,7,2,1\n')),
+        Events.read(saved("2013-05-19,1,,7\n2013-05-20,2,1,7\n")),
     ):
         assert (edges(events.graph()), events.sizes(warmup=0).tolist()) == ([(1, 2)], [2])
         assert events.graph().nodes.dtype == np.int64
@@ -164,6 +187,8 @@ def test_bad_input(saved):
             "data:2: the time",
         ),
         (lambda: Events.read(saved("1,a,b,c\n2,,b,c")), "data:2: the event has no user"),
+        (lambda: Events.read(saved("time,user,tag\n1,a,b")), "no column is named 'answered'"),
+        (lambda: Graph.read(saved("a,b\n1,2"), columns=["a", "c"]), "no column is named 'c'"),
         (lambda: events.sizes(warmup=timedelta(9)), "no tag is new"),
         (lambda: events.split("2020-01-01"), "no event from"),
     ]:

@@ -35,6 +35,8 @@ def test_squared_lengths_have_their_laws():
         )
 
     assert stats.kstest(k * squares(reduce.gaussian), stats.chi2(k).cdf).pvalue > SIGNIFICANCE
+    entries = 20 * reduce.gaussian(1000, 400, seed=1).matrix.ravel()
+    assert stats.kstest(entries, stats.norm.cdf).pvalue > SIGNIFICANCE
     beta = stats.beta(k / 2, (dim - k) / 2)
     assert stats.kstest(k / dim * squares(reduce.subspace), beta.cdf).pvalue > SIGNIFICANCE
     found = squares(reduce.signs)

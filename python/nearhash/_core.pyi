@@ -66,9 +66,9 @@ def identify(
 def candidates(
     columns: list[NDArray[np.uint64]],
     ids: NDArray[np.int64],
-    asks: NDArray[np.bool_],
+    roles: NDArray[np.uint8],
     rung: str,
-    limit: int,
+    limit: int | None,
 ) -> list[NDArray[np.int64]]: ...
 def verify(
     left: tuple[_Data, NDArray[np.uint32]],

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from . import _sheets
-from ._sheets import Sheet
+from ._sheets import Hints, Sheet
 
 _ENDS = {
     "source": "target",
@@ -24,7 +24,7 @@ _ENDS = {
 _TITLES = [
     [
         *(end + suffix for suffix in ("", "id", "node", "nodeid", "name", "user") for end in ends),
-        *(stem + digit for stem in ("node", "id", "user", "vertex")),
+        *(stem + digit for stem in ("node", "id", "user", "vertex", "v")),
         *others,
     ]
     for ends, digit, others in (
@@ -34,20 +34,28 @@ _TITLES = [
 ]
 #: Any number of so few digits fits `int64`.
 _SHORT = r"(?:0|[1-9][0-9]{0,17})"
+#: How SNAP and KONECT declare that edges go both ways,
+_UNDIRECTED = re.compile(r"#\s*Undirected graph|%\s*sym\b")
+#: and what would be misread as an edge list.
+_OTHERS = {
+    r"%%MatrixMarket": "a Matrix Market file; read it with SciPy's mmread",
+    r"%\s*bip\b": "a bipartite graph, whose two columns number different nodes",
+}
 
 
-def read(
-    path: object, header: bool | None, encoding: str | None
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The names of the sources and of the targets."""
-    with _sheets.opened(path, _TITLES, header, encoding) as sheet:
+def read(path: object, hints: Hints) -> tuple[NDArray[Any], NDArray[Any], bool]:
+    """The names of the sources and of the targets, and whether the file lets edges be directed."""
+    with _sheets.opened(path, _TITLES, hints) as sheet:
+        for mark, what in _OTHERS.items():
+            if any(re.match(mark, line) for line in sheet.comments):
+                raise InputError(f"{sheet.name}: it is {what}")
         lots = [_ends(sheet, *lot) for lot in sheet.lots()]
         if not sum(map(len, lots)):
             raise InputError(f"{sheet.name}: it holds no edges")
     if any(lot.dtype == object for lot in lots):
         lots = [lot if lot.dtype == object else lot.astype(str).astype(object) for lot in lots]
     ends = np.concatenate(lots)
-    return ends[::2], ends[1::2]
+    return ends[::2], ends[1::2], not any(map(_UNDIRECTED.match, sheet.comments))
 
 
 def _ends(sheet: Sheet, number: int, lines: list[str]) -> NDArray[Any]:
@@ -59,7 +67,9 @@ def _ends(sheet: Sheet, number: int, lines: list[str]) -> NDArray[Any]:
         return np.fromstring(text.replace(sheet.delimiter or " ", " "), np.int64, sep=" ")
     ends = []
     for line, cells in sheet.rows(number, lines):
-        if not all(cells):
+        # "NA" is a country, but not beside a number.
+        others = [cell for cell in cells if cell not in _sheets.MISSING]
+        if not all(cells) or (len(others) == 1 and others[0].isdecimal()):
             shown = reprlib.repr(lines[line - number].strip())
             raise InputError(f"{sheet.name}:{line}: an edge needs two names, but this is {shown}")
         ends += cells

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from datetime import date, datetime, timedelta, timezone
 from typing import Any
 
@@ -25,7 +25,7 @@ _TITLES = [
     ("time", "timestamp", "datetime", "date", "createdat"),
     ("user", "userid", "username", "author"),
     ("answered", "useranswered", "answereduser", "replyto", "inreplyto", "retweeted", "mentioned"),
-    ("tag", "hashtag"),
+    ("tag", "hashtag", "tags", "hashtags"),
 ]
 _A_TIME = "a number of seconds, a datetime, or a text like '2013-05-19T14:30:00'"
 
@@ -69,20 +69,23 @@ class Events:
         cls,
         path: str | os.PathLike[str],
         *,
+        columns: Sequence[str | int] | None = None,
+        delimiter: str | None = None,
         header: bool | None = None,
         encoding: str | None = None,
     ) -> Events:
         """From a table whose columns are named `time`, `user`, `answered` and `tag`, or are in that
         order. The other arguments are those of `Graph.read`."""
         times, users, tags = list[float](), list[str](), list[str]()
-        with _sheets.opened(path, _TITLES, header, encoding) as sheet:
+        hints = _sheets.Hints(columns, delimiter, header, encoding)
+        with _sheets.opened(path, _TITLES, hints) as sheet:
             for lot in sheet.lots():
                 for line, (time, user, answered, tag) in sheet.rows(*lot):
                     times.append(_seconds(f"{sheet.name}:{line}: the time", time))
-                    if not user:
+                    if user in _sheets.MISSING:
                         raise InputError(f"{sheet.name}:{line}: the event has no user")
-                    users += user, answered
-                    tags.append(tag)
+                    users += user, "" if answered in _sheets.MISSING else answered
+                    tags.append("" if tag in _sheets.MISSING else tag)
             if not times:
                 raise InputError(f"{sheet.name}: it holds no events")
         names = np.array(users, object)

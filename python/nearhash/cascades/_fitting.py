@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -174,6 +175,11 @@ class _Judge:
         else:
             best_for()
         model, fresh = min(trials, key=trials.__getitem__), self._seed ^ 1
+        if rates is None and getattr(model, "rate", 0) == _RATES[-1]:
+            message = (
+                f"the best rate is the largest that was tried, {_RATES[-1]:g}; give fit larger"
+            )
+            warnings.warn(message, stacklevel=3)
         unseen = None if self._held_out is None else max(self._gaps(model, self._held_out, fresh))
         return Fit(model, max(self._gaps(model, self.observed, fresh)), unseen, trials)
 

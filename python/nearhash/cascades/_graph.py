@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import reprlib
-from collections.abc import Hashable, Iterable, Set
+from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .. import _core
 from .._errors import InputError
 from .._items.batch import is_sparse
 from . import _edge_lists, _names
+from ._sheets import Hints
 
 MOST_NODES = 2**32 - 1
 
@@ -75,17 +76,28 @@ class Graph:
         path: str | os.PathLike[str],
         *,
         reverse: bool = False,
+        directed: bool | None = None,
+        columns: Sequence[str | int] | None = None,
+        delimiter: str | None = None,
         header: bool | None = None,
         encoding: str | None = None,
     ) -> Graph:
         """From a file with an edge on each line. Names are `int` if all are, and otherwise `str`.
 
+        An argument that is `None` is found out from the file.
+
         Args:
-            reverse: Posts go from the second name to the first, as in a list of who follows whom.
-            header: Whether the first row names the columns. By default, that is found out.
-            encoding: Likewise.
+            reverse: Swap the sources and the targets.
+            directed: If not, each edge goes both ways.
+            columns: The names of the columns of sources and targets, or their positions from 0.
+            delimiter: The sign between fields. A space stands for any white space.
+            header: Whether the first row names the columns.
         """
-        sources, targets = _edge_lists.read(path, header, encoding)
+        sources, targets, is_directed = _edge_lists.read(
+            path, Hints(columns, delimiter, header, encoding)
+        )
+        if not (is_directed if directed is None else directed):
+            return cls.from_edges(np.append(sources, targets), np.append(targets, sources))
         return cls.from_edges(targets, sources) if reverse else cls.from_edges(sources, targets)
 
     @property

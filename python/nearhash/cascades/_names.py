@@ -43,7 +43,9 @@ def missing(values: NDArray[Any]) -> NDArray[np.bool_]:
 def _is_missing(value: object) -> bool:
     if isinstance(value, str):
         return not value
-    return value is None or type(value).__name__ == "NAType" or (value != value) is True
+    if isinstance(value, float | np.floating):
+        return bool(value != value)
+    return value is None or type(value).__name__ == "NAType"
 
 
 def require_all(name: str, values: NDArray[Any]) -> NDArray[Any]:

@@ -19,7 +19,9 @@ from ._blocks import Block, Ints, partition_of, row_of, table
 from ._flow import Flow, Ref, Table
 from ._scheme import Scheme
 
-NO_LIMIT = 2**62
+#: As in the core. A leader looks for its matches among all earlier rows, a follower among those
+#: that are no followers, and a bystander is only found.
+BYSTANDER, LEADER, FOLLOWER = np.arange(3, dtype=np.uint8)
 #: In the place of a candidate's earlier row: the later one has more than the limit in some bucket,
 #: or shares a bucket with a row that has.
 _CUT, _CROWDED = -1, -2
@@ -32,8 +34,8 @@ class Roles(NamedTuple):
     """Which rows of a block take part."""
 
     rows: Ints
-    #: For each, whether it looks for earlier matches, besides being one.
-    asks: NDArray[np.bool_]
+    #: The role of each.
+    kinds: NDArray[np.uint8]
     #: Whether identical items are offered to others only once.
     is_collapsed: bool
 
@@ -54,10 +56,10 @@ class Join:
     #: The NumPy type of the blocks' keys.
     key_type: np.dtype[Any]
 
-    def run(self, roles: list[Ref], limit: int) -> tuple[list[Ref], list[Ref]]:
+    def run(self, roles: list[Ref], limit: int | None = None) -> tuple[list[Ref], list[Ref]]:
         """For each block, the `matches` of its rows with earlier ones, and its `Notices`.
 
-        A row meets at most `limit` others in each bucket, the earliest.
+        With a `limit`, a row meets only so many of the earliest and of the latest in each bucket.
         """
         flow, blocks, settings = self.flow, self.blocks, self.settings
         none, unsigned = np.empty(0, np.int64), np.empty(0, np.uint64)
@@ -65,16 +67,16 @@ class Join:
             flow.add(_post, *both, self.scheme, settings)
             for both in zip(blocks, roles, strict=True)
         ]
-        meta = _postings(unsigned, unsigned, none, unsigned, np.empty(0, bool))
+        meta = _postings(unsigned, unsigned, none, unsigned, np.empty(0, np.uint8))
         buckets = flow.shuffle(postings, meta, "bucket")
         proposed = [flow.add(_propose, it, self.scheme, limit) for it in buckets]
         candidates = flow.route(proposed, table(to=none, left=none, right=none))
-        parcels = [flow.add(_parcel, *both) for both in zip(blocks, candidates, strict=True)]
+        parcels = flow.map(_parcel, blocks, candidates)
         nothing, keys = _blocks.pack(none, none), np.empty(0, self.key_type)
         meta = table(to=none, left=none, key=keys, item=nothing, rights=nothing)
         arrived = zip(blocks, flow.route(parcels, meta), strict=True)
         found = [flow.add(_verify, *both, settings) for both in arrived]
-        return found, [flow.add(_notices, it) for it in candidates]
+        return found, flow.map(_notices, candidates)
 
 
 def matches(left: Ints, key: NDArray[Any], right: Ints, distance: NDArray[np.float64]) -> Table:
@@ -87,9 +89,9 @@ def _postings(
     keys: NDArray[np.uint64],
     ids: Ints,
     digests: NDArray[np.uint64],
-    asks: NDArray[np.bool_],
+    roles: NDArray[np.uint8],
 ) -> Table:
-    return table(bucket=buckets, key=keys, id=ids, digest=digests, asks=asks)
+    return table(bucket=buckets, key=keys, id=ids, digest=digests, role=roles)
 
 
 def _post(block: Block, roles: Roles, scheme: Scheme, settings: Settings) -> Table:
@@ -103,13 +105,13 @@ def _post(block: Block, roles: Roles, scheme: Scheme, settings: Settings) -> Tab
     buckets, keys = np.concatenate([posted, np.full((len(strays), 2), _STRAYS, np.uint64)]).T
     ids = block.ids(rows := roles.rows[owners])
     digests = block.digests[rows] if roles.is_collapsed else ids.view(np.uint64)
-    return _postings(buckets, keys, ids, digests, roles.asks[owners])
+    return _postings(buckets, keys, ids, digests, roles.kinds[owners])
 
 
-def _propose(postings: Table, scheme: Scheme, limit: int) -> Table:
-    names = "bucket", "key", "digest", "id", "asks"
-    *unsigned, ids, asks = (np.require(postings[it].to_numpy(), None, ["A", "C"]) for it in names)
-    pairs, cut, crowded = _core.candidates(unsigned, ids, asks, scheme.rung, limit)
+def _propose(postings: Table, scheme: Scheme, limit: int | None) -> Table:
+    names = "bucket", "key", "digest", "id", "role"
+    *unsigned, ids, roles = (np.require(postings[it].to_numpy(), None, ["A", "C"]) for it in names)
+    pairs, cut, crowded = _core.candidates(unsigned, ids, roles, scheme.rung, limit)
     noticed = [np.unique(cut), np.unique(crowded)]
     left = np.concatenate([pairs[::2], np.repeat([_CUT, _CROWDED], [len(it) for it in noticed])])
     right = np.concatenate([pairs[1::2], *noticed])

@@ -68,7 +68,9 @@ def build(
             raise InputError("column and key are for frames, and data is an array")
         tasks, checks = _of_array(flow, data, settings, draft), list[Ref]()
     else:
-        tasks, checks = _of_frame(flow, data, column, key, settings, draft)
+        frame, column = _as_frame(data, column)
+        columns = Columns.of(frame, column, key, settings, shingles)
+        tasks, checks = _of_frame(flow, frame, columns, settings, draft)
     draft.mkdir(parents=True)
     try:
         built: list[_Built] = flow.compute(tasks + checks)[: len(tasks)]
@@ -101,17 +103,20 @@ def _of_array(flow: Flow, array: Any, settings: Settings, draft: Path) -> list[R
     return [flow.add(_build_chunk, number, *it, settings, draft) for number, it in chunks]
 
 
-def _of_frame(
-    flow: Flow, frame: Any, column: Any, key: Any, settings: Settings, draft: Path
-) -> tuple[list[Ref], list[Ref]]:
-    if isinstance(frame, dd.Series) and column is None:
-        frame = frame.to_frame(column := "items")
-    if not isinstance(frame, dd.DataFrame):
-        kind = type(frame).__name__
+def _as_frame(data: Any, column: Any) -> tuple[Any, Any]:
+    if isinstance(data, dd.Series) and column is None:
+        return data.to_frame("items"), "items"
+    if not isinstance(data, dd.DataFrame):
+        kind = type(data).__name__
         raise InputError(f"data must be a Dask DataFrame, Series or array, not {kind}")
     if column is None:
         raise InputError("give the column of the frame that holds the items")
-    columns = Columns.of(frame, column, key, settings)
+    return data, column
+
+
+def _of_frame(
+    flow: Flow, frame: Any, columns: Columns, settings: Settings, draft: Path
+) -> tuple[list[Ref], list[Ref]]:
     parts = list(enumerate(flow.partitions(frame)))
     checked = columns.check_keys(flow, [flow.add(_keys, *it, columns) for it in parts])
     return [flow.add(_build_partition, *it, columns, settings, draft) for it in parts], [checked]

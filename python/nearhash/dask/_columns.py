@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import reprlib
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from ._flow import Flow, Ref, Table
 _STRINGIFIED = (
     "; Dask turns Python objects into strings unless its setting dataframe.convert-string is False"
 )
+#: How Python and NumPy print a collection of strings or of integers.
+_TOKENS = re.compile(r"[\[{(](b?'.*'|[-\d,.\s]*),?[\]})]|set\(\)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,11 @@ class Columns:
     dtype: Any
     #: and in NumPy.
     key_type: np.dtype[Any]
+    #: Whether the user has shown that strings are meant as texts.
+    has_shingles: bool
 
     @classmethod
-    def of(cls, frame: Any, items: Any, key: Any, settings: Settings) -> Columns:
+    def of(cls, frame: Any, items: Any, key: Any, settings: Settings, shingles: object) -> Columns:
         if not isinstance(frame, dd.DataFrame):
             raise InputError(f"frame must be a Dask DataFrame, not {type(frame).__name__}")
         is_several = isinstance(items, list)
@@ -56,7 +61,8 @@ class Columns:
             )
         dtype = (frame.index if key is None else frame[key]).dtype
         dtype = np.dtype(object) if isinstance(dtype, pd.CategoricalDtype) else dtype
-        return cls(items, key, dtype, dtype if isinstance(dtype, np.dtype) else np.dtype(object))
+        key_type = dtype if isinstance(dtype, np.dtype) else np.dtype(object)
+        return cls(items, key, dtype, key_type, shingles is not None)
 
     def items_of(self, part: Table, settings: Settings) -> Any:
         """As a batch that `Index.add` takes."""
@@ -71,7 +77,13 @@ class Columns:
             if numbers.dtype.kind in "iu" and settings.metric == "hamming":
                 # A table without unsigned integers holds a 64-bit code as a signed one.
                 return numbers.astype(np.uint64)
-        return values.tolist()
+        items = values.tolist()
+        if settings.metric == "jaccard" and not self.has_shingles and _are_printed_tokens(items):
+            raise InputError(
+                f"row 0 is the string {reprlib.repr(items[0])}, which looks like printed tokens"
+                f"{_STRINGIFIED}; if it is a text, give shingles="
+            )
+        return items
 
     def keys_of(self, part: Table) -> NDArray[Any]:
         keys = part.index if self.key is None else part[self.key]
@@ -84,6 +96,10 @@ class Columns:
         meta = table(key=np.empty(0, self.key_type))
         together = flow.shuffle([flow.add(_listed, it) for it in keys], meta, "key")
         return flow.add(len, [flow.add(_require_distinct, it) for it in together])
+
+
+def _are_printed_tokens(items: list[object]) -> bool:
+    return bool(items) and all(isinstance(it, str) and _TOKENS.fullmatch(it) for it in items[:100])
 
 
 def _require_all(values: Any, what: str) -> None:

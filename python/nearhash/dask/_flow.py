@@ -7,9 +7,10 @@ compute them twice in different orders, and rows are known here by partition and
 from __future__ import annotations
 
 import collections
+import contextlib
 import sys
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import dask
@@ -39,6 +40,10 @@ class Flow:
         nested = (List(*it) if isinstance(it, list) else it for it in arguments)
         self.graph[key] = Task(key, function, *nested)
         return TaskRef(key)
+
+    def map(self, function: Callable[..., object], *columns: list[Ref]) -> list[Ref]:
+        """A task for each position in the `columns`."""
+        return [self.add(function, *row) for row in zip(*columns, strict=True)]
 
     def reduce(self, merge: Callable[[list[Any]], object], parts: list[Ref]) -> Ref:
         while len(parts) > 1:
@@ -76,11 +81,19 @@ class Flow:
         return list(get(self.graph, [part.key for part in parts]))
 
 
-def current_client() -> Any:
-    """The `distributed.Client` that Dask would compute on, or `None`."""
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
+@contextlib.contextmanager
+def current_client() -> Iterator[Any]:
+    """The `distributed.Client` that Dask would compute on, or `None`.
+
+    A task gives up its worker's thread meanwhile, or it could wait for ever for another task.
+    """
     distributed: Any = sys.modules.get("distributed")
-    return client if distributed and isinstance(client, distributed.Client) else None
+    if this_worker():
+        with distributed.worker_client() as client:
+            yield client
+    else:
+        client = getattr(dask.base.get_scheduler(), "__self__", None)
+        yield client if distributed and isinstance(client, distributed.Client) else None
 
 
 def this_worker() -> Any:

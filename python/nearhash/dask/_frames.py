@@ -47,7 +47,7 @@ def pairs(
     reach = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings = _matching.settings_for(metric, **reach, **options)
-    columns, flow = Columns.of(frame, column, key, settings), Flow()
+    columns, flow = Columns.of(frame, column, key, settings, shingles), Flow()
     parts = enumerate(flow.partitions(frame))
     blocks = [flow.add(_encode, *it, columns, settings, True) for it in parts]
     keys = [flow.add(getattr, block, "keys") for block in blocks]
@@ -81,7 +81,7 @@ def dedup(
     reach = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings = _matching.settings_for(metric, **reach, **options)
-    columns, flow = Columns.of(frame, column, key, settings), Flow()
+    columns, flow = Columns.of(frame, column, key, settings, shingles), Flow()
     frame = frame.optimize()
     parts = flow.partitions(frame)
     blocks = [flow.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]

@@ -11,14 +11,14 @@ from .. import _opening
 from .._errors import InputError
 from .._settings import Settings
 from . import _crossing, _verdicts
-from ._blocks import Block
-from ._buckets import NO_LIMIT, Join, Notices, Roles
+from ._blocks import Block, Ints
+from ._buckets import BYSTANDER, FOLLOWER, LEADER, Join, Notices, Roles
 from ._flow import Flow, Ref, Table
 from ._scheme import scheme
-from ._verdicts import Case, Ruling
+from ._verdicts import Ruling
 
-#: At first a row meets only so many of the earliest rows in each of its buckets.
-_FIRST_LIMIT = 8
+#: At first a row meets only so many of the earliest rows in each bucket, and of the latest.
+_FIRST_LIMIT = 4
 
 
 def settings_for(metric: str, **options: Any) -> Settings:
@@ -39,54 +39,73 @@ def feasible(settings: Settings) -> Settings:
 
 def pairs(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[Any]) -> list[Ref]:
     """For each block, the matches of its rows with earlier ones."""
-    roles = [flow.add(_all_rows, block) for block in blocks]
+    roles = flow.map(_all_rows, blocks)
     if settings.recall == 1:
         return _crossing.run(flow, blocks, roles, settings)
     join = Join(flow, blocks, scheme(flow, blocks, settings), settings, key_type)
-    return join.run(roles, NO_LIMIT)[0]
+    return join.run(roles)[0]
 
 
 def dedup(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[Any]) -> list[Ref]:
-    """For each block, its `dropped` rows.
-
-    A crowd of near copies has far too many pairs to list. But its first row is mostly kept, and
-    then a match with that settles each of the others. So a first join has a limit, and a second
-    one, without the rows that are dropped by then, completes those that are still open.
-    """
-    roles = [flow.add(_distinct_rows, block) for block in blocks]
-    sizes = [flow.add(len, block) for block in blocks]
+    """For each block, its `dropped` rows."""
+    roles = flow.map(_distinct_rows, blocks)
+    sizes = flow.map(len, blocks)
     if settings.recall == 1:
         found = _crossing.run(flow, blocks, roles, settings)
     else:
         join = Join(flow, blocks, scheme(flow, blocks, settings), settings, key_type)
-        found, notices = join.run(roles, _FIRST_LIMIT)
-        cases = [flow.add(_first_case, *it) for it in zip(sizes, found, notices, strict=True)]
-        rulings = _verdicts.settle(flow, cases)
-        roles = [flow.add(_unsettled_rows, *it) for it in zip(rulings, notices, strict=True)]
-        more = join.run(roles, NO_LIMIT)[0]
-        found = [flow.add(_crossing.joined, [*it]) for it in zip(found, more, strict=True)]
-    cases = [flow.add(_last_case, *it) for it in zip(sizes, found, strict=True)]
-    evidence = zip(blocks, found, _verdicts.settle(flow, cases), strict=True)
-    return [flow.add(_verdicts.dropped, *it) for it in evidence]
+        found = _deciding_matches(join, roles, sizes)
+    rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found))
+    return flow.map(_verdicts.dropped, blocks, found, rulings)
+
+
+def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Ref]:
+    """Enough matches to decide each row as all of them would.
+
+    A crowd of near copies has too many pairs to list, and one match with a kept row drops a row.
+    So the first join has a limit, and mostly decides all. Of the rows that it leaves open, those
+    without a match are likely the first of their crowds: the second join compares them with all
+    others. The third completes whatever is still open.
+    """
+    flow = join.flow
+    found, notices = join.run(roles, _FIRST_LIMIT)
+    unsure = flow.map(_cut_rows, notices)
+    for is_last in (False, True):
+        rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found, unsure))
+        known = zip(rulings, notices, unsure, found, strict=True)
+        roles = [flow.add(_open_rows, *it, is_last) for it in known]
+        found = flow.map(_joined, found, join.run(roles)[0])
+        unsure = unsure if is_last else flow.map(_unled_rows, unsure, roles)
+    return found
 
 
 def _all_rows(block: Block) -> Roles:
-    return Roles(np.arange(len(block)), np.ones(len(block), bool), is_collapsed=False)
+    return Roles(np.arange(len(block)), np.full(len(block), LEADER), is_collapsed=False)
 
 
 def _distinct_rows(block: Block) -> Roles:
-    return Roles(rows := block.distinct, np.ones(len(rows), bool), is_collapsed=True)
+    return Roles(rows := block.distinct, np.full(len(rows), LEADER), is_collapsed=True)
 
 
-def _unsettled_rows(ruling: Ruling, notices: Notices) -> Roles:
+def _cut_rows(notices: Notices) -> Ints:
+    return notices.cut
+
+
+def _open_rows(
+    ruling: Ruling, notices: Notices, unsure: Ints, found: Table, is_last: bool
+) -> Roles:
+    """Only the `unsure` rows can have further matches, and only in crowded buckets."""
     rows = notices.crowded[ruling.states[notices.crowded] != _verdicts.DROPPED]
-    asks = (ruling.states[rows] == _verdicts.OPEN) & np.isin(rows, notices.cut)
-    return Roles(rows, asks, is_collapsed=True)
+    kinds = np.where(np.isin(rows, unsure), LEADER, BYSTANDER)
+    if not is_last:
+        has_match = np.isin(rows, found["right"].to_numpy())
+        kinds[has_match & (ruling.states[rows] == _verdicts.OPEN)] = FOLLOWER
+    return Roles(rows, kinds, is_collapsed=True)
 
 
-def _first_case(rows: int, found: Table, notices: Notices) -> Case:
-    return _verdicts.case(rows, found, notices.cut)
+def _unled_rows(unsure: Ints, roles: Roles) -> Ints:
+    return np.setdiff1d(unsure, roles.rows[roles.kinds == LEADER])
 
 
-def _last_case(rows: int, found: Table) -> Case:
-    return _verdicts.case(rows, found, np.empty(0, np.int64))
+def _joined(*tables: Table) -> Table:
+    return _crossing.joined([*tables])

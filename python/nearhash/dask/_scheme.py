@@ -50,8 +50,7 @@ class Scheme:
 
 
 def scheme(flow: Flow, blocks: list[Ref], settings: Settings) -> Ref:
-    surveys = [flow.add(_survey, block) for block in blocks]
-    return flow.add(_choose, flow.reduce(_merge, surveys), settings)
+    return flow.add(_choose, flow.reduce(_merge, flow.map(_survey, blocks)), settings)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .._keys import Keys
 from .._results import Neighbors, NeighborsBatch
 from . import _manifest, _serving
 from ._flow import Flow, current_client
-from ._serving import Question, Source
+from ._serving import Answers, Question, Source, answer
 
 
 def open(path: str | os.PathLike[str], *, copy: bool | None = None) -> Shards:
@@ -74,9 +74,9 @@ class Shards:
         """Have the workers let go of the shards, and delete their copies."""
         self._is_closed = True
         _serving.release(self._source)
-        if self._homes and (client := current_client()) is not None:
-            # A worker that is gone has let go already.
-            with contextlib.suppress(OSError):
+        # A worker that is gone has let go already.
+        with contextlib.suppress(OSError), current_client() as client:
+            if client:
                 client.run(_serving.release, self._source, on_error="ignore")
         self._homes = {}
 
@@ -98,13 +98,18 @@ class Shards:
         options["among"] = None if among is None else _keys.encode(among, "among")
         queries = list(queries) if isinstance(queries, Iterator) else queries
         question = Question(call, queries, options, k)
-        if (client := current_client()) is None:
-            flow, shards = Flow(), range(len(self._source.manifest.items))
-            tasks = [flow.add(_serving.answer, self._source, (it,), question) for it in shards]
-            return _serving.merge(flow.compute(tasks), k).result()
+        with current_client() as client:
+            answers = self._gather(client, question) if client else self._compute(question)
+        return _serving.merge(answers, k).result()
+
+    def _compute(self, question: Question) -> list[Answers]:
+        flow, shards = Flow(), range(len(self._source.manifest.items))
+        return flow.compute([flow.add(answer, self._source, (it,), question) for it in shards])
+
+    def _gather(self, client: Any, question: Question) -> list[Answers]:
         futures = [
             client.submit(
-                _serving.answer,
+                answer,
                 *(self._source, tuple(shards), question),
                 workers=home and [home],
                 allow_other_workers=home is not None,
@@ -112,7 +117,7 @@ class Shards:
             )
             for home, shards in self._assign(sorted(client.nthreads()) or [None]).items()
         ]
-        return _serving.merge(client.gather(futures), k).result()
+        return list(client.gather(futures))
 
     def _assign(self, workers: list[Any]) -> dict[str | None, list[int]]:
         """A shard stays with its worker as long as that lives."""

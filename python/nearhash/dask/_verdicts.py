@@ -49,9 +49,10 @@ def settle(flow: Flow, cases: list[Ref]) -> list[Ref]:
     return rulings
 
 
-def case(rows: int, found: Table, unsure: Ints) -> Case:
+def case(rows: int, found: Table, unsure: Ints | None = None) -> Case:
     states = np.full(rows, KEPT, np.uint8)
-    states[unsure] = OPEN
+    if unsure is not None:
+        states[unsure] = OPEN
     return Case(states, found["left"].to_numpy(), found["right"].to_numpy())
 
 

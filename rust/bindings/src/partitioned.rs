@@ -64,16 +64,16 @@ pub fn identify<'py>(
 pub fn candidates<'py>(
     columns: [Column<'py, u64>; 3],
     ids: Column<'py, i64>,
-    asks: Column<'py, bool>,
+    roles: Column<'py, u8>,
     rung: &str,
-    limit: usize,
+    limit: Option<usize>,
 ) -> PyResult<[Array<'py, i64>; 3]> {
     let postings = Postings {
         buckets: columns[0].as_slice()?,
         keys: columns[1].as_slice()?,
         digests: columns[2].as_slice()?,
         ids: ids.as_slice()?,
-        asks: asks.as_slice()?,
+        roles: roles.as_slice()?,
     };
     let found = run(ids.py(), 1, None, |workers, _| {
         partitioned::candidates(postings, rung, limit, workers)

@@ -1,14 +1,19 @@
 //! Proposes, for each row of a bucket, the earlier ones whose keys pass against its own.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use crate::error::{input, parse};
 use crate::method::tables::Rung;
-use crate::workers::Pulse;
+use crate::workers::{Pulse, pieces};
 use crate::{Result, Workers, memory};
 
 /// A row with a limit meets the others in lots of this size, and so stops early in a crowd.
 const LOT: usize = 64;
+/// A row's role. A leader looks at all earlier rows, a follower at those that are no followers, and
+/// any other at none.
+const LEADER: u8 = 1;
+const FOLLOWER: u8 = 2;
 
 /// Whole buckets, in any order.
 #[derive(Clone, Copy)]
@@ -18,8 +23,7 @@ pub struct Postings<'a> {
     pub ids: &'a [i64],
     /// Of the rows with one digest, only the first is proposed to others.
     pub digests: &'a [u64],
-    /// Whether the row wants candidates, besides being one.
-    pub asks: &'a [bool],
+    pub roles: &'a [u8],
 }
 
 #[derive(Default)]
@@ -32,16 +36,16 @@ pub struct Candidates {
     pub crowded: Vec<i64>,
 }
 
-/// A row gets the `limit` earliest candidates in each of its buckets. A copy gets those of its
-/// original, and that.
+/// With a `limit`, a row gets so many of its earliest candidates in each bucket, and as many of its
+/// latest. A copy gets those of its original, and that.
 pub fn candidates(
     postings: Postings,
     rung: &str,
-    limit: usize,
+    limit: Option<usize>,
     workers: Workers,
 ) -> Result<Candidates> {
-    let Postings { buckets, keys, ids, digests, asks } = postings;
-    if [buckets.len(), keys.len(), digests.len(), asks.len()] != [ids.len(); 4] {
+    let Postings { buckets, keys, ids, digests, roles } = postings;
+    if [buckets.len(), keys.len(), digests.len(), roles.len()] != [ids.len(); 4] {
         return Err(input!("the columns of the postings differ in length"));
     }
     let mut order: Vec<_> = (0..ids.len()).map(|at| (buckets[at], ids[at], at)).collect();
@@ -67,40 +71,83 @@ impl Candidates {
         postings: Postings,
         positions: impl Iterator<Item = usize>,
         rung: Rung,
-        limit: usize,
+        limit: Option<usize>,
         pulse: Pulse,
     ) -> Result<()> {
-        let (mut keys, mut ids, mut passed) = (Vec::new(), Vec::new(), Vec::new());
-        let mut ranks = HashMap::new();
-        for at in positions {
-            let (key, id) = (postings.keys[at], postings.ids[at]);
-            let rank = *ranks.entry(postings.digests[at]).or_insert(ids.len());
-            if postings.asks[at] {
-                if rank % 64 == 63 {
-                    pulse()?;
+        let (mut all, mut led, mut passed) = (Rows::default(), Rows::default(), Vec::new());
+        let mut originals = HashMap::new();
+        for (done, at) in positions.enumerate() {
+            if done % 64 == 63 {
+                pulse()?;
+            }
+            let (key, id, role) = (postings.keys[at], postings.ids[at], postings.roles[at]);
+            let original = *originals.entry(postings.digests[at]).or_insert(id);
+            if role == LEADER || role == FOLLOWER {
+                let rows = if role == LEADER { &all } else { &led };
+                let count = rows.ids.partition_point(|&other| other < original);
+                if !select(rung, key, &rows.keys[..count], limit, &mut passed) {
+                    self.cut.push(id);
                 }
-                let lot = if limit < rank { LOT } else { rank.max(1) };
-                for start in (0..rank).step_by(lot) {
-                    let known = passed.len();
-                    rung.select(key, &keys[start..rank.min(start + lot)], &mut passed);
-                    passed[known..].iter_mut().for_each(|it| *it += start);
-                    if passed.len() > limit {
-                        passed.truncate(limit);
-                        self.cut.push(id);
-                        break;
-                    }
-                }
-                passed.extend((rank < ids.len()).then_some(rank));
                 if self.pairs.capacity() - self.pairs.len() < passed.len() {
                     memory::ensure(2 * (self.pairs.len() + passed.len()), size_of::<[i64; 2]>())?;
                 }
-                self.pairs.extend(passed.drain(..).map(|other| [ids[other], id]));
+                self.pairs.extend(passed.drain(..).map(|other| [rows.ids[other], id]));
+                self.pairs.extend((original != id).then_some([original, id]));
             }
-            if rank == ids.len() {
-                keys.push(key);
-                ids.push(id);
+            if original == id {
+                all.push(key, id);
+                if role != FOLLOWER {
+                    led.push(key, id);
+                }
             }
         }
         Ok(())
     }
+}
+
+#[derive(Default)]
+struct Rows {
+    keys: Vec<u64>,
+    ids: Vec<i64>,
+}
+
+impl Rows {
+    fn push(&mut self, key: u64, id: i64) {
+        self.keys.push(key);
+        self.ids.push(id);
+    }
+}
+
+/// Fills `passed` with positions of the `keys` that pass against `key`, and says if that is all.
+fn select(
+    rung: Rung,
+    key: u64,
+    keys: &[u64],
+    limit: Option<usize>,
+    passed: &mut Vec<usize>,
+) -> bool {
+    let Some(limit) = limit else {
+        rung.select(key, keys, passed);
+        return true;
+    };
+    let add = |lot: Range<usize>, passed: &mut Vec<usize>| {
+        let known = passed.len();
+        rung.select(key, &keys[lot.clone()], passed);
+        passed[known..].iter_mut().for_each(|position| *position += lot.start);
+    };
+    let mut lots = pieces(0..keys.len(), LOT);
+    while passed.len() <= 2 * limit {
+        let Some(lot) = lots.next() else { return true };
+        add(lot, passed);
+    }
+    passed.truncate(limit);
+    let mut end = keys.len();
+    while passed.len() < 2 * limit {
+        let (known, start) = (passed.len(), end.saturating_sub(LOT));
+        add(start..end, passed);
+        passed[known..].reverse();
+        end = start;
+    }
+    passed.truncate(2 * limit);
+    false
 }

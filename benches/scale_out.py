@@ -1,0 +1,147 @@
+"""`nearhash dedup --scheduler` on worker processes of this machine, with one thread each."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import json
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask.dataframe as dd
+from dask.task_spec import TaskRef
+from distributed import Client, LocalCluster
+
+import corpora
+import measure
+import nearhash
+import nearhash.dask
+from nearhash._cli import cluster as command
+from nearhash.dask import _flow, _matching, _pieces
+
+_ROUNDS = 3
+#: For the corpus that outgrows the workers: its copies of source, and the bytes that each may use.
+_COPIES, _LIMIT = 6, 500_000_000
+_SETTINGS: dict[str, Any] = {
+    "threshold": 0.8,
+    "recall": 0.99,
+    "shingles": nearhash.words(5, normalize=False),
+    "seed": 0,
+}
+
+
+@contextlib.contextmanager
+def _cluster(workers: int, memory_limit: int | str = "auto") -> Iterator[Any]:
+    with (
+        measure.scratch() as path,
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory_limit,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=str(path),
+            silence_logs="ERROR",
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def _dedup(file: Path, *options: str) -> tuple[float, int]:
+    """The seconds that the command takes, and the records that it drops."""
+    with measure.scratch() as path:
+        line = [sys.executable, "-m", "nearhash", "dedup", str(file), "--shingles", "words:5:raw"]
+        line += ["--output", str(path / "kept.jsonl"), "--report", str(path / "dropped.csv")]
+        start = time.perf_counter()
+        summary = subprocess.check_output([*line, "--json", *options])
+        return time.perf_counter() - start, json.loads(summary)["dropped"]
+
+
+def speed() -> None:
+    """A cluster is up before the clock starts, but has run nothing."""
+
+    def run(workers: int) -> tuple[float, int]:
+        if not workers:
+            return _dedup(corpora.source_file(), "--threads", str(measure.THREADS))
+        with _cluster(workers) as cluster:
+            return _dedup(corpora.source_file(), "--scheduler", cluster.scheduler_address)
+
+    rounds = [[run(workers) for workers in range(3)] for _ in range(_ROUNDS)]
+    seconds = [statistics.median(it[workers][0] for it in rounds) for workers in range(3)]
+    rows = [
+        {
+            "workers": workers or "no cluster",
+            "seconds": seconds[workers],
+            "time over no cluster": seconds[workers] / seconds[0],
+            "speed over one worker": seconds[1] / seconds[workers],
+            "dropped": rounds[0][workers][1],
+        }
+        for workers in range(3)
+    ]
+    measure.table("source: nearhash dedup on Dask", rows)
+
+
+def beyond_memory() -> None:
+    """Each copy has its letters and digits rotated by another step, so that it is new."""
+    signs = "abcdefghijklmnopqrstuvwxyz0123456789"
+    with measure.scratch() as path:
+        with (file := path / "large.jsonl").open("w", encoding="utf-8") as lines:
+            for text in corpora.source():
+                for step in range(_COPIES):
+                    rotated = text.translate(str.maketrans(signs, signs[step:] + signs[:step]))
+                    print(json.dumps({"text": rotated}), file=lines)
+        with _cluster(2, _LIMIT) as cluster:
+            pids, peak, done = [it.pid for it in cluster.workers.values()], [0], threading.Event()
+
+            def watch() -> None:
+                while not done.wait(0.1):
+                    with contextlib.suppress(OSError, IndexError):
+                        peak[0] = max(peak[0], *map(measure.private_bytes, pids))
+
+            threading.Thread(target=watch, daemon=True).start()
+            seconds, dropped = _dedup(file, "--scheduler", cluster.scheduler_address)
+            done.set()
+            row = {
+                "corpus, MB": file.stat().st_size / 1e6,
+                "both workers' limit, MB": 2 * _LIMIT / 1e6,
+                "a worker's peak private memory, MB": peak[0] / 1e6,
+                "workers restarted": len({it.pid for it in cluster.workers.values()} - {*pids}),
+                "seconds": seconds,
+                "dropped": dropped,
+            }
+    measure.table(f"{_COPIES} copies of source on two small workers", [row])
+
+
+def _bytes(value: Any) -> int:
+    is_table = hasattr(value, "memory_usage")
+    return int(value.memory_usage(index=False, deep=True).sum() if is_table else value.__sizeof__())
+
+
+def sizes() -> None:
+    """What each stage of the command's own graph puts out."""
+    stages = {"post": "postings", "propose": "candidates", "parcel": "items", "verify": "matches"}
+    _, pieces = command._cut([str(corpora.source_file())], {}, needs_one_shape=False)
+    settings, flow = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _flow.Flow()
+    with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
+        _pieces.dedup(flow, pieces, settings, None, is_alone=True)
+        keys = [(name, key) for key in flow.graph if (name := stages.get(key[0].split("-")[0]))]
+        blocks = [key for key in flow.graph if key[0].startswith("getitem")][: len(pieces)]
+        keys += [("encoded, held by workers", key) for key in blocks]
+        totals = collections.Counter[str]()
+        counted = flow.compute([flow.add(_bytes, TaskRef(key)) for _, key in keys])
+        for (name, _), count in zip(keys, counted, strict=True):
+            totals[name] += count
+        frame = dd.read_json(corpora.source_file(), lines=True, blocksize=160 << 20)
+        with nearhash.dask.build(
+            frame, path, "jaccard", column="text", key="id", **_SETTINGS
+        ) as it:
+            totals["shards"], documents = measure.disk_bytes(path), len(it)
+    row = {name: total / documents for name, total in totals.items()}
+    raw = corpora.source_file().stat().st_size / documents
+    measure.table("source: bytes a document", [{"input": raw, **row}])
