@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 from corpora import CACHE, VECTOR_SETS
 
@@ -29,7 +30,6 @@ def _frontier(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 def draw(target: Path) -> None:
     """One panel for each set that has been run."""
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     files = [file for name in VECTOR_SETS if (file := CACHE / f"{name}-points.json").exists()]
@@ -54,6 +54,13 @@ def draw(target: Path) -> None:
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3, which="both")
         axes.legend(fontsize=8)
+    write(figure, target)
+
+
+def write(figure: Any, target: Path) -> None:
+    """The same figure gives the same file."""
+    from matplotlib import rc_context
+
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "nearhash"}):
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(target, metadata=blank if target.suffix == ".svg" else None)

@@ -53,36 +53,39 @@ def _cluster(workers: int, memory_limit: int | str = "auto") -> Iterator[Any]:
         yield cluster
 
 
-def _dedup(file: Path, *options: str) -> tuple[float, int]:
+def _dedup(file: Path, *options: str, output: str = "kept.jsonl") -> tuple[float, int]:
     """The seconds that the command takes, and the records that it drops."""
     with measure.scratch() as path:
         line = [sys.executable, "-m", "nearhash", "dedup", str(file), "--shingles", "words:5:raw"]
-        line += ["--output", str(path / "kept.jsonl"), "--report", str(path / "dropped.csv")]
+        line += ["--output", f"{path}/{output}", "--report", str(path / "dropped.csv")]
         start = time.perf_counter()
         summary = subprocess.check_output([*line, "--json", *options])
         return time.perf_counter() - start, json.loads(summary)["dropped"]
 
 
 def speed() -> None:
-    """A cluster is up before the clock starts, but has run nothing."""
-
-    def run(workers: int) -> tuple[float, int]:
-        if not workers:
-            return _dedup(corpora.source_file(), "--threads", str(measure.THREADS))
-        with _cluster(workers) as cluster:
-            return _dedup(corpora.source_file(), "--scheduler", cluster.scheduler_address)
-
-    rounds = [[run(workers) for workers in range(3)] for _ in range(_ROUNDS)]
-    seconds = [statistics.median(it[workers][0] for it in rounds) for workers in range(3)]
+    """A cluster is up before the clock starts, and has imported the code for a small file."""
+    runs = collections.defaultdict[tuple[int, str], list[tuple[float, int]]](list)
+    source = corpora.source_file()
+    for _ in range(_ROUNDS):
+        runs[0, "kept.jsonl"].append(_dedup(source, "--threads", str(measure.THREADS)))
+        for workers in (1, 2):
+            with _cluster(workers) as cluster, measure.scratch() as path, source.open("rb") as file:
+                (path / "small.jsonl").write_bytes(b"".join(file.readlines(20 << 20)))
+                _dedup(path / "small.jsonl", *(far := ["--scheduler", cluster.scheduler_address]))
+                for output in ("kept.jsonl", "kept/"):
+                    runs[workers, output].append(_dedup(source, *far, output=output))
+    seconds = {key: statistics.median(it[0] for it in all) for key, all in runs.items()}
     rows = [
         {
             "workers": workers or "no cluster",
-            "seconds": seconds[workers],
-            "time over no cluster": seconds[workers] / seconds[0],
-            "speed over one worker": seconds[1] / seconds[workers],
-            "dropped": rounds[0][workers][1],
+            "output": output,
+            "seconds": taken,
+            "time over no cluster": taken / seconds[0, "kept.jsonl"],
+            "speed over one worker": seconds[1, output] / taken,
+            "dropped": runs[workers, output][0][1],
         }
-        for workers in range(3)
+        for (workers, output), taken in seconds.items()
     ]
     measure.table("source: nearhash dedup on Dask", rows)
 
@@ -126,7 +129,7 @@ def _bytes(value: Any) -> int:
 def sizes() -> None:
     """What each stage of the command's own graph puts out."""
     stages = {"post": "postings", "propose": "candidates", "parcel": "items", "verify": "matches"}
-    _, pieces = command._cut([str(corpora.source_file())], {}, needs_one_shape=False)
+    _, pieces = command._cut([str(corpora.source_file())], {}, 128 << 20, needs_one_shape=False)
     settings, flow = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _flow.Flow()
     with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
         _pieces.dedup(flow, pieces, settings, None, is_alone=True)

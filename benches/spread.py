@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from cynetdiff.models import IndependentCascadeModel
 
+import chart
 import measure
 from corpora import Array
 from nearhash import cascades
@@ -19,7 +20,7 @@ from nearhash.cascades import SIR, ExpSIR, Graph
 _NODES, _EDGES = 1_000_000, 10_000_000
 #: Probabilities below and above the point of blowing up, each with a number of runs.
 _ON_A_FILE = {0.01: 200_000, 0.1: 4000, 0.5: 600}
-_GENERATED = {0.05: 200_000, 0.09: 50_000, 0.15: 12}
+_GENERATED = {0.05: 200_000, 0.09: 50_000, 0.15: 16}
 #: In its own loop, cynetdiff repeats one origin so often.
 _REPEATS = 4
 
@@ -43,7 +44,8 @@ def _rows(graph: Graph, runs_by_p: dict[float, int]) -> Iterator[dict[str, objec
 
 def _row(graph: Graph, peer: IndependentCascadeModel, p: float, runs: int) -> dict[str, object]:
     """Speeds are in nodes reached, since a few large cascades decide what some runs cost."""
-    rng = np.random.default_rng(1)
+    # The seed of the generated graph would draw the sources of its edges as origins.
+    rng = np.random.default_rng(2)
 
     def ours(threads: int) -> Array:
         model, seed = SIR(p, per_edge=True), int(rng.integers(2**62))
@@ -110,4 +112,4 @@ def _blow_up(graph: Graph, figure: Path | None) -> None:
     ]
     measure.table("blowing up", rows)
     if figure is not None:
-        cascades.plot(dict(list(sizes.items())[:2]), figure)
+        chart.write(cascades.plot(dict(list(sizes.items())[:2])), figure)

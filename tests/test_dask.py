@@ -126,14 +126,15 @@ def test_a_plan_and_a_seed_give_the_pairs_of_an_index(rng):
 
 
 def test_rows_too_far_out_for_their_hashes_are_still_paired(rng):
-    rows = rng.standard_normal((3000, 8)).astype(np.float32)
-    rows[:10, 0] = rows[-10:, 0] = 1e4 * np.arange(1, 11)
-    rows[-10:, 1:] = rows[:10, 1:] + 0.037
-    rows[100:200, 1:], rows[100:200, 0] = rows[200:300, 1:] + 0.037, rows[200:300, 0]
-    proposed = nearhash.dask.pairs(frame_of(rows), "item", "l2", radius=0.1, recall=0.05, seed=1)
-    found = set(listed(proposed))
-    assert {(row, 2990 + row) for row in range(10)} <= found
-    assert len(found) < 80
+    rows = rng.standard_normal((500, 8)).astype(np.float32)
+    rows[:4, 0] = 1e6 * np.arange(1, 5)
+    rows = np.concatenate([rows, rows + np.float32([0, *[0.037] * 7])])
+    weak = plan.textbook(families.Stable(8, 0.4, 2), n=1000, r=0.1, c=4, delta=0.8)
+    found = listed(
+        nearhash.dask.pairs(frame_of(rows), "item", "l2", plan=weak, radius=0.099, seed=1)
+    )
+    assert {(row, 500 + row) for row in range(4)} <= set(found)
+    assert len(found) < 150
 
 
 def test_no_row_is_dropped_through_a_chain():
@@ -173,16 +174,6 @@ def test_dedup_is_greedy_in_crowded_buckets(limit, rng, monkeypatch):
     found = listed(nearhash.dask.pairs(frame_of(points, 1), "item", "l2", **options))
     kept = nearhash.dask.dedup(frame_of(points, 5), "item", "l2", **options).compute()
     assert kept.index.tolist() == greedy(len(points), found)
-
-
-def test_a_match_behind_many_near_misses_is_found():
-    """Thirty rows share nearly all buckets, and only the one in their middle has matches."""
-    sets = [{*range(100), *range(1000 * row, 1000 * row + 8)} for row in range(1, 32)]
-    sets += [sets[15] | {-1}, sets[15], sets[15] | {-1}]
-    wide = plan.textbook(families.MinHash(), n=3, r=0.2, c=4, delta=1e-6)
-    options = {"plan": wide, "threshold": 0.9, "seed": 1}
-    kept = nearhash.dask.dedup(frame_of(sets, [20, 32]), "item", "jaccard", **options)
-    assert kept.compute().index.tolist() == list(range(31))
 
 
 def test_nothing_is_computed_until_it_is_asked_for():

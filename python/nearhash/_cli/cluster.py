@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import os
 import shutil
+import stat
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -16,12 +18,15 @@ from .. import _extras
 from .._errors import InputError, NearhashError
 from .._files import STDIN, Options, Reader, open_reader
 from .._files.pieces import Piece, cut
+from .._results import Guarantee
 from . import indexes, inputs, reports, terminal
 from .outputs import Outputs
 from .tally import Tally
 
-#: Pieces have between so many bytes, and within that are about so many.
-_SIZES, _PIECES = (16 << 20, 64 << 20), 1000
+#: The least and the most bytes of a piece.
+_SIZES = 8 << 20, 128 << 20
+#: Within that, a thread gets at least so many pieces, and has memory for so many.
+_ROUNDS, _ROOM = 3, 12
 _CONNECTING_SECONDS = 10
 
 
@@ -35,25 +40,29 @@ def dedup(
     distributed = _extras.require("distributed", "dask", "--scheduler", "dask[complete]")
     from ..dask import _flow, _matching, _pieces
 
-    reader, pieces = _cut(names, arguments, needs_one_shape=output is not None)
-    with indexes.open_or_create(None, reader, arguments, needs_radius=True) as index:
-        tally, measure = Tally(index, arguments), indexes.Measure(index)
-        settings = _matching.feasible(index._settings)
-    if settings.metric not in ("jaccard", "tlsh"):
-        raise InputError(f"{reader.name}: it holds texts, but the metric is {settings.metric}")
-    with Outputs(names, None) as outputs:
+    for name in names:
+        if name == STDIN or not stat.S_ISREG(Path(name).stat().st_mode):
+            raise InputError(f"{name}: a cluster reads only files, which all workers must see")
+    with Outputs(names, None) as outputs, _connected(distributed, address) as client:
+        size = _piece_size(client, sum(Path(name).stat().st_size for name in names))
+        reader, pieces = _cut(names, arguments, size, needs_one_shape=output is not None)
+        with indexes.open_or_create(None, reader, arguments, needs_radius=True) as index:
+            tally, measure = Tally(index, arguments), indexes.Measure(index)
+            settings = _matching.feasible(index._settings)
+        if settings.metric not in ("jaccard", "tlsh"):
+            raise InputError(f"{reader.name}: it holds texts, but the metric is {settings.metric}")
+        guarantee: Guarantee = "exact" if settings.recall == 1 else "proven"
         with contextlib.ExitStack() as stack:
-            parts = output and stack.enter_context(_parts(output, pieces, outputs))
+            parts = stack.enter_context(_parts(output, pieces, outputs)) if output else None
             note = report and stack.enter_context(
                 reports.report(outputs.file(report), report, tally.columns)
             )
-            client, flow = stack.enter_context(_connected(distributed, address)), _flow.Flow()
-            tasks = _pieces.dedup(flow, pieces, settings, parts or None, len(names) == 1)
+            flow = _flow.Flow()
+            tasks = _pieces.dedup(flow, pieces, settings, parts, len(names) == 1)
             futures = client.get(flow.graph, [task.key for task in tasks], sync=False)
             for future in tqdm(futures, leave=False, disable=not arguments["progress"]):
                 outcome: _pieces.Outcome = future.result()
                 rows = [(name, kept, measure(gap)) for name, kept, gap in outcome.dropped]
-                guarantee: Any = "exact" if settings.recall == 1 else "proven"
                 tally.count(outcome.records, outcome.usable, rows, guarantee)
                 for notice in outcome.notices:
                     terminal.notify(notice)
@@ -63,15 +72,19 @@ def dedup(
     return tally
 
 
+def _piece_size(client: Any, total: int) -> int:
+    """A shuffle costs time for each pair of pieces, so they are as large as memory allows."""
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    threads = sum(it["nthreads"] for it in workers) or 1
+    room = [it["memory_limit"] // it["nthreads"] // _ROOM for it in workers if it["memory_limit"]]
+    rounds = max(_ROUNDS, math.ceil(total / threads / min([_SIZES[1], *room])))
+    return max(_SIZES[0], math.ceil(total / threads / rounds))
+
+
 def _cut(
-    names: Sequence[str], arguments: dict[str, Any], *, needs_one_shape: bool
+    names: Sequence[str], arguments: dict[str, Any], size: int, *, needs_one_shape: bool
 ) -> tuple[Reader, list[Piece]]:
     """The reader of the first input that is not empty, and the pieces of all such."""
-    for name in names:
-        if name == STDIN or (Path(name).exists() and not Path(name).is_file()):
-            raise InputError(f"{name}: a cluster reads only files, which all workers must see")
-    total = sum(Path(name).stat().st_size for name in names)
-    size = min(max(_SIZES[0], total // _PIECES), _SIZES[1])
     given = inputs.reading(arguments)
     readers, pieces = list[Reader](), list[Piece]()
     for name in [name for name in names if Path(name).stat().st_size] or names[:1]:
@@ -114,6 +127,10 @@ def _parts(output: str, pieces: list[Piece], outputs: Outputs) -> Iterator[list[
         leftover.unlink(missing_ok=True)
     if file is not None:
         (_join_parquet if pieces[0].is_parquet else _join_lines)(parts, file)
+        return
+    for part in parts:
+        with part.open("rb") as written:
+            os.fsync(written.fileno())
 
 
 def _join_lines(parts: list[Path], out: IO[bytes]) -> None:

@@ -15,6 +15,7 @@ import click
 from .._errors import InputError
 from .._files import Reader, Record, Writer
 from .._files.folders import Files
+from .._files.lots import items_of
 from .._index import Index
 from . import indexes, inputs, options, reports
 from .outputs import STDOUT, Outputs
@@ -114,7 +115,7 @@ class _Sieve:
         """The records to keep, and a row of the report for each of the others."""
         records, usable = batch[1], inputs.usable(batch, self._measure.metric)
         keys = None if self._namer is None else self._namer.fresh(usable)
-        with inputs.items_of(usable) as items:
+        with items_of(usable) as items:
             found = self._index.add_new(items, keys, **self._reach)
         verdicts = zip(
             usable, found.added, found.keys.tolist(), found.distances.tolist(), strict=True

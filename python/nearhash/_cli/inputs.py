@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import re
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from .._errors import InputError
 from .._files import STDIN, Options, Reader, Record, open_reader
+from .._files.lots import lots
 from . import terminal
 
-#: A batch ends at so many records, or at about so many bytes.
-_RECORDS, _SIZE = 8192, 32 << 20
+#: A batch ends at about so many bytes.
+_SIZE = 32 << 20
 _READING = [field.name for field in dataclasses.fields(Options)]
 
 Batch = tuple[Reader, list[Record]]
@@ -54,16 +53,8 @@ def reading(arguments: dict[str, Any]) -> dict[str, Any]:
 def _read(names: Sequence[str], options: Options) -> Generator[Batch, None, None]:
     for name in names:
         with open_reader(name, options) as reader:
-            batch, size = list[Record](), 0
-            for record in reader:
-                if len(batch) == _RECORDS or size >= _SIZE:
-                    yield reader, batch
-                    batch, size = [], 0
-                batch.append(record)
-                size += (
-                    record.size + len(record.raw) + (0 if record.item is None else len(record.item))
-                )
-            yield reader, batch
+            for records in lots(reader, _SIZE):
+                yield reader, records
 
 
 def first_of(batches: Iterator[Batch]) -> Batch:
@@ -89,15 +80,3 @@ def usable(batch: Batch, metric: str) -> list[Record]:
     if metric == "cosine":
         return [record for record in records if record.item.any()]
     return [record for record in records if record.item is not None]
-
-
-@contextlib.contextmanager
-def items_of(records: Sequence[Record]) -> Iterator[Any]:
-    """Their items as a batch. An error about one of its rows comes to name the record."""
-    items = [record.item for record in records]
-    try:
-        yield np.array(items) if items and isinstance(items[0], np.ndarray) else items
-    except InputError as error:
-        if row := re.match(r"row (\d+) (.*)", str(error)):
-            raise InputError(f"{records[int(row[1])].place}: it {row[2]}") from None
-        raise

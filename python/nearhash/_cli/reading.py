@@ -11,6 +11,7 @@ import click
 from .. import _opening
 from .._errors import InputError
 from .._files import Record
+from .._files.lots import items_of
 from .._index import Index
 from .._results import NeighborsBatch
 from . import indexes, inputs, options, plot, reports, terminal
@@ -71,7 +72,7 @@ def _hits(
 ) -> Iterator[Sequence[object]]:
     reach = {name: arguments[name] for name in ("radius", "threshold", "recall")}
     for records in lots:
-        with inputs.items_of(records) as items:
+        with items_of(records) as items:
             if reach["radius"] is None and reach["threshold"] is None:
                 answers = index.search(items, arguments["k"] or 10, recall=reach["recall"])
             else:

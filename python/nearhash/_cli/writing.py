@@ -10,6 +10,7 @@ import click
 from .. import _opening
 from .._errors import InputError
 from .._files import Record
+from .._files.lots import items_of
 from .._index import Index
 from . import indexes, inputs, options, terminal
 
@@ -44,7 +45,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
                 records = inputs.usable(batch, metric)
                 # A vector's number is its key, so none may be passed over.
                 records = batch[1] if batch[0].holds_vectors else records
-                with inputs.items_of(records) as items:
+                with items_of(records) as items:
                     store.add(items, keyer.keys(records))
                 read, stored = read + len(batch[1]), stored + len(records)
             after = len(store)

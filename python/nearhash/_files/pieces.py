@@ -40,7 +40,8 @@ class Piece:
         with self.path.open("rb") as file:
             read = _reading(file, self.span)
             while block := read(BLOCK):
-                breaks += block.count(b"\n") - (last + block[:1] == b"\r\n")
+                feeds = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                breaks += feeds - (last + block[:1] == b"\r\n")
                 breaks += block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
                 last = block[-1:]
         return breaks

@@ -25,6 +25,8 @@ from ._flow import Table
 Ints: TypeAlias = NDArray[np.int64]
 #: An Arrow array with the stored form of each item.
 Packed: TypeAlias = Any
+#: Those, and the dimension.
+Encoded: TypeAlias = tuple[Packed, int]
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,12 @@ class Block:
     originals: NDArray[np.uint32]
 
     @classmethod
-    def encode(cls, number: int, items: object, keys: NDArray[Any], settings: Settings) -> Block:
-        data, dim, _ = _items.encode(
-            items, settings.metric, dim=lambda: settings.dim, shingles=settings.shingles, threads=1
-        )
-        if len(data) and settings.dim not in (None, dim):
-            raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
-        if isinstance(data, _core.Sets):
-            tokens, lengths = data.pack()
-            packed = pack(tokens, lengths)
-        else:
-            packed = pack(data.ravel(), np.full(len(data), data.shape[1]))
-        return cls(number, packed, dim, keys, *_core.identify(data, dim, settings.encode()))
+    def of(cls, number: int, lots: list[Encoded], keys: NDArray[Any], settings: Settings) -> Block:
+        """It empties `lots`, so that their memory is freed."""
+        items, dim = pa.concat_arrays([it[0] for it in lots]), lots[0][1]
+        lots.clear()
+        data = unpack(items, dim, settings).data
+        return cls(number, items, dim, keys, *_core.identify(data, dim, settings.encode()))
 
     def __len__(self) -> int:
         return len(self.digests)
@@ -69,6 +65,17 @@ class Block:
         """The items at `rows`, which are distinct and in order."""
         items = self.items if len(rows) == len(self) else self.items.take(rows)
         return unpack(items, self.dim, settings)
+
+
+def encode(items: object, settings: Settings) -> Encoded:
+    data, dim, _ = _items.encode(
+        items, settings.metric, dim=lambda: settings.dim, shingles=settings.shingles, threads=1
+    )
+    if len(data) and settings.dim not in (None, dim):
+        raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
+    if isinstance(data, _core.Sets):
+        return pack(*data.pack()), dim
+    return pack(data.ravel(), np.full(len(data), data.shape[1])), dim
 
 
 def partition_of(ids: Ints) -> Ints:

@@ -6,7 +6,6 @@ Only the last moves items, and only those of candidates.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from .._settings import Settings
 from . import _blocks
 from ._blocks import Block, Ints, partition_of, row_of, table
 from ._flow import Flow, Ref, Table
-from ._scheme import Scheme
+from ._scheme import Scheme, scheme
 
 #: As in the core. A leader looks for its matches among all earlier rows, a follower among those
 #: that are no followers, and a bystander is only found.
@@ -47,32 +46,41 @@ class Notices(NamedTuple):
     crowded: Ints
 
 
-@dataclass(frozen=True)
 class Join:
-    flow: Flow
-    blocks: list[Ref]
-    scheme: Ref
-    settings: Settings
-    #: The NumPy type of the blocks' keys.
-    key_type: np.dtype[Any]
+    """Hashes the rows that have `roles`, once, for any number of runs among them.
+
+    `key_type` is that of the blocks' keys.
+    """
+
+    def __init__(
+        self,
+        flow: Flow,
+        blocks: list[Ref],
+        roles: list[Ref],
+        settings: Settings,
+        key_type: np.dtype[Any],
+    ) -> None:
+        self.flow = flow
+        self._blocks = blocks
+        self._settings = settings
+        self._key_type = key_type
+        self._scheme = scheme(flow, blocks, settings)
+        both = zip(blocks, roles, strict=True)
+        self._postings = [flow.add(_post, *it, self._scheme, settings) for it in both]
 
     def run(self, roles: list[Ref], limit: int | None = None) -> tuple[list[Ref], list[Ref]]:
         """For each block, the `matches` of its rows with earlier ones, and its `Notices`.
 
         With a `limit`, a row meets only so many of the earliest and of the latest in each bucket.
         """
-        flow, blocks, settings = self.flow, self.blocks, self.settings
+        flow, blocks, settings = self.flow, self._blocks, self._settings
         none, unsigned = np.empty(0, np.int64), np.empty(0, np.uint64)
-        postings = [
-            flow.add(_post, *both, self.scheme, settings)
-            for both in zip(blocks, roles, strict=True)
-        ]
-        meta = _postings(unsigned, unsigned, none, unsigned, np.empty(0, np.uint8))
-        buckets = flow.shuffle(postings, meta, "bucket")
-        proposed = [flow.add(_propose, it, self.scheme, limit) for it in buckets]
+        meta = _postings(unsigned, unsigned, none, unsigned).assign(role=np.empty(0, np.uint8))
+        buckets = flow.shuffle(flow.map(_cast, self._postings, roles), meta, "bucket")
+        proposed = [flow.add(_propose, it, self._scheme, limit) for it in buckets]
         candidates = flow.route(proposed, table(to=none, left=none, right=none))
         parcels = flow.map(_parcel, blocks, candidates)
-        nothing, keys = _blocks.pack(none, none), np.empty(0, self.key_type)
+        nothing, keys = _blocks.pack(none, none), np.empty(0, self._key_type)
         meta = table(to=none, left=none, key=keys, item=nothing, rights=nothing)
         arrived = zip(blocks, flow.route(parcels, meta), strict=True)
         found = [flow.add(_verify, *both, settings) for both in arrived]
@@ -89,9 +97,8 @@ def _postings(
     keys: NDArray[np.uint64],
     ids: Ints,
     digests: NDArray[np.uint64],
-    roles: NDArray[np.uint8],
 ) -> Table:
-    return table(bucket=buckets, key=keys, id=ids, digest=digests, role=roles)
+    return table(bucket=buckets, key=keys, id=ids, digest=digests)
 
 
 def _post(block: Block, roles: Roles, scheme: Scheme, settings: Settings) -> Table:
@@ -105,7 +112,14 @@ def _post(block: Block, roles: Roles, scheme: Scheme, settings: Settings) -> Tab
     buckets, keys = np.concatenate([posted, np.full((len(strays), 2), _STRAYS, np.uint64)]).T
     ids = block.ids(rows := roles.rows[owners])
     digests = block.digests[rows] if roles.is_collapsed else ids.view(np.uint64)
-    return _postings(buckets, keys, ids, digests, roles.kinds[owners])
+    return _postings(buckets, keys, ids, digests)
+
+
+def _cast(postings: Table, roles: Roles) -> Table:
+    """The postings of the rows that have `roles`, with those."""
+    rows = row_of(postings["id"].to_numpy())
+    chosen = np.isin(rows, roles.rows)
+    return postings[chosen].assign(role=roles.kinds[np.searchsorted(roles.rows, rows[chosen])])
 
 
 def _propose(postings: Table, scheme: Scheme, limit: int | None) -> Table:

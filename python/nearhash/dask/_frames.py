@@ -12,7 +12,7 @@ from .._settings import Settings
 from .._shingles import Shingles
 from ..plan._plan import Plan
 from . import _matching
-from ._blocks import Block, blaming, table
+from ._blocks import Block, blaming, encode, table
 from ._columns import Columns
 from ._flow import Flow, Table
 
@@ -95,7 +95,9 @@ def _encode(
 ) -> Block:
     with blaming(number):
         keys = columns.keys_of(part) if is_keyed else np.arange(len(part))
-        return Block.encode(number, columns.items_of(part, settings), keys, settings)
+        return Block.of(
+            number, [encode(columns.items_of(part, settings), settings)], keys, settings
+        )
 
 
 def _pairs(left: NDArray[Any], right: NDArray[Any], distance: Any, columns: Columns) -> Table:

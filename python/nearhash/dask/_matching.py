@@ -14,7 +14,6 @@ from . import _crossing, _verdicts
 from ._blocks import Block, Ints
 from ._buckets import BYSTANDER, FOLLOWER, LEADER, Join, Notices, Roles
 from ._flow import Flow, Ref, Table
-from ._scheme import scheme
 from ._verdicts import Ruling
 
 #: At first a row meets only so many of the earliest rows in each bucket, and of the latest.
@@ -42,7 +41,7 @@ def pairs(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[
     roles = flow.map(_all_rows, blocks)
     if settings.recall == 1:
         return _crossing.run(flow, blocks, roles, settings)
-    join = Join(flow, blocks, scheme(flow, blocks, settings), settings, key_type)
+    join = Join(flow, blocks, roles, settings, key_type)
     return join.run(roles)[0]
 
 
@@ -53,7 +52,7 @@ def dedup(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[
     if settings.recall == 1:
         found = _crossing.run(flow, blocks, roles, settings)
     else:
-        join = Join(flow, blocks, scheme(flow, blocks, settings), settings, key_type)
+        join = Join(flow, blocks, roles, settings, key_type)
         found = _deciding_matches(join, roles, sizes)
     rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found))
     return flow.map(_verdicts.dropped, blocks, found, rulings)
@@ -72,8 +71,9 @@ def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Re
     unsure = flow.map(_cut_rows, notices)
     for is_last in (False, True):
         rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found, unsure))
+        is_open = flow.reduce(any, flow.map(_has_open_rows, rulings))
         known = zip(rulings, notices, unsure, found, strict=True)
-        roles = [flow.add(_open_rows, *it, is_last) for it in known]
+        roles = [flow.add(_open_rows, *it, is_open, is_last) for it in known]
         found = flow.map(_joined, found, join.run(roles)[0])
         unsure = unsure if is_last else flow.map(_unled_rows, unsure, roles)
     return found
@@ -91,11 +91,15 @@ def _cut_rows(notices: Notices) -> Ints:
     return notices.cut
 
 
+def _has_open_rows(ruling: Ruling) -> bool:
+    return _verdicts.OPEN in ruling.states
+
+
 def _open_rows(
-    ruling: Ruling, notices: Notices, unsure: Ints, found: Table, is_last: bool
+    ruling: Ruling, notices: Notices, unsure: Ints, found: Table, is_open: bool, is_last: bool
 ) -> Roles:
     """Only the `unsure` rows can have further matches, and only in crowded buckets."""
-    rows = notices.crowded[ruling.states[notices.crowded] != _verdicts.DROPPED]
+    rows = notices.crowded[is_open & (ruling.states[notices.crowded] != _verdicts.DROPPED)]
     kinds = np.where(np.isin(rows, unsure), LEADER, BYSTANDER)
     if not is_last:
         has_match = np.isin(rows, found["right"].to_numpy())

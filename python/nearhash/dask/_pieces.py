@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import operator
-import re
 import secrets
 from pathlib import Path
 from typing import NamedTuple
@@ -12,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._files.lots import items_of, lots
 from .._files.pieces import Piece
 from .._settings import Settings
 from . import _matching
-from ._blocks import Block, Ints
+from ._blocks import Block, Encoded, Ints, encode
 from ._flow import Flow, Ref, Table
 
-#: So many kept records are written at once.
-_LOT = 4096
+#: So many bytes of records are encoded at once, and so many records are written at once.
+_LOT_BYTES, _LOT = 4 << 20, 1024
 
 
 class Outcome(NamedTuple):
@@ -61,20 +61,16 @@ def _first_lines(flow: Flow, pieces: list[Piece]) -> list[int]:
 
 
 def _read(number: int, piece: Piece, line: int, settings: Settings) -> tuple[Block, _Census]:
-    notices, usable, count = list[str](), [], 0
+    notices, encoded, names, has_text = list[str](), list[Encoded](), list[str](), list[bool]()
     with piece.open(line, notices.append) as reader:
-        for count, record in enumerate(reader, 1):
-            if record.item is not None:
-                usable.append((count - 1, record.item, record.id or record.place, record.place))
-    positions, items, names, places = zip(*usable, strict=True) if usable else [()] * 4
-    keys = np.array(names, object)
-    try:
-        block = Block.encode(number, list(items), keys, settings)
-    except InputError as error:
-        if row := re.match(r"row (\d+) (.*)", str(error)):
-            raise InputError(f"{places[int(row[1])]}: it {row[2]}") from None
-        raise
-    return block, _Census(count, np.array(positions, np.int64), keys, notices)
+        for lot in lots(reader, _LOT_BYTES):
+            usable = [record for record in lot if record.item is not None]
+            with items_of(usable) as items:
+                encoded.append(encode(items, settings))
+            names += [record.id or record.place for record in usable]
+            has_text += [record.item is not None for record in lot]
+    block = Block.of(number, encoded, np.array(names, object), settings)
+    return block, _Census(len(has_text), np.flatnonzero(has_text), block.keys, notices)
 
 
 def _finish(
