@@ -27,7 +27,7 @@ from nearhash.dask import _flow, _matching, _pieces
 
 _ROUNDS = 3
 #: For the corpus that outgrows the workers: its copies of source, and the bytes that each may use.
-_COPIES, _LIMIT = 6, 500_000_000
+_COPIES, _LIMIT = 6, 700_000_000
 _SETTINGS: dict[str, Any] = {
     "threshold": 0.8,
     "recall": 0.99,
@@ -128,14 +128,18 @@ def _bytes(value: Any) -> int:
 
 def sizes() -> None:
     """What each stage of the command's own graph puts out."""
-    stages = {"post": "postings", "propose": "candidates", "parcel": "items", "verify": "matches"}
+    stages = {
+        "read": "held",
+        "cast": "postings",
+        "propose": "candidates",
+        "parcel": "items",
+        "verify": "matches",
+    }
     _, pieces = command._cut([str(corpora.source_file())], {}, 128 << 20, needs_one_shape=False)
     settings, flow = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _flow.Flow()
     with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
         _pieces.dedup(flow, pieces, settings, None, is_alone=True)
         keys = [(name, key) for key in flow.graph if (name := stages.get(key[0].split("-")[0]))]
-        blocks = [key for key in flow.graph if key[0].startswith("getitem")][: len(pieces)]
-        keys += [("encoded, held by workers", key) for key in blocks]
         totals = collections.Counter[str]()
         counted = flow.compute([flow.add(_bytes, TaskRef(key)) for _, key in keys])
         for (name, _), count in zip(keys, counted, strict=True):

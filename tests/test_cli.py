@@ -61,7 +61,7 @@ def test_dedup_drops_only_what_matches_a_kept_record(cli):
 
 
 def test_dedup_agrees_with_the_library_over_many_batches(cli, rng, monkeypatch):
-    monkeypatch.setattr("nearhash._cli.inputs._RECORDS", 700)
+    monkeypatch.setattr("nearhash._files.lots._RECORDS", 700)
     texts = [text(start) for start in rng.integers(0, 9000, 3000)]
     Path("in.txt").write_text("\n".join(texts))
     cli("dedup", "in.txt", "-o", "out.txt.gz", "--recall", "1", "--report", "r.json")

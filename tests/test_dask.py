@@ -166,13 +166,13 @@ def test_floods_cost_candidates_in_proportion(monkeypatch):
         assert 0 < sum(counts) < most
 
 
-@pytest.mark.parametrize("limit", [1, 4])
-def test_dedup_is_greedy_in_crowded_buckets(limit, rng, monkeypatch):
+@pytest.mark.parametrize(("limit", "partitions"), [(1, 5), (4, 13)])
+def test_dedup_is_greedy_in_crowded_buckets(limit, partitions, rng, monkeypatch):
     monkeypatch.setattr(_matching, "_FIRST_LIMIT", limit)
     points = rng.integers(0, 60, (900, 2)) * [1, 0.3]
     options = {"radius": 2, "recall": 0.9, "seed": limit}
     found = listed(nearhash.dask.pairs(frame_of(points, 1), "item", "l2", **options))
-    kept = nearhash.dask.dedup(frame_of(points, 5), "item", "l2", **options).compute()
+    kept = nearhash.dask.dedup(frame_of(points, partitions), "item", "l2", **options).compute()
     assert kept.index.tolist() == greedy(len(points), found)
 
 

@@ -27,6 +27,8 @@ from .tally import Tally
 _SIZES = 8 << 20, 128 << 20
 #: Within that, a thread gets at least so many pieces, and has memory for so many.
 _ROUNDS, _ROOM = 3, 12
+#: About what a worker holds once it has imported everything.
+_IDLE = 300 << 20
 _CONNECTING_SECONDS = 10
 
 
@@ -76,7 +78,8 @@ def _piece_size(client: Any, total: int) -> int:
     """A shuffle costs time for each pair of pieces, so they are as large as memory allows."""
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     threads = sum(it["nthreads"] for it in workers) or 1
-    room = [it["memory_limit"] // it["nthreads"] // _ROOM for it in workers if it["memory_limit"]]
+    limits = [(it["memory_limit"], it["nthreads"]) for it in workers if it["memory_limit"]]
+    room = [max(1, (limit - _IDLE) // count // _ROOM) for limit, count in limits]
     rounds = max(_ROUNDS, math.ceil(total / threads / min([_SIZES[1], *room])))
     return max(_SIZES[0], math.ceil(total / threads / rounds))
 

@@ -7,13 +7,15 @@ rows, however those are partitioned.
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core, _items
@@ -25,34 +27,59 @@ from ._flow import Table
 Ints: TypeAlias = NDArray[np.int64]
 #: An Arrow array with the stored form of each item.
 Packed: TypeAlias = Any
-#: Those, and the dimension.
-Encoded: TypeAlias = tuple[Packed, int]
+
+#: Arrow's own allocator keeps what is freed, and a worker that seems full takes no more tasks.
+_POOL = pa.system_memory_pool()
+#: Work that copies items takes about so many bytes of them at a time.
+LOT_BYTES = 4 << 20
+
+
+class Encoded(NamedTuple):
+    items: Packed
+    dim: int
+    digests: NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
 class Block:
     number: int
-    items: Packed
+    #: The `contents` of the items, which are spilled and sent without a copy in this form.
+    stored: tuple[NDArray[np.uint8], Ints]
     dim: int
     keys: NDArray[Any]
     digests: NDArray[np.uint64]
     #: For each row, the position of the first with the same item.
-    originals: NDArray[np.uint32]
+    originals: Ints
+    #: Whatever its maker needs later.
+    extra: Any = None
 
     @classmethod
     def of(cls, number: int, lots: list[Encoded], keys: NDArray[Any], settings: Settings) -> Block:
         """It empties `lots`, so that their memory is freed."""
-        items, dim = pa.concat_arrays([it[0] for it in lots]), lots[0][1]
+        items, dim = concatenate([it.items for it in lots]), lots[0].dim
+        digests = np.concatenate([it.digests for it in lots])
         lots.clear()
-        data = unpack(items, dim, settings).data
-        return cls(number, items, dim, keys, *_core.identify(data, dim, settings.encode()))
+        _, firsts, groups = np.unique(digests, return_index=True, return_inverse=True)
+        originals = firsts[groups]
+        for rows in _lots(np.flatnonzero(originals != np.arange(len(items))), items):
+            are_equal = pc.equal(take(items, rows), take(items, originals[rows]))
+            originals[rows] = np.where(np.asarray(are_equal), originals[rows], rows)
+        return cls(number, contents(items), dim, keys, digests, originals)
 
     def __len__(self) -> int:
         return len(self.digests)
 
     def __sizeof__(self) -> int:
         """Dask decides by this what to move to disk."""
-        return int(self.items.nbytes + (100 if self.keys.dtype == object else 20) * len(self))
+        return int(self.stored[0].nbytes + (100 if self.keys.dtype == object else 24) * len(self))
+
+    def card(self) -> Block:
+        """It without its items, for the many tasks that need only the rest."""
+        return dataclasses.replace(self, stored=contents(self.items[:0]))
+
+    @property
+    def items(self) -> Packed:
+        return pack(self.stored[0], np.diff(self.stored[1]))
 
     @property
     def distinct(self) -> Ints:
@@ -63,8 +90,25 @@ class Block:
 
     def batch(self, rows: Ints, settings: Settings) -> Batch:
         """The items at `rows`, which are distinct and in order."""
-        items = self.items if len(rows) == len(self) else self.items.take(rows)
+        items = self.items if len(rows) == len(self) else take(self.items, rows)
         return unpack(items, self.dim, settings)
+
+    def batches(self, rows: Ints, settings: Settings) -> Iterator[Batch]:
+        """The same, some at a time."""
+        return (self.batch(lot, settings) for lot in _lots(rows, self.items))
+
+
+def _lots(rows: Ints, items: Packed) -> list[Ints]:
+    size = max(1, LOT_BYTES * len(items) // max(1, items.nbytes))
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def take(items: Packed, rows: NDArray[np.integer[Any]]) -> Packed:
+    return pc.take(items, rows, memory_pool=_POOL)
+
+
+def concatenate(parts: list[Packed]) -> Packed:
+    return pa.concat_arrays(parts, memory_pool=_POOL)
 
 
 def encode(items: object, settings: Settings) -> Encoded:
@@ -73,9 +117,10 @@ def encode(items: object, settings: Settings) -> Encoded:
     )
     if len(data) and settings.dim not in (None, dim):
         raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
+    digests = _core.identify(data, dim, settings.encode())
     if isinstance(data, _core.Sets):
-        return pack(*data.pack()), dim
-    return pack(data.ravel(), np.full(len(data), data.shape[1])), dim
+        return Encoded(pack(*data.pack()), dim, digests)
+    return Encoded(pack(data.ravel(), np.full(len(data), data.shape[1])), dim, digests)
 
 
 def partition_of(ids: Ints) -> Ints:
@@ -115,7 +160,7 @@ def unpack(items: Packed, dim: int, settings: Settings) -> Batch:
 def column(table: Table, name: str) -> Packed:
     """A packed column in one piece."""
     packed = pa.array(table[name], pa.large_binary())
-    return packed.combine_chunks() if isinstance(packed, pa.ChunkedArray) else packed
+    return packed.combine_chunks(_POOL) if isinstance(packed, pa.ChunkedArray) else packed
 
 
 def table(**columns: Any) -> Table:

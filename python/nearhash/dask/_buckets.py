@@ -78,11 +78,11 @@ class Join:
         meta = _postings(unsigned, unsigned, none, unsigned).assign(role=np.empty(0, np.uint8))
         buckets = flow.shuffle(flow.map(_cast, self._postings, roles), meta, "bucket")
         proposed = [flow.add(_propose, it, self._scheme, limit) for it in buckets]
-        candidates = flow.route(proposed, table(to=none, left=none, right=none))
+        candidates = flow.route(proposed, table(to=none, left=none, right=none), len(blocks))
         parcels = flow.map(_parcel, blocks, candidates)
         nothing, keys = _blocks.pack(none, none), np.empty(0, self._key_type)
         meta = table(to=none, left=none, key=keys, item=nothing, rights=nothing)
-        arrived = zip(blocks, flow.route(parcels, meta), strict=True)
+        arrived = zip(blocks, flow.route(parcels, meta, len(blocks)), strict=True)
         found = [flow.add(_verify, *both, settings) for both in arrived]
         return found, flow.map(_notices, candidates)
 
@@ -105,9 +105,12 @@ def _post(block: Block, roles: Roles, scheme: Scheme, settings: Settings) -> Tab
     strays = owners = np.arange(len(roles.rows))
     posted = np.empty((0, 2), np.uint64)
     if len(roles.rows) and (hasher := scheme.hasher(settings)):
-        batch = block.batch(roles.rows, settings)[:2]
-        posted = hasher.post(*batch, scheme.rung).reshape(-1, 2)
-        strays = np.flatnonzero(hasher.reaches(*batch, settings.radius or 0) > scheme.reach)
+        lots = [
+            (hasher.post(data, dim, scheme.rung), hasher.reaches(data, dim, settings.radius or 0))
+            for data, dim, _ in block.batches(roles.rows, settings)
+        ]
+        posted = np.concatenate([it[0] for it in lots]).reshape(-1, 2)
+        strays = np.flatnonzero(np.concatenate([it[1] for it in lots]) > scheme.reach)
         owners = np.concatenate([owners.repeat(len(posted) // len(owners)), strays])
     buckets, keys = np.concatenate([posted, np.full((len(strays), 2), _STRAYS, np.uint64)]).T
     ids = block.ids(rows := roles.rows[owners])
@@ -150,7 +153,7 @@ def _parcel(block: Block, candidates: Table) -> Table:
         to=partition_of(right[starts]),
         left=left[starts],
         key=block.keys[rows],
-        item=block.items.take(rows),
+        item=_blocks.take(block.items, rows),
         rights=_blocks.pack(row_of(right).astype(np.uint32), np.diff(starts, append=len(right))),
     )
 

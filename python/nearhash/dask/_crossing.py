@@ -5,14 +5,13 @@ from __future__ import annotations
 import sys
 
 import numpy as np
-import pandas as pd
 
 from .. import _opening
 from .._results import NeighborsBatch
 from .._settings import Settings
 from ._blocks import Block, Ints, blaming
 from ._buckets import Roles, matches
-from ._flow import Flow, Ref, Table
+from ._flow import Flow, Ref, Table, joined
 
 
 def run(flow: Flow, blocks: list[Ref], roles: list[Ref], settings: Settings) -> list[Ref]:
@@ -24,10 +23,6 @@ def run(flow: Flow, blocks: list[Ref], roles: list[Ref], settings: Settings) -> 
         for number, later in enumerate(both)
     ]
     return [flow.reduce(joined, parts) for parts in found]
-
-
-def joined(tables: list[Table]) -> Table:
-    return pd.concat(tables, ignore_index=True)
 
 
 #: The file of an index whose keys are positions in the two arrays: ids, and the user's keys.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import math
 import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from typing import Any, TypeAlias
 
 import dask
 import dask.dataframe as dd
+import pandas as pd
 from dask.task_spec import List, Task, TaskRef
 from dask.utils import get_default_shuffle_method
 
@@ -24,6 +26,8 @@ Ref: TypeAlias = Any
 Table: TypeAlias = Any
 
 _FAN_IN = 16
+#: So many partitions are shuffled as they are, and more in bundles of up to so many.
+_FEW, _LARGEST_BUNDLE = 12, 8
 
 
 class Flow:
@@ -63,18 +67,30 @@ class Flow:
         return _frame(dict(self.graph), parts, meta, divisions)
 
     def shuffle(self, parts: list[Ref], meta: Table, column: str) -> list[Ref]:
-        """As many partitions, in which the rows with one value of `column` are together."""
+        """Partitions in which the rows with one value of `column` are together."""
         if len(parts) == 1:
             return parts
-        frame = _frame({}, parts, meta)
+        frame = _frame({}, self._bundled(parts, _bundle_size(len(parts))), meta)
         return self.partitions(frame.shuffle(column, ignore_index=True, shuffle_method=_method()))
 
-    def route(self, parts: list[Ref], meta: Table) -> list[Ref]:
-        """As many partitions, each with the rows whose column `to` holds its number."""
-        if len(parts) == 1:
+    def route(self, parts: list[Ref], meta: Table, count: int) -> list[Ref]:
+        """`count` partitions, each with the rows whose column `to` holds its number."""
+        if count == 1:
             return parts
-        frame, divisions = _frame({}, parts, meta), list(range(len(parts) + 1))
-        return self.partitions(frame.set_index("to", divisions=divisions, shuffle_method=_method()))
+        size = _bundle_size(count)
+        frame = _frame({}, self._bundled(parts, size if len(parts) == count else 1), meta)
+        divisions = [*range(0, count, size), count]
+        bundles = self.partitions(
+            frame.set_index("to", divisions=divisions, shuffle_method=_method())
+        )
+        if size == 1:
+            return bundles
+        return [self.add(_addressed, bundles[number // size], number) for number in range(count)]
+
+    def _bundled(self, parts: list[Ref], size: int) -> list[Ref]:
+        if size == 1:
+            return parts
+        return [self.add(joined, parts[at : at + size]) for at in range(0, len(parts), size)]
 
     def compute(self, parts: Sequence[Ref]) -> list[Any]:
         get = dask.base.get_scheduler() or dask.threaded.get
@@ -103,6 +119,19 @@ def this_worker() -> Any:
         return distributed and distributed.get_worker()
     except ValueError:
         return None
+
+
+def joined(tables: list[Table]) -> Table:
+    return pd.concat(tables, ignore_index=True)
+
+
+def _bundle_size(partitions: int) -> int:
+    """A shuffle costs time for each pair of partitions, so many of them go in bundles."""
+    return min(_LARGEST_BUNDLE, math.ceil(partitions / _FEW))
+
+
+def _addressed(bundle: Table, number: int) -> Table:
+    return bundle[bundle.index == number]
 
 
 def _frame(

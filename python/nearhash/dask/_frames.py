@@ -50,9 +50,10 @@ def pairs(
     columns, flow = Columns.of(frame, column, key, settings, shingles), Flow()
     parts = enumerate(flow.partitions(frame))
     blocks = [flow.add(_encode, *it, columns, settings, True) for it in parts]
-    keys = [flow.add(getattr, block, "keys") for block in blocks]
+    cards = flow.map(Block.card, blocks)
+    keys = [flow.add(getattr, card, "keys") for card in cards]
     checked = columns.check_keys(flow, keys)
-    found = _matching.pairs(flow, blocks, settings, columns.key_type)
+    found = _matching.pairs(flow, blocks, cards, settings, columns.key_type)
     named = [flow.add(_named, *it, columns, checked) for it in zip(found, keys, strict=True)]
     none = np.empty(0, columns.key_type)
     return flow.frame(named, _pairs(none, none, np.empty(0), columns))
@@ -85,7 +86,9 @@ def dedup(
     frame = frame.optimize()
     parts = flow.partitions(frame)
     blocks = [flow.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
-    dropped = _matching.dedup(flow, blocks, settings, np.dtype(np.int64))
+    dropped = _matching.dedup(
+        flow, blocks, flow.map(Block.card, blocks), settings, np.dtype(np.int64)
+    )
     kept = [flow.add(_without, *it) for it in zip(parts, dropped, strict=True)]
     return flow.frame(kept, frame._meta, frame.divisions)
 

@@ -13,7 +13,7 @@ from .._settings import Settings
 from . import _crossing, _verdicts
 from ._blocks import Block, Ints
 from ._buckets import BYSTANDER, FOLLOWER, LEADER, Join, Notices, Roles
-from ._flow import Flow, Ref, Table
+from ._flow import Flow, Ref, Table, joined
 from ._verdicts import Ruling
 
 #: At first a row meets only so many of the earliest rows in each bucket, and of the latest.
@@ -36,26 +36,30 @@ def feasible(settings: Settings) -> Settings:
     return settings if is_hashed else dataclasses.replace(settings, recall=1)
 
 
-def pairs(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[Any]) -> list[Ref]:
+def pairs(
+    flow: Flow, blocks: list[Ref], cards: list[Ref], settings: Settings, key_type: np.dtype[Any]
+) -> list[Ref]:
     """For each block, the matches of its rows with earlier ones."""
-    roles = flow.map(_all_rows, blocks)
+    roles = flow.map(_all_rows, cards)
     if settings.recall == 1:
         return _crossing.run(flow, blocks, roles, settings)
     join = Join(flow, blocks, roles, settings, key_type)
     return join.run(roles)[0]
 
 
-def dedup(flow: Flow, blocks: list[Ref], settings: Settings, key_type: np.dtype[Any]) -> list[Ref]:
+def dedup(
+    flow: Flow, blocks: list[Ref], cards: list[Ref], settings: Settings, key_type: np.dtype[Any]
+) -> list[Ref]:
     """For each block, its `dropped` rows."""
-    roles = flow.map(_distinct_rows, blocks)
-    sizes = flow.map(len, blocks)
+    roles = flow.map(_distinct_rows, cards)
+    sizes = flow.map(len, cards)
     if settings.recall == 1:
         found = _crossing.run(flow, blocks, roles, settings)
     else:
         join = Join(flow, blocks, roles, settings, key_type)
         found = _deciding_matches(join, roles, sizes)
     rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found))
-    return flow.map(_verdicts.dropped, blocks, found, rulings)
+    return flow.map(_verdicts.dropped, cards, found, rulings)
 
 
 def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Ref]:
@@ -74,7 +78,7 @@ def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Re
         is_open = flow.reduce(any, flow.map(_has_open_rows, rulings))
         known = zip(rulings, notices, unsure, found, strict=True)
         roles = [flow.add(_open_rows, *it, is_open, is_last) for it in known]
-        found = flow.map(_joined, found, join.run(roles)[0])
+        found = [flow.add(joined, [*it]) for it in zip(found, join.run(roles)[0], strict=True)]
         unsure = unsure if is_last else flow.map(_unled_rows, unsure, roles)
     return found
 
@@ -109,7 +113,3 @@ def _open_rows(
 
 def _unled_rows(unsure: Ints, roles: Roles) -> Ints:
     return np.setdiff1d(unsure, roles.rows[roles.kinds == LEADER])
-
-
-def _joined(*tables: Table) -> Table:
-    return _crossing.joined([*tables])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
-import operator
 import secrets
 from pathlib import Path
 from typing import NamedTuple
@@ -15,11 +15,11 @@ from .._files.lots import items_of, lots
 from .._files.pieces import Piece
 from .._settings import Settings
 from . import _matching
-from ._blocks import Block, Encoded, Ints, encode
+from ._blocks import LOT_BYTES, Block, Encoded, Ints, encode
 from ._flow import Flow, Ref, Table
 
-#: So many bytes of records are encoded at once, and so many records are written at once.
-_LOT_BYTES, _LOT = 4 << 20, 1024
+#: So many records are written at once.
+_LOT = 1024
 
 
 class Outcome(NamedTuple):
@@ -33,9 +33,8 @@ class Outcome(NamedTuple):
 
 class _Census(NamedTuple):
     records: int
-    #: The position of each record that has a text, and its name.
+    #: The position of each record that has a text.
     positions: Ints
-    names: np.ndarray
     notices: list[str]
 
 
@@ -44,10 +43,10 @@ def dedup(
 ) -> list[Ref]:
     """The `Outcome` of each piece, whose kept records go to one of the files `parts`."""
     lines = _first_lines(flow, pieces)
-    read = [flow.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
-    blocks, censuses = ([flow.add(operator.getitem, it, at) for it in read] for at in (0, 1))
-    dropped = _matching.dedup(flow, blocks, settings, np.dtype(object))
-    tasks = zip(pieces, censuses, dropped, parts or itertools.repeat(None), strict=False)
+    blocks = [flow.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
+    cards = flow.map(Block.card, blocks)
+    dropped = _matching.dedup(flow, blocks, cards, settings, np.dtype(object))
+    tasks = zip(pieces, cards, dropped, parts or itertools.repeat(None), strict=False)
     return [flow.add(_finish, *it, is_alone) for it in tasks]
 
 
@@ -60,28 +59,30 @@ def _first_lines(flow: Flow, pieces: list[Piece]) -> list[int]:
     return lines
 
 
-def _read(number: int, piece: Piece, line: int, settings: Settings) -> tuple[Block, _Census]:
+def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
     notices, encoded, names, has_text = list[str](), list[Encoded](), list[str](), list[bool]()
     with piece.open(line, notices.append) as reader:
-        for lot in lots(reader, _LOT_BYTES):
+        for lot in lots(reader, LOT_BYTES):
             usable = [record for record in lot if record.item is not None]
             with items_of(usable) as items:
                 encoded.append(encode(items, settings))
             names += [record.id or record.place for record in usable]
             has_text += [record.item is not None for record in lot]
     block = Block.of(number, encoded, np.array(names, object), settings)
-    return block, _Census(len(has_text), np.flatnonzero(has_text), block.keys, notices)
+    census = _Census(len(has_text), np.flatnonzero(has_text), notices)
+    return dataclasses.replace(block, extra=census)
 
 
 def _finish(
-    piece: Piece, census: _Census, dropped: Table, part: Path | None, is_alone: bool
+    piece: Piece, card: Block, dropped: Table, part: Path | None, is_alone: bool
 ) -> Outcome:
+    census: _Census = card.extra
     rows = dropped["row"].to_numpy()
     if part is not None:
         is_kept = np.ones(census.records, bool)
         is_kept[census.positions[rows]] = False
         _write(piece, is_kept.tolist(), part, is_alone)
-    listed = zip(census.names[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
+    listed = zip(card.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
     return Outcome(census.records, len(census.positions), list(listed), census.notices)
 
 

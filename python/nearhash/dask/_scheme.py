@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import _core
@@ -19,7 +18,7 @@ from ..plan._fitting import Fitter
 from ..plan._ladder import Rung
 from ..plan._sample import Sample
 from ..plan._tables import Tables
-from ._blocks import Block, Packed, contents, unpack
+from ._blocks import Block, Packed, concatenate, contents, take, unpack
 from ._flow import Flow, Ref
 
 #: The most items and bytes of the sample, and the most items that place the origin of projections.
@@ -75,13 +74,13 @@ class _Survey:
         sizes = np.diff(contents(self.items)[1])[order]
         fits = (np.cumsum(sizes) - sizes <= _BYTES) & (digests <= np.uint64(self.end))
         count = min(_ITEMS, int(fits.sum()))
-        items = self.items.take(order[:count])
+        items = take(self.items, order[:count])
         end = self.end if count == len(digests) else min(self.end, int(digests[count]) - 1)
         return _Survey(self.rows, self.nbytes, self.dim, self.number, items, digests[:count], end)
 
 
 def _survey(block: Block) -> _Survey:
-    nbytes, end = len(contents(block.items)[0]), 2**64 - 1
+    nbytes, end = block.stored[0].nbytes, 2**64 - 1
     whole = _Survey(len(block), nbytes, block.dim, block.number, block.items, block.digests, end)
     return whole.thinned()
 
@@ -99,7 +98,7 @@ def _merge(surveys: list[_Survey]) -> _Survey:
         sum(it.nbytes for it in filled),
         first.dim,
         first.number,
-        pa.concat_arrays([it.items for it in filled]),
+        concatenate([it.items for it in filled]),
         np.concatenate([it.digests for it in filled]),
         min(it.end for it in filled),
     ).thinned()

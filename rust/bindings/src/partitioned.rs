@@ -51,12 +51,11 @@ pub fn identify<'py>(
     data: &Bound<'py, PyAny>,
     dim: usize,
     metric: &str,
-) -> PyResult<(Array<'py, u64>, Array<'py, u32>)> {
+) -> PyResult<Array<'py, u64>> {
     let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
     let items = batch.items()?;
-    let (digests, originals) =
-        run(py, 1, None, |workers, _| partitioned::identify(items, metric, workers))?;
-    Ok((digests.into_pyarray(py), originals.into_pyarray(py)))
+    let digests = run(py, 1, None, |workers, _| partitioned::identify(items, metric, workers))?;
+    Ok(digests.into_pyarray(py))
 }
 
 /// `columns` are those of [`Postings`] that are unsigned, in order.

@@ -10,18 +10,15 @@ pub use hasher::Hasher;
 pub use verdicts::settle;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::copies::originals;
 use crate::error::{input, parse};
 use crate::metric::{Best, Query};
 use crate::workers::pieces;
 use crate::{Items, Result, Workers};
 
-/// Checks `items` under the `metric` of some JSON settings. Returns a hash of each, and the
-/// position of the first that is identical to it.
-pub fn identify(items: Items, metric: &str, workers: Workers) -> Result<(Vec<u64>, Vec<u32>)> {
+/// Checks `items` under the `metric` of some JSON settings, and returns a hash of each.
+pub fn identify(items: Items, metric: &str, workers: Workers) -> Result<Vec<u64>> {
     items.check(parse("metric", metric.as_bytes())?, None, workers)?;
-    let digests = (0..items.len()).map(|row| xxh3_64(items.row(row))).collect();
-    Ok((digests, originals(items.len(), |row| Ok(items.row(row)), workers)?))
+    Ok((0..items.len()).map(|row| xxh3_64(items.row(row))).collect())
 }
 
 /// The distance between the items at each pair of positions, or infinity if it is beyond `radius`.
