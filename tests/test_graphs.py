@@ -59,7 +59,7 @@ def test_from_memory():
         "friend,source\n2,1\n30,2\n1,30\n",
         "1,2,a;b\n2,30,c;d\n30,1,e;f\n",
         "1 2\t1\t0,5\n2 30\t1\t0,5\n30 1\t1\t0,5\n",
-        gzip.compress(b"\xef\xbb\xbf1,2\n2,30\n30,1\n"),
+        gzip.compress(b"\xef\xbb\xbf1,2\n2,30\n30,1\n", mtime=0),
     ],
 )
 def test_files_of_numbers(content, saved):
@@ -118,7 +118,7 @@ def test_a_long_file_is_read_as_networkx_reads_it(last, saved, rng):
         ("# nothing\n", "holds no edges"),
         ("%%MatrixMarket matrix\n3 3 1\n1 2\n", "Matrix Market"),
         (b"PK\x03\x04", "a zip archive"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "cut short"),
     ],
     ids=lambda it: str(it)[-20:],
 )
