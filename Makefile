@@ -6,15 +6,21 @@ BIN := $(VENV)/bin
 MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin
 RUST_SOURCES := Cargo.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
+# Rust's tests use the release build's dependencies, but a core that builds soon and checks itself.
+CORE := --config profile.release.package.nearhash-core
+RUST_TESTS := PYO3_PYTHON=$(abspath $(BIN)/python) cargo test --release --workspace \
+	$(CORE).opt-level=0 $(CORE).debug-assertions=true $(CORE).overflow-checks=true
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
+
 .PHONY: demo test lint lint-python lint-rust wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
 
 test: $(VENV)/built $(VENV)/group-test
-	cargo test --package nearhash-core
+	$(RUST_TESTS)
 	$(BIN)/python -m compileall -q python
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
+	$(PYTEST) -m 'not repeat'
 
 lint: lint-rust lint-python
 
@@ -43,6 +49,7 @@ installs: $(VENV)/tools
 
 # Longer runs of what the tests do briefly.
 soak: $(VENV)/built $(VENV)/group-test
+	$(PYTEST) -m repeat
 	$(BIN)/python tests/kills.py 1000
 	$(BIN)/python tests/fuzz.py pages 3000
 	$(BIN)/python tests/fuzz.py values 3000

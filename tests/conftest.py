@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -14,6 +15,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+#: Slow cases of tests that have others like them. `make test` leaves them to `make soak`.
+REPEATS = [
+    r"minhash_is_unbiased\[(strided|random)-1000+-polynomial",
+    r"replacing_every_row_ten_times.*-3\]",
+    r"any_k_and_recall_can_be_asked_for\[(l3|linf)-",
+    r"another_process_gets_identical_answers\[(l1|l1.5|l3|linf)-",
+    r"a_fitted_plan_finds_a_neighbour.*\[0.6-(l1|l1.5|hamming)\]",
+    r"add_new_equals_one_item_at_a_time\[0-jaccard",
+    r"identical_items_after_others\[hamming",
+    r"however_the_rows_are_cut\[l1",
+    r"however_the_index_was_filled\[in_order",
+]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if re.search("|".join(REPEATS), item.name):
+            item.add_marker("repeat")
 
 
 @pytest.fixture

@@ -39,6 +39,8 @@ def encode(keys: Any, name: str = "keys") -> Encoded:
                 f"but row {keys.index(longest)} has {len(longest):,}"
             )
         return keys  # type: ignore[no-any-return]
+    if set(map(type, keys)) == {int} and min(keys) in _INT64 and max(keys) in _INT64:
+        return np.array(keys, dtype=np.int64)
     for row, key in enumerate(keys):
         if not isinstance(key, str) and not _is_int(key):
             raise InputError(f"{name} must be int or str, but row {row} is {reprlib.repr(key)}")

@@ -47,6 +47,16 @@ def loads(text: str) -> Plan:
 
 def advise(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
     """Answers the core, which asks once for each kind of query and remembers."""
+    return _advice(plan, recall, measured) if measured else _proven_advice(plan, recall)
+
+
+@functools.lru_cache(maxsize=64)
+def _proven_advice(plan: str, recall: float) -> str:
+    """Indexes with one plan, such as shards, share it."""
+    return _advice(plan, recall, None)
+
+
+def _advice(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
     loaded = loads(plan)
     with decoding("plan or calibration"):
         return json.dumps(loaded._advise(recall, measured), allow_nan=False)
