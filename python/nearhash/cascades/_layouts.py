@@ -64,10 +64,11 @@ def header(rows: list[Row], titles: Titles, is_promised: bool) -> Row | None:
 def columns(cells: list[str], titles: Titles, place: str) -> list[int]:
     """The position of each wanted column under a header.
 
-    Those that it does not name are the others in turn, but for an unnamed one of row numbers.
+    Those that it does not name are the others in turn, but for row numbers and weights.
     """
     named = _named(cells, titles)
     others = [at for at, cell in enumerate(cells) if at not in named and (at or cell)]
+    others = [at for at in others if fields.plain(cells[at]) != "weight"]
     lacking = [known[0] for known, at in zip(titles, named, strict=True) if at is None]
     is_plain = len(lacking) == len(titles) or len(lacking) in (0, len(others))
     if len(others) < len(lacking) or not is_plain:
