@@ -176,7 +176,7 @@ class _Judge:
             best_for()
         model, fresh = min(trials, key=trials.__getitem__), self._seed ^ 1
         if rates is None and getattr(model, "rate", 0) > 0.9 * _RATES[-1]:
-            message = f"the best rate is near the largest that was tried; give fit larger ones"
+            message = "the best rate is near the largest that was tried; give fit larger ones"
             warnings.warn(message, stacklevel=3)
         unseen = None if self._held_out is None else max(self._gaps(model, self._held_out, fresh))
         return Fit(model, max(self._gaps(model, self.observed, fresh)), unseen, trials)
