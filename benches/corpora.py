@@ -1,4 +1,4 @@
-"""The five benchmark sets, built from Debian and PyPI packages and cached outside the checkout."""
+"""The benchmark sets, built from public packages and models, and cached outside the checkout."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+import models
 
 CACHE = Path(os.environ.get("NEARHASH_BENCH_CACHE", Path.home() / ".cache" / "nearhash-bench"))
 QUERIES = 1_000
@@ -141,11 +143,60 @@ def _sentences() -> Array:
     return rows
 
 
+def _definitions(count: int) -> tuple[list[str], list[str]]:
+    """So many of WordNet's definitions after the held-out ones, and questions about the stored."""
+    words = {}
+    for file in sorted(_debian("wordnet-base").rglob("data.*")):
+        for line in file.read_text("utf-8", "replace").splitlines():
+            fields, _, gloss = line.partition("| ")
+            if gloss and not line.startswith(" "):
+                word = fields.split()[4].partition("(")[0].replace("_", " ")
+                words[gloss.partition(";")[0].strip()] = word
+    definitions = list(words)
+    order = np.random.default_rng(0).permutation(len(definitions))[: QUERIES + count]
+    chosen = [definitions[position] for position in order]
+    return chosen, [f"what is {words[text]}?" for text in chosen[-QUERIES:]]
+
+
+def _glosses() -> Array:
+    return models.minilm(_definitions(80_000)[0])
+
+
+def _questions() -> Array:
+    asked = models.minilm(_definitions(80_000)[1])
+    return np.concatenate([asked, vectors("glosses").rows])
+
+
+def _e5_glosses() -> Array:
+    return models.e5(_definitions(30_000)[0], "passage")
+
+
+def _e5_questions() -> Array:
+    asked = models.e5(_definitions(30_000)[1], "query")
+    return np.concatenate([asked, vectors("e5-glosses").rows])
+
+
+def _tokens() -> Array:
+    rows = models.bert_tokens()
+    return rows[np.random.default_rng(0).permutation(len(rows))]
+
+
+def _uneven() -> Array:
+    """A sentence is the mean of its tokens, so short ones are several times as long as others."""
+    return cached("sentences", _sentences)[: QUERIES + 200_000]
+
+
 _RECIPES: dict[str, tuple[str, Callable[[], Array]]] = {
     "fashion": ("l2", _fashion),
     "sift": ("l2", _sift),
     "sentences": ("cosine", _sentences),
     "orb": ("hamming", _orb),
+    "glosses": ("cosine", _glosses),
+    "questions": ("cosine", _questions),
+    "tokens": ("cosine", _tokens),
+    "e5-glosses": ("cosine", _e5_glosses),
+    "e5-questions": ("cosine", _e5_questions),
+    "uneven": ("dot", _uneven),
 }
 VECTOR_SETS = tuple(_RECIPES)
 

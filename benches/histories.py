@@ -10,8 +10,8 @@ import numpy as np
 
 import measure
 import nearhash
-import topk
 from corpora import Array, Vectors
+from delivery import recalls
 
 _ADDS = 500
 
@@ -66,7 +66,7 @@ def compare(data: Vectors) -> None:
         rows = [
             {
                 "history": name,
-                "recall": f"{topk.recalls(data, index).mean():.3f}",
+                "recall": f"{recalls(data, index).mean():.3f}",
                 "batch, /s": rates[name],
                 "over one add": rates[name] / rates["one add"],
                 "writing, s": seconds[name],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,7 @@ from corpora import QUERIES, Array, Vectors
 
 #: faiss needs a tenth of a second for each.
 _SCANNED_QUERIES = 20
-_SEEDS = 20
+_SEEDS, _SEEDED_ROWS = 20, 60_000
 
 
 def _radius(data: Vectors) -> float:
@@ -102,14 +103,17 @@ def against_a_scan(data: Vectors) -> None:
 
 def over_seeds(data: Vectors) -> None:
     """The promise is over the seed, so the recall of one index scatters around it."""
-    queries, recalls = planted(data, _radius(data)), []
-    for seed in range(1, 1 + _SEEDS):
-        with _built(data, len(data.rows), seed) as (index, _):
-            answers: Any = index.within(queries)
-        recalls.append(np.mean([row in hits.keys for row, hits in enumerate(answers)]))
-    summaries = {"mean": np.mean(recalls), "least": min(recalls), "most": max(recalls)}
-    row = {name: f"{value:.3f}" for name, value in summaries.items()}
-    measure.table(f"{data.name} ({data.metric}): recall at r over {_SEEDS} seeds", [row])
+    rows = []
+    for metric in ("l2", "l1") if data.metric == "l2" else (data.metric,):
+        part = dataclasses.replace(data, metric=metric, rows=data.rows[:_SEEDED_ROWS])
+        queries, recalls = planted(part, _radius(part)), []
+        for seed in range(1, 1 + _SEEDS):
+            with _built(part, len(part.rows), seed) as (index, _):
+                answers: Any = index.within(queries)
+            recalls.append(np.mean([row in hits.keys for row, hits in enumerate(answers)]))
+        summaries = {"mean": np.mean(recalls), "least": min(recalls), "most": max(recalls)}
+        rows.append({"metric": metric} | {name: f"{it:.3f}" for name, it in summaries.items()})
+    measure.table(f"{data.name}: recall at r over {_SEEDS} seeds", rows)
 
 
 def scaling(data: Vectors) -> None:

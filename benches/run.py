@@ -6,11 +6,17 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-SETS = ("fashion", "sift", "sentences", "orb", "source", "graphs")
+#: These take part in the suites on vectors,
+_VECTORS = ("fashion", "sift", "sentences", "orb")
+#: and these only in `delivery`.
+_EMBEDDINGS = ("glosses", "questions", "tokens", "e5-glosses", "e5-questions", "uneven")
+SETS = (*_VECTORS, *_EMBEDDINGS, "source", "graphs")
 SUITES = (
+    "delivery",
     "topk",
     "histories",
     "within",
+    "seeds",
     "scaling",
     "exact",
     "grids",
@@ -45,6 +51,9 @@ def main() -> None:
     parser.add_argument(
         "--chart", type=Path, metavar="FILE", help="draw the latest results of topk for each set"
     )
+    parser.add_argument(
+        "--beside", type=Path, metavar="DIR", help="in delivery, time the build installed there too"
+    )
     parser.add_argument("--edges", type=Path, metavar="FILE", help="an edge list, for graphs")
     parser.add_argument(
         "--blow-up", type=Path, metavar="FILE", help="draw the sizes of cascades on that graph"
@@ -60,22 +69,17 @@ def main() -> None:
 
                 spread.against_cynetdiff(arguments.edges, arguments.blow_up)
             continue
-        run(
-            name,
-            suites,
-            quick=arguments.quick,
-            every_peer=arguments.every_peer,
-            only=arguments.peer,
-        )
+        run(name, suites & {"delivery"} if name in _EMBEDDINGS else suites, arguments)
     if arguments.chart is not None:
         import chart
 
         chart.draw(arguments.chart)
 
 
-def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str | None) -> None:
+def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import corpora
+    import delivery
     import embedding
     import exact
     import grids
@@ -89,7 +93,7 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
 
     if name == "source":
         if "pairs" in suites:
-            texts.all_pairs(quick=quick)
+            texts.all_pairs(quick=arguments.quick)
         if "exact" in suites:
             texts.exact_pairs()
         if "minwise" in suites:
@@ -102,16 +106,20 @@ def run(name: str, suites: set[str], *, quick: bool, every_peer: bool, only: str
             scale_out.sizes()
         return
     data = corpora.vectors(name)
+    if "delivery" in suites:
+        delivery.by_k_and_recall(data, arguments.beside)
     if "topk" in suites:
-        topk.against_peers(data, quick=quick, every_peer=every_peer, only=only)
+        topk.against_peers(
+            data, quick=arguments.quick, every_peer=arguments.every_peer, only=arguments.peer
+        )
     if "histories" in suites and name == "fashion":
         histories.compare(data)
     if "within" in suites:
         radius.against_a_scan(data)
         if name == "fashion":
-            radius.over_seeds(data)
-            radius.against_a_scan(taxicab := dataclasses.replace(data, metric="l1"))
-            radius.over_seeds(taxicab)
+            radius.against_a_scan(dataclasses.replace(data, metric="l1"))
+    if "seeds" in suites:
+        radius.over_seeds(data)
     if "exact" in suites:
         if name != "sentences":
             exact.within(data)

@@ -19,6 +19,7 @@ import peers
 import radius
 import truth
 from corpora import Array, Vectors
+from delivery import recalls
 from tuning import Tuner
 
 _ASKED = (0.7, 0.8, 0.9, 0.95, 0.98, 0.99)
@@ -40,12 +41,6 @@ class Entry:
     path: Path
     settings: str
     recall: float
-
-
-def recalls(data: Vectors, index: nearhash.Index, **options: Any) -> Array:
-    """The recall of each query."""
-    answers: Any = index.search(data.queries, **options)
-    return truth.recalls(data, truth.kth_distances(data), (hits.keys for hits in answers))
 
 
 def _runs(name: str, search: Callable[[Array], object], batch: Array, alone: list[Array]) -> Runs:

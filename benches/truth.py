@@ -13,6 +13,8 @@ from scipy import sparse
 from corpora import Array, Vectors, cached
 
 K = 10
+#: The largest k for which the truth is known.
+_DEEPEST = 100
 
 
 def unit(metric: str, rows: Array) -> Array:
@@ -31,9 +33,8 @@ def flat_index(metric: str, rows: Array) -> Any:
 
 
 def faiss_metric(metric: str) -> Any:
-    return {"l2": faiss.METRIC_L2, "l1": faiss.METRIC_L1, "cosine": faiss.METRIC_INNER_PRODUCT}[
-        metric
-    ]
+    norms = {"l2": faiss.METRIC_L2, "l1": faiss.METRIC_L1}
+    return norms.get(metric, faiss.METRIC_INNER_PRODUCT)
 
 
 def distances(metric: str, query: Array, rows: Array) -> Array:
@@ -42,30 +43,30 @@ def distances(metric: str, query: Array, rows: Array) -> Array:
         result = np.unpackbits(np.asarray(rows ^ query, np.uint8), axis=1).sum(axis=1)
     elif metric == "cosine":
         result = 1 - unit(metric, rows.astype(float)) @ unit(metric, query[None].astype(float))[0]
+    elif metric == "dot":
+        result = -(rows.astype(float) @ query.astype(float))
     else:
         result = np.linalg.norm(rows.astype(float) - query, ord=int(metric[1]), axis=1)
     return np.asarray(result, float)
 
 
-def kth_distances(data: Vectors) -> Array:
-    """The distance from each query to its `K`-th neighbour."""
+def kth_distances(data: Vectors, k: int = K) -> Array:
+    """The distance from each query to its `k`-th neighbour."""
 
     def compute() -> Array:
-        _, close = flat_index(data.metric, data.rows).search(unit(data.metric, data.queries), 4 * K)
-        pairs = zip(data.queries, close, strict=True)
-        return np.array(
-            [np.sort(distances(data.metric, q, data.rows[rows]))[K - 1] for q, rows in pairs]
-        )
+        flat, queries = flat_index(data.metric, data.rows), unit(data.metric, data.queries)
+        pairs = zip(data.queries, flat.search(queries, _DEEPEST + 30)[1], strict=True)
+        return np.array([np.sort(distances(data.metric, q, data.rows[rows])) for q, rows in pairs])
 
-    return cached(f"{data.name}-{data.metric}-{len(data.rows)}-kth", compute)
+    return cached(f"{data.name}-{data.metric}-{len(data.rows)}-nearest", compute)[:, k - 1]
 
 
-def recalls(data: Vectors, kth: Array, answers: Iterable[Any]) -> Array:
-    """For each answer, the share of `K` rows that are no further than the true `K`-th."""
+def recalls(data: Vectors, kth: Array, answers: Iterable[Any], k: int = K) -> Array:
+    """For each answer, the share of `k` rows that are no further than the true `k`-th."""
     shares = []
     for query, bound, answer in zip(data.queries, kth, answers, strict=False):
-        rows = np.unique([row for row in answer[:K] if row >= 0]).astype(int)
-        shares.append((distances(data.metric, query, data.rows[rows]) <= bound + 1e-9).sum() / K)
+        rows = np.unique([row for row in answer[:k] if row >= 0]).astype(int)
+        shares.append((distances(data.metric, query, data.rows[rows]) <= bound + 1e-9).sum() / k)
     return np.array(shares)
 
 
