@@ -36,6 +36,24 @@ def test_a_neighbour_at_the_radius_is_found_at_the_promised_rate(name, radius, d
     assert found[0] < 0.95 * SEEDS * PLANTED
 
 
+@pytest.mark.parametrize("dim", [40, 250])
+def test_the_rate_holds_where_the_bound_is_tightest(dim, rng):
+    """The bound gives nothing away on a residual that is square to the query. That is so for all
+    rows of a small patch of a sphere, seen from its centre."""
+    patch = rng.standard_normal((150, dim)) + 20 * dim**0.5 * np.eye(dim)[0]
+    items, recalls = patch / np.linalg.norm(patch, axis=1, keepdims=True), [0.55, 0.8, 0.95]
+    found = np.zeros(3)
+    for index in over_rotations("l2", items):
+        for position, recall in enumerate(recalls):
+            hits = index.within(np.zeros(dim), radius=1 + 1e-6, recall=recall)
+            assert hits.guarantee == "proven"
+            found[position] += len(hits) / len(items) / SEEDS
+    # In standard deviations of the error, so that a margin which is a fifth too small fails.
+    spare = stats.norm.ppf(found) - stats.norm.ppf(recalls)
+    assert (spare >= 0).all()
+    assert (spare < 0.6).all()
+
+
 def unlike(rng, dim):
     """Queries that are far away, on an axis, of one sign, tiny, or heavy-tailed."""
     normal = rng.standard_normal((4, dim))
@@ -117,7 +135,7 @@ def test_awkward_data_keeps_both_guarantees(kind, name, rng):
         kth = index.search(queries, 5, recall=1).distances[4::5, None]
         for guarantee in ("measured", "proven"):
             found = index.search(queries, 5, recall=0.9, guarantee=guarantee).distances
-            assert (found.reshape(-1, 5) <= kth).mean() >= 0.88
+            assert (found.reshape(-1, 5) <= kth).mean() >= 0.9
 
 
 def test_among_keeps_its_recall_and_examines_no_more_than_it_names(rng):

@@ -13,7 +13,7 @@ import pytest
 import nearhash
 import nearhash.dask
 from nearhash import InputError, digests, families, plan
-from nearhash.dask import _buckets, _building, _matching
+from nearhash.dask import _buckets, _building, _matching, _scheme
 from samples import SAMPLES, unpack
 from support import (
     HASHED,
@@ -135,6 +135,13 @@ def test_rows_too_far_out_for_their_hashes_are_still_paired(rng):
     )
     assert {(row, 500 + row) for row in range(4)} <= set(found)
     assert len(found) < 150
+
+
+def test_a_tiny_radius_on_wide_vectors(rng):
+    items = rng.standard_normal((_scheme._UNHASHED + 1, 768), np.float32) / 768**0.5
+    items[-20:] = [moved("l2", rng, item, 5e-4) for item in items[:20]]
+    found = listed(nearhash.dask.pairs(frame_of(items), "item", "l2", radius=1e-3, seed=1))
+    assert found.keys() == {(row, len(items) - 20 + row) for row in range(20)}
 
 
 def test_no_row_is_dropped_through_a_chain():

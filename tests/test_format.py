@@ -128,9 +128,15 @@ def shadows(reader, segment):
     return pairs.reshape(16 * len(groups), -1)[:count], words.reshape(4, -1)[:, :count]
 
 
+def queries(reader, like):
+    return np.frombuffer(reader.db["meta"][b"queries"], like.dtype).reshape(-1, like.shape[1])
+
+
 @pytest.mark.parametrize("metric", ["l2", "cosine", "dot", "hamming"])
 def test_cells(path, metric, rng):
     items = scattered(metric, rng, 3200, dim=21)
+    if metric != "hamming":
+        items[::4] = items[0] + 0.02 * items[::4]
     with nearhash.create(path, metric, method="cells", recall=1) as index:
         index.add(items[:3000])
         index.optimize()
@@ -143,6 +149,9 @@ def test_cells(path, metric, rng):
     points = (points - reader.array("centre", "<f4")) * reader.array("scale", "<f8")
     steps = reader.array("steps", "<f4")
     centroids = reader.array("centroids", "i1").reshape(len(steps), -1) * steps[:, None]
+    is_tight = reader.array("tight", "u1") == 1
+    centroids[is_tight] = reader.array("tight_centroids", "<f4").reshape(-1, points.shape[1])
+    assert is_tight.any() == (metric != "hamming")
     assert len(reader.state["segments"]) == 2
     for segment in reader.state["segments"]:
         codes, words, directory = slots(reader, segment)
@@ -160,7 +169,8 @@ def test_cells(path, metric, rng):
         images, signs = residuals @ rotation.T, 2.0 * np.unpackbits(codes, axis=1) - 1
         assert (signs * images > -1e-6).all()
         slopes = 2 * lengths**2 / abs(images).sum(axis=1)
-        constants = lengths**2 + slopes * (signs * (centroids[buckets] @ rotation.T)).sum(axis=1)
+        offsets = (signs * (centroids[buckets] @ rotation.T)).sum(axis=1) * ~is_tight[buckets]
+        constants = lengths**2 + slopes * offsets
         assert words[1].view("<f4") == pytest.approx(slopes, abs=1e-5)
         assert words[0].view("<f4") == pytest.approx(constants * (metric != "dot"), abs=1e-4)
         cosines = abs(images).sum(axis=1) / lengths / reader.plan["bits"] ** 0.5
@@ -175,7 +185,12 @@ def test_cells(path, metric, rng):
         assert constants == pytest.approx(expected * (metric != "dot"), abs=1e-4)
     assert sorted(seen) == list(range(3200))
     header, _, arrays = reader.db["meta"][b"calibration"].partition(b"\n")
-    assert len(arrays) == 16 * np.prod(json.loads(header)["shape"]) + 8 * len(steps)
+    assert json.loads(header)["surveys"] == {"given": [50, 128]}
+    records = np.frombuffer(arrays, "u1, <f4, <f4, <u2, <u2, <u2").reshape(50, 128)
+    asked = [items[:50].tolist().index(it) for it in queries(reader, items).tolist()]
+    if metric != "dot":
+        scores = np.sort(cdist(points[asked], points[:3000], "sqeuclidean"))[:, :128]
+        assert records["f1"] == pytest.approx(scores, rel=1e-3, abs=1e-6)
 
 
 def covered(path, items, metric, **options):
@@ -230,6 +245,6 @@ def test_another_format_version_is_refused(path):
     with lmdb.open(str(path), max_dbs=5, lock=False) as env:
         meta = env.open_db(b"meta")
         with env.begin(write=True) as txn:
-            txn.put(b"format", (3).to_bytes(4, "little"), db=meta)
-    with pytest.raises(nearhash.IncompatibleIndexError, match="format version 3"):
+            txn.put(b"format", (4).to_bytes(4, "little"), db=meta)
+    with pytest.raises(nearhash.IncompatibleIndexError, match="format version 4"):
         nearhash.open(path)

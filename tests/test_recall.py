@@ -5,11 +5,14 @@ rate is predicted exactly it is tested from both sides, so a test also fails if 
 than its tables could, which would mean that they are not being tested.
 """
 
+import json
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import nearhash
-from nearhash import families
+from nearhash import _core, families
 from nearhash._laws import Law
 from nearhash.plan import Rung, Tables, fit, textbook
 from nearhash.plan._key import Digit, Key
@@ -111,6 +114,20 @@ def test_the_default_plan_keeps_its_recall_at_any_radius(name, rng):
         assert_rate_at_least(count, seeds * 200, 0.8)
 
 
+@pytest.mark.parametrize(("name", "dim"), [("l1", 24), ("l1", 3), ("l2", 3), ("cosine", 24)])
+def test_no_seed_falls_far_below_the_recall(name, dim, rng):
+    items, radius = scattered(name, rng, 2000, dim), RADII[name] * (1 if dim > 3 else 0.01)
+    plan = fit(items, name, n=10**6, radius=radius, recall=0.95, max_bytes=2 * 10**8)
+    queries, shares = [moved(name, rng, item, radius) for item in items], []
+    for seed in range(30):
+        with nearhash.create(None, name, plan=plan, seed=seed, threads=1) as index:
+            index.add(items)
+            answers = index.within(queries)
+        assert answers.guarantee == "proven"
+        shares.append(np.mean([key in hits.keys for key, hits in enumerate(answers)]))
+    assert min(shares) >= 0.92
+
+
 @pytest.mark.parametrize("name", HASHED)
 def test_search_finds_each_of_the_nearest_when_all_are_equally_hard(name, rng):
     filler, k = scattered(name, rng, 8000 if name == "hamming" else 1500), 4
@@ -195,3 +212,15 @@ def test_rounding_far_from_the_centre_does_not_cost_recall(rng):
         far[:, 0] = np.nextafter(far[:, 0], np.inf)
         found = sum(key in index.within(query).keys for key, query in zip(keys, far, strict=True))
     assert_rate_at_least(found, len(far), 0.9)
+
+
+@pytest.mark.parametrize("dim", [2, 24, 768])
+def test_hyperplanes_allow_for_the_worst_rounding(dim):
+    """A sign can be wrong if the unit normal is within the worst rounding of being square to either
+    of two vectors. Their angle must count as wider by π times the chance of that."""
+    digit = {"bits": 1, "draws": 1, "width": 1, "raw": False}
+    family, vector = Law("hyperplanes", dim).encode(), np.ones((1, dim), np.float32)
+    plan = {"family": family, "tables": 1, "digits": [digit], "recall": 0, "ladder": []}
+    (reach,) = _core.Hasher(json.dumps(plan), 0, vector, dim).reaches(vector, dim, 0)
+    chance = 2 * stats.beta.cdf(((dim + 4) * 2**-24) ** 2, 1 / 2, (dim - 1) / 2)
+    assert np.pi * chance <= 2 * np.arcsin(np.sqrt(reach / 2)) <= 2 * np.pi * chance

@@ -1,6 +1,6 @@
 import os
-from collections.abc import Callable
-from typing import Any, Literal, TypeAlias, final
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,12 @@ __all__ = [
     "Graph",
     "Hasher",
     "Index",
+    "Observations",
+    "Part",
     "Sets",
     "add_new",
     "backup",
+    "calibration",
     "candidates",
     "check",
     "clusters",
@@ -23,13 +26,19 @@ __all__ = [
     "create",
     "curve_keys",
     "curve_points",
+    "held_out",
     "identify",
     "merge",
     "nilsimsa",
+    "observe",
     "pairs",
     "project",
+    "queries",
     "random_matrix",
     "sample_distances",
+    "sample_rows",
+    "set_calibration",
+    "set_queries",
     "settle",
     "simhash",
     "tlsh",
@@ -78,6 +87,23 @@ def verify(
 def settle(
     states: NDArray[np.uint8], left: NDArray[np.int64], right: NDArray[np.int64]
 ) -> None: ...
+def sample_rows(
+    index: Index, count: int, part: Part, distinct: bool, stream: str
+) -> tuple[list[int], bytes]: ...
+def observe(
+    index: Index,
+    queries: tuple[_Data, int],
+    own: Sequence[int],
+    neighbours: int,
+    recall: float,
+    copies: float | None,
+    progress: _Progress,
+) -> Observations: ...
+def held_out(index: Index, count: int, copies: float) -> tuple[NDArray[Any], NDArray[Any]]: ...
+def queries(index: Index) -> bytes | None: ...
+def set_queries(index: Index, data: _Data, dim: int, most: int) -> None: ...
+def calibration(index: Index) -> bytes | None: ...
+def set_calibration(index: Index, calibration: bytes) -> None: ...
 def check(index: Index) -> None: ...
 def backup(index: Index, path: os.PathLike[str]) -> None: ...
 def merge(index: Index, other: Index, on_conflict: str) -> int: ...
@@ -142,7 +168,36 @@ class Clustering:
     def hash(self, data: _Data, dim: int, threads: int) -> NDArray[np.uint32]: ...
 
 @final
+class Part:
+    HELD_OUT: ClassVar[Part]
+    RECENT: ClassVar[Part]
+    REMOVED: ClassVar[Part]
+
+@final
+class Observations:
+    @property
+    def nearest(self) -> NDArray[np.float32]: ...
+    @property
+    def nearer(self) -> NDArray[np.float32]: ...
+    @property
+    def score(self) -> NDArray[np.float32]: ...
+    @property
+    def gap(self) -> NDArray[np.float32]: ...
+    @property
+    def width(self) -> NDArray[np.float32]: ...
+    @property
+    def estimate(self) -> NDArray[np.float32]: ...
+    @property
+    def unit(self) -> NDArray[np.float32]: ...
+    @property
+    def efforts(self) -> list[float]: ...
+    @property
+    def rows(self) -> list[float]: ...
+
+@final
 class Counts:
+    @property
+    def format(self) -> int: ...
     @property
     def dim(self) -> int | None: ...
     @property
@@ -189,6 +244,7 @@ class Index:
         recall: float,
         effort: int,
         among: _Keys | None,
+        without: _Keys | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int64], list[int], bytes]: ...
     def is_inherited(self) -> bool: ...
     def in_transaction(self) -> bool: ...
@@ -208,12 +264,5 @@ class Index:
     def check_rows(self) -> None: ...
     def flush(self, progress: _Progress) -> None: ...
     def rebuild(self, plan: str, progress: _Progress) -> None: ...
-    def set_queries(self, data: _Data, dim: int, most: int) -> None: ...
-    def observe(
-        self, queries: int, neighbours: int, recall: float, progress: _Progress
-    ) -> tuple[int, NDArray[np.float32], NDArray[np.float64]]: ...
-    def calibration(self) -> bytes | None: ...
-    def set_calibration(self, calibration: bytes) -> None: ...
-    def sample_items(self, count: int) -> bytes: ...
-    def sample_keys(self, count: int) -> NDArray[Any]: ...
+    def sample_items(self, count: int) -> list[bytes]: ...
     def sample_distances(self, queries: int, rows: int) -> NDArray[np.float64]: ...

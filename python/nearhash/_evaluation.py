@@ -5,15 +5,15 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._results import Guarantee, NeighborsBatch
 
 #: How many stored items serve as queries if none are given.
 QUERIES = 200
+#: An item's copies are within this share of the squared distance to its 100th neighbour.
+COPIES = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -46,28 +46,19 @@ class Evaluation:
         )
 
 
-def evaluate(
-    search: Callable[[int, bool], NeighborsBatch], k: int, own_keys: NDArray[Any] | None
-) -> Evaluation:
-    """`search` takes k and whether to scan. Queries that are stored under `own_keys` do not count
-    as their own neighbours."""
-    asked = k if own_keys is None else k + 1
+def evaluate(search: Callable[[bool], NeighborsBatch], k: int) -> Evaluation:
+    """`search` finds the top `k`, by a scan or not."""
 
-    def timed(is_scan: bool) -> tuple[NeighborsBatch, list[NDArray[np.float64]], float]:
+    def timed(is_scan: bool) -> tuple[NeighborsBatch, float]:
         start = time.perf_counter()
-        answers = search(asked, is_scan)
-        seconds = time.perf_counter() - start
-        if own_keys is None:
-            return answers, [hits.distances for hits in answers], seconds
-        pairs = zip(answers, own_keys, strict=True)
-        return answers, [hits.distances[hits.keys != key][:k] for hits, key in pairs], seconds
+        return search(is_scan), time.perf_counter() - start
 
     # The first search for a k consults the calibration, which later ones need not.
-    search(asked, False)
-    (answers, found, seconds), (_, truths, scan_seconds) = timed(False), timed(True)
+    search(False)
+    (answers, seconds), (truths, scan_seconds) = timed(False), timed(True)
     recalls = [
-        np.count_nonzero(distances <= truth[-1]) / len(truth) if len(truth) else 1
-        for distances, truth in zip(found, truths, strict=True)
+        np.count_nonzero(hits.distances <= truth.distances[-1]) / len(truth) if len(truth) else 1
+        for hits, truth in zip(answers, truths, strict=True)
     ]
     return Evaluation(
         queries=len(answers),

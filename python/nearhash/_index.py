@@ -234,8 +234,8 @@ class Index:
         """The `k` nearest items, or all eligible ones if there are fewer.
 
         With `guarantee="proven"`, each of the true `k` nearest is found with probability `recall`.
-        With `"measured"`, it is enough that the mean recall of queries like the stored items is
-        that high. `among` limits the answer to the given keys.
+        With `"measured"`, it is enough that the mean recall is that high for each kind of query
+        that the index calibrates on. `among` limits the answer to the given keys.
         """
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
         goal = (min(_arguments.integer("k", k), 2**32), None, None)
@@ -351,7 +351,7 @@ class Index:
     # Measuring
 
     def calibrate(self, queries: Any) -> None:
-        """Measure recall on queries like these from now on, rather than on the stored items.
+        """Measure recall on queries like these alone from now on, rather than on the usual kinds.
 
         They are kept in the index, up to 4,000 of them. About 1,000 make a good sample: with
         fewer, `search` must work harder for the same promise, or prove it instead.
@@ -362,7 +362,7 @@ class Index:
             raise InputError("queries is empty, so there is nothing to calibrate on")
 
         def calibrate(core: _core.Index) -> None:
-            core.set_queries(data, dim, self._upkeep.MOST_QUERIES)
+            _core.set_queries(core, data, dim, self._upkeep.MOST_QUERIES)
             with _transaction(core):
                 self._upkeep.calibrate(core, None)
 
@@ -373,21 +373,25 @@ class Index:
     def evaluate(self, queries: Any = None, k: int = 10) -> Evaluation:
         """The recall and the speed of `search` beside an exact scan. Print the result.
 
-        Without `queries`, 200 stored items serve, each left out of its own answer.
+        Without `queries`, 200 stored items serve, and see neither themselves nor their copies.
         """
         with _lazy.IMPORTING:
             from . import _evaluation
-        core, k = self._live(), min(_arguments.integer("k", k), 2**32)
-        keys = core.sample_keys(_evaluation.QUERIES) if queries is None else None
-        data, dim, _ = self._encode(queries, None) if keys is None else self._stored(keys)
+        core, k, left_out = self._live(), min(_arguments.integer("k", k), 2**32), None
+        if queries is None:
+            own, copies = _core.held_out(core, _evaluation.QUERIES, _evaluation.COPIES)
+            (data, dim, _), left_out = self._stored(own), _keys.encode(copies)
+        else:
+            data, dim, _ = self._encode(queries, None)
         if len(data) == 0:
-            raise InputError(f"{'queries' if keys is None else 'the index'} is empty")
+            raise InputError(f"{'the index' if queries is None else 'queries'} is empty")
 
-        def search(k: int, is_scan: bool) -> NeighborsBatch:
-            recall, effort = self._settings.recall, _SCANNED if is_scan else _MEASURED
-            return NeighborsBatch(*core.query(data, dim, (k, None, None), recall, effort, None))
+        def search(is_scan: bool) -> NeighborsBatch:
+            goal, recall = (k, None, None), self._settings.recall
+            effort = _SCANNED if is_scan else _MEASURED
+            return NeighborsBatch(*core.query(data, dim, goal, recall, effort, None, left_out))
 
-        return _evaluation.evaluate(search, k, keys)
+        return _evaluation.evaluate(search, k)
 
     def _stored(self, keys: NDArray[Any]) -> _items.Batch:
         items = [self.get(key) for key in keys]
@@ -437,7 +441,7 @@ class Index:
         settings, counts = self._settings, self._live().counts()
         return {
             "path": str(self._path),
-            "format": _core.FORMAT_VERSION,
+            "format": counts.format,
             "metric": settings.metric,
             "dim": None if settings.metric == "tlsh" else counts.dim,
             "p": settings.p,

@@ -5,12 +5,10 @@ from __future__ import annotations
 import dataclasses
 import json
 
-import numpy as np
-
 from . import _core
 from ._progress import Report
 from ._settings import Settings
-from .plan import _calibration, _costs, _planner, _stored
+from .plan import _costs, _planner, _query_kinds, _stored
 from .plan._calibration import Calibration
 from .plan._cells import Cells
 from .plan._ladder import Ladder
@@ -25,14 +23,16 @@ _GROWTH = 3
 _WASTE = 0.5
 #: Cells are calibrated again when this many rows were added or removed for each one that is live,
 _CHANGE = 1 / 8
-#: and planned again if that shows queries to have become so much harder.
+#: and on the latest changes alone after each so many.
+_SMALL_CHANGE = 1 / 32
+#: They are planned again if a calibration shows queries to have become so much harder.
 _DRIFT = 1.4
 #: None of this is worth doing for fewer rows.
 _FEW_ROWS = 256
 
 
 class Upkeep:
-    MOST_QUERIES = _calibration.MOST_QUERIES
+    MOST_QUERIES = _query_kinds.MOST_QUERIES
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -53,10 +53,15 @@ class Upkeep:
         elif counts.plan_stamp is not None:
             if self._known is None or self._known[0] != counts.plan_stamp:
                 self._known = counts.plan_stamp, self.plan(core)
-            if is_last and (counts.uncalibrated or 0) >= max(_FEW_ROWS, _CHANGE * counts.live):
-                self._recalibrate(core, report)
-            elif counts.tail > self._known[1]._tail_limit:
-                self._known[1]._check_room(counts.live)
+            plan = self._known[1]
+            if is_last and (counts.uncalibrated or 0) >= max(
+                _FEW_ROWS, _SMALL_CHANGE * counts.live
+            ):
+                self._recalibrate(core, counts, report)
+            elif is_last and counts.uncalibrated is None and self._is_measured(core, plan):
+                self.calibrate(core, report)
+            elif counts.tail > plan._tail_limit:
+                plan._check_room(counts.live)
                 core.flush(report)
 
     def replan(self, core: _core.Index, report: Report | None) -> None:
@@ -65,30 +70,37 @@ class Upkeep:
         if (plan := self._settings.plan) is not None:
             _stored.loads(json.dumps(plan))._check_room(counts.live)
         else:
-            source = Source(
-                core.sample_distances, lambda n: np.frombuffer(core.sample_items(n), "u1")
-            )
+            source = Source(core.sample_distances, core.sample_items)
             plan = _planner.choose(self._settings, _shape(counts), source)._encode()
         core.rebuild(json.dumps(plan, allow_nan=False), report)
-        # The odd query that settles for less than the exact answer can afford a proof.
-        if self._settings.recall < 1:
+        if self._is_measured(core, self.plan(core)):
             self.calibrate(core, report)
 
     def calibrate(self, core: _core.Index, report: Report | None, baseline: float = 0) -> float:
-        """Calibrate the plan if it is cells, and return the strain."""
+        """Calibrate the plan if it is cells. Return a query's work over the root of the rows."""
         if core.plan() is None or not isinstance(plan := self.plan(core), Cells):
             return 0
         core.flush(report)
-        survey = _calibration.QUERIES, _calibration.NEIGHBOURS, 1 - _calibration.UNSEEN
-        calibration = Calibration.observed(*core.observe(*survey, report))
-        strain = calibration.strain(plan._prices, plan._is_loose)
-        core.set_calibration(dataclasses.replace(calibration, baseline=baseline or strain).encode())
-        return strain
+        calibration = _query_kinds.calibrate(core, self._settings.metric, report)
+        work = calibration.work(plan._prices, plan._is_loose) / max(1, core.counts().live) ** 0.5
+        calibration = dataclasses.replace(calibration, baseline=baseline or work)
+        _core.set_calibration(core, calibration.encode())
+        return work
 
-    def _recalibrate(self, core: _core.Index, report: Report | None) -> None:
-        baseline = Calibration.decode(core.calibration() or b"").baseline
-        if self.calibrate(core, report, baseline) > _DRIFT * baseline:
+    def _recalibrate(self, core: _core.Index, counts: _core.Counts, report: Report | None) -> None:
+        old = Calibration.decode(_core.calibration(core) or b"")
+        changes = old.changes + (counts.uncalibrated or 0)
+        if changes < _CHANGE * counts.live:
+            core.flush(report)
+            new = _query_kinds.refresh(core, self._settings.metric, old, report)
+            _core.set_calibration(core, dataclasses.replace(new, changes=changes).encode())
+        elif self.calibrate(core, report, old.baseline) > _DRIFT * old.baseline > 0:
             self.replan(core, report)
+
+    def _is_measured(self, core: _core.Index, plan: Plan) -> bool:
+        """Under `recall=1`, the odd query that settles for less can afford a proof."""
+        is_cells = isinstance(plan, Cells)
+        return is_cells and (self._settings.recall < 1 or _core.queries(core) is not None)
 
     def _needs_plan(self, counts: _core.Counts) -> bool:
         if counts.removed >= max(_FEW_ROWS, _WASTE * counts.live):

@@ -28,6 +28,7 @@ words = rng.integers(0, 999, (COUNT // 4, 24)).repeat(4, axis=0)
 words[np.arange(COUNT), rng.integers(0, 24, COUNT)] += 1000
 texts = [" ".join(f"w{word}" for word in row) for row in words]
 tlshs = [digests.tlsh(text) for text in texts]
+towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 grid = {"dim": 8, "radius": 1, "n": COUNT}
 CASES = {
     "scan-linf": ("linf", vectors, {"radius": 1, "recall": 1}),
@@ -45,6 +46,7 @@ CASES = {
     ),
     "tables-jaccard": ("jaccard", texts, {"plan": plan.textbook(families.MinHash(), 50, 0.3, 3)}),
     "cells-l2": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
+    "cells-tight": ("l2", towns, {"method": "cells", "radius": 1, "recall": 1}),
     "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
     "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
     "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),

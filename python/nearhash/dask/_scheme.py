@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._errors import InputError
+from .._laws import Law
 from .._settings import Settings
-from ..plan import _costs, _stored
-from ..plan._fitting import Fitter
+from ..plan import _allowances, _costs, _stored
+from ..plan._fitting import Fitter, family_for
 from ..plan._ladder import Rung
 from ..plan._sample import Sample
 from ..plan._tables import Tables
 from ._blocks import Block, Packed, concatenate, contents, take, unpack
 from ._flow import Flow, Ref
 
-#: The most items and bytes of the sample, and the most items that place the origin of projections.
-_ITEMS, _BYTES, _CENTRE = 1024, 4 << 20, 255
+#: The most items and bytes of the sample.
+_ITEMS, _BYTES = 1024, 4 << 20
 #: A rung leaves room for so many times the rounding of nearly all sampled items.
 _HEADROOM = 4
 #: A candidate's way through two shuffles, in nanoseconds, and that of each byte of its item.
@@ -106,14 +107,13 @@ def _merge(surveys: list[_Survey]) -> _Survey:
 
 def _choose(survey: _Survey, settings: Settings) -> Scheme:
     dim, radius = survey.dim, settings.radius or 0
-    centre = survey.items.take(np.arange(min(_CENTRE, len(survey.items)) * settings.holds_vectors))
+    count = min(_allowances.CENTRE_ROWS, len(survey.items))
+    centre = survey.items.take(np.arange(count * settings.holds_vectors))
     if survey.rows > 1 and (tables := _tables(survey, settings)):
-        plan = json.dumps(tables._encode(), allow_nan=False)
-        hasher = _core.Hasher(plan, settings.seed, *unpack(centre, dim, settings)[:2])
-        reaches = hasher.reaches(*unpack(survey.items, dim, settings)[:2], radius)
-        needed = radius + _HEADROOM * max(0, np.quantile(reaches, 0.99, method="lower") - radius)
+        needed = _reach(survey, settings, tables._key.family)
         for rung in tables._ladder_for(settings.recall):
             if rung.radius >= needed:
+                plan = json.dumps(tables._encode(), allow_nan=False)
                 return Scheme(plan, json.dumps(vars(rung)), rung.radius, centre, dim)
     if survey.rows > _UNHASHED:
         raise InputError(
@@ -135,4 +135,14 @@ def _tables(survey: _Survey, settings: Settings) -> Tables | None:
     sample = Sample.take(sampler, shape.rows, _costs.row(settings, shape), settings.radius or 0)
     candidate = _CANDIDATE + _BYTE * shape.item_bytes
     costs = _costs.Costs(posting=_costs.POSTING, candidate=candidate, row=candidate)
-    return Fitter(settings, shape, sample, costs).fit(math.inf, math.inf)
+    reach = _reach(survey, settings, family_for(settings, shape))
+    fitted = Fitter(settings, shape, sample, costs, reach).fit(math.inf)
+    return fitted[1] if fitted else None
+
+
+def _reach(survey: _Survey, settings: Settings, family: Law) -> float:
+    """The radius that a rung must cover, with room for rounding."""
+    items, radius = unpack(survey.items, survey.dim, settings).data, settings.radius or 0
+    if family.name not in ("stable", "hyperplanes") or not isinstance(items, np.ndarray):
+        return radius
+    return _allowances.rounded_radius(family, items, radius, _HEADROOM)

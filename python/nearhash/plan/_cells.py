@@ -96,10 +96,10 @@ class Cells(Plan):
     def _advise(self, recall: float, measured: tuple[int, bytes] | None) -> object:
         if measured is not None:
             k, stored = measured
-            setting = Calibration.decode(stored).setting(k, recall, self._prices, self._is_loose)
-            if setting is not None:
-                return vars(setting)
-        return {"probes": None, "margin": sphere_quantile(self.bits - 1, recall), "reach": 1}
+            calibration = Calibration.decode(stored)
+            if setting := calibration.setting(k, recall, self._prices, self._is_loose):
+                return {"measured": {**vars(setting), "usual": calibration.usual}}
+        return {"proven": sphere_quantile(self.bits - 1, recall)}
 
     def _encode(self) -> dict[str, Any]:
         fields = {name.lstrip("_"): value for name, value in vars(self).items()}

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._laws import Floats, Law
 from .._settings import Settings
-from . import _costs
+from . import _allowances, _costs
 from ._key import MAX_SLACK, RAW, Digit, Key, in_any
 from ._ladder import Rung
 from ._sample import Sample
@@ -26,7 +26,7 @@ _MAX_MATRIX = 1 << 23
 #: Each rung costs at least this many times the one below, so that a climb costs a few times its
 #: last rung.
 _RUNG_RATIO = 1.4
-#: The tuned radius is widened by this much, to leave room for the rounding of projections.
+#: On vectors, the tuned radius is widened by at least this much.
 _MARGIN = 1.01
 
 
@@ -41,10 +41,17 @@ class _Choices:
 
 
 class Fitter:
+    """`reach` is the radius of the settings, widened for rounding."""
+
     def __init__(
-        self, settings: Settings, shape: _costs.Shape, sample: Sample, costs: _costs.Costs
+        self,
+        settings: Settings,
+        shape: _costs.Shape,
+        sample: Sample,
+        costs: _costs.Costs,
+        reach: float,
     ) -> None:
-        self._family = _family(settings, shape)
+        self._family = family_for(settings, shape)
         self._shape = shape
         self._sample = sample
         self._costs = costs
@@ -52,26 +59,27 @@ class Fitter:
         self._radius = settings.radius
         # No table reaches a recall of 1, but queries may ask for less.
         self._recall = settings.recall if settings.recall < 1 else 0.99
-        self._radii, self._weights = self._workload()
+        self._radii, self._weights = self._workload(reach)
 
-    def fit(self, row_budget: float, rival: float) -> Tables | None:
-        """The cheapest plan within `row_budget` bytes a row, or `None` if none beats both a scan
-        and the cost `rival`."""
+    def fit(self, row_budget: float) -> tuple[float, Tables] | None:
+        """The cost of a query under the cheapest plan within `row_budget` bytes a row, and that
+        plan. There is none unless it beats a scan."""
         options = []
         for key in self._keys():
             largest = _MAX_MATRIX / key.draws / (self._shape.dim or 1)
             counts = [
                 n for n in _TABLE_COUNTS if n <= min(largest, row_budget / _costs.POSTING_BYTES)
             ]
-            for tables, choices in zip(counts, self._choose(key, counts, self._radii), strict=True):
+            found = self._choose(key, counts, self._radii, tuned=0)
+            for tables, choices in zip(counts, found, strict=True):
                 cost = np.minimum(choices.cost + self._hashing(key, tables), self._scan)
                 typical = math.exp(np.average(np.log(cost), weights=self._weights))
                 options.append((typical * tables**_costs.TABLE_PRICE, typical, tables, key))
-        useful = [option for option in options if option[1] < 0.95 * min(self._scan, rival)]
+        useful = [option for option in options if option[1] < 0.95 * self._scan]
         if not useful:
             return None
         _, typical, tables, key = min(useful, key=lambda option: option[0])
-        return Tables(
+        return typical, Tables(
             tables=tables,
             recall=self._recall,
             radius=self._radius,
@@ -82,13 +90,13 @@ class Fitter:
             _costs=self._costs,
         )
 
-    def _workload(self) -> tuple[Floats, Floats]:
+    def _workload(self, reach: float) -> tuple[Floats, Floats]:
         """The radii that queries are expected to need, and their weights."""
         nearest = self._sample.nearest if self._sample.nearest.size else np.ones(1)
         low, middle, high = np.quantile(nearest, [0.1, 0.5, 0.9])
         if self._radius is not None:
             rounded = self._family.name in ("stable", "hyperplanes")
-            tuned = max(_MARGIN * self._radius, middle / 1000) if rounded else self._radius
+            tuned = max(_MARGIN * self._radius, reach, middle / 1000) if rounded else self._radius
             return np.array([tuned, tuned / 2, tuned * 1.5]), np.array([8.0, 1.0, 1.0])
         if self._family.distance == "jaccard":
             return np.array([0.1, 0.2, 0.3, 0.5]), np.ones(4)
@@ -123,8 +131,14 @@ class Fitter:
     def _hashing(self, key: Key, tables: int) -> float:
         return tables * key.draws * _costs.draw(self._family, self._shape)
 
-    def _choose(self, key: Key, counts: list[int], radii: Floats) -> list[_Choices]:
-        """The best rungs for `radii`, for each number of tables in `counts`."""
+    def _recall_at_radius(self, tables: int) -> float:
+        if self._radius is None:
+            return self._recall
+        return _allowances.planned_recall(self._family, self._radius, tables, self._recall)
+
+    def _choose(self, key: Key, counts: list[int], radii: Floats, tuned: int) -> list[_Choices]:
+        """The best rungs for `radii`, for each number of tables in `counts`. The radius at the
+        position `tuned` is that of the index, if it has one."""
         differences = key.differences(np.concatenate([radii, self._sample.distances]))
         digits, ends, each = len(key.digits), np.array(key.ends), np.arange(len(radii))
         uniform = len(set(key.digits)) == 1
@@ -141,7 +155,8 @@ class Fitter:
             postings = same @ self._sample.counts
             for tables, best in zip(counts, found, strict=True):
                 # The least slack that gives the recall, by depth and radius.
-                slack = (near < 1 - (1 - self._recall) ** (1 / tables)).sum(axis=1)
+                recalls = np.where(each == tuned, self._recall_at_radius(tables), self._recall)
+                slack = (near < 1 - (1 - recalls) ** (1 / tables)).sum(axis=1)
                 passed = far[np.arange(window)[:, None], np.minimum(slack, MAX_SLACK)]
                 candidates = in_any(tables, passed) @ self._sample.counts
                 reading = _costs.PROBE + _costs.POSTING * postings[:, None]
@@ -165,18 +180,27 @@ class Fitter:
             least, largest, min(256, math.ceil(16 * math.log(largest / least)) + 1)
         )
         radii = np.append(radii, self._radii[0])
-        (choices,) = self._choose(key, [tables], radii)
-        hashing = self._hashing(key, tables)
-        rungs: list[Rung] = []
+        tuned = len(radii) - 1
+        (choices,) = self._choose(key, [tables], radii, tuned)
+        costs = choices.cost + self._hashing(key, tables)
+        rungs = [
+            Rung(0, *shape, round(candidates, 1))
+            for shape, candidates in zip(
+                choices.shape.T.tolist(), choices.candidates.tolist(), strict=True
+            )
+        ]
+        if self._radius is not None:
+            # A cheaper rung that only just covers the radius would be taken for the tuned one.
+            recalls = key.recall(tables, rungs, np.full(len(rungs), self._radius))
+            costs[(recalls >= self._recall) & (recalls < self._recall_at_radius(tables))] = np.inf
+        kept: list[int] = []
         above = self._scan * _RUNG_RATIO
-        for i in np.argsort(-radii):
-            cost = choices.cost[i] + hashing
-            is_tuned = self._radius is not None and i == len(radii) - 1 and cost < self._scan
-            if is_tuned or cost * _RUNG_RATIO < above:
-                depth, window, slack = choices.shape[:, i].tolist()
-                rungs.append(Rung(0, depth, window, slack, round(float(choices.candidates[i]), 1)))
-                above = cost
-        return rungs[::-1]
+        for i in np.argsort(-radii).tolist():
+            is_tuned = self._radius is not None and i == tuned and costs[i] < self._scan
+            if is_tuned or costs[i] * _RUNG_RATIO < above:
+                kept.append(i)
+                above = costs[i]
+        return [rungs[i] for i in sorted(kept, key=lambda i: costs[i])]
 
 
 def _sharpness(digits: int, last: float) -> Floats:
@@ -184,7 +208,7 @@ def _sharpness(digits: int, last: float) -> Floats:
     return np.concatenate([np.ones(digits // 4), np.geomspace(1, last, digits - digits // 4)])
 
 
-def _family(settings: Settings, shape: _costs.Shape) -> Law:
+def family_for(settings: Settings, shape: _costs.Shape) -> Law:
     if settings.norm is not None:
         return Law("stable", shape.dim, p=settings.norm)
     names = {"cosine": "hyperplanes", "hamming": "bit_sampling", "jaccard": "tabulation_minhash"}

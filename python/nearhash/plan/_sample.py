@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .._laws import Floats
 
@@ -25,8 +25,13 @@ class Source:
     """Random rows of the data."""
 
     distances: Sampler
-    #: Given a number of rows, their stored bytes end to end.
-    items: Callable[[int], NDArray[np.uint8]]
+    #: Given a number of rows, the stored bytes of each.
+    items: Callable[[int], list[bytes]]
+
+    def matrix(self, rows: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Up to so many items of one size."""
+        items = self.items(rows)
+        return np.frombuffer(b"".join(items), dtype).reshape(len(items), -1)
 
 
 @dataclass(frozen=True)

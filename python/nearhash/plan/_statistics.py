@@ -35,3 +35,8 @@ def mean_exceeds(values: Floats, target: float) -> bool:
     levels, counts = np.unique(values, return_counts=True)
     log_wealth = np.log1p(np.outer(_STAKES, levels / target - 1)) @ counts
     return bool(np.logaddexp.reduce(log_wealth) >= math.log(len(_STAKES) / RISK))
+
+
+def mean_reaches(values: Floats, target: float) -> bool:
+    """Whether the mean of `values` is at least one standard error above `target`."""
+    return bool(values.mean() - values.std() / math.sqrt(len(values)) >= target)

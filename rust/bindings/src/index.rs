@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use nearhash_core::index::{self as core, Options, Survey};
-use nearhash_core::{Goal, Guarantee, Question, Request};
+use nearhash_core::index::{self as core, Options};
+use nearhash_core::{Eligible, Goal, Guarantee, Question, Request};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 
@@ -35,6 +35,7 @@ pub fn sample_distances<'py>(
 
 #[pyclass(frozen, get_all, module = "nearhash._core")]
 pub struct Counts {
+    format: u32,
     dim: Option<usize>,
     key_kind: Option<String>,
     live: u32,
@@ -50,9 +51,6 @@ pub struct Counts {
 /// Keys, distances, offsets, the rows examined for each query, and a byte for each guarantee.
 type Answers<'py> =
     (Bound<'py, PyAny>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray1<i64>>, Vec<u64>, Vec<u8>);
-
-/// The number of queries, and the two arrays of `nearhash_core::Observations`.
-type Observations<'py> = (usize, Bound<'py, PyArray1<f32>>, Bound<'py, PyArray1<f64>>);
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Index {
@@ -95,6 +93,7 @@ impl Index {
     fn counts(&self, py: Python) -> PyResult<Counts> {
         let counts = detached(py, || self.inner.counts())?;
         Ok(Counts {
+            format: counts.format,
             dim: counts.dim,
             key_kind: counts.key_kind.map(|kind| kind.to_string()),
             live: counts.live,
@@ -129,6 +128,9 @@ impl Index {
 
     /// `goal` is `(k, radius, c)`, of which those that are given select the kind of query.
     /// `effort` is 0 if the recall may be measured, 1 if it must be proven, and 2 for a scan.
+    /// Only the items with the keys `among` count, or else all but those `without`.
+    #[pyo3(signature = (data, dim, goal, recall, effort, among, without = None))]
+    #[expect(clippy::too_many_arguments, reason = "each is one of Python's")]
     fn query<'py>(
         &self,
         data: &Bound<'py, PyAny>,
@@ -137,9 +139,15 @@ impl Index {
         recall: f64,
         effort: u8,
         among: Option<&Bound<PyAny>>,
+        without: Option<&Bound<PyAny>>,
     ) -> PyResult<Answers<'py>> {
         let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
-        let (queries, among) = (batch.items()?, among.map(keys::from_python).transpose()?);
+        let queries = batch.items()?;
+        let eligible = match (among, without) {
+            (Some(keys), _) => Eligible::Among(keys::from_python(keys)?),
+            (None, Some(keys)) => Eligible::Without(keys::from_python(keys)?),
+            (None, None) => Eligible::All,
+        };
         let goal = match goal {
             (k, None, None) => Goal::Top { k },
             (_, Some(radius), None) => Goal::Within { radius, limit: usize::MAX },
@@ -149,8 +157,7 @@ impl Index {
         let guarantee = if effort == 0 { Guarantee::Measured } else { Guarantee::Proven };
         let request = Request { goal, recall, guarantee, is_scan: effort == 2 };
         let answers = run(py, self.threads, None, |workers, host| {
-            self.inner
-                .query(queries, &request, among.as_ref(), workers, &|it| self.advise(host, &it))
+            self.inner.query(queries, &request, &eligible, workers, &|it| self.advise(host, &it))
         })?;
         Ok((
             keys::to_python(py, answers.keys)?,
@@ -218,42 +225,9 @@ impl Index {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.rebuild(plan, workers))
     }
 
-    fn set_queries(&self, data: &Bound<PyAny>, dim: usize, most: usize) -> PyResult<()> {
-        let batch = Batch::borrow(data, dim)?;
-        let items = batch.items()?;
-        run(data.py(), 1, None, |workers, _| self.inner.set_queries(items, most, workers))
-    }
-
-    fn observe<'py>(
-        &self,
-        py: Python<'py>,
-        queries: usize,
-        neighbours: usize,
-        recall: f64,
-        progress: Option<Py<PyAny>>,
-    ) -> PyResult<Observations<'py>> {
-        let survey = Survey { queries, neighbours, recall };
-        let (count, seen) = run(py, self.threads, progress.as_ref(), |workers, host| {
-            self.inner.observe(survey, workers, &|question| self.advise(host, &question))
-        })?;
-        let neighbours = seen.neighbours.into_flattened().into_pyarray(py);
-        Ok((count, neighbours, seen.bucket_rows.into_pyarray(py)))
-    }
-
-    fn calibration(&self, py: Python) -> PyResult<Option<Vec<u8>>> {
-        detached(py, || self.inner.calibration())
-    }
-
-    fn set_calibration(&self, py: Python, calibration: &[u8]) -> PyResult<()> {
-        detached(py, || self.inner.set_calibration(calibration))
-    }
-
-    fn sample_items(&self, py: Python, count: usize) -> PyResult<Vec<u8>> {
-        detached(py, || self.inner.sample_items(count))
-    }
-
-    fn sample_keys<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Bound<'py, PyAny>> {
-        keys::to_python(py, detached(py, || self.inner.sample_keys(count))?)
+    /// The stored forms of up to `count` random items.
+    fn sample_items(&self, py: Python, count: usize) -> PyResult<Vec<Vec<u8>>> {
+        detached(py, || Ok(self.inner.sample_items(count, core::Part::Live, false, "sample")?.1))
     }
 
     fn sample_distances<'py>(

@@ -4,6 +4,7 @@
 #![expect(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
 mod batch;
+mod calibration;
 mod cascades;
 mod digests;
 mod errors;
@@ -31,6 +32,11 @@ mod _core {
 
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
+    #[pymodule_export]
+    use crate::calibration::{
+        Observations, Part, calibration, held_out, observe, queries, sample_rows, set_calibration,
+        set_queries,
+    };
     #[pymodule_export]
     use crate::cascades::Graph;
     #[pymodule_export]

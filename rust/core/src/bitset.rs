@@ -18,6 +18,16 @@ impl Bitset {
         Self(words)
     }
 
+    /// These rows and `more`.
+    pub fn with(&self, more: &[u32]) -> Self {
+        let (mut words, end) = (self.0.clone(), more.iter().max().map_or(0, |row| row / 64 + 1));
+        words.resize(words.len().max(end as usize), 0);
+        for &row in more {
+            words[row as usize / 64] |= 1 << (row % 64);
+        }
+        Self(words)
+    }
+
     #[inline(always)]
     pub fn contains(&self, row: u32) -> bool {
         self.0.get(row as usize / 64).is_some_and(|word| word >> (row % 64) & 1 == 1)

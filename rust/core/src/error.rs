@@ -3,6 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use crate::store::FORMAT_VERSIONS;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, thiserror::Error)]
@@ -24,8 +26,12 @@ pub enum Error {
     MapFull,
     #[error("the index is damaged: {0}")]
     Corrupt(String),
-    #[error("the index has format version {found}, and this release reads version {supported}")]
-    Incompatible { found: u32, supported: u32 },
+    #[error(
+        "the index has format version {0}, and this release reads versions {first} to {last}",
+        first = FORMAT_VERSIONS.start(),
+        last = FORMAT_VERSIONS.end()
+    )]
+    Incompatible(u32),
     #[error("this call needs about {} MB more memory than the process can get", .0 / 1_000_000)]
     OutOfMemory(usize),
     /// A callback of the host stopped the call. The host knows why.

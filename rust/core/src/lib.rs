@@ -38,7 +38,9 @@ pub use error::{Error, Result};
 pub use fork::{count as count_forks, watch as watch_forks};
 pub use items::Items;
 pub use keys::{KeyKind, Keys};
-pub use method::{Advisor, Goal, Guarantee, Observations, Question, Reach, Request};
+pub use method::{
+    Advisor, EFFORTS, Eligible, Goal, Guarantee, Neighbour, Question, Reach, Request,
+};
 pub use metric::Metric;
 pub use store::FORMAT_VERSION;
 pub use workers::{Progress, Watch, Workers};

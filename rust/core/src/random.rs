@@ -32,7 +32,7 @@ pub enum Arrays<'a> {
     /// Arrays are made on request and remembered, to be stored.
     Fresh { seed: u64, made: BTreeMap<&'static str, Vec<u8>> },
     /// Arrays are looked up by name.
-    Stored(&'a dyn Fn(&str) -> Result<&'a [u8]>),
+    Stored(&'a dyn Fn(&str) -> Result<Option<&'a [u8]>>),
 }
 
 impl Arrays<'_> {
@@ -66,12 +66,28 @@ impl Arrays<'_> {
                 Ok(array)
             }
             Self::Stored(find) => match find(name)? {
-                bytes if Some(bytes.len()) == len.checked_mul(size_of::<T>()) => {
+                None => Err(corrupt!("its plan lacks the array {name}")),
+                Some(bytes) if Some(bytes.len()) == len.checked_mul(size_of::<T>()) => {
                     memory::ensure(bytes.len(), 2)?;
                     Ok(bytemuck::pod_collect_to_vec(bytes))
                 }
-                bytes => Err(corrupt!("array {name} has {} bytes for {len} values", bytes.len())),
+                Some(bytes) => {
+                    Err(corrupt!("array {name} has {} bytes for {len} values", bytes.len()))
+                }
             },
+        }
+    }
+
+    /// [`Self::make`] for an array that the plans of format 2 lack.
+    pub fn make_or_zeros<T: Pod>(
+        &mut self,
+        name: &'static str,
+        len: usize,
+        make: impl FnOnce(&mut Generator) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        match self {
+            Self::Stored(find) if find(name)?.is_none() => Ok(bytemuck::zeroed_vec(len)),
+            _ => self.make(name, len, make),
         }
     }
 

@@ -34,6 +34,28 @@ pub fn least(scores: &[f32], count: usize) -> Vec<Scored> {
     least
 }
 
+/// Those of `scores` that are at most `bound`, with their positions and in the order of those.
+pub fn at_most(scores: &[[f32; LANES]], bound: f32) -> Vec<Scored> {
+    simd::dispatch_lanes(AtMost(scores, bound))
+}
+
+struct AtMost<'a>(&'a [[f32; LANES]], f32);
+
+impl WithLanes for AtMost<'_> {
+    type Output = Vec<Scored>;
+
+    #[inline(always)]
+    fn run(self, lanes: impl Lanes) -> Vec<Scored> {
+        let (Self(scores, bound), mut found) = (self, Vec::with_capacity(4 * LANES));
+        for (first, scores) in (0..).step_by(LANES).zip(scores) {
+            for lane in ones(lanes.at_most(*scores, bound)) {
+                found.push(Scored::new(scores[lane], first + lane as u32));
+            }
+        }
+        found
+    }
+}
+
 /// Finds the least scores and a few more. The minima of twice as many disjoint stripes are quick to
 /// take, and their median is no less than any score that is wanted.
 struct Shortlist<'a>(&'a [[f32; LANES]], usize);
@@ -51,13 +73,7 @@ impl WithLanes for Shortlist<'_> {
             }
         }
         let bound = *minima.as_flattened_mut().select_nth_unstable(count - 1).1;
-        let mut found = Vec::with_capacity(2 * count);
-        for (first, scores) in (0..).step_by(LANES).zip(scores) {
-            for lane in ones(lanes.at_most(*scores, f32::from_bits(flip(bound) as u32))) {
-                found.push(Scored::new(scores[lane], first + lane as u32));
-            }
-        }
-        found
+        AtMost(scores, f32::from_bits(flip(bound) as u32)).run(lanes)
     }
 }
 

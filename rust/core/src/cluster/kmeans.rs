@@ -17,6 +17,9 @@ const ROUNDS: [usize; 10] = [8, 8, 16, 16, 32, 32, 32, 64, 64, 64];
 const SETTLING: usize = 3;
 /// Points that share one matrix product.
 const TILE: usize = 192;
+/// Products say too little about a point that is so many times nearer to a centroid than that is to
+/// the origin.
+const CANCELLING: f64 = 32.0;
 
 pub struct Centroids {
     dim: usize,
@@ -25,6 +28,10 @@ pub struct Centroids {
 }
 
 impl Centroids {
+    /// [`Self::nearest`] errs in a squared distance only by the rounding of products of vectors
+    /// whose lengths sum to this many times the distance.
+    pub const EXTENT: f32 = 2.0 * CANCELLING as f32 + 4.0;
+
     /// How many points [`Self::train`] uses for `count` centroids.
     pub fn sample_size(count: usize) -> usize {
         // A few centroids can afford more evidence.
@@ -57,6 +64,10 @@ impl Centroids {
         self.half_squared_norms.len()
     }
 
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
     pub fn values(&self) -> &[f32] {
         &self.values
     }
@@ -72,9 +83,57 @@ impl Centroids {
             products.resize(tile.len() / self.dim * self.len(), 0.0);
             inner_products(tile, &self.values, self.dim, &mut products);
             let halves = &self.half_squared_norms;
+            let done = nearest.len();
             simd::dispatch(Nearest { halves, products: &products, out: &mut nearest });
+            let rows = tile.chunks_exact(self.dim).zip(products.chunks_exact(self.len()));
+            simd::vectorised(
+                #[inline(always)]
+                || {
+                    for (number, (point, products)) in nearest[done..].iter_mut().zip(rows) {
+                        *number = self.refined(*number as usize, point, products) as u32;
+                    }
+                },
+            );
         }
         nearest
+    }
+
+    /// The nearest centroid, given the one that is `found` by the `products` of `point`. If those
+    /// cancel, differences decide among the centroids that their rounding leaves in doubt.
+    #[inline(always)]
+    fn refined(&self, found: usize, point: &[f32], products: &[f32]) -> usize {
+        let squared = |number| exact_sum(point, self.get(number), |a, b| (a - b) * (a - b));
+        let (mut best, halves) = ((squared(found), found), &self.half_squared_norms);
+        if CANCELLING * CANCELLING * best.0 >= 2.0 * f64::from(halves[found]) {
+            return found;
+        }
+        let rounding = 10.0 * (self.dim + 8) as f32 * f32::EPSILON * halves[found];
+        let limit = halves[found] - products[found] + rounding;
+        for (number, (half, product)) in halves.iter().zip(products).enumerate() {
+            if half - product <= limit {
+                best = Some((squared(number), number)).filter(|it| *it < best).unwrap_or(best);
+            }
+        }
+        best.1
+    }
+
+    /// For each centroid, whether another lies within `share` of its distance from the origin.
+    pub fn crowded(&self, share: f32) -> Vec<bool> {
+        let (halves, mut products) = (&self.half_squared_norms, Vec::new());
+        let mut crowded = Vec::with_capacity(self.len());
+        for tile in self.values.chunks(TILE * self.dim) {
+            products.resize(tile.len() / self.dim * self.len(), 0.0);
+            inner_products(tile, &self.values, self.dim, &mut products);
+            for products in products.chunks_exact(self.len()) {
+                let (own, half) = (crowded.len(), halves[crowded.len()]);
+                let is_near =
+                    |other: usize| half + halves[other] - products[other] < share * share * half;
+                crowded.push(
+                    share > 0.0 && (0..self.len()).any(|other| other != own && is_near(other)),
+                );
+            }
+        }
+        crowded
     }
 
     /// Moves each centroid to the mean of its points. One that has none, or early on hardly any,

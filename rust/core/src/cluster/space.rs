@@ -7,7 +7,8 @@ use bytemuck::cast_slice;
 
 use crate::metric::{exact_sum, squared_norm};
 use crate::random::Arrays;
-use crate::{Metric, Result, simd};
+use crate::simd::{self, flushed};
+use crate::{Metric, Result};
 
 /// Coordinates are clamped to this, which brings no two points further apart.
 const LIMIT: f64 = 1e15;
@@ -31,6 +32,10 @@ impl Space {
         Ok(space)
     }
 
+    pub fn metric(&self) -> Metric {
+        self.metric
+    }
+
     pub fn dim(&self) -> usize {
         self.centre.len()
     }
@@ -45,7 +50,7 @@ impl Space {
         let mut points = vec![0.0; items.len() * self.dim()];
         for (position, point) in points.chunks_exact_mut(self.dim()).enumerate() {
             items.get(position + 2).inspect(|next| simd::prefetch(next));
-            self.place(items[position], point, |value| value.clamp(-LIMIT, LIMIT) as f32);
+            self.place(items[position], point, |value| flushed(value.clamp(-LIMIT, LIMIT)));
         }
         points
     }
@@ -84,7 +89,7 @@ impl Space {
                 let query: &[f32] = cast_slice(query);
                 let length = squared_norm(query).sqrt().max(1e-100);
                 let offset = exact_sum(query, &self.centre, |a, b| a * b);
-                let direction = query.iter().map(|&value| (f64::from(value) / length) as f32);
+                let direction = query.iter().map(|&value| flushed(f64::from(value) / length));
                 return (direction.collect(), Ruler::Line { offset, slope: 2.0 * scale / length });
             }
         };

@@ -1,5 +1,6 @@
 //! Cosine (SimHash): a draw gives the side of a random hyperplane through the origin.
 
+use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -11,6 +12,7 @@ use crate::Result;
 use crate::linalg::inner_products;
 use crate::metric::squared_norm;
 use crate::random::Arrays;
+use crate::simd::flushed;
 
 pub struct Hyperplanes {
     dim: usize,
@@ -28,7 +30,7 @@ impl Hyperplanes {
 fn unit(row: &[u8]) -> impl Iterator<Item = f32> {
     let vector: &[f32] = cast_slice(row);
     let scale = squared_norm(vector).sqrt().recip();
-    vector.iter().map(move |&value| (f64::from(value) * scale) as f32)
+    vector.iter().map(move |&value| flushed(f64::from(value) * scale))
 }
 
 impl Family for Hyperplanes {
@@ -45,10 +47,13 @@ impl Family for Hyperplanes {
     }
 
     fn blur(&self, _: &[u8]) -> Blur {
-        // A projection of a unit vector is off by at most (dim + 2)·ε/2 · Σ|aᵢxᵢ|, whose mean is at
-        // most √(2·dim/π). That flips the sign as often as a turn by twice (dim + 2)·ε/2 · √dim,
-        // and it can happen to either vector.
+        // With the rounding of the normal a and of the unit vector x, a projection is off by less
+        // than γ·‖a‖, for γ = (dim + 4)·ε/2. So its sign is right unless a's direction has a
+        // coordinate below γ along x. That coordinate's density never exceeds √(dim/2π), so this
+        // has a probability of at most 2γ·√(dim/2π), for each of the two vectors. Turning one of
+        // them by an angle adds that angle over π to the chance that their signs differ.
         let dim = self.dim as f64;
-        Blur::Angle(2.0 * (dim + 2.0) * f64::from(f32::EPSILON) * dim.sqrt())
+        let rounding = (dim + 4.0) * f64::from(f32::EPSILON) / 2.0;
+        Blur::Angle(PI * 4.0 * rounding * (dim / TAU).sqrt())
     }
 }

@@ -78,7 +78,7 @@ impl Family for Stable {
         let dim = self.centre.len();
         let mut vectors = Vec::with_capacity(rows.len() * dim);
         for row in rows {
-            vectors.extend(self.centred(row).map(|value| (value * self.scale) as f32));
+            vectors.extend(self.centred(row).map(|value| simd::flushed(value * self.scale)));
         }
         let directions = &self.directions[draws.start * dim..draws.end * dim];
         inner_products(&vectors, directions, dim, cast_slice_mut(out));
@@ -99,11 +99,12 @@ impl Family for Stable {
     fn blur(&self, query: &[u8]) -> Blur {
         // A projection is off by at most (dim + 4)·ε/2 · Σ|aᵢxᵢ|: as if the vector had moved by
         // that factor times its ℓ1 norm. A neighbour's norm exceeds the query's by at most
-        // dim^(1 − 1/p) times their distance.
+        // dim^(1 − 1/p) times their distance. Flushing moves each coordinate of both a little more.
         let dim = self.centre.len() as f64;
         let error = (dim + 4.0) * f64::from(f32::EPSILON) / 2.0;
+        let flushing = dim * f64::from(simd::TINY) / self.scale;
         Blur::Distance {
-            fixed: 2.0 * error * self.centred(query).map(f64::abs).sum::<f64>(),
+            fixed: 2.0 * (error * self.centred(query).map(f64::abs).sum::<f64>() + flushing),
             relative: error * dim.powf(1.0 - self.p.recip()),
         }
     }

@@ -47,7 +47,7 @@ fn stored_arrays_give_the_same_functions_without_the_seed() {
         let mut fresh = Arrays::fresh(7);
         let drawn = spec.draw(DIM, &[2.0; 50], &[], &mut fresh).unwrap();
         let made = fresh.into_made();
-        let find = |name: &str| Ok(made[name].as_slice());
+        let find = |name: &str| Ok(made.get(name).map(Vec::as_slice));
         let loaded = spec.draw(DIM, &[2.0; 50], &[], &mut Arrays::Stored(&find)).unwrap();
         assert_eq!(values(&*loaded, 0..50), values(&*drawn, 0..50), "{spec:?}");
         assert!(spec.draw(DIM, &[2.0; 500], &[], &mut Arrays::Stored(&find)).is_err());

@@ -7,6 +7,7 @@
 use super::read::keys_of;
 use super::{Batch, Index};
 use crate::copies::originals;
+use crate::method::Eligible;
 use crate::metric::{Best, Hit, Query};
 use crate::workers::pieces;
 use crate::{Advisor, Guarantee, Items, Keys, Reach, Result, Workers};
@@ -127,8 +128,14 @@ impl Run<'_> {
         let (index, reach) = (self.index, self.reach);
         let queries: Vec<_> = step.iter().map(|&at| self.items.row(at)).collect();
         let (answers, matches, replaced) = index.read(|snapshot| {
-            let answers =
-                index.answer(snapshot, &queries, &reach.request(1), None, workers, advisor)?;
+            let answers = index.answer(
+                snapshot,
+                &queries,
+                &reach.request(1),
+                Eligible::All,
+                workers,
+                advisor,
+            )?;
             let rows = answers.iter().flat_map(|answer| &answer.hits).map(|hit| hit.row);
             let replaced = snapshot.rows_at(&self.keys, step.iter().copied());
             let replaced = replaced.map(|row| row.map(|row| row.filter(|_| !self.is_counted)));

@@ -1,21 +1,26 @@
 //! Gathers the evidence for a measured recall. The host draws the conclusions.
 
 use super::Index;
+use super::read::keys_of;
 use super::sample::Part;
-use crate::method::Observations;
+use crate::method::{Eligible, Observation, Truth};
+use crate::metric::{Best, Hit, Query};
 use crate::random::choose;
 use crate::store::Snapshot;
-use crate::{Advisor, Goal, Guarantee, Items, Request, Result, Workers};
+use crate::{Advisor, Goal, Guarantee, Items, Keys, Metric, Request, Result, Workers};
 
-/// What to calibrate on.
+/// A query's *copies* are the rows that are far nearer to it than its neighbour of this rank.
+const COPIES_AMONG: usize = 100;
+
+/// How the true neighbours of some queries are found.
 #[derive(Clone, Copy)]
 pub struct Survey {
-    /// How many stored rows serve as queries, unless the user gave some.
-    pub queries: usize,
-    /// How many neighbours of each are observed,
+    /// How many of each query are observed,
     pub neighbours: usize,
     /// and the proven recall with which they are found.
     pub recall: f64,
+    /// Copies within this share of the squared distance are left out.
+    pub copies: Option<f64>,
 }
 
 impl Index {
@@ -34,38 +39,110 @@ impl Index {
         })
     }
 
-    /// The number of queries, and what the method makes of their true neighbours. The tail must be
-    /// empty.
+    /// The queries that were stored, end to end.
+    pub fn queries(&self) -> Result<Option<Vec<u8>>> {
+        self.read(|snapshot| Ok(snapshot.queries()?.map(<[u8]>::to_vec)))
+    }
+
+    /// What the method makes of the true neighbours of `queries`. Those that are stored do not see
+    /// their `own` rows. The tail must be empty.
     pub fn observe(
         &self,
+        (queries, own): (Items, &[u32]),
         survey: Survey,
         workers: Workers,
         advisor: Advisor,
-    ) -> Result<(usize, Observations)> {
+    ) -> Result<Vec<Observation>> {
         self.read(|snapshot| {
-            let Some(method) = self.method(snapshot)? else { return Ok(Default::default()) };
-            let (items, given) = (snapshot.items(), snapshot.queries()?);
-            let own_rows = match given {
-                Some(_) => Vec::new(),
-                None => self.sample(snapshot, survey.queries, Part::HeldOut)?,
-            };
-            let stored = items.get_all(own_rows.iter().copied())?;
-            let queries: Vec<&[u8]> = match &given {
-                Some(given) => given.chunks_exact(items.mean_bytes()).collect(),
-                None => stored.iter().map(|item| &**item).collect(),
-            };
-            // One more is sought, so that a stored row can be left out of its own answer.
-            let k = survey.neighbours.min(snapshot.state().live().saturating_sub(1) as usize);
-            let (goal, guarantee) = (Goal::Top { k: k + 1 }, Guarantee::Proven);
-            let request = Request { goal, recall: survey.recall, guarantee, is_scan: false };
-            let answers = self.answer(snapshot, &queries, &request, None, workers, advisor)?;
-            let others = answers.into_iter().enumerate().map(|(query, answer)| {
-                let hits = answer.hits.into_iter();
-                hits.filter(|hit| Some(&hit.row) != own_rows.get(query)).take(k).collect()
-            });
-            let neighbours: Vec<_> = others.collect();
-            Ok((queries.len(), method.observe(snapshot, &queries, &neighbours, workers)?))
+            let Some(method) = self.method(snapshot)? else { return Ok(Vec::new()) };
+            queries.check(self.settings.metric, self.dim(snapshot), workers)?;
+            let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
+            let truths = self.truths(snapshot, (&queries, own), survey, workers, advisor)?;
+            method.observe(snapshot, &truths, workers)
         })
+    }
+
+    /// The keys of up to `count` distinct items that no method was fitted to, and the keys of all
+    /// that is within the share `copies` of one of them, they themselves included.
+    pub fn held_out(
+        &self,
+        count: usize,
+        copies: f64,
+        workers: Workers,
+        advisor: Advisor,
+    ) -> Result<(Keys, Keys)> {
+        self.read(|snapshot| {
+            let own = self.distinct_sample(snapshot, count, Part::HeldOut, "evaluation")?;
+            let survey = Survey { neighbours: 0, recall: 1.0, copies: Some(copies) };
+            let mut left_out = snapshot.items().with_all(own.iter().copied(), |queries| {
+                let truths = self.truths(snapshot, (queries, &own), survey, workers, advisor)?;
+                Result::Ok(truths.into_iter().flat_map(|it| it.left_out).collect::<Vec<_>>())
+            })??;
+            left_out.sort_unstable();
+            left_out.dedup();
+            Ok((keys_of(snapshot, own)?, keys_of(snapshot, left_out)?))
+        })
+    }
+
+    /// Each query gets the same number of hits.
+    fn truths<'q>(
+        &self,
+        snapshot: &Snapshot,
+        (queries, own): (&[&'q [u8]], &[u32]),
+        survey: Survey,
+        workers: Workers,
+        advisor: Advisor,
+    ) -> Result<Vec<Truth<'q>>> {
+        let spare = if survey.copies.is_some() { COPIES_AMONG } else { 0 };
+        let goal = Goal::Top { k: survey.neighbours + spare + 1 };
+        let request =
+            Request { goal, recall: survey.recall, guarantee: Guarantee::Proven, is_scan: false };
+        let answers = self.answer(snapshot, queries, &request, Eligible::All, workers, advisor)?;
+        let mut truths = Vec::with_capacity(queries.len());
+        for (position, (&query, answer)) in queries.iter().zip(answers).enumerate() {
+            let (mut hits, mut left_out) =
+                (answer.hits, Vec::from_iter(own.get(position).copied()));
+            hits.retain(|hit| !left_out.contains(&hit.row));
+            if let Some(share) = survey.copies {
+                left_out.extend(self.copies(snapshot, query, &hits, share)?);
+                hits.retain(|hit| !left_out.contains(&hit.row));
+            }
+            truths.push(Truth { query, hits, left_out });
+        }
+        let count = truths.iter().map(|it| it.hits.len()).fold(survey.neighbours, usize::min);
+        truths.iter_mut().for_each(|truth| truth.hits.truncate(count));
+        Ok(truths)
+    }
+
+    /// The rows among the first `hits` whose squared distance from `query` is below `share` times
+    /// that of the furthest of them.
+    fn copies(
+        &self,
+        snapshot: &Snapshot,
+        query: &[u8],
+        hits: &[Hit],
+        share: f64,
+    ) -> Result<Vec<u32>> {
+        let (metric, share) = match self.settings.metric {
+            // A large product does not make two vectors alike.
+            Metric::Dot => (Metric::L2, share.sqrt()),
+            norm @ (Metric::L2 | Metric::L1 | Metric::Linf | Metric::Lp { .. }) => {
+                (norm, share.sqrt())
+            }
+            // These grow as squares do.
+            other => (other, share),
+        };
+        let (hits, mut all) =
+            (&hits[..hits.len().min(COPIES_AMONG)], Best::new(usize::MAX, f64::INFINITY));
+        snapshot.items().with_all(hits.iter().map(|hit| hit.row), |items| {
+            Query::new(metric, query).measure(
+                items.iter().copied(),
+                |at| Some(hits[at].row),
+                &mut all,
+            );
+        })?;
+        let limit = share * all.hits().map(|hit| hit.distance).fold(0.0, f64::max);
+        Ok(all.hits().filter(|hit| hit.distance < limit).map(|hit| hit.row).collect())
     }
 
     /// The calibration, as it was given.

@@ -26,7 +26,7 @@ pub use merge::Conflict;
 pub use pairs::Pairs;
 pub use query::Answers;
 pub use read::Counts;
-pub use sample::distances_within;
+pub use sample::{Part, distances_within};
 use serde::Deserialize;
 pub use write::Batch;
 

@@ -6,7 +6,7 @@ use super::Index;
 use super::finder::Answer;
 use super::read::keys_of;
 use crate::error::input;
-use crate::method::Corpus;
+use crate::method::{Corpus, Eligible};
 use crate::store::Snapshot;
 use crate::{Advisor, Goal, Guarantee, Items, Keys, Request, Result, Workers, memory};
 
@@ -36,23 +36,27 @@ pub struct Answers {
 }
 
 impl Index {
-    /// Answers `queries` from one snapshot. With `among`, only items with those keys count.
+    /// Answers `queries` from one snapshot.
     pub fn query(
         &self,
         queries: Items,
         request: &Request,
-        among: Option<&Keys>,
+        eligible: &Eligible<Keys>,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Answers> {
         self.read(|snapshot| {
             queries.check(self.settings.metric, self.dim(snapshot), workers)?;
-            among.map_or(Ok(()), |keys| {
-                keys.check_kind("the keys in among", snapshot.state().key_kind)
-            })?;
-            let among = among.map(|keys| snapshot.rows_of(keys)).transpose()?;
+            let eligible = match eligible {
+                Eligible::All => Eligible::All,
+                Eligible::Among(keys) => {
+                    keys.check_kind("the keys in among", snapshot.state().key_kind)?;
+                    Eligible::Among(snapshot.rows_of(keys)?)
+                }
+                Eligible::Without(keys) => Eligible::Without(snapshot.rows_of(keys)?),
+            };
             let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
-            let answers = self.answer(snapshot, &queries, request, among, workers, advisor)?;
+            let answers = self.answer(snapshot, &queries, request, eligible, workers, advisor)?;
             let hits = || answers.iter().flat_map(|answer| &answer.hits);
             let ends = answers.iter().scan(0, |end, answer| {
                 *end += answer.hits.len() as i64;
@@ -73,11 +77,11 @@ impl Index {
         snapshot: &Snapshot,
         queries: &[&[u8]],
         request: &Request,
-        among: Option<Vec<u32>>,
+        eligible: Eligible,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Vec<Answer>> {
-        let corpus = Corpus::new(snapshot, among)?;
+        let corpus = Corpus::new(snapshot, eligible)?;
         memory::ensure(queries.len(), BYTES_A_QUERY)?;
         if let Goal::Top { k } = request.goal {
             make_room(k.min(corpus.len()) * queries.len())?;

@@ -7,6 +7,8 @@ use crate::{KeyKind, Keys, Result};
 /// The size and the condition of an index.
 #[derive(Clone, Copy, Debug)]
 pub struct Counts {
+    /// The version of the stored format.
+    pub format: u32,
     pub dim: Option<usize>,
     pub key_kind: Option<KeyKind>,
     pub live: u32,
@@ -27,6 +29,7 @@ impl Index {
         self.read(|snapshot| {
             let state = snapshot.state();
             Ok(Counts {
+                format: state.format,
                 dim: self.dim(snapshot),
                 key_kind: state.key_kind,
                 live: state.live(),

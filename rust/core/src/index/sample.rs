@@ -1,27 +1,50 @@
 //! Random samples of the rows, and what the planner sees of them: their distances.
 
+use std::collections::HashSet;
+
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Index;
-use super::read::keys_of;
 use crate::error::parse;
 use crate::metric::{Best, Query};
 use crate::random::choose;
 use crate::store::Snapshot;
-use crate::{Items, Keys, Metric, Result, Workers};
+use crate::{Items, Metric, Result, Workers};
 
-/// The rows are split for good by a hash of their numbers, so that no method is judged on rows that
-/// it was fitted to.
+/// So many times the rows that are wanted are looked at to find distinct ones.
+const OVERSAMPLING: usize = 16;
+
+/// The rows that a sample is drawn from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
+pub enum Part {
+    Live,
+    /// The live rows are split for good by a hash of their numbers, so that no method is judged on
+    /// rows that it was fitted to.
     Training,
-    /// A quarter.
+    /// A quarter, or if that is empty, all.
     HeldOut,
+    /// The live ones among the last thirty-second of all rows, as far as they came after the plan.
+    Recent,
+    Removed,
 }
 
 impl Part {
-    fn of(row: u32) -> Self {
-        if xxh3_64(&row.to_le_bytes()).is_multiple_of(4) { Self::HeldOut } else { Self::Training }
+    fn rows(self, snapshot: &Snapshot) -> Result<Vec<u32>> {
+        let (state, removed) = (snapshot.state(), snapshot.removed()?);
+        let is_held_out = |row: u32| xxh3_64(&row.to_le_bytes()).is_multiple_of(4);
+        let recent = state.planned.max(state.len() - state.len() / 32);
+        let rows = (0..state.len()).filter(|&row| match self {
+            Self::Removed => removed.contains(row),
+            _ if removed.contains(row) => false,
+            Self::Live => true,
+            Self::Training => !is_held_out(row),
+            Self::HeldOut => is_held_out(row),
+            Self::Recent => row >= recent,
+        });
+        match rows.collect::<Vec<_>>() {
+            rows if rows.is_empty() && self == Self::HeldOut => Self::Live.rows(snapshot),
+            rows => Ok(rows),
+        }
     }
 }
 
@@ -41,31 +64,46 @@ impl Index {
         })
     }
 
-    /// The stored form of up to `count` random live rows, end to end.
-    pub fn sample_items(&self, count: usize) -> Result<Vec<u8>> {
+    /// Up to `count` random rows of `part`, and their stored forms. If they are to be `distinct`, no
+    /// two are identical. Each `stream` gives a choice of its own.
+    pub fn sample_items(
+        &self,
+        count: usize,
+        part: Part,
+        distinct: bool,
+        stream: &str,
+    ) -> Result<(Vec<u32>, Vec<Vec<u8>>)> {
         self.read(|snapshot| {
-            let live = snapshot.live_rows(0..snapshot.state().len())?;
-            snapshot.items().with_all(self.pick(&live, count, "sample"), |items| items.concat())
+            let rows = if distinct {
+                self.distinct_sample(snapshot, count, part, stream)?
+            } else {
+                self.pick(&part.rows(snapshot)?, count, stream)
+            };
+            let items = snapshot.items().get_all(rows.iter().copied())?;
+            Ok((rows, items.iter().map(|item| item.to_vec()).collect()))
         })
     }
 
-    /// The keys of up to `count` random items that no method was fitted to, or if there are none
-    /// such, of any.
-    pub fn sample_keys(&self, count: usize) -> Result<Keys> {
-        self.read(|snapshot| {
-            let mut rows = snapshot.live_rows(0..snapshot.state().len())?;
-            if rows.iter().any(|&row| Part::of(row) == Part::HeldOut) {
-                rows.retain(|&row| Part::of(row) == Part::HeldOut);
-            }
-            keys_of(snapshot, self.pick(&rows, count, "evaluation"))
-        })
-    }
-
-    /// Up to `count` distinct live rows of `part` in random order.
+    /// Up to `count` rows of `part` in random order.
     pub(super) fn sample(&self, snapshot: &Snapshot, count: usize, part: Part) -> Result<Vec<u32>> {
-        let mut rows = snapshot.live_rows(0..snapshot.state().len())?;
-        rows.retain(|&row| Part::of(row) == part);
-        Ok(self.pick(&rows, count, "sample"))
+        Ok(self.pick(&part.rows(snapshot)?, count, "sample"))
+    }
+
+    /// The same, without a row that is identical to an earlier one.
+    pub(super) fn distinct_sample(
+        &self,
+        snapshot: &Snapshot,
+        count: usize,
+        part: Part,
+        stream: &str,
+    ) -> Result<Vec<u32>> {
+        let (items, mut seen, mut rows) = (snapshot.items(), HashSet::new(), Vec::new());
+        for row in self.pick(&part.rows(snapshot)?, OVERSAMPLING * count, stream) {
+            if rows.len() < count && seen.insert(xxh3_64(&items.get(row)?)) {
+                rows.push(row);
+            }
+        }
+        Ok(rows)
     }
 
     /// The choice is independent of every hash function.

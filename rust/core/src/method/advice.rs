@@ -48,7 +48,8 @@ impl<T: Clone + DeserializeOwned> Advice<T> {
         if let Some(known) = self.0.lock().get(&(recall.to_bits(), measured)) {
             return Ok(known.clone());
         }
-        let (plan, calibration) = (snapshot.plan()?.unwrap_or_default(), snapshot.calibration()?);
+        let plan = snapshot.plan()?.unwrap_or_default();
+        let calibration = if measured.is_some() { snapshot.calibration()? } else { None };
         let json = advisor(Question { plan, recall, measured: k.zip(calibration) })?;
         let answer: T = parse("advice", json.as_bytes())?;
         let mut answers = self.0.lock();

@@ -18,30 +18,47 @@ const IN_FLIGHT: usize = 4096;
 /// Bytes of rows that several searches share while they are in the nearest cache.
 const FIRST_LEVEL_CACHE: usize = 16 << 10;
 
+/// Which of the live items a call may return. `T` lists their rows or their keys.
+pub enum Eligible<T = Vec<u32>> {
+    All,
+    Among(T),
+    Without(T),
+}
+
 pub struct Corpus<'s> {
     items: ValuesReader<'s>,
     excluded: Cow<'s, Bitset>,
     /// The eligible rows in order, if the caller named them.
     among: Option<Vec<u32>>,
     eligible: usize,
+    rows: u32,
 }
 
 impl<'s> Corpus<'s> {
-    /// The live rows of `snapshot`, or those of them in `among`.
-    pub fn new(snapshot: &'s Snapshot<'s>, mut among: Option<Vec<u32>>) -> Result<Self> {
-        let (excluded, eligible) = if let Some(rows) = &mut among {
+    pub fn new(snapshot: &'s Snapshot<'s>, eligible: Eligible) -> Result<Self> {
+        let (state, removed) = (snapshot.state(), snapshot.removed()?);
+        let distinct = |mut rows: Vec<u32>| {
             rows.sort_unstable();
             rows.dedup();
-            (Cow::Owned(Bitset::all_but(snapshot.state().len() as usize, rows)), rows.len())
-        } else {
-            (Cow::Borrowed(snapshot.removed()?), snapshot.state().live() as usize)
+            rows
         };
-        Ok(Self { items: snapshot.items(), excluded, among, eligible })
+        let (excluded, eligible, among) = match eligible {
+            Eligible::All => (Cow::Borrowed(removed), state.live() as usize, None),
+            Eligible::Among(rows) => {
+                let rows = distinct(rows);
+                (Cow::Owned(Bitset::all_but(state.len() as usize, &rows)), rows.len(), Some(rows))
+            }
+            Eligible::Without(rows) => {
+                let rows = distinct(rows);
+                (Cow::Owned(removed.with(&rows)), state.live() as usize - rows.len(), None)
+            }
+        };
+        Ok(Self { items: snapshot.items(), excluded, among, eligible, rows: state.len() })
     }
 
     /// [`Self::new`] for live `rows`, which a scan picks out only if they are few.
     pub fn of_rows(snapshot: &'s Snapshot<'s>, rows: &[u32]) -> Result<Self> {
-        let mut corpus = Self::new(snapshot, Some(rows.to_vec()))?;
+        let mut corpus = Self::new(snapshot, Eligible::Among(rows.to_vec()))?;
         corpus.among.take_if(|_| 2 * rows.len() > snapshot.state().len() as usize);
         Ok(corpus)
     }
@@ -55,7 +72,12 @@ impl<'s> Corpus<'s> {
         self.eligible
     }
 
-    /// How many bytes it would read.
+    /// Their share of all rows, the removed ones included.
+    pub fn share(&self) -> f64 {
+        self.eligible as f64 / f64::from(self.rows)
+    }
+
+    /// How many bytes a scan would read.
     pub fn bytes(&self) -> usize {
         self.eligible * self.items.mean_bytes()
     }

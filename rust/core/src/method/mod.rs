@@ -8,6 +8,7 @@ mod cells;
 mod corpus;
 mod covering;
 mod join;
+mod observation;
 mod postings;
 mod request;
 mod screen;
@@ -16,14 +17,14 @@ pub mod tables;
 use std::ops::Range;
 
 pub use advice::{Advisor, Question};
-pub use corpus::Corpus;
+pub use corpus::{Corpus, Eligible};
 pub use join::{Join, Links};
+pub use observation::{EFFORTS, Neighbour, Observation, Truth};
 pub use postings::{Poster, leading};
 pub use request::{Goal, Guarantee, Reach, Request, Search};
 use serde::Deserialize;
 
 use crate::error::parse;
-use crate::metric::Hit;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
 use crate::{Metric, Result, Workers};
@@ -57,15 +58,14 @@ pub trait Method: Send + Sync {
         workers: Workers,
     ) -> Result<Vec<u32>>;
 
-    /// What it takes to find the true `neighbours` of `queries`, if the method measures its recall.
+    /// What it takes to find the hits of each of `truths`, if the method measures its recall.
     fn observe(
         &self,
         _snapshot: &Snapshot,
-        _queries: &[&[u8]],
-        _neighbours: &[Vec<Hit>],
+        _truths: &[Truth],
         _workers: Workers,
-    ) -> Result<Observations> {
-        Ok(Observations::default())
+    ) -> Result<Vec<Observation>> {
+        Ok(Vec::new())
     }
 }
 
@@ -75,15 +75,6 @@ pub trait Searcher: Sync {
 
     /// Verifies candidates for each search and gives it a guarantee, or leaves it to the scan.
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()>;
-}
-
-#[derive(Default)]
-pub struct Observations {
-    /// For each neighbour, query after query: how many are nearer, how many buckets come before
-    /// its own, its true score, its estimated score, and what a margin of one takes off that.
-    pub neighbours: Vec<[f32; 5]>,
-    /// The mean number of rows in a query's nearest bucket, in its second nearest, and so on.
-    pub bucket_rows: Vec<f64>,
 }
 
 /// What a method is made for.

@@ -3,19 +3,19 @@
 //! The product is in `f32`, and only rules out rows. Those that its rounding leaves in doubt are
 //! measured as always.
 
+use std::borrow::Cow;
+
 use bytemuck::cast_slice;
 
 use super::Search;
 use crate::linalg::inner_products;
-use crate::metric::squared_norm;
+use crate::metric::{ORDINARY, squared_norm};
 use crate::{Metric, simd};
 
 /// For fewer searches, the product does not repay packing its operands.
 const FEWEST: usize = 8;
 /// Rows in one product.
 const TILE: usize = 256;
-/// Squared norms between which products lose nothing of note to overflow or underflow.
-const ORDINARY: std::ops::Range<f64> = 1e-24..1e24;
 
 pub struct Screen {
     metric: Metric,
@@ -32,6 +32,21 @@ fn square(vector: &[f32]) -> f32 {
     Some(squared_norm(vector)).filter(|it| ORDINARY.contains(it)).unwrap_or(f64::NAN) as f32
 }
 
+/// `values`, with zero for those that would make denormal products.
+fn flushed(values: &[f32]) -> Cow<'_, [f32]> {
+    let is_tiny = |value: f32| value.abs().to_bits().wrapping_sub(1) < simd::TINY.to_bits();
+    simd::vectorised(
+        #[inline(always)]
+        || {
+            if values.iter().fold(false, |any, &value| any | is_tiny(value)) {
+                values.iter().map(|&value| if is_tiny(value) { 0.0 } else { value }).collect()
+            } else {
+                values.into()
+            }
+        },
+    )
+}
+
 impl Screen {
     /// A screen for those of `searches` that want more, if it would pay.
     pub fn new(searches: &[Search]) -> Option<Self> {
@@ -46,7 +61,7 @@ impl Screen {
             metric,
             dim: vectors[0].len(),
             squares: vectors.iter().map(|vector| square(vector)).collect(),
-            queries: vectors.concat(),
+            queries: flushed(&vectors.concat()).into(),
             served,
             products: Vec::new(),
         })
@@ -65,7 +80,7 @@ impl Screen {
             let squares: Vec<_> = vectors.chunks_exact(self.dim).map(square).collect();
             let norms: Vec<_> = squares.iter().map(|it| it.sqrt()).collect();
             self.products.resize(self.served.len() * squares.len(), 0.0);
-            inner_products(&self.queries, vectors, self.dim, &mut self.products);
+            inner_products(&self.queries, &flushed(vectors), self.dim, &mut self.products);
             let (mut doubts, mut passed) = (vec![0_u8; squares.len()], Vec::new());
             for (at, products) in self.products.chunks_exact(squares.len()).enumerate() {
                 let search = &mut searches[self.served[at]];

@@ -3,16 +3,19 @@
 //! Each kernel first screens a row in `f32`, allowing for the worst rounding. A row that may be
 //! within the bound is measured again in `f64`, in a fixed order of summation. So the answer is the
 //! same on every processor, is right at the radius itself, and neither overflows nor underflows.
+//!
+//! Before it multiplies, a screen adds [`TINY`] to the factors. That leaves ordinary numbers as they
+//! are, and keeps very small ones, such as the outputs of a softmax, from making denormal products.
 
 use bytemuck::cast_slice;
 use pulp::Simd;
 
 use super::Kernel;
-use crate::simd::truncate;
+use crate::simd::{TINY, truncate};
 
 const BEYOND: f64 = f64::INFINITY;
-/// More than an `f32` sum can gain or lose to underflow.
-const UNDERFLOW: f64 = 1e-36;
+/// More than a term of an `f32` sum can gain from underflow and from [`TINY`], beyond its rounding.
+const UNDERFLOW: f64 = 1e-28;
 const LANES: usize = 16;
 
 /// A bound on the relative error of an `f32` sum of `terms` rounded products.
@@ -24,7 +27,7 @@ fn rounding(terms: usize) -> f64 {
 /// Whether the `f32` sum of `terms` non-negative terms proves their true sum to be above `bound`.
 #[inline(always)]
 fn exceeds(sum: f32, terms: usize, bound: f64) -> bool {
-    f64::from(sum) > bound * (1.0 + rounding(terms)) + UNDERFLOW && sum.is_finite()
+    f64::from(sum) > bound * (1.0 + rounding(terms)) + UNDERFLOW * terms as f64 && sum.is_finite()
 }
 
 /// Folds `$step` over the vectors of `$a` and `$b`, padded with zeros, and merges with `$merge`.
@@ -54,7 +57,10 @@ macro_rules! fold {
 
 #[inline(always)]
 fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| simd.mul_add_e_f32s(x, y, sum)))
+    let tiny = simd.splat_f32s(TINY);
+    simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| {
+        simd.mul_add_e_f32s(simd.add_f32s(x, tiny), simd.add_f32s(y, tiny), sum)
+    }))
 }
 
 /// The sum of `term` over pairs of coordinates, the same to the bit on every instruction set.
@@ -83,7 +89,7 @@ impl Kernel for L2<'_> {
     fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
         let row = cast_slice(row);
         let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
-            let difference = simd.sub_f32s(x, y);
+            let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
             simd.mul_add_e_f32s(difference, difference, sum)
         });
         if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
@@ -155,7 +161,9 @@ impl<'a> Lp<'a> {
         let mut sums = [0.0; LANES];
         for (a, b) in self.query.as_chunks::<LANES>().0.iter().zip(row.as_chunks::<LANES>().0) {
             for lane in 0..LANES {
-                sums[lane] += Self::rough_power(((a[lane] - b[lane]).abs() * unit).min(2.0), p);
+                let difference = (a[lane] - b[lane]).abs();
+                let share = if difference < TINY { 0.0 } else { difference } * unit;
+                sums[lane] += Self::rough_power(share.min(2.0), p);
             }
         }
         exceeds(sums.iter().sum(), row.len(), 1.07)
@@ -184,8 +192,8 @@ impl Kernel for Lp<'_> {
     }
 }
 
-/// Squared norms between which `f32` products lose nothing of note to overflow or underflow.
-const ORDINARY: std::ops::Range<f64> = 1e-24..1e24;
+/// Squared norms between which `f32` products lose nothing of note to overflow or to [`TINY`].
+pub const ORDINARY: std::ops::Range<f64> = 1e-16..1e24;
 
 /// The `f32` inner product, and the product of the norms, if both can be trusted.
 #[inline(always)]

@@ -8,7 +8,7 @@ mod tlsh;
 
 pub use best::{Best, Hit};
 use bytemuck::cast_slice;
-pub use dense::exact_sum;
+pub use dense::{ORDINARY, exact_sum};
 use pulp::{Simd, WithSimd};
 use serde::Deserialize;
 pub use tlsh::{BYTES as TLSH_BYTES, UNARY_BITS};

@@ -54,6 +54,15 @@ pub fn dispatch_lanes<Op: WithLanes>(op: Op) -> Op::Output {
     }
 }
 
+/// Products of numbers below this are denormal, and take a hundred times as long as others.
+pub const TINY: f32 = 1e-18;
+
+/// `value` in single precision, or zero if it is below [`TINY`].
+#[inline(always)]
+pub fn flushed(value: f64) -> f32 {
+    (if value.abs() < TINY.into() { 0.0 } else { value }) as f32
+}
+
 /// `value as i32`, saturating just short of the type's ends, in a form that vectorises.
 #[inline(always)]
 #[expect(clippy::manual_clamp, reason = "`clamp` would let NaN through")]

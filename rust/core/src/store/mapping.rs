@@ -16,7 +16,7 @@ use super::directory::{self, READERS};
 use super::pages::Header;
 use super::state::State;
 use super::ticket::Ticket;
-use super::{FORMAT_VERSION, Options, meta, seal};
+use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal};
 use crate::error::corrupt;
 use crate::fork::Barrier;
 use crate::{Error, Result, Workers};
@@ -177,16 +177,8 @@ impl Mapping {
                 found.ok_or_else(|| corrupt!("it has no database named {name}"))
             };
             // The version comes first: another one may have other databases.
-            match find("meta")?
-                .get(txn, meta::FORMAT)?
-                .map(|bytes| bytes.try_into().map(u32::from_le_bytes))
-            {
-                Some(Ok(FORMAT_VERSION)) => {
-                    Ok(CommitOrAbort::<_, ()>::Commit(Databases::from_names(find)?))
-                }
-                Some(Ok(found)) => Err(Error::Incompatible { found, supported: FORMAT_VERSION }),
-                _ => Err(corrupt!("it has no format version")),
-            }
+            format_version(txn, find("meta")?)?;
+            Ok::<_, Error>(CommitOrAbort::<_, ()>::Commit(Databases::from_names(find)?))
         })?;
         let databases = databases.unwrap_commit();
         Ok(Attempt::Opened(Self { databases, env, epoch: next_epoch(), file, is_writable }))
@@ -226,6 +218,16 @@ impl Mapping {
         unsafe { self.env.resize((size + more).max(self.used()).next_multiple_of(GRAIN))? };
         self.epoch = next_epoch();
         Ok(self)
+    }
+}
+
+/// The version of the stored format, if this release reads it.
+pub fn format_version(txn: &RoTxn, database: Database) -> Result<u32> {
+    let stored = database.get(txn, meta::FORMAT)?.and_then(|bytes| bytes.try_into().ok());
+    match stored.map(u32::from_le_bytes) {
+        Some(version) if FORMAT_VERSIONS.contains(&version) => Ok(version),
+        Some(version) => Err(Error::Incompatible(version)),
+        None => Err(corrupt!("it has no format version")),
     }
 }
 

@@ -17,6 +17,8 @@ mod values;
 mod verify;
 mod writer;
 
+use std::ops::RangeInclusive;
+
 pub use column::{Column, ColumnReader};
 pub use directory::require_vacant;
 pub use env::{Env, Options};
@@ -27,7 +29,10 @@ pub use writer::Writer;
 
 use crate::Error;
 
-pub const FORMAT_VERSION: u32 = 2;
+/// What is written. Every commit gives an index this version.
+pub const FORMAT_VERSION: u32 = 3;
+/// What is read.
+pub const FORMAT_VERSIONS: RangeInclusive<u32> = 2..=FORMAT_VERSION;
 
 /// The keys of the `meta` database. All values but the format are sealed.
 mod meta {

@@ -11,7 +11,6 @@ use heed::{RoTxn, RwTxn, WithoutTls};
 
 use super::gate::Pass;
 use super::mapping::{Database, Databases};
-use super::values::Value;
 use super::{Column, Env, State, Values, ValuesReader, meta, seal};
 use crate::Result;
 use crate::bitset::Bitset;
@@ -141,14 +140,13 @@ impl<'t> Snapshot<'t> {
     }
 
     /// The user's queries end to end, if there are any.
-    pub fn queries(&self) -> Result<Option<Value<'_>>> {
-        Ok(self.meta(meta::QUERIES)?.map(Value::copy_of))
+    pub fn queries(&self) -> Result<Option<&[u8]>> {
+        self.meta(meta::QUERIES)
     }
 
     /// One of the plan's arrays.
-    pub fn array(&self, name: &str) -> Result<&[u8]> {
-        let found = self.meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat())?;
-        found.ok_or_else(|| corrupt!("its plan lacks the array {name}"))
+    pub fn array(&self, name: &str) -> Result<Option<&[u8]>> {
+        self.meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat())
     }
 
     pub fn removed(&self) -> Result<&Bitset> {

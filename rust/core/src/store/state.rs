@@ -4,13 +4,16 @@
 use heed::RoTxn;
 use serde::{Deserialize, Serialize};
 
-use super::mapping::Mapping;
+use super::mapping::{Mapping, format_version};
 use super::{Column, Values, meta, seal};
 use crate::error::{corrupt, parse};
 use crate::{Error, KeyKind, Result};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct State {
+    /// The version of the format, which is stored beside it.
+    #[serde(skip)]
+    pub format: u32,
     /// Known from the first item on, for vectors and bits.
     pub dim: Option<usize>,
     pub key_kind: Option<KeyKind>,
@@ -97,8 +100,12 @@ impl State {
 
     pub(super) fn read(txn: &RoTxn, mapping: &Mapping) -> Result<Self> {
         let stored = mapping.databases.meta.get(txn, meta::STATE)?;
-        let state: Self =
+        let format = format_version(txn, mapping.databases.meta)?;
+        let mut state: Self =
             parse("state", seal::open("its state", meta::STATE, stored)?.unwrap_or_default())?;
+        state.format = format;
+        // Format 2 calibrated a fixed number of buckets, which says nothing about a query's effort.
+        state.calibration.take_if(|_| format == 2);
         if state.columns().map(|it| it.bytes()).fold(0, usize::saturating_add) > mapping.used() {
             return Err(corrupt!("its columns are larger than its file"));
         }

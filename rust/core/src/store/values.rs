@@ -83,7 +83,7 @@ pub enum Value<'s> {
 }
 
 impl Value<'_> {
-    pub(super) fn copy_of(bytes: &[u8]) -> Self {
+    fn copy_of(bytes: &[u8]) -> Self {
         Self::Copied { words: aligned(bytes), len: bytes.len() }
     }
 }

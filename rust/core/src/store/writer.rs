@@ -100,6 +100,7 @@ impl Writer {
     pub fn commit(self) -> Result<()> {
         let (pass, _, Turn(env)) = &*self.rights;
         let store = |mut txn: RwTxn| {
+            self.databases.meta.put(&mut txn, meta::FORMAT, &FORMAT_VERSION.to_le_bytes())?;
             seal::put(&mut txn, self.databases.meta, meta::STATE, &self.state.encode()?)?;
             Ok(txn.commit()?)
         };

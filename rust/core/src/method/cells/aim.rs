@@ -1,6 +1,9 @@
-//! A query prepared for probing, and the bounds that it gets on a bucket.
+//! A query prepared for probing, and the scorer that it gets for a bucket.
+
+use std::slice::from_ref;
 
 use super::Cells;
+use super::centres::Size;
 use super::layout::Bucket;
 use super::panels::Vector;
 use super::rotation::Rotation;
@@ -13,15 +16,13 @@ use crate::{Metric, Result};
 
 /// Queries that share a pass over the centroids and the rotation.
 const TILE: usize = 16;
-/// More than the relative error of the few `f32` operations that make a score.
-pub const ROUNDING: f32 = 32.0 * f32::EPSILON;
 
 pub struct Aim {
     pub ruler: Ruler,
+    pub point: Vec<f32>,
+    pub size: Size,
+    /// Empty if no sketches are to be read.
     table: Table,
-    /// The length of the query's point, and how far rounding moved the point.
-    norm: f32,
-    moved: f32,
 }
 
 impl Aim {
@@ -40,89 +41,108 @@ pub enum Margin {
     Proven(f32),
 }
 
+/// `point` in integers, and its size.
+pub fn rounded(point: &[f32]) -> (Vector, Size) {
+    let vector = Vector::new(point);
+    let size = Size { norm: squared_norm(point).sqrt() as f32, moved: vector.error };
+    (vector, size)
+}
+
 impl Cells {
-    /// Calls `each` with the aim of each query in turn, with the scores of the centroids, and with
-    /// the keys that rank their buckets, padded with infinity to whole lanes.
+    /// Calls `each` with the aim of each query in turn, and with the scores of the centroids, padded
+    /// with infinity to whole lanes. Without a `margin`, no sketches will be read.
     pub(super) fn aim(
         &self,
         queries: &[&[u8]],
-        margin: Margin,
-        mut each: impl FnMut(Aim, &[f32], &[f32]) -> Result<()>,
+        margin: Option<Margin>,
+        mut each: impl FnMut(Aim, &[f32]) -> Result<()>,
     ) -> Result<()> {
-        let bits = 8 * self.layout.code_bytes;
-        let precise = self.rotation.as_ref().filter(|_| matches!(margin, Margin::Proven(_)));
-        let correction = precise.map(Rotation::correction);
-        let mut keys = vec![f32::INFINITY; self.norms.len().next_multiple_of(LANES)];
+        let padded = self.centres.len().next_multiple_of(LANES);
+        let rows = if margin.is_some() { self.panels.len() } else { padded };
         for queries in queries.chunks(TILE) {
             let points: Vec<_> = queries.iter().map(|query| self.space.aim(query)).collect();
-            let vectors: Vec<_> = points.iter().map(|(point, _)| Vector::new(point)).collect();
-            let mut products = self.panels.products(&vectors);
-            let corrections = correction.map(|it| it.panels.products(&vectors));
-            for (at, products) in products.chunks_exact_mut(self.panels.len()).enumerate() {
-                let (scores, image) = products.split_at_mut(keys.len());
-                if let Some(corrections) = &corrections {
-                    image
-                        .iter_mut()
-                        .zip(&corrections[at * bits..])
-                        .for_each(|(sum, rest)| *sum += rest);
-                }
-                let squared = squared_norm(&points[at].0) as f32;
-                let lengths = f32::from(self.metric != Metric::Dot);
-                simd::vectorised(
-                    #[inline(always)]
-                    || {
-                        for (score, norm) in scores.iter_mut().zip(&self.norms) {
-                            *score = lengths * (squared + norm * norm) - 2.0 * *score;
-                        }
-                        for (key, (score, handicap)) in
-                            keys.iter_mut().zip(scores.iter().zip(&self.handicaps))
-                        {
-                            *key = score + handicap;
-                        }
-                    },
-                );
-                let table = match self.rotation {
-                    Some(_) => Table::of_image(image),
-                    None => Table::of_code(queries[at], self.layout),
+            let (vectors, sizes): (Vec<_>, Vec<_>) =
+                points.iter().map(|(point, _)| rounded(point)).unzip();
+            let mut products = self.panels.products(0..rows, &vectors);
+            let corrections = self.corrections(&vectors, margin);
+            for (at, (point, ruler)) in points.into_iter().enumerate() {
+                let (scores, image) = products[at * rows..][..rows].split_at_mut(padded);
+                self.centres.score(&point, sizes[at], scores);
+                let table = match (margin, &self.rotation) {
+                    (None, _) => Table::default(),
+                    (_, None) => Table::of_code(queries[at], self.layout),
+                    (_, Some(_)) => table(image, corrections.get(at * image.len()..)),
                 };
-                let (ruler, moved) = (points[at].1, vectors[at].error);
-                each(Aim { ruler, table, norm: squared.sqrt(), moved }, scores, &keys)?;
+                each(Aim { ruler, point, size: sizes[at], table }, scores)?;
             }
         }
         Ok(())
     }
 
-    /// The least score that a point of `bucket` can have, and the scorer of its slots. Its centroid
-    /// has the given `number` and `score`.
+    /// The scores of the centroids for a `point`, and its size.
+    pub(super) fn scores(&self, point: &[f32]) -> (Vec<f32>, Size) {
+        let (vector, size) = rounded(point);
+        let mut scores = self.panels.products(0..self.centres.len(), from_ref(&vector));
+        self.centres.score(point, size, &mut scores);
+        (scores, size)
+    }
+
+    /// What a proof adds to the images of `vectors` under the rounded rotation.
+    fn corrections(&self, vectors: &[Vector], margin: Option<Margin>) -> Vec<f32> {
+        let precise = self.rotation.as_ref().filter(|_| matches!(margin, Some(Margin::Proven(_))));
+        let panels = precise.map(|rotation| &rotation.correction().panels);
+        panels.map_or(Vec::new(), |panels| panels.products(0..panels.len(), vectors))
+    }
+
+    /// The table of a query as seen from a centroid, and its size from there.
+    #[cold]
+    fn table_from(&self, number: usize, aim: &Aim, margin: Margin) -> (Table, Size) {
+        let pairs = aim.point.iter().zip(self.centres.centroids.get(number));
+        let (vector, size) = rounded(&pairs.map(|(a, b)| a - b).collect::<Vec<_>>());
+        let rows = self.centres.len().next_multiple_of(LANES)..self.panels.len();
+        let mut image = self.panels.products(rows, from_ref(&vector));
+        (table(&mut image, Some(&self.corrections(&[vector], Some(margin)))), size)
+    }
+
+    /// Calls `use_` with the scorer for the slots of `bucket`. Its centroid has the given `number`
+    /// and `score`, and that this `slack`.
     #[inline]
-    pub(super) fn bounds<'a>(
+    pub(super) fn with_scorer<T>(
         &self,
-        aim: &'a Aim,
-        (number, score): (usize, f32),
+        aim: &Aim,
+        (number, score, slack): (usize, f32, f32),
         bucket: &Bucket,
         margin: Margin,
-    ) -> (f32, Scorer<'a>) {
-        let size = aim.norm + self.norms[number] + bucket.radius;
-        let slack = 2.0 * self.norms[number] * aim.moved + ROUNDING * size * size;
-        let base = score - slack;
-        // `length` is that of the vector whose inner product with a residual is estimated.
-        let (least, length) = if self.metric == Metric::Dot {
-            (base - 2.0 * bucket.radius, 1.0)
-        } else {
-            let gap = (base.max(0.0).sqrt() - bucket.radius).max(0.0);
-            (gap * gap, (score + slack).max(0.0).sqrt())
+        use_: impl FnOnce(Scorer) -> T,
+    ) -> T {
+        let own = self.centres.is_origin(number).then(|| self.table_from(number, aim, margin));
+        let (table, size, centroid) = match &own {
+            Some((table, size)) => (table, *size, 0.0),
+            None => (&aim.table, aim.size, self.centres.norms[number]),
         };
-        let margin = match (margin, &self.rotation) {
+        // That of the vector whose inner product with a residual is estimated.
+        let length = if self.metric == Metric::Dot { 1.0 } else { (score + slack).max(0.0).sqrt() };
+        let margin = match (margin, self.rotation.as_ref()) {
             (_, None) => 0.0,
-            (Margin::Measured(times), _) => times * (length + aim.table.noise()),
+            (Margin::Measured(times), _) => times * (length + table.noise()),
             (Margin::Proven(quantile), Some(rotation)) => {
-                let rotating = (self.space.dim() + 32) as f32 * f32::EPSILON * size;
-                let moved =
-                    aim.moved + rotation.correction().error * (aim.norm + aim.moved) + rotating;
+                let moved = self.moved_by(rotation, size, size.norm + centroid + bucket.radius);
                 let signs = ((8 * self.layout.code_bytes) as f32).sqrt();
-                signs * (quantile * bucket.sine * length + moved) + aim.table.error()
+                signs * (quantile * bucket.sine * length + moved) + table.error()
             }
         };
-        (least, Scorer { layout: self.layout, table: &aim.table, base, margin })
+        use_(Scorer { layout: self.layout, table, base: score - slack, margin })
     }
+
+    /// How far rounding can move the images of a query and of points of this `extent`, together.
+    fn moved_by(&self, rotation: &Rotation, size: Size, extent: f32) -> f32 {
+        let rotating = (self.space.dim() + 32) as f32 * f32::EPSILON * extent;
+        size.moved + rotation.correction().error * (size.norm + size.moved) + rotating
+    }
+}
+
+/// The table of an `image`, after adding any `correction`.
+fn table(image: &mut [f32], correction: Option<&[f32]>) -> Table {
+    image.iter_mut().zip(correction.unwrap_or_default()).for_each(|(sum, rest)| *sum += rest);
+    Table::of_image(image)
 }

@@ -8,17 +8,20 @@
 //! ‖y − c‖² + constant − slope · ⟨s, Ry⟩,   slope = 2‖r‖² / ‖Rr‖₁,   constant = ‖r‖² + slope · ⟨s, Rc⟩
 //! ```
 //!
-//! in which one lookup table for `Ry` serves all buckets. For the dot product the first term is
-//! `−2⟨y, c⟩` and the constant zero. Bit codes are their own, exact sketches.
+//! in which one lookup table for `Ry` serves all buckets but the tight ones, which take `c` for the
+//! origin. For the dot product the first term is `−2⟨y, c⟩` and the constant zero. Bit codes are their
+//! own, exact sketches.
 //! `docs/guarantees.md` bounds the error.
 
 mod aim;
-mod exact;
+mod centres;
 mod layout;
 mod observe;
 mod panels;
 mod probe;
+mod prove;
 mod rotation;
+mod route;
 mod scorer;
 mod shadows;
 mod shortlist;
@@ -28,21 +31,23 @@ mod write;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use exact::Prover;
+use aim::Margin;
+use centres::Centres;
 use layout::{Buckets, Layout};
-use panels::{Panels, Rounded};
+use panels::Panels;
 use probe::Prober;
+use prove::Prover;
 use rotation::Rotation;
+use route::Ranker;
 use serde::Deserialize;
 use shadows::Axes;
 
 use super::advice::Advice;
 use super::{
-    Advisor, Corpus, Data, Goal, Guarantee, Join, Method, Observations, Request, Searcher,
+    Advisor, Corpus, Data, Goal, Guarantee, Join, Method, Observation, Request, Searcher, Truth,
 };
 use crate::cluster::{Centroids, Space};
 use crate::error::corrupt;
-use crate::metric::{Hit, squared_norm};
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
 use crate::{Metric, Result, Workers};
@@ -68,28 +73,21 @@ impl Plan {
     }
 }
 
-/// How to probe for one recall.
+/// How to reach one recall.
 #[derive(Clone, Copy, Deserialize)]
-struct Setting {
-    /// How many of the nearest buckets are read for a measured recall. A proven one needs all.
-    probes: Option<usize>,
-    /// See [`aim::Margin`].
-    margin: f32,
-    /// The share of the highest useful score within which a row is verified. It is below one only
-    /// for a measured recall under a norm that ℓ2 bounds loosely.
-    reach: f32,
+#[serde(rename_all = "lowercase")]
+enum Setting {
+    Measured(probe::Setting),
+    /// See [`Margin::Proven`].
+    Proven(f32),
 }
 
 pub struct Cells {
     metric: Metric,
     space: Space,
-    centroids: Centroids,
-    /// The centroids again, and below them the rounded rotation.
+    centres: Centres,
+    /// The rounded centroids, and below them the rounded rotation.
     panels: Panels,
-    /// Those of the centroids.
-    norms: Vec<f32>,
-    /// See [`Space::handicap`].
-    handicaps: Vec<f32>,
     layout: Layout,
     /// Absent for bit codes.
     rotation: Option<Rotation>,
@@ -112,19 +110,7 @@ impl Cells {
             return Err(corrupt!("its plan has impossible cells"));
         }
         let space = Space::new(metric, dim, sample, arrays)?;
-        let (mut steps, mut handicaps) = (Vec::new(), Vec::new());
-        let integers = arrays.make("centroids", count * dim, |_| {
-            let trained = Centroids::train(&space.points(sample), dim, count, workers)?;
-            let rounded = Rounded::new(trained.values(), dim);
-            steps = rounded.steps;
-            handicaps = (0..count).map(|at| space.handicap(trained.get(at))).collect();
-            Ok(rounded.integers)
-        })?;
-        let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
-        let centroids = Centroids::new(rounded.values(), dim);
-        if !(squared_norm(centroids.values()) + space.scale()).is_finite() {
-            return Err(corrupt!("its centroids are not finite"));
-        }
+        let (centres, rounded) = Centres::new(count, &space, sample, arrays, workers)?;
         let axes =
             (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =
@@ -133,9 +119,7 @@ impl Cells {
             metric,
             space,
             panels: Panels::new([rounded].iter().chain(&rotation.as_ref().map(Rotation::rounded))),
-            norms: (0..count).map(|at| squared_norm(centroids.get(at)).sqrt() as f32).collect(),
-            handicaps: arrays.make("handicaps", count, |_| Ok(handicaps))?,
-            centroids,
+            centres,
             layout: Layout { code_bytes: bits / 8, has_factors },
             rotation,
             rotated_centroids: OnceLock::new(),
@@ -145,7 +129,7 @@ impl Cells {
     }
 
     fn open<'s>(&self, snapshot: &'s Snapshot<'s>, all: &[Segment]) -> Result<Vec<Buckets<'s>>> {
-        let (shadows, count) = (self.axes.as_ref().map(Axes::slot_bytes), self.centroids.len());
+        let (shadows, count) = (self.axes.as_ref().map(Axes::slot_bytes), self.centres.len());
         let open = |segment| Buckets::open(snapshot, segment, self.layout, shadows, count);
         all.iter().map(open).collect()
     }
@@ -177,19 +161,25 @@ impl Method for Cells {
             Goal::Top { k } if request.guarantee == Guarantee::Measured => Some(k),
             _ => None,
         };
-        let tail = snapshot.state().len() - snapshot.state().indexed;
         let (segments, goal) = (self.open(snapshot, &snapshot.state().segments)?, request.goal);
-        let budget = (256 + corpus.len() / VERIFIED_SHARE) as u64;
-        let setting = match (request.recall < 1.0, self.layout.has_factors) {
-            (true, _) => self.settings.get(snapshot, request.recall, k, advisor)?,
-            // Bit codes are their own sketches, so a proof that reads them is exact.
-            (false, false) => Setting { probes: None, margin: 0.0, reach: 1.0 },
-            (false, true) => {
-                return Ok(Some(Box::new(Prover { cells: self, segments, goal, budget })));
+        let (has_factors, is_exact) = (self.layout.has_factors, request.recall == 1.0);
+        // Bit codes are their own sketches: they are never verified, and a proof on them is exact.
+        let budget =
+            if has_factors { 256 + corpus.len() / VERIFIED_SHARE } else { usize::MAX / 2 } as u64;
+        let margin = if is_exact {
+            (!has_factors).then_some(Margin::Proven(0.0))
+        } else {
+            match self.settings.get(snapshot, request.recall, k, advisor)? {
+                Setting::Proven(quantile) => Some(Margin::Proven(quantile)),
+                Setting::Measured(setting) => {
+                    let tail = snapshot.state().len() - snapshot.state().indexed;
+                    let ranker = Ranker::new(self, segments, corpus.share() as f32)?;
+                    let budget = budget + u64::from(tail);
+                    return Ok(Some(Box::new(Prober { ranker, setting, goal, budget })));
+                }
             }
         };
-        let budget = budget + u64::from(tail);
-        Ok(Some(Box::new(Prober { cells: self, segments, setting, goal, budget })))
+        Ok(Some(Box::new(Prover { cells: self, segments, goal, margin, budget })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a
@@ -197,7 +187,7 @@ impl Method for Cells {
     fn join(&self, snapshot: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
         let (state, mut rows) = (snapshot.state(), Vec::with_capacity(join.rows.len()));
         let segments = self.open(snapshot, &state.segments)?;
-        for bucket in 0..self.centroids.len() {
+        for bucket in 0..self.centres.len() {
             segments
                 .iter()
                 .try_for_each(|segment| segment.each_row(bucket, |_, row| rows.push(row)))?;
@@ -210,10 +200,9 @@ impl Method for Cells {
     fn observe(
         &self,
         snapshot: &Snapshot,
-        queries: &[&[u8]],
-        neighbours: &[Vec<Hit>],
+        truths: &[Truth],
         workers: Workers,
-    ) -> Result<Observations> {
-        self.observations(snapshot, queries, neighbours, workers)
+    ) -> Result<Vec<Observation>> {
+        self.observations(snapshot, truths, workers)
     }
 }

@@ -1,6 +1,7 @@
 //! Matrix products in small integers, for queries. A matrix of bytes is a quarter of the memory to
 //! read, and an exact product is the same for a query alone and in a batch, on any processor.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::simd::{self, Eight, LANES, Lanes, Strip, WithLanes, truncate};
@@ -97,21 +98,16 @@ impl Panels {
         self.steps.len() * LANES
     }
 
-    /// The inner products of each of `vectors` with all rows, vector after vector.
-    pub fn products(&self, vectors: &[Vector]) -> Vec<f32> {
-        self.first_products(self.len(), vectors)
-    }
-
-    /// The same for the panels that hold the first `rows`.
-    pub fn first_products(&self, rows: usize, vectors: &[Vector]) -> Vec<f32> {
-        let panels = rows.div_ceil(LANES);
-        let mut out = vec![0.0; vectors.len() * panels * LANES];
+    /// The inner products of each of `vectors` with the panels that hold `rows`, vector after vector.
+    pub fn products(&self, rows: Range<usize>, vectors: &[Vector]) -> Vec<f32> {
+        let panels = rows.start / LANES..rows.end.div_ceil(LANES);
+        let mut out = vec![0.0; vectors.len() * panels.len() * LANES];
         simd::dispatch_lanes(Products(self, panels, vectors, out.as_chunks_mut().0));
         out
     }
 }
 
-struct Products<'a>(&'a Panels, usize, &'a [Vector], &'a mut [[f32; LANES]]);
+struct Products<'a>(&'a Panels, Range<usize>, &'a [Vector], &'a mut [[f32; LANES]]);
 
 impl WithLanes for Products<'_> {
     type Output = ();
@@ -120,7 +116,8 @@ impl WithLanes for Products<'_> {
     fn run(self, lanes: impl Lanes) {
         let Self(Panels { strips, steps, backwards }, panels, vectors, out) = self;
         let (width, backwards) = (strips.len() / steps.len(), backwards.fetch_not(Relaxed));
-        let (steps, (fours, rest)) = (&steps[..panels], vectors.as_chunks::<4>());
+        let (strips, steps) = (&strips[panels.start * width..], &steps[panels]);
+        let (fours, rest) = vectors.as_chunks::<4>();
         for turn in 0..steps.len() {
             let at = if backwards { steps.len() - 1 - turn } else { turn };
             let panel = &strips[at * width..][..width];
@@ -166,7 +163,7 @@ mod tests {
             let values: Vec<_> = pool.iter().copied().cycle().take(19 * dim).collect();
             let matrix = Rounded::new(&values, dim);
             let vectors: Vec<_> = values.chunks(dim).take(6).map(Vector::new).collect();
-            let products = Panels::new([&matrix]).products(&vectors);
+            let products = Panels::new([&matrix]).products(0..19, &vectors);
             for ((exact, vector), products) in values.chunks(dim).zip(&vectors).zip(products.chunks(32)) {
                 for (row, &product) in matrix.values().chunks(dim).zip(products) {
                     let off = f64::from(product) - exact_sum(row, exact, |a, b| a * b);

@@ -1,35 +1,56 @@
-//! Answers a batch of queries from the buckets.
+//! Answers a batch of queries for a measured recall.
 //!
-//! Reading a bucket from memory costs several times more than scoring it, so each is read once for
-//! all queries that want it. A query still meets its buckets in the same order in any batch: the
-//! nearest first, to get a bound, and then the others by number.
+//! Reading a bucket from memory costs several times more than scoring it, so in each round it is
+//! read once for all queries that want it. A query still meets its buckets in the same order in any
+//! batch: those of the first round by rank, and those of each later one by number.
 
 use std::ops::Range;
 
+use serde::Deserialize;
+
 use super::aim::{Aim, Margin};
-use super::layout::{Bucket, Buckets, Run};
+use super::layout::{Bucket, Run};
+use super::route::{Ranker, Route};
 use super::scorer::{Scratch, Sieve};
 use super::shortlist::Shortlist;
-use super::{Cells, Setting};
 use crate::Result;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
-use crate::ranking::{Scored, least};
+use crate::ranking::Scored;
 use crate::simd::{LANES, Lines, prefetch};
 
 /// Bounds the visits, and so the memory, of one batch.
-const VISITS: usize = 1 << 18;
+const VISITS: usize = 1 << 22;
 const LARGEST_BATCH: usize = 1024;
-/// So many of the nearest buckets are read before the others.
-const FIRST: usize = 3;
 const STOPS_A_PULSE: usize = 256;
 
+/// What a calibration chose.
+#[derive(Clone, Copy, Deserialize)]
+pub struct Setting {
+    /// See [`super::route`].
+    effort: f32,
+    /// Few calibrated queries score higher for their nearest centroid. One that does is of a kind
+    /// that the buckets were not made for, and its effort grows with that score.
+    usual: Option<f32>,
+    /// See [`Margin::Measured`].
+    margin: f32,
+    /// The share of the highest useful score within which a row is verified. It is below one only
+    /// under a norm that ℓ2 bounds loosely.
+    reach: f32,
+}
+
 pub struct Prober<'s> {
-    pub cells: &'s Cells,
-    pub segments: Vec<Buckets<'s>>,
+    pub ranker: Ranker<'s>,
     pub setting: Setting,
     pub goal: Goal,
     /// A search that has verified more rows than this is left to the scan.
     pub budget: u64,
+}
+
+/// How far one query has come.
+struct State {
+    shortlist: Shortlist,
+    aim: Aim,
+    route: Route,
 }
 
 /// One query's wish to read one bucket.
@@ -39,6 +60,7 @@ struct Visit {
     query: u16,
     /// That of the centroid.
     score: f32,
+    floor: f32,
 }
 
 /// A part of a bucket, and the visits that it serves.
@@ -50,30 +72,38 @@ struct Stop<'s> {
 
 impl Searcher for Prober<'_> {
     fn batch_size(&self) -> usize {
-        (VISITS / self.probes()).clamp(16, LARGEST_BATCH)
+        (VISITS / self.ranker.cells.centres.len()).clamp(16, LARGEST_BATCH)
     }
 
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
+        let (cells, mut states) = (self.ranker.cells, Vec::with_capacity(searches.len()));
         let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
-        let mut tours = [Vec::new(), Vec::new()];
-        let mut states = Vec::with_capacity(searches.len());
-        self.cells.aim(&queries, self.margin(), |aim, scores, keys| {
-            let query = states.len() as u16;
-            let visit = |bucket| Visit { bucket, query, score: scores[usize::from(bucket)] };
-            for (visits, buckets) in tours.iter_mut().zip(self.route(keys)) {
-                visits.extend(buckets.into_iter().map(visit));
-            }
-            let search = &searches[states.len()];
-            states.push((Shortlist::new(search, self.goal, aim.ruler, self.setting.reach), aim));
+        cells.aim(&queries, Some(Margin::Measured(self.setting.margin)), |aim, scores| {
+            states.push(self.begin(corpus, aim, scores, &mut searches[states.len()])?);
             Ok(())
         })?;
-        for visits in tours {
+        while states.iter().any(|state| !state.route.is_finished()) {
+            let mut visits = Vec::new();
+            for (query, State { shortlist, route, .. }) in (0..).zip(&mut states) {
+                route.next_round(&self.ranker, shortlist.horizon, |key, floor| {
+                    let score = key.score() - cells.centres.handicaps[key.number() as usize];
+                    visits.push(Visit { bucket: key.number() as u16, query, score, floor });
+                });
+            }
             self.tour(corpus, &self.by_bucket(visits), &mut states, searches)?;
+            for (state, search) in states.iter_mut().zip(&mut *searches) {
+                if !self.is_active(search) {
+                    state.route = Route::default();
+                } else if !state.route.is_finished() {
+                    state.shortlist.verify_best(corpus, search)?;
+                }
+            }
         }
-        for ((shortlist, _), search) in states.iter_mut().zip(searches) {
+        for (state, search) in states.iter_mut().zip(searches) {
             if self.is_active(search) {
-                shortlist.finish(corpus, search)?;
-                search.guarantee = self.guarantee(search);
+                state.shortlist.finish(corpus, search)?;
+                // Otherwise the buckets held too few rows.
+                search.guarantee = search.best.is_full().then_some(Guarantee::Measured);
             }
         }
         Ok(())
@@ -81,46 +111,43 @@ impl Searcher for Prober<'_> {
 }
 
 impl Prober<'_> {
-    fn probes(&self) -> usize {
-        self.setting.probes.unwrap_or(usize::MAX).clamp(1, self.cells.centroids.len())
-    }
-
-    fn margin(&self) -> Margin {
-        let Setting { probes, margin, .. } = self.setting;
-        if probes.is_some() { Margin::Measured(margin) } else { Margin::Proven(margin) }
-    }
-
     fn is_active(&self, search: &Search) -> bool {
-        search.wants_more()
-            && (search.best.examined <= self.budget || !self.cells.layout.has_factors)
+        search.wants_more() && search.best.examined <= self.budget
     }
 
-    /// `None` if the buckets held too few rows.
-    fn guarantee(&self, search: &Search) -> Option<Guarantee> {
-        match (self.goal, self.setting.probes) {
-            (Goal::Top { .. } | Goal::Nearest { .. }, _) if !search.best.is_full() => None,
-            (_, Some(_)) => Some(Guarantee::Measured),
-            (_, None) if self.cells.layout.has_factors => Some(Guarantee::Proven),
-            (_, None) => Some(Guarantee::Exact),
-        }
-    }
-
-    /// The buckets that a query reads first, and those that it reads later, given their `keys`.
-    fn route(&self, keys: &[f32]) -> [Vec<u16>; 2] {
-        let early = FIRST.min(self.probes());
-        let ranked = if self.setting.probes.is_some() { self.probes() } else { early };
-        let mut first: Vec<_> = least(keys, ranked).iter().map(|it| it.number() as u16).collect();
-        let mut later = first.split_off(early.min(first.len()));
-        if self.setting.probes.is_none() {
-            later.extend((0..self.probes() as u16).filter(|bucket| !first.contains(bucket)));
-        }
-        [first, later]
+    /// Reads the first round of one query, and lays out the others.
+    fn begin(
+        &self,
+        corpus: &Corpus,
+        aim: Aim,
+        scores: &[f32],
+        search: &mut Search,
+    ) -> Result<State> {
+        let Setting { effort, usual, reach, .. } = self.setting;
+        let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
+        let ranking = self.ranker.rank(scores, is_eligible)?;
+        let visit = |key: &Scored| Visit {
+            bucket: key.number() as u16,
+            query: 0,
+            score: scores[key.number() as usize],
+            floor: f32::NEG_INFINITY,
+        };
+        let visits: Vec<_> = ranking.first.iter().map(visit).collect();
+        let shortlist = Shortlist::new(search, self.goal, aim.ruler, reach);
+        let mut states = [State { shortlist, aim, route: Route::default() }];
+        self.tour(corpus, &visits, &mut states, std::slice::from_mut(search))?;
+        let [mut state] = states;
+        state.shortlist.verify_best(corpus, search)?;
+        let strangeness = usual.zip(visits.first()).map_or(1.0, |(usual, it)| it.score / usual);
+        let effort = effort * strangeness.max(1.0);
+        state.route = Route::new(&self.ranker, ranking, effort, state.shortlist.horizon);
+        Ok(state)
     }
 
     /// Sorts `visits`, by counting if they are many.
     fn by_bucket(&self, mut visits: Vec<Visit>) -> Vec<Visit> {
-        let buckets = self.cells.centroids.len();
-        if visits.len() < buckets / 4 {
+        let buckets = self.ranker.cells.centres.len();
+        if visits.len() < buckets / 4 || visits.is_sorted_by_key(|visit| visit.bucket) {
             visits.sort_unstable_by_key(|visit| visit.bucket);
             return visits;
         }
@@ -140,14 +167,25 @@ impl Prober<'_> {
         sorted
     }
 
-    /// Pays `visits`, which are sorted by bucket.
+    /// The slack of the centroid's score, unless the bucket is too far for the query by now.
+    #[inline]
+    fn admit(&self, visit: &Visit, bucket: &Bucket, state: &State) -> Option<f32> {
+        let (centres, horizon) = (&self.ranker.cells.centres, state.shortlist.horizon);
+        let slack =
+            centres.slack(state.aim.size, (visit.bucket.into(), visit.score), bucket.radius);
+        let least = visit.floor.max(centres.least_in_ball(visit.score - slack, bucket.radius));
+        (least <= horizon).then_some(slack)
+    }
+
+    /// Pays `visits`, in which those to one bucket stand together.
     fn tour(
         &self,
         corpus: &Corpus,
         visits: &[Visit],
-        states: &mut [(Shortlist, Aim)],
+        states: &mut [State],
         searches: &mut [Search],
     ) -> Result<()> {
+        let (cells, margin) = (self.ranker.cells, Margin::Measured(self.setting.margin));
         let (stops, mut scratch) = (self.stops(visits, states)?, Scratch::new());
         for (position, stop) in stops.iter().enumerate() {
             if position % STOPS_A_PULSE == STOPS_A_PULSE - 1 {
@@ -162,32 +200,28 @@ impl Prober<'_> {
                 if let [visit, next, later, ..] = &visits[at..]
                     && visit.query != next.query
                 {
-                    states[usize::from(next.query)].1.prefetch();
+                    states[usize::from(next.query)].aim.prefetch();
                     prefetch(&states[usize::from(later.query)..][..1]);
                     prefetch(&searches[usize::from(later.query)..][..1]);
                 }
                 let visit = &visits[at];
-                let (shortlist, aim) = &mut states[usize::from(visit.query)];
+                let state = &mut states[usize::from(visit.query)];
                 let search = &mut searches[usize::from(visit.query)];
-                let centroid = (visit.bucket.into(), visit.score);
-                let (least, scorer) = self.cells.bounds(aim, centroid, &stop.bucket, self.margin());
-                if least > shortlist.horizon || !self.is_active(search) {
-                    continue;
-                }
+                let slack = self.admit(visit, &stop.bucket, state);
+                let Some(slack) = slack.filter(|_| self.is_active(search)) else { continue };
+                let State { shortlist, aim, .. } = state;
                 let (run, bound, lines) = (&stop.run, shortlist.bound, lines.min(unfetched));
                 let sieve = Sieve { run, bound, ahead, lines, scratch: &mut scratch };
                 ahead.skip(lines * groups);
                 unfetched = unfetched.saturating_sub(lines * groups);
-                scorer.sift(sieve, |score, row| {
-                    if corpus.is_eligible(row) {
-                        shortlist.rows.push(Scored::new(score, row));
-                    }
+                let centroid = (visit.bucket.into(), visit.score, slack);
+                cells.with_scorer(aim, centroid, &stop.bucket, margin, |scorer| {
+                    scorer.sift(sieve, |score, row| shortlist.offer(corpus, score, row));
                 });
-                if self.cells.layout.has_factors {
+                if cells.layout.has_factors {
                     shortlist.tighten(corpus, search)?;
                 } else {
-                    search.best.examined += run.slots.len() as u64;
-                    shortlist.accept(search);
+                    shortlist.accept(run.slots.len(), search);
                 }
             }
         }
@@ -195,17 +229,14 @@ impl Prober<'_> {
     }
 
     /// What `visits` will read, without the buckets that are already too far for all who want them.
-    fn stops(&self, visits: &[Visit], states: &[(Shortlist, Aim)]) -> Result<Vec<Stop<'_>>> {
-        let (mut stops, mut end) = (Vec::new(), 0);
+    fn stops(&self, visits: &[Visit], states: &[State]) -> Result<Vec<Stop<'_>>> {
+        let (mut stops, mut end) = (Vec::with_capacity(visits.len().min(1024)), 0);
         for visits in visits.chunk_by(|a, b| a.bucket == b.bucket) {
             end += visits.len();
-            for segment in &self.segments {
+            for segment in &self.ranker.segments {
                 let bucket = segment.get(visits[0].bucket.into())?;
-                let is_near = |visit: &Visit| {
-                    let (shortlist, aim) = &states[usize::from(visit.query)];
-                    let centroid = (visit.bucket.into(), visit.score);
-                    self.cells.bounds(aim, centroid, &bucket, self.margin()).0 <= shortlist.horizon
-                };
+                let is_near =
+                    |it: &Visit| self.admit(it, &bucket, &states[usize::from(it.query)]).is_some();
                 if bucket.start < bucket.end && visits.iter().any(is_near) {
                     for run in segment.runs(bucket.slots()) {
                         stops.push(Stop { bucket, run: run?, visits: end - visits.len()..end });

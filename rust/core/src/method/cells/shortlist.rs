@@ -48,6 +48,13 @@ impl Shortlist {
         self.bound = self.reach * self.horizon;
     }
 
+    #[inline(always)]
+    pub fn offer(&mut self, corpus: &Corpus, score: f32, row: u32) {
+        if corpus.is_eligible(row) {
+            self.rows.push(Scored::new(score, row));
+        }
+    }
+
     /// Verifies the most promising rows if enough have gathered.
     #[inline]
     pub fn tighten(&mut self, corpus: &Corpus, search: &mut Search) -> Result<()> {
@@ -55,7 +62,13 @@ impl Shortlist {
         if self.rows.len() < self.due.max(2 * wanted).min(MOST) {
             return Ok(());
         }
-        if self.rows.len() >= MOST {
+        self.verify_best(corpus, search)
+    }
+
+    /// Verifies as many of the most promising rows as the search wants, to lower the bound.
+    pub fn verify_best(&mut self, corpus: &Corpus, search: &mut Search) -> Result<()> {
+        let wanted = search.best.limit();
+        if self.rows.len() <= wanted || self.rows.len() >= MOST {
             return self.finish(corpus, search);
         }
         self.rows.select_nth_unstable(wanted);
@@ -84,8 +97,9 @@ impl Shortlist {
         Ok(())
     }
 
-    /// Takes the scores for what they are with bit codes: true distances.
-    pub fn accept(&mut self, search: &mut Search) {
+    /// Takes the scores of so many `slots` for what they are with bit codes: true distances.
+    pub fn accept(&mut self, slots: usize, search: &mut Search) {
+        search.best.examined += slots as u64;
         for row in self.rows.drain(..) {
             if f64::from(row.score()) <= search.best.bound() {
                 search.best.push(Hit { distance: row.score().into(), row: row.number() });

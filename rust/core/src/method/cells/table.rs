@@ -8,6 +8,7 @@ use crate::simd::{self, Nibbles, truncate};
 
 /// What each four bits of a code count for. The entries that a code selects, summed, times `step`
 /// and plus `offset`, are the code's value for the query.
+#[derive(Default)]
 pub struct Table {
     pub nibbles: Vec<Nibbles>,
     pub step: f32,

@@ -72,7 +72,7 @@ impl Cells {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        let (layout, count) = (self.layout, self.centroids.len());
+        let (layout, count) = (self.layout, self.centres.len());
         let members = self.assign(&writer.snapshot(), rows, workers)?;
         let total = members.len() + older.iter().map(|old| old.rows as usize).sum::<usize>();
         let mut directory = writer.state.new_column(BUCKET_BYTES);
@@ -117,7 +117,7 @@ impl Cells {
         let (items, rows) = (snapshot.items(), snapshot.live_rows(rows)?);
         let buckets = workers.map("assigning", rows.chunks(4 * TILE), |rows| {
             let points = items.with_all(rows.iter().copied(), |items| self.space.points(items))?;
-            Ok(self.centroids.nearest(&points))
+            Ok(self.centres.centroids.nearest(&points))
         })?;
         let mut members: Vec<_> = buckets.into_iter().flatten().zip(rows).collect();
         members.sort_unstable_by_key(|&(bucket, row)| u64::from(bucket) << 32 | u64::from(row));
@@ -164,11 +164,11 @@ impl Cells {
         let (dim, bits) = (self.space.dim(), 8 * self.layout.code_bytes);
         let mut residuals = self.space.points(items);
         for (residual, &(bucket, _)) in residuals.chunks_exact_mut(dim).zip(members) {
-            let centroid = self.centroids.get(bucket as usize);
+            let centroid = self.centres.centroids.get(bucket as usize);
             residual.iter_mut().zip(centroid).for_each(|(value, centre)| *value -= centre);
         }
         let rotated = self.rotation.as_ref().map(|rotation| {
-            let centroids = || rotation.of_points(self.centroids.values());
+            let centroids = || rotation.of_points(self.centres.centroids.values());
             (rotation.of_points(&residuals), self.rotated_centroids.get_or_init(centroids))
         });
         let projected = self.axes.as_ref().map(|axes| (axes, axes.of_residuals(&residuals)));
@@ -178,7 +178,8 @@ impl Cells {
             filled.radius = filled.radius.max(squared.sqrt() as f32);
             if let Some((images, centroids)) = &rotated {
                 let image = &images[at * bits..][..bits];
-                let centroid = &centroids[bucket as usize * bits..][..bits];
+                let centroid = Some(&centroids[bucket as usize * bits..][..bits])
+                    .filter(|_| !self.centres.is_origin(bucket as usize));
                 simd::vectorised(
                     #[inline(always)]
                     || self.sketch(squared, image, centroid, filled),
@@ -189,7 +190,7 @@ impl Cells {
             }
             filled.slots.extend(row.to_le_bytes());
             if let Some((axes, images)) = &projected {
-                let centroid = axes.of_centroid(&self.centroids, bucket as usize);
+                let centroid = axes.of_centroid(&self.centres.centroids, bucket as usize);
                 let centroid = Some(centroid).filter(|_| self.metric != Metric::Dot);
                 let image = &images[at * axes.len()..][..axes.len()];
                 axes.encode(squared, image, centroid, &mut filled.shadows);
@@ -199,9 +200,10 @@ impl Cells {
     }
 
     /// Appends the code and the factors for a residual with this squared norm and this `image`,
-    /// whose centroid has the image `centroid`. The module's comment says what they are.
+    /// whose centroid has the image `centroid` unless it is the origin. The module's comment says
+    /// what they are.
     #[inline(always)]
-    fn sketch(&self, squared: f64, image: &[f32], centroid: &[f32], filled: &mut Filled) {
+    fn sketch(&self, squared: f64, image: &[f32], centroid: Option<&[f32]>, filled: &mut Filled) {
         let signs =
             |values: &[f32; 8]| (0..8).map(|at| u8::from(values[at] > 0.0) << (7 - at)).sum();
         filled.slots.extend(image.as_chunks().0.iter().map::<u8, _>(signs));
@@ -212,7 +214,7 @@ impl Cells {
             let sum = signed(image);
             slope = 2.0 * squared / sum;
             if self.metric != Metric::Dot {
-                constant = squared + slope * signed(centroid);
+                constant = squared + slope * centroid.map_or(0.0, signed);
             }
             let cosine_squared = sum * sum / (squared * image.len() as f64);
             filled.sine = filled.sine.max((1.0 - cosine_squared).max(0.0).sqrt() as f32);

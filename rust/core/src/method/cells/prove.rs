@@ -1,0 +1,248 @@
+//! Answers queries with a proof. Geometry excludes buckets for certain. Rows are then excluded by
+//! their sketches, with the probability that was asked, or for certain by their shadows.
+//!
+//! A query reads its nearest buckets first, to get a bound. Then each other bucket is read once for
+//! all queries of the batch that cannot exclude it.
+
+use super::Cells;
+use super::aim::{Aim, Margin};
+use super::centres::{ROUNDING, Size};
+use super::layout::{Bucket, Buckets};
+use super::panels::Vector;
+use super::scorer::{Scratch, Sieve};
+use super::shadows::Bounder;
+use super::shortlist::Shortlist;
+use crate::cluster::Centroids;
+use crate::error::corrupt;
+use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
+use crate::metric::{exact_sum, squared_norm};
+use crate::ranking::{Scored, least};
+use crate::simd::Lines;
+use crate::{Metric, Result};
+
+/// So many of the nearest buckets are read before the others.
+const FIRST: usize = 12;
+/// How often a query looks at whether its bounds bite.
+const CHECKS: usize = 24;
+/// Cache lines of sketches that are on their way from memory while others are scored.
+const AHEAD: usize = 32;
+
+pub struct Prover<'s> {
+    pub cells: &'s Cells,
+    pub segments: Vec<Buckets<'s>>,
+    pub goal: Goal,
+    /// That of the sketches. Without one, shadows are read instead.
+    pub margin: Option<Margin>,
+    /// A search that would verify more rows than this is left to the scan.
+    pub budget: u64,
+}
+
+/// What one query sees of the centroids.
+struct Sight {
+    aim: Aim,
+    /// Infinite for the buckets that have been read.
+    scores: Vec<f32>,
+    /// The nearest centroid, with the most that it can score, and the scores that it gives the others.
+    nearest: Scored,
+    anchor: (Vec<f32>, Size),
+    /// The point on the axes, as it is and rounded.
+    image: Option<(Vec<f32>, Vector)>,
+    shortlist: Shortlist,
+    /// The rows verified for the nearest buckets.
+    spent: u64,
+    is_hopeless: bool,
+}
+
+/// A bucket's part in one segment, as it is read for one query after the other.
+struct Stop<'a> {
+    segment: &'a Buckets<'a>,
+    number: usize,
+    bucket: Bucket,
+    /// Whether an earlier query has read it.
+    is_cached: bool,
+}
+
+impl<'a> Stop<'a> {
+    fn new(segment: &'a Buckets<'a>, number: usize) -> Result<Self> {
+        Ok(Self { segment, number, bucket: segment.get(number)?, is_cached: false })
+    }
+}
+
+impl Searcher for Prover<'_> {
+    fn batch_size(&self) -> usize {
+        if self.margin.is_some() { 128 } else { 64 }
+    }
+
+    fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
+        let (mut sights, mut scratch) = (Vec::with_capacity(searches.len()), Scratch::new());
+        let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
+        self.cells.aim(&queries, self.margin, |aim, scores| {
+            let search = &mut searches[sights.len()];
+            sights.push(self.begin(corpus, (aim, scores), search, &mut scratch)?);
+            Ok(())
+        })?;
+        let count = self.cells.centres.len();
+        for number in 0..count {
+            for segment in &self.segments {
+                let mut stop = Stop::new(segment, number)?;
+                for (sight, search) in sights.iter_mut().zip(&mut *searches) {
+                    self.visit(corpus, &mut stop, sight, search, &mut scratch)?;
+                }
+            }
+            if (number + 1).is_multiple_of(count.div_ceil(CHECKS)) {
+                (searches[0].pulse)()?;
+                for (sight, search) in sights.iter_mut().zip(&*searches) {
+                    // The buckets' numbers are arbitrary, so those read so far are a sample.
+                    let wanted =
+                        search.best.examined - sight.spent + sight.shortlist.rows.len() as u64;
+                    let share = ((number + 1) as f64 / count as f64).sqrt();
+                    sight.is_hopeless |= wanted as f64 > share * self.budget as f64;
+                }
+            }
+        }
+        let is_exact = self.margin.is_none() || !self.cells.layout.has_factors;
+        for (sight, search) in sights.iter_mut().zip(searches).filter(|(it, _)| !it.is_hopeless) {
+            sight.shortlist.finish(corpus, search)?;
+            search.guarantee = Some(if is_exact { Guarantee::Exact } else { Guarantee::Proven });
+        }
+        Ok(())
+    }
+}
+
+impl Prover<'_> {
+    /// Reads the nearest buckets of one query.
+    fn begin(
+        &self,
+        corpus: &Corpus,
+        (aim, scores): (Aim, &[f32]),
+        search: &mut Search,
+        scratch: &mut Scratch,
+    ) -> Result<Sight> {
+        let Cells { centres, axes, .. } = self.cells;
+        let mut first = least(scores, FIRST.min(centres.len()));
+        first.retain(|it| (it.number() as usize) < centres.len());
+        let nearest = first.first().ok_or_else(|| corrupt!("a row or a centroid is not finite"))?;
+        let (number, score) = (nearest.number() as usize, nearest.score());
+        let axes = axes.as_ref().filter(|_| self.margin.is_none());
+        let image = axes.map(|axes| axes.of_point(&aim.point));
+        let mut sight = Sight {
+            scores: scores.to_vec(),
+            nearest: Scored::new(
+                score + centres.slack(aim.size, (number, score), 0.0),
+                number as u32,
+            ),
+            anchor: self.cells.scores(centres.centroids.get(number)),
+            image: image.map(|image| (image.clone(), Vector::new(&image))),
+            shortlist: Shortlist::new(search, self.goal, aim.ruler, 1.0),
+            aim,
+            spent: 0,
+            is_hopeless: false,
+        };
+        for number in first.iter().map(|it| it.number() as usize) {
+            for segment in &self.segments {
+                self.visit(corpus, &mut Stop::new(segment, number)?, &mut sight, search, scratch)?;
+            }
+            sight.scores[number] = f32::INFINITY;
+        }
+        sight.shortlist.finish(corpus, search)?;
+        sight.spent = search.best.examined;
+        Ok(sight)
+    }
+
+    /// Lists the rows of a bucket that the bounds do not exclude.
+    #[inline]
+    fn visit(
+        &self,
+        corpus: &Corpus,
+        stop: &mut Stop,
+        sight: &mut Sight,
+        search: &mut Search,
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        let Stop { segment, number, bucket, is_cached } = *stop;
+        let score = sight.scores[number];
+        let is_wanted = score < f32::INFINITY && !sight.is_hopeless && search.wants_more();
+        if !is_wanted || bucket.slots().is_empty() {
+            return Ok(());
+        }
+        let slack = self.cells.centres.slack(sight.aim.size, (number, score), bucket.radius);
+        let floor = self.floor(sight, number, &bucket, slack);
+        if floor > sight.shortlist.horizon {
+            return Ok(());
+        }
+        stop.is_cached = true;
+        let Sight { aim, shortlist, image, .. } = sight;
+        let (bound, centroid) = (shortlist.bound, (number, score, slack));
+        let mut list = |score, row| shortlist.offer(corpus, score, row);
+        if let Some(margin) = self.margin {
+            self.cells.with_scorer(aim, centroid, &bucket, margin, |scorer| {
+                let lines = if is_cached { 0 } else { scorer.layout.group_bytes().div_ceil(64) };
+                segment.runs(bucket.slots()).try_for_each(|run| {
+                    let run = &run?;
+                    let mut ahead = Lines::of(run.groups);
+                    ahead.prefetch(if is_cached { 0 } else { AHEAD });
+                    scorer.sift(Sieve { run, bound, ahead, lines, scratch }, &mut list);
+                    Result::Ok(())
+                })
+            })?;
+        } else if let Some(bounder) = self.bounder(aim, image.as_ref(), centroid, &bucket) {
+            for run in segment.shadow_runs(bucket.slots()) {
+                bounder.sift(&run?, bound, &mut list);
+            }
+        } else {
+            segment.each_row(number, |_, row| list(floor, row))?;
+        }
+        if self.cells.layout.has_factors {
+            return shortlist.tighten(corpus, search);
+        }
+        shortlist.accept(bucket.slots().len(), search);
+        Ok(())
+    }
+
+    /// The least score in a bucket whose centroid's score is known to within `slack`.
+    #[inline]
+    fn floor(&self, sight: &Sight, number: usize, bucket: &Bucket, slack: f32) -> f32 {
+        let (centres, base) = (&self.cells.centres, sight.scores[number] - slack);
+        let in_ball = centres.least_in_ball(base, bucket.radius);
+        if self.cells.metric == Metric::Dot {
+            return in_ball;
+        }
+        // The bucket also lies on its own side of the bisector between its centroid and the nearest
+        // one, up to the rounding with which its rows were assigned.
+        let (anchor, size) = &sight.anchor;
+        let mut extent = sight.aim.size.norm + centres.norms[number] + size.norm + bucket.radius;
+        if centres.is_tight(number) {
+            extent = extent.min(Centroids::EXTENT * bucket.radius);
+        }
+        let rounding = (self.cells.space.dim() + 64) as f32 * f32::EPSILON * extent * extent;
+        let lead = (base - sight.nearest.score() - rounding).max(0.0);
+        let squared = anchor[number] + centres.slack(*size, (number, anchor[number]), 0.0);
+        in_ball.max(lead * (lead / (4.0 * squared + 1e-36))) - slack
+    }
+
+    fn bounder<'a>(
+        &self,
+        aim: &Aim,
+        image: Option<&'a (Vec<f32>, Vector)>,
+        (number, score, slack): (usize, f32, f32),
+        bucket: &Bucket,
+    ) -> Option<Bounder<'a>> {
+        let (axes, (exact, image)) = self.cells.axes.as_ref().zip(image)?;
+        // The squared length of `v`, and that of its image.
+        let (whole, on_axes) = if self.cells.metric == Metric::Dot {
+            (1.0 + ROUNDING, squared_norm(exact) as f32)
+        } else {
+            let centroid = axes.of_centroid(&self.cells.centres.centroids, number);
+            (score + slack, exact_sum(exact, centroid, |a, b| (a - b) * (a - b)) as f32)
+        };
+        let drift = axes.drift();
+        let summing = ROUNDING * (aim.size.norm + self.cells.centres.norms[number]);
+        let moved = 4.0 * drift * whole.max(0.0).sqrt() + 2.5 * image.error + summing;
+        Some(Bounder {
+            image,
+            base: score - 2.0 * slack - bucket.radius * moved,
+            along: 0.51 * (axes.len() as f32 * on_axes).sqrt(),
+            across: (whole * (1.0 + 2.0 * drift) + slack - on_axes).max(0.0).sqrt(),
+        })
+    }
+}
