@@ -11,7 +11,7 @@ use bytemuck::cast_slice;
 use pulp::Simd;
 
 use super::Kernel;
-use crate::simd::{TINY, truncate};
+use crate::simd::{TINY, mul_add, truncate};
 
 const BEYOND: f64 = f64::INFINITY;
 /// More than a term of an `f32` sum can gain from underflow and from [`TINY`], beyond its rounding.
@@ -59,7 +59,7 @@ macro_rules! fold {
 fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
     let tiny = simd.splat_f32s(TINY);
     simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| {
-        simd.mul_add_e_f32s(simd.add_f32s(x, tiny), simd.add_f32s(y, tiny), sum)
+        mul_add(simd, simd.add_f32s(x, tiny), simd.add_f32s(y, tiny), sum)
     }))
 }
 
@@ -90,7 +90,7 @@ impl Kernel for L2<'_> {
         let row = cast_slice(row);
         let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
             let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
-            simd.mul_add_e_f32s(difference, difference, sum)
+            mul_add(simd, difference, difference, sum)
         });
         if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
             return BEYOND;

@@ -1,6 +1,8 @@
 //! The one place where an instruction set is chosen, and the few intrinsics that `pulp` lacks.
 
 mod lanes;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod narrow;
 mod prefetch;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -9,9 +11,39 @@ use std::sync::LazyLock;
 
 pub use lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip, WithLanes, byte_of, ones};
 pub use prefetch::{Lines, prefetch};
-use pulp::{Arch, WithSimd};
+use pulp::{Simd, WithSimd};
 
-static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
+#[derive(Clone, Copy)]
+pub enum Arch {
+    Portable,
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Narrow(narrow::Narrow),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+}
+
+/// The instruction sets of this processor with the bits of their vectors, the narrowest first.
+fn available() -> impl Iterator<Item = (u32, Arch)> {
+    let all = [
+        (0, Some(Arch::Portable)),
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        (128, narrow::Narrow::try_new().map(Arch::Narrow)),
+        #[cfg(target_arch = "x86_64")]
+        (256, pulp::x86::V3::try_new().map(Arch::Avx2)),
+        #[cfg(target_arch = "x86_64")]
+        (512, pulp::x86::V4::try_new().map(Arch::Avx512)),
+    ];
+    all.into_iter().filter_map(|(bits, arch)| Some((bits, arch?)))
+}
+
+/// The variable lets tests and benchmarks run the kernels of other processors.
+static BEST: LazyLock<Arch> = LazyLock::new(|| {
+    let most = std::env::var("NEARHASH_TEST_VECTOR_BITS").ok().and_then(|bits| bits.parse().ok());
+    let allowed = available().filter(|&(bits, _)| most.is_none_or(|most| bits <= most));
+    allowed.last().map_or(Arch::Portable, |(_, arch)| arch)
+});
 
 /// The widest instruction set of this processor.
 #[inline(always)]
@@ -33,7 +65,15 @@ pub fn vectorised<T>(op: impl FnOnce() -> T) -> T {
 /// Runs `op` with the vector types of [`arch`].
 #[inline(always)]
 pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
-    arch().dispatch(op)
+    match arch() {
+        Arch::Portable => Simd::vectorize(pulp::Scalar, op),
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        Arch::Narrow(simd) => Simd::vectorize(simd.floats, op),
+        #[cfg(target_arch = "x86_64")]
+        Arch::Avx2(simd) => Simd::vectorize(simd, op),
+        #[cfg(target_arch = "x86_64")]
+        Arch::Avx512(simd) => Simd::vectorize(simd, op),
+    }
 }
 
 /// Runs `op` with the integer kernels of [`arch`].
@@ -41,16 +81,32 @@ pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
 pub fn dispatch_lanes<Op: WithLanes>(op: Op) -> Op::Output {
     match arch() {
         #[cfg(target_arch = "x86_64")]
-        Arch::V4(lanes) => lanes.vectorize(
+        Arch::Avx512(lanes) => lanes.vectorize(
             #[inline(always)]
             || op.run(lanes),
         ),
         #[cfg(target_arch = "x86_64")]
-        Arch::V3(lanes) => lanes.vectorize(
+        Arch::Avx2(lanes) => lanes.vectorize(
             #[inline(always)]
             || op.run(lanes),
         ),
-        _ => op.run(lanes::Portable),
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        Arch::Narrow(lanes) => fearless_simd::Simd::vectorize(
+            lanes.integers,
+            #[inline(always)]
+            || op.run(lanes),
+        ),
+        Arch::Portable => op.run(lanes::Portable),
+    }
+}
+
+/// `a · b + c`, rounded once or twice. SSE has no fused form, and `pulp` would imitate it.
+#[inline(always)]
+pub fn mul_add<S: Simd>(simd: S, a: S::f32s, b: S::f32s, c: S::f32s) -> S::f32s {
+    if S::F32_LANES > 4 {
+        simd.mul_add_e_f32s(a, b, c)
+    } else {
+        simd.add_f32s(simd.mul_f32s(a, b), c)
     }
 }
 
@@ -80,10 +136,7 @@ thread_local! {
 /// The results of `run` under each instruction set of this processor, the portable one first.
 #[cfg(test)]
 pub fn on_every_arch<T>(run: impl Fn() -> T) -> Vec<T> {
-    let mut arches = vec![Arch::Scalar, *BEST];
-    #[cfg(target_arch = "x86_64")]
-    arches.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    let results = arches.into_iter().map(|arch| {
+    let results = available().map(|(_, arch)| {
         FORCED.set(Some(arch));
         let result = run();
         FORCED.set(None);

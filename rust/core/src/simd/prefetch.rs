@@ -38,6 +38,11 @@ impl Lines {
             unsafe {
                 std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0);
             }
+            #[cfg(target_arch = "aarch64")]
+            // SAFETY: a prefetch cannot fault, and changes no register.
+            unsafe {
+                std::arch::asm!("prfm pldl1keep, [{}]", in(reg) self.0, options(nostack, readonly, preserves_flags));
+            }
             self.skip(1);
         }
     }

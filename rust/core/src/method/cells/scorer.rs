@@ -57,8 +57,8 @@ impl Scorer<'_> {
         if self.layout.has_factors {
             let [constants, slopes]: [[f32; LANES]; 2] = bytemuck::cast([words[0], words[1]]);
             for lane in 0..LANES {
-                let value = scores[lane].mul_add(*step, offset + self.margin);
-                scores[lane] = value.mul_add(-slopes[lane], self.base + constants[lane]);
+                let value = scores[lane] * step + (offset + self.margin);
+                scores[lane] = self.base + constants[lane] - slopes[lane] * value;
             }
         }
         scores

@@ -1,0 +1,95 @@
+//! [`Lanes`] for vectors of 128 bits, written once for NEON and SSE.
+//!
+//! A lookup sums its even and its odd bytes apart, as in `x86.rs`.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x4, i8x16, i16x8, i32x4, u8x16, u16x8};
+
+use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip};
+
+/// The instruction set as `pulp` names it for floats, and as `fearless_simd` does for shuffles.
+#[derive(Clone, Copy)]
+pub struct Narrow {
+    pub floats: Floats,
+    pub integers: Integers,
+}
+
+#[cfg(target_arch = "aarch64")]
+use {fearless_simd::Neon as Integers, pulp::aarch64::Neon as Floats};
+#[cfg(target_arch = "x86_64")]
+use {fearless_simd::Sse4_2 as Integers, pulp::x86::V2 as Floats};
+
+impl Narrow {
+    pub fn try_new() -> Option<Self> {
+        #[cfg(target_arch = "x86_64")]
+        let integers = fearless_simd::Level::new().as_sse4_2()?;
+        #[cfg(target_arch = "aarch64")]
+        let integers = fearless_simd::Level::new().as_neon()?;
+        Some(Self { floats: Floats::try_new()?, integers })
+    }
+}
+
+impl Lanes for Narrow {
+    #[inline(always)]
+    fn look_up<const RUN: usize>(self, codes: &[Codes], tables: &[Nibbles]) -> [u16; LANES] {
+        let simd = self.integers;
+        let [mut both, mut odd] = [u16x8::splat(simd, 0); 2];
+        for (codes, tables) in codes.chunks(RUN).zip(tables.chunks(RUN)) {
+            let mut entries = [u8x16::splat(simd, 0); 4];
+            for (codes, tables) in codes.iter().zip(tables) {
+                for (at, bytes) in codes.as_chunks::<LANES>().0.iter().enumerate() {
+                    let bytes = u8x16::simd_from(simd, *bytes);
+                    let shifted: u8x16<_> = (bytes.bitcast::<u16x8<_>>() >> 4).bitcast();
+                    let low = u8x16::simd_from(simd, tables.low[at]);
+                    let high = u8x16::simd_from(simd, tables.high[at]);
+                    entries[at] += low.swizzle_dyn_within_blocks(bytes & 15)
+                        + high.swizzle_dyn_within_blocks(shifted & 15);
+                }
+            }
+            for entries in entries {
+                let words: u16x8<_> = entries.bitcast();
+                both += words;
+                odd += words >> 8;
+            }
+        }
+        bytemuck::cast::<[[u16; 8]; 2], _>([(both - (odd << 8)).into(), odd.into()])
+    }
+
+    #[inline(always)]
+    fn at_most(self, values: [f32; LANES], bound: f32) -> u16 {
+        let mut mask = 0;
+        for (at, four) in values.as_chunks::<4>().0.iter().enumerate() {
+            mask |= f32x4::simd_from(self.integers, *four).simd_le(bound).to_bitmask() << (4 * at);
+        }
+        mask as u16
+    }
+
+    #[inline(always)]
+    fn multiply<const N: usize>(
+        self,
+        panel: &[Strip],
+        vectors: [&[Eight]; N],
+    ) -> [[i32; LANES]; N] {
+        let (simd, mut out) = (self.integers, [[[0; 4]; 4]; N]);
+        // Eight rows at a time leave SSE enough registers for four vectors.
+        for half in 0..2 {
+            let mut sums = [[i32x4::splat(simd, 0); 2]; N];
+            for (at, strip) in panel.iter().enumerate() {
+                for (pair, rows) in strip.iter().enumerate() {
+                    let rows = bytemuck::cast_ref::<_, [[i8; 16]; 2]>(rows)[half];
+                    let (low, high) = simd.widen_i8x16(i8x16::simd_from(simd, rows));
+                    for (sums, vector) in sums.iter_mut().zip(vectors) {
+                        let pair: i32 = bytemuck::cast(vector[at][pair]);
+                        let pair: i16x8<_> = i32x4::splat(simd, pair).bitcast();
+                        sums[0] += simd.pairwise_dot_product_i16x8(low, pair);
+                        sums[1] += simd.pairwise_dot_product_i16x8(high, pair);
+                    }
+                }
+            }
+            for (out, [low, high]) in out.iter_mut().zip(sums) {
+                (out[2 * half], out[2 * half + 1]) = (low.into(), high.into());
+            }
+        }
+        out.map(bytemuck::cast)
+    }
+}
