@@ -237,6 +237,11 @@ class Index:
         With `"measured"`, it is enough that the mean recall is that high for each kind of query
         that the index calibrates on. `among` limits the answer to the given keys.
         """
+        is_plain = among is None and isinstance(guarantee, str) and guarantee == "measured"
+        if is_plain and (core := self._handle) is not None:
+            asked = self._settings.recall if recall is None else recall
+            if (answer := core.search_one(queries, k, asked)) is not None:
+                return Neighbors(*answer)
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
         goal = (min(_arguments.integer("k", k), 2**32), None, None)
         effort = _MEASURED if guarantee == "measured" and among is None else _PROVEN

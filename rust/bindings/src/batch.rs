@@ -1,7 +1,7 @@
-//! Borrows a batch of items from Python, without a copy.
+//! Borrows items from Python, without a copy.
 
-use nearhash_core::Items;
-use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray2};
+use nearhash_core::{Items, Metric};
+use numpy::{Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::sets::Sets;
@@ -30,5 +30,35 @@ impl<'py> Batch<'py> {
             Self::Bits(array, dim) => Items::Bits { bytes: array.as_slice()?, dim: *dim },
             Self::Sets(sets) => Items::Sets(&sets.get().0),
         })
+    }
+}
+
+/// A copy of one item that is a plain array already. Copying is quicker than borrowing from NumPy.
+pub enum One {
+    Vector(Vec<f32>),
+    Bits(Vec<u8>),
+}
+
+impl One {
+    /// Longer ones may exceed the largest dimension, which Python checks.
+    const LONGEST: usize = 1 << 17;
+
+    /// There is none for a subclass, such as a masked array, or for an array with gaps.
+    pub fn copy(item: &Bound<PyAny>, metric: Metric) -> Option<Self> {
+        fn values<T: Element>(item: &Bound<PyAny>) -> Option<Vec<T>> {
+            let array = item.cast_exact::<PyArray1<T>>().ok()?;
+            (1..=One::LONGEST).contains(&array.len()).then(|| array.to_vec().ok())?
+        }
+        match metric {
+            Metric::Hamming => values(item).map(Self::Bits),
+            _ => values(item).map(Self::Vector),
+        }
+    }
+
+    pub fn items(&self) -> Items<'_> {
+        match self {
+            Self::Vector(values) => Items::Vectors { values, dim: values.len() },
+            Self::Bits(bytes) => Items::Bits { bytes, dim: 8 * bytes.len() },
+        }
     }
 }

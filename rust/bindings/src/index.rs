@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 
 use nearhash_core::index::{self as core, Options};
-use nearhash_core::{Eligible, Goal, Guarantee, Question, Request};
+use nearhash_core::{Eligible, Error, Goal, Guarantee, Question, Request};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt, PyString};
 
-use crate::batch::Batch;
+use crate::batch::{Batch, One};
 use crate::host::{Host, detached, run};
 use crate::keys;
 
@@ -51,6 +53,9 @@ pub struct Counts {
 /// Keys, distances, offsets, the rows examined for each query, and a byte for each guarantee.
 type Answers<'py> =
     (Bound<'py, PyAny>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray1<i64>>, Vec<u64>, Vec<u8>);
+
+/// Keys, distances, the guarantee, and the rows examined.
+type Neighbors<'py> = (Bound<'py, PyAny>, Bound<'py, PyArray1<f64>>, Bound<'py, PyString>, u64);
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Index {
@@ -166,6 +171,46 @@ impl Index {
             answers.examined,
             answers.guarantees.into_iter().map(|guarantee| guarantee as u8).collect(),
         ))
+    }
+
+    /// [`Self::query`] for the top `k` of one array in the stored form, at a measured recall, without
+    /// the checks in Python, which would take as long as a search. Returns the fields of `Neighbors`,
+    /// or nothing if any argument is not plainly of that kind or is at fault.
+    fn search_one<'py>(
+        &self,
+        query: &Bound<'py, PyAny>,
+        k: &Bound<PyAny>,
+        recall: &Bound<PyAny>,
+    ) -> PyResult<Option<Neighbors<'py>>> {
+        let k = k.cast_exact::<PyInt>().ok().and_then(|k| k.extract::<u32>().ok());
+        let recall = recall.cast_exact::<PyFloat>().ok().map(PyFloatMethods::value);
+        let (Some(k @ 1..), Some(recall @ f64::MIN_POSITIVE..=1.0), Some(one), false) =
+            (k, recall, One::copy(query, self.inner.metric()), self.inner.is_inherited())
+        else {
+            return Ok(None);
+        };
+        let (py, goal) = (query.py(), Goal::Top { k: k as usize });
+        let request = Request { goal, recall, guarantee: Guarantee::Measured, is_scan: false };
+        let answers = run(py, self.threads, None, |workers, host| {
+            let advisor = |it: Question| self.advise(host, &it);
+            match self.inner.query(one.items(), &request, &Eligible::All, workers, &advisor) {
+                Err(Error::Input(_)) => Ok(None),
+                other => other.map(Some),
+            }
+        })?;
+        let Some(answers) = answers else { return Ok(None) };
+        let guarantee = match answers.guarantees[0] {
+            Guarantee::Measured => intern!(py, "measured"),
+            Guarantee::Proven => intern!(py, "proven"),
+            Guarantee::Exact => intern!(py, "exact"),
+        };
+        let distances = PyArray1::from_slice(py, &answers.distances);
+        Ok(Some((
+            keys::to_python(py, answers.keys)?,
+            distances,
+            guarantee.clone(),
+            answers.examined[0],
+        )))
     }
 
     fn is_inherited(&self) -> bool {

@@ -37,6 +37,8 @@ pub fn to_python(py: Python<'_>, keys: Keys) -> PyResult<Bound<'_, PyAny>> {
             .map_err(|_| to_exception(Error::Corrupt("a key is not text".into()))),
     };
     Ok(match keys {
+        // Copying a few is quicker than making an object that owns them.
+        Keys::Ints(ints) if ints.len() <= 256 => PyArray1::from_slice(py, &ints).into_any(),
         Keys::Ints(ints) => ints.into_pyarray(py).into_any(),
         Keys::Strs(strs) => {
             strs.iter().map(decode).collect::<PyResult<Vec<_>>>()?.into_pyarray(py).into_any()

@@ -72,9 +72,12 @@ impl<'a> Items<'a> {
             return Err(input!("row 0 has {received} {unit}, but dim is {expected}"));
         }
         if let Self::Vectors { dim, .. } = *self {
-            workers.map("checking", pieces(0..self.len(), (1 << 20) / dim), |mut rows| {
-                rows.try_for_each(|row| check_vector(metric, row, cast_slice(self.row(row))))
-            })?;
+            let check = |row| check_vector(metric, row, cast_slice(self.row(row)));
+            if self.len() == 1 {
+                return check(0);
+            }
+            let tasks = pieces(0..self.len(), (1 << 20) / dim);
+            workers.map("checking", tasks, |mut rows| rows.try_for_each(check))?;
         }
         Ok(())
     }

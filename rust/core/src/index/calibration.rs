@@ -11,6 +11,10 @@ use crate::{Advisor, Goal, Guarantee, Items, Keys, Metric, Request, Result, Work
 
 /// A query's *copies* are the rows that are far nearer to it than its neighbour of this rank.
 const COPIES_AMONG: usize = 100;
+/// So many queries show whether a proof is cheaper than a scan by a matrix product,
+const TRIAL: usize = 16;
+/// which gets through so many rows in the time that a proof needs for each that it verifies.
+const PRODUCTS_A_ROW: u64 = 24;
 
 /// How the true neighbours of some queries are found.
 #[derive(Clone, Copy)]
@@ -95,9 +99,18 @@ impl Index {
     ) -> Result<Vec<Truth<'q>>> {
         let spare = if survey.copies.is_some() { COPIES_AMONG } else { 0 };
         let goal = Goal::Top { k: survey.neighbours + spare + 1 };
-        let request =
-            Request { goal, recall: survey.recall, guarantee: Guarantee::Proven, is_scan: false };
-        let answers = self.answer(snapshot, queries, &request, Eligible::All, workers, advisor)?;
+        let answer = |queries, is_scan| {
+            let request =
+                Request { goal, recall: survey.recall, guarantee: Guarantee::Proven, is_scan };
+            self.answer(snapshot, queries, &request, Eligible::All, workers, advisor)
+        };
+        let (first, rest) = queries.split_at(queries.len().min(TRIAL));
+        let mut answers = answer(first, false)?;
+        let verified = answers.iter().map(|it| it.examined).sum::<u64>() / TRIAL as u64;
+        let has_products =
+            matches!(self.settings.metric, Metric::L2 | Metric::Cosine | Metric::Dot);
+        let is_scan = has_products && PRODUCTS_A_ROW * verified > snapshot.state().live().into();
+        answers.append(&mut answer(rest, is_scan)?);
         let mut truths = Vec::with_capacity(queries.len());
         for (position, (&query, answer)) in queries.iter().zip(answers).enumerate() {
             let (mut hits, mut left_out) =

@@ -20,7 +20,7 @@ pub struct Clusters {
 
 impl Index {
     pub fn clusters(&self, reach: Reach, workers: Workers, advisor: Advisor) -> Result<Clusters> {
-        self.read(|snapshot| {
+        self.sweep(|snapshot| {
             let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
             let forest = Forest((0..len).map(AtomicU32::new).collect());
             for group in copies.iter() {

@@ -11,7 +11,7 @@ use crate::workers::{Pulse, pieces};
 use crate::{Advisor, Goal, Guarantee, Metric, Request, Result, Workers};
 
 /// Queries that share a scan.
-const GROUP: usize = 128;
+const GROUP: usize = 384;
 /// A shorter scan does not repay starting a thread.
 const BYTES_A_THREAD: usize = 2 << 20;
 

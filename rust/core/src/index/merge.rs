@@ -27,7 +27,7 @@ impl Index {
         if Arc::ptr_eq(&self.env, &other.env) {
             return Err(input!("an index cannot be merged into itself"));
         }
-        other.read(|source| {
+        other.sweep(|source| {
             // The items are about to get new checksums.
             source.verify_rows(workers)?;
             let rows = self.takeable(source, other.dim(source), conflict, workers)?;

@@ -82,6 +82,10 @@ impl Index {
         self.env.is_inherited()
     }
 
+    pub fn metric(&self) -> Metric {
+        self.settings.metric
+    }
+
     fn dim(&self, snapshot: &Snapshot) -> Option<usize> {
         snapshot.state().dim.or(self.settings.dim)
     }

@@ -38,7 +38,7 @@ impl Index {
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Pairs> {
-        self.read(|snapshot| {
+        self.sweep(|snapshot| {
             let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
             let tally = Tally { copies: &copies, most, count: 0.into(), found: Mutex::default() };
             let sizes = copies.iter().map(|group| group.len() as u64);

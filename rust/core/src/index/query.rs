@@ -14,6 +14,9 @@ const MOST_HITS: usize = 1 << 31;
 /// The memory that a hit, and a query, take until they are returned.
 const BYTES_A_HIT: usize = 48;
 const BYTES_A_QUERY: usize = 128;
+/// A batch touches most of the file if it has this many queries, and one for each so many bytes.
+const FEWEST_SWEEPING: usize = 64;
+const BYTES_A_SWEEPING_QUERY: usize = 1 << 20;
 
 fn make_room(hits: usize) -> Result<()> {
     if hits > MOST_HITS {
@@ -35,6 +38,27 @@ pub struct Answers {
     pub guarantees: Vec<Guarantee>,
 }
 
+impl Answers {
+    fn of(snapshot: &Snapshot, answers: &[Answer]) -> Result<Self> {
+        let count = answers.iter().map(|answer| answer.hits.len()).sum();
+        let (mut rows, mut distances) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let mut offsets = Vec::with_capacity(answers.len() + 1);
+        offsets.push(0);
+        for Answer { hits, .. } in answers {
+            rows.extend(hits.iter().map(|hit| hit.row));
+            distances.extend(hits.iter().map(|hit| hit.distance));
+            offsets.push(rows.len() as i64);
+        }
+        Ok(Self {
+            keys: keys_of(snapshot, rows)?,
+            distances,
+            offsets,
+            examined: answers.iter().map(|answer| answer.examined).collect(),
+            guarantees: answers.iter().map(|answer| answer.guarantee).collect(),
+        })
+    }
+}
+
 impl Index {
     /// Answers `queries` from one snapshot.
     pub fn query(
@@ -46,28 +70,20 @@ impl Index {
         advisor: Advisor,
     ) -> Result<Answers> {
         self.read(|snapshot| {
-            queries.check(self.settings.metric, self.dim(snapshot), workers)?;
-            let eligible = match eligible {
-                Eligible::All => Eligible::All,
-                Eligible::Among(keys) => {
-                    keys.check_kind("the keys in among", snapshot.state().key_kind)?;
-                    Eligible::Among(snapshot.rows_of(keys)?)
-                }
-                Eligible::Without(keys) => Eligible::Without(snapshot.rows_of(keys)?),
-            };
-            let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
-            let answers = self.answer(snapshot, &queries, request, eligible, workers, advisor)?;
-            let hits = || answers.iter().flat_map(|answer| &answer.hits);
-            let ends = answers.iter().scan(0, |end, answer| {
-                *end += answer.hits.len() as i64;
-                Some(*end)
-            });
-            Ok(Answers {
-                keys: keys_of(snapshot, hits().map(|hit| hit.row))?,
-                distances: hits().map(|hit| hit.distance).collect(),
-                offsets: std::iter::once(0).chain(ends).collect(),
-                examined: answers.iter().map(|answer| answer.examined).collect(),
-                guarantees: answers.iter().map(|answer| answer.guarantee).collect(),
+            snapshot.watch_disk(|| {
+                queries.check(self.settings.metric, self.dim(snapshot), workers)?;
+                let eligible = match eligible {
+                    Eligible::All => Eligible::All,
+                    Eligible::Among(keys) => {
+                        keys.check_kind("the keys in among", snapshot.state().key_kind)?;
+                        Eligible::Among(snapshot.rows_of(keys)?)
+                    }
+                    Eligible::Without(keys) => Eligible::Without(snapshot.rows_of(keys)?),
+                };
+                let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
+                let answers =
+                    self.answer(snapshot, &queries, request, eligible, workers, advisor)?;
+                Answers::of(snapshot, &answers)
             })
         })
     }
@@ -90,6 +106,9 @@ impl Index {
         let finder = self.finder(snapshot, &corpus, method.as_deref(), request, advisor)?;
         if queries.len() < workers.threads() {
             return finder.answer_few(queries, workers);
+        }
+        if queries.len() >= FEWEST_SWEEPING.max(corpus.bytes() / BYTES_A_SWEEPING_QUERY) {
+            snapshot.begin_sweep();
         }
         let groups = finder.groups(queries, usize::MAX, workers);
         let hits = AtomicUsize::new(0);

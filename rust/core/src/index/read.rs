@@ -58,7 +58,7 @@ impl Index {
 
     /// Every key, in the order in which the items were last written.
     pub fn keys(&self) -> Result<Keys> {
-        self.read(|snapshot| keys_of(snapshot, snapshot.live_rows(0..snapshot.state().len())?))
+        self.sweep(|snapshot| keys_of(snapshot, snapshot.live_rows(0..snapshot.state().len())?))
     }
 
     /// How many of `keys` exist.
@@ -84,10 +84,22 @@ impl Index {
 }
 
 pub(super) fn keys_of(snapshot: &Snapshot, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
-    let mut keys = Keys::empty(snapshot.state().key_kind);
-    if let Some(columns) = snapshot.state().rows {
-        let stored = ValuesReader::new(snapshot, columns.keys);
-        rows.into_iter().try_for_each(|row| keys.push(&stored.get(row)?))?;
+    let Some(columns) = snapshot.state().rows else {
+        return Ok(Keys::empty(snapshot.state().key_kind));
+    };
+    let (stored, rows) = (ValuesReader::new(snapshot, columns.keys), rows.into_iter());
+    let Some(ints) = stored.fixed() else {
+        return rows
+            .map(|row| Ok(stored.get(row)?.to_vec()))
+            .collect::<Result<_>>()
+            .map(Keys::Strs);
+    };
+    // The keys lie far apart, so all are asked for before the first is read.
+    let mut places = Vec::with_capacity(rows.size_hint().0);
+    for row in rows {
+        let place = ints.number::<i64>(row as usize)?;
+        snapshot.announce(bytemuck::bytes_of(place));
+        places.push(place);
     }
-    Ok(keys)
+    Ok(Keys::Ints(places.into_iter().copied().collect()))
 }

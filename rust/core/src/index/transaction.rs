@@ -90,6 +90,14 @@ impl Index {
         result
     }
 
+    /// [`Self::read`] for a call that reads much of the file.
+    pub(super) fn sweep<T>(&self, read: impl FnOnce(&Snapshot) -> Result<T>) -> Result<T> {
+        self.read(|snapshot| {
+            snapshot.begin_sweep();
+            read(snapshot)
+        })
+    }
+
     /// Writes in this thread's transaction, which any error fails as a whole.
     pub(super) fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
         let mut writer = self.take_writer()?;

@@ -17,6 +17,8 @@ const BATCH: usize = 128;
 const IN_FLIGHT: usize = 4096;
 /// Bytes of rows that several searches share while they are in the nearest cache.
 const FIRST_LEVEL_CACHE: usize = 16 << 10;
+/// A scan of more bytes than this is left to the system's read-ahead.
+const SWEEP: usize = 4 << 20;
 
 /// Which of the live items a call may return. `T` lists their rows or their keys.
 pub enum Eligible<T = Vec<u32>> {
@@ -26,6 +28,7 @@ pub enum Eligible<T = Vec<u32>> {
 }
 
 pub struct Corpus<'s> {
+    snapshot: &'s Snapshot<'s>,
     items: ValuesReader<'s>,
     excluded: Cow<'s, Bitset>,
     /// The eligible rows in order, if the caller named them.
@@ -53,7 +56,7 @@ impl<'s> Corpus<'s> {
                 (Cow::Owned(removed.with(&rows)), state.live() as usize - rows.len(), None)
             }
         };
-        Ok(Self { items: snapshot.items(), excluded, among, eligible, rows: state.len() })
+        Ok(Self { snapshot, items: snapshot.items(), excluded, among, eligible, rows: state.len() })
     }
 
     /// [`Self::new`] for live `rows`, which a scan picks out only if they are few.
@@ -107,7 +110,8 @@ impl<'s> Corpus<'s> {
             (search.pulse)()?;
             batch.clear();
             for row in rows.by_ref().take(BATCH) {
-                batch.push((row, self.items.get(row)?));
+                batch
+                    .push((row, self.items.get(row).inspect(|item| self.snapshot.announce(item))?));
             }
             batch.iter().take(ahead).for_each(|(_, item)| fetch(item));
             let listed = batch.iter().enumerate().map(|(position, (_, item))| {
@@ -123,6 +127,9 @@ impl<'s> Corpus<'s> {
     /// serves all searches while it is in the cache.
     pub fn scan(&self, rows: Range<u32>, searches: &mut [Search]) -> Result<()> {
         let range = rows.start as usize..rows.end as usize;
+        if self.among.is_none() && range.len() * self.items.mean_bytes() > SWEEP {
+            self.snapshot.begin_sweep();
+        }
         if let Some(among) = &self.among {
             let among = &among[among.partition_point(|&row| row < rows.start)..];
             for rows in among[..among.partition_point(|&row| row < rows.end)].chunks(BATCH) {

@@ -35,7 +35,12 @@ pub struct Best {
 
 impl Best {
     pub fn new(limit: usize, bound: f64) -> Self {
-        Self { hits: BinaryHeap::new(), limit, bound, examined: 0 }
+        Self {
+            hits: BinaryHeap::with_capacity(if limit <= 256 { limit } else { 0 }),
+            limit,
+            bound,
+            examined: 0,
+        }
     }
 
     /// The distance beyond which a row is of no use.

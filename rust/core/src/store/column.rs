@@ -265,7 +265,8 @@ impl<'s> ColumnReader<'s> {
         numbers.get(position % per_block).ok_or_else(|| self.beyond())
     }
 
-    /// The records of `range` as contiguous runs, each with the position of its first record.
+    /// The records of `range` as contiguous runs, each with the position of its first record. Each
+    /// is announced as it is given out.
     pub fn runs(&self, range: Range<usize>) -> impl Iterator<Item = Result<(usize, &'s [u8])>> {
         let mut start = range.start;
         std::iter::from_fn(move || {
@@ -277,7 +278,7 @@ impl<'s> ColumnReader<'s> {
             start = range.end.min(base + self.per_block);
             let bytes = (first - base) * self.width()..(start - base) * self.width();
             let run = self.block(block).and_then(|all| all.get(bytes).ok_or_else(|| self.beyond()));
-            Some(run.map(|run| (first, run)))
+            Some(run.inspect(|run| self.snapshot.announce(run)).map(|run| (first, run)))
         })
     }
 

@@ -5,6 +5,7 @@
 //! again, that can be waited for with a limit, and that a forked child can break.
 
 use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
@@ -28,6 +29,8 @@ struct Crowd {
     holders: Vec<ThreadId>,
     /// How many threads wait to be alone. Meanwhile no other gets its first pass.
     claims: usize,
+    /// How many passes are for a sweep.
+    sweeps: usize,
     /// Keeps writers away while there are passes for a mapping without LMDB's locks.
     ticket: Option<Ticket>,
 }
@@ -62,7 +65,7 @@ impl Gate {
             return Ok(None);
         }
         crowd.holders.push(holder);
-        Ok(Some(Pass { gate: Arc::clone(self), holder }))
+        Ok(Some(Pass { gate: Arc::clone(self), holder, is_sweep: AtomicBool::new(false) }))
     }
 
     /// The epoch of the mapping, if it is open.
@@ -110,9 +113,23 @@ impl Gate {
 pub struct Pass {
     gate: Arc<Gate>,
     holder: ThreadId,
+    is_sweep: AtomicBool,
 }
 
 impl Pass {
+    pub fn is_sweep(&self) -> bool {
+        self.is_sweep.load(Relaxed)
+    }
+
+    /// Says that much of the file will be read from now until the pass ends. See [`super::paging`].
+    pub fn begin_sweep(&self) {
+        if !self.is_sweep.swap(true, Relaxed) {
+            let mut crowd = self.gate.crowd.lock();
+            crowd.sweeps += 1;
+            self.mapping().set_read_ahead(true);
+        }
+    }
+
     pub fn mapping(&self) -> &Mapping {
         // SAFETY: the mapping does not change while there is a pass.
         let mapping = unsafe { &*self.gate.mapping.get() };
@@ -123,6 +140,12 @@ impl Pass {
 impl Drop for Pass {
     fn drop(&mut self) {
         let mut crowd = self.gate.crowd.lock();
+        if *self.is_sweep.get_mut() {
+            crowd.sweeps -= 1;
+            if crowd.sweeps == 0 {
+                self.mapping().set_read_ahead(false);
+            }
+        }
         if let Some(position) = crowd.holders.iter().position(|&it| it == self.holder) {
             crowd.holders.swap_remove(position);
         }

@@ -3,8 +3,8 @@
 use std::fs::File;
 use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, WouldBlock};
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use heed::types::Bytes;
@@ -14,6 +14,7 @@ use heed::{
 
 use super::directory::{self, READERS};
 use super::pages::Header;
+use super::paging::{self, Temperature};
 use super::state::State;
 use super::ticket::Ticket;
 use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal};
@@ -73,6 +74,9 @@ pub struct Mapping {
     pub file: Arc<File>,
     /// If not, LMDB's locks are not used.
     pub is_writable: bool,
+    pub temperature: Temperature,
+    /// The address of the map, once it has been looked for.
+    start: OnceLock<usize>,
 }
 
 enum Attempt {
@@ -181,7 +185,8 @@ impl Mapping {
             Ok::<_, Error>(CommitOrAbort::<_, ()>::Commit(Databases::from_names(find)?))
         })?;
         let databases = databases.unwrap_commit();
-        Ok(Attempt::Opened(Self { databases, env, epoch: next_epoch(), file, is_writable }))
+        let (epoch, temperature, start) = (next_epoch(), Temperature::unknown(), OnceLock::new());
+        Ok(Attempt::Opened(Self { env, databases, epoch, file, is_writable, temperature, start }))
     }
 
     /// A transaction that does not share ownership of the environment, so that a forked child can
@@ -200,9 +205,34 @@ impl Mapping {
         self.env.info().map_size
     }
 
+    /// Lets the system read around a missing page, or not. It begins with not.
+    pub fn set_read_ahead(&self, is_wanted: bool) {
+        if let Some(start) = self.start.get().copied().or_else(|| self.find_start()) {
+            paging::set_read_ahead(
+                *self.start.get_or_init(|| start)..start + self.size(),
+                is_wanted,
+            );
+        }
+    }
+
+    /// LMDB does not tell where its map is, but each page there begins with its own number.
+    fn find_start(&self) -> Option<usize> {
+        let (txn, page_size) = (self.env.read_txn().ok()?, self.page_size());
+        let value = self.databases.meta.get(&txn, meta::FORMAT).ok()??.as_ptr();
+        let page = value.map_addr(|address| address & !(page_size - 1));
+        // SAFETY: a read transaction's values lie in the map, whose pages are aligned and readable
+        // as a whole, and the transaction keeps this one from changing.
+        let number = unsafe { page.cast::<[u8; size_of::<usize>()]>().read() };
+        page.addr().checked_sub(usize::from_ne_bytes(number).checked_mul(page_size)?)
+    }
+
+    fn page_size(&self) -> usize {
+        self.env.unnamed_database_stat().page_size as usize
+    }
+
     /// The bytes of the map that the newest commit of any process needs.
     pub fn used(&self) -> usize {
-        (self.env.info().last_page_number + 1) * self.env.unnamed_database_stat().page_size as usize
+        (self.env.info().last_page_number + 1) * self.page_size()
     }
 
     /// Maps what is used and, as far as address space allows, `headroom` more. If that fails, LMDB
@@ -216,7 +246,7 @@ impl Mapping {
         let more = available((self.used() + headroom).saturating_sub(size));
         // SAFETY: the caller promises that no transaction is alive.
         unsafe { self.env.resize((size + more).max(self.used()).next_multiple_of(GRAIN))? };
-        self.epoch = next_epoch();
+        (self.epoch, self.start) = (next_epoch(), OnceLock::new());
         Ok(self)
     }
 }
@@ -242,7 +272,7 @@ fn open_env(path: &Path, size: usize, flags: EnvFlags) -> Result<heed::Env<Witho
     // SAFETY: the registry opens each file once a process, and only LMDB changes it. Without LMDB's
     // locks the file is either private, or read under a ticket that keeps writers away. `NO_SYNC`
     // risks no more than a temporary index in a power cut.
-    Ok(unsafe { options.flags(flags).open(path) }?)
+    Ok(unsafe { options.flags(flags | EnvFlags::NO_READ_AHEAD).open(path) }?)
 }
 
 /// As much of `wanted` bytes of address space as leaves the host as much again.

@@ -8,6 +8,7 @@ mod gate;
 mod lookup;
 mod mapping;
 mod pages;
+mod paging;
 mod removed;
 mod seal;
 mod snapshot;

@@ -11,7 +11,7 @@ use heed::{RoTxn, RwTxn, WithoutTls};
 
 use super::gate::Pass;
 use super::mapping::{Database, Databases};
-use super::{Column, Env, State, Values, ValuesReader, meta, seal};
+use super::{Column, Env, State, Values, ValuesReader, meta, paging, seal};
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
@@ -127,6 +127,30 @@ impl<'t> Snapshot<'t> {
         &self.view.state
     }
 
+    /// Says that much of the file will be read. A write always says so.
+    pub fn begin_sweep(&self) {
+        if let Txn::Read(reading) = &self.txn {
+            reading.pass.begin_sweep();
+        }
+    }
+
+    /// Says that `bytes` will soon be read. It costs nothing unless the file is cold.
+    #[inline]
+    pub fn announce(&self, bytes: &[u8]) {
+        if matches!(&self.txn, Txn::Read(it) if it.pass.mapping().temperature.is_cold() && !it.pass.is_sweep())
+        {
+            paging::fetch(bytes);
+        }
+    }
+
+    /// Makes a call that announces what it reads, and learns from it whether the file is cold.
+    pub fn watch_disk<T>(&self, call: impl FnOnce() -> T) -> T {
+        match &self.txn {
+            Txn::Read(reading) => reading.pass.mapping().temperature.watch(call),
+            Txn::Write(_) => call(),
+        }
+    }
+
     pub fn settings(&self) -> Result<&str> {
         self.text(meta::SETTINGS)?.ok_or_else(|| corrupt!("it has no settings"))
     }
@@ -171,7 +195,7 @@ impl<'t> Snapshot<'t> {
 
     fn meta(&self, key: &[u8]) -> Result<Option<&[u8]>> {
         let what = format!("its {}", key.escape_ascii());
-        seal::open(&what, key, self.get(self.databases.meta, key)?)
+        seal::open(&what, key, self.get(self.databases.meta, key)?.inspect(|it| self.announce(it)))
     }
 
     fn text(&self, key: &[u8]) -> Result<Option<&str>> {

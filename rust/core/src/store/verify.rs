@@ -16,6 +16,7 @@ impl<'t> Snapshot<'t> {
         // Even beginning a transaction reads the map.
         Header::read(&env.pass()?.mapping().file)?;
         let reading = Reading::begin(env)?;
+        reading.pass.begin_sweep();
         let file = &reading.pass.mapping().file;
         Header::read(file)?.verify(file, None, workers)?;
         let snapshot = Self::of(reading, &ViewCache::default())?;

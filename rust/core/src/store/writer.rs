@@ -45,6 +45,7 @@ impl Writer {
             // pass lives. The two are stored together and the transaction is dropped first.
             Ok(unsafe { std::mem::transmute::<RwTxn<'_>, RwTxn<'static>>(txn) })
         })?;
+        pass.begin_sweep();
         let (databases, state) = (pass.mapping().databases, State::read(&txn, pass.mapping())?);
         let (txn, rights) = (Owned::new(txn), Owned::new((pass, ticket, turn)));
         Ok(Self { txn, databases, state, freed: 0, rights })
