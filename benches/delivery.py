@@ -34,7 +34,10 @@ def by_k_and_recall(data: Vectors, other: Path | None) -> None:
             rows = [{"k": k} | {str(r): _cell(data, index, k, r) for r in _ASKED} for k in _KS]
             measure.table(f"{data.name}: recall delivered, and queries a second", rows)
             if other is not None:
-                with measure.scratch() as its_path, OtherBuild(other, data, its_path) as theirs:
+                with (
+                    measure.scratch() as its_path,
+                    OtherBuild(data, its_path, folder=other) as theirs,
+                ):
                     _beside(data, index, theirs)
 
 

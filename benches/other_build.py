@@ -1,8 +1,9 @@
-"""Runs another build of nearhash in a process of its own, so that two can take turns in one run."""
+"""Runs nearhash in a process of its own, so that builds or kernels can take turns in one run."""
 
 from __future__ import annotations
 
 import multiprocessing
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,14 +16,18 @@ from corpora import Array, Vectors
 _held: dict[str, Any] = {}
 
 
-def _build(folder: Path, data: Vectors, path: Path) -> None:
-    sys.path.insert(0, str(folder))
+def _build(folder: Path | None, bits: int | None, data: Vectors, path: Path) -> None:
+    if bits is not None:
+        os.environ["NEARHASH_TEST_VECTOR_BITS"] = str(bits)
+    if folder is not None:
+        sys.path.insert(0, str(folder.resolve()))
     import nearhash
 
-    if not Path(nearhash.__file__).is_relative_to(folder):
+    if folder is not None and not Path(nearhash.__file__).is_relative_to(folder.resolve()):
         raise SystemExit(f"{folder} holds no nearhash")
-    with nearhash.create(path, data.metric, seed=1, threads=measure.THREADS) as index:
-        index.add(data.rows)
+    if not any(path.iterdir()):
+        with nearhash.create(path, data.metric, seed=1, threads=measure.THREADS) as index:
+            index.add(data.rows)
     _held.update(index=nearhash.open(path, threads=1), queries=data.queries)
 
 
@@ -30,18 +35,21 @@ def _keys(recall: float) -> list[Array]:
     return [hits.keys for hits in _held["index"].search(_held["queries"], recall=recall)]
 
 
-def _search(recall: float, alone: bool) -> None:
+def _search(recall: float | None, alone: bool) -> None:
     search = _held["index"].search
     for queries in _held["queries"] if alone else [_held["queries"]]:
         search(queries, recall=recall)
 
 
 class OtherBuild:
-    """An index of `data` at `path`, made by the build that is installed in `folder`."""
+    """The index of `data` in the directory `path`, made if that is empty. It is run by the build
+    that is installed in `folder`, or with vectors of at most so many `bits`."""
 
-    def __init__(self, folder: Path, data: Vectors, path: Path) -> None:
+    def __init__(
+        self, data: Vectors, path: Path, *, folder: Path | None = None, bits: int | None = None
+    ) -> None:
         self._process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-        self._process.submit(_build, folder.resolve(), data, path).result()
+        self._process.submit(_build, folder, bits, data, path).result()
 
     def __enter__(self) -> OtherBuild:
         return self
@@ -53,5 +61,5 @@ class OtherBuild:
         """The top 10 of each query."""
         return self._process.submit(_keys, recall).result()
 
-    def search(self, recall: float, *, alone: bool) -> None:
+    def search(self, recall: float | None, *, alone: bool) -> None:
         self._process.submit(_search, recall, alone).result()

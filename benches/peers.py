@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import abc
+import importlib.metadata
+import json
 import math
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,9 +14,12 @@ from typing import Any, ClassVar
 import faiss
 
 import measure
-from corpora import Array, Vectors
+from corpora import CACHE, Array, Vectors
 from measure import THREADS
 from truth import K, faiss_metric, flat_index, unit
+
+#: faiss trains on as many as nearhash does. Its default of 256 would only slow its build.
+_POINTS_A_CENTROID = 64
 
 
 class Peer(abc.ABC):
@@ -40,6 +46,12 @@ class Peer(abc.ABC):
 
     @abc.abstractmethod
     def save(self, path: Path) -> None: ...
+
+    @classmethod
+    def build(cls, data: Vectors, path: Path) -> tuple[Peer, measure.Cost]:
+        with measure.cost() as cost:
+            peer = cls(data, path)
+        return peer, cost
 
     def disk_bytes(self, path: Path) -> int:
         self.save(path / "saved")
@@ -97,7 +109,9 @@ class FaissFastScan(_Faiss):
     def empty(self, data: Vectors) -> Any:
         self.max_effort, dim = _lists(data), data.rows.shape[1]
         recipe = f"IVF{_lists(data)},PQ{dim // 2}x4fs,RFlat"
-        return faiss.index_factory(dim, recipe, faiss_metric(data.metric))
+        index = faiss.index_factory(dim, recipe, faiss_metric(data.metric))
+        faiss.extract_index_ivf(index).cp.max_points_per_centroid = _POINTS_A_CENTROID
+        return index
 
     def tune(self, effort: int, variant: int) -> str:
         faiss.extract_index_ivf(self.index).nprobe = effort
@@ -125,7 +139,9 @@ class FaissBinaryIvf(_Faiss):
 
     def empty(self, data: Vectors) -> Any:
         self.max_effort = _lists(data)
-        return faiss.index_binary_factory(8 * data.rows.shape[1], f"BIVF{_lists(data)}")
+        index = faiss.index_binary_factory(8 * data.rows.shape[1], f"BIVF{_lists(data)}")
+        index.cp.max_points_per_centroid = _POINTS_A_CENTROID
+        return index
 
     def tune(self, effort: int, variant: int) -> str:
         self.index.nprobe = effort
@@ -167,6 +183,73 @@ class Rabitq(Peer):
 
     def save(self, path: Path) -> None:
         self.index.save(path)
+
+
+class SymphonyQg(Peer):
+    name = "SymphonyQG"
+    is_graph = True
+    max_effort = 4096
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import rabitqlib
+
+        if path.is_file():
+            self.index = rabitqlib.SymqgIndex.load(path)
+        else:
+            self.index = rabitqlib.SymqgIndex(data.rows.shape[1], metric=data.metric, seed=1)
+            self.index.add(data.rows, num_threads=THREADS)
+
+    @classmethod
+    def build(cls, data: Vectors, path: Path) -> tuple[Peer, measure.Cost]:
+        """It takes many minutes, so the index and its cost are kept for later runs."""
+        version = importlib.metadata.version("rabitqlib")
+        saved = CACHE / f"symphonyqg-{version}-{zlib.crc32(data.rows):08x}"
+        if (noted := saved.with_name(f"{saved.name}.json")).exists():
+            return cls(data, saved), measure.Cost(**json.loads(noted.read_text()))
+        peer, cost = super().build(data, path)
+        peer.save(saved)
+        noted.write_text(json.dumps(vars(cost)))
+        return peer, cost
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.ef = max(K, effort)
+        return f"ef {self.ef}"
+
+    def search(self, queries: Array) -> Any:
+        return self.index.search(queries, K, self.ef)[0]
+
+    def save(self, path: Path) -> None:
+        self.index.save(path)
+
+
+class Scann(Peer):
+    name = "ScaNN"
+    variants = (50, 30, 100, 200)
+
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import scann
+
+        self.max_effort, is_cosine = _lists(data), data.metric == "cosine"
+        distance = "dot_product" if is_cosine else "squared_l2"
+        builder = scann.scann_ops_pybind.builder(unit(data.metric, data.rows), K, distance)
+        builder.set_n_training_threads(THREADS)
+        spilling = {"soar_lambda": 1.5} if is_cosine else {}
+        builder.tree(self.max_effort, 1, quantize_centroids=True, **spilling)
+        builder.score_ah(2, anisotropic_quantization_threshold=0.2 if is_cosine else math.nan)
+        self.index = builder.reorder(100).build()
+
+    def tune(self, effort: int, variant: int) -> str:
+        self.leaves, self.reordered = effort, variant
+        return f"leaves {effort}, reordered {variant}"
+
+    def search(self, queries: Array) -> Any:
+        if len(queries) == 1:
+            return self.index.search(queries[0], K, self.reordered, self.leaves)[:1]
+        return self.index.search_batched(queries, K, self.reordered, self.leaves)[0]
+
+    def save(self, path: Path) -> None:
+        path.mkdir()
+        self.index.serialize(str(path))
 
 
 class Hnswlib(Peer):
@@ -243,7 +326,9 @@ class Annoy(Peer):
 
 
 ALL: tuple[type[Peer], ...] = (
+    SymphonyQg,
     FaissFastScan,
+    Scann,
     Rabitq,
     Hnswlib,
     FaissBinaryIvf,

@@ -6,14 +6,17 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-#: These take part in the suites on vectors,
-_VECTORS = ("fashion", "sift", "sentences", "orb")
-#: and these only in `delivery`.
-_EMBEDDINGS = ("glosses", "questions", "tokens", "e5-glosses", "e5-questions", "uneven")
-SETS = (*_VECTORS, *_EMBEDDINGS, "source", "graphs")
+#: The sets that take part in only some suites.
+_LIMITED = {
+    **{name: {"delivery", "topk"} for name in ("glosses", "questions", "tokens")},
+    **{name: {"delivery"} for name in ("e5-glosses", "e5-questions", "uneven")},
+}
+SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "graphs")
 SUITES = (
     "delivery",
     "topk",
+    "calls",
+    "kernels",
     "histories",
     "within",
     "seeds",
@@ -46,13 +49,17 @@ def main() -> None:
         "--every-peer", action="store_true", help="run the slow peers on the large sets too"
     )
     peers.add_argument(
-        "--peer", metavar="NAME", help="in topk, only the peers with this in their name"
+        "--peer",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="in topk, only the peers with this in their name; may be repeated",
     )
     parser.add_argument(
         "--chart", type=Path, metavar="FILE", help="draw the latest results of topk for each set"
     )
     parser.add_argument(
-        "--beside", type=Path, metavar="DIR", help="in delivery, time the build installed there too"
+        "--beside", type=Path, metavar="DIR", help="time the build installed there too"
     )
     parser.add_argument("--edges", type=Path, metavar="FILE", help="an edge list, for graphs")
     parser.add_argument(
@@ -69,7 +76,7 @@ def main() -> None:
 
                 spread.against_cynetdiff(arguments.edges, arguments.blow_up)
             continue
-        run(name, suites & {"delivery"} if name in _EMBEDDINGS else suites, arguments)
+        run(name, suites & _LIMITED.get(name, suites), arguments)
     if arguments.chart is not None:
         import chart
 
@@ -78,6 +85,7 @@ def main() -> None:
 
 def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     # Imported here, so that the processes that watch memory start without them.
+    import calls
     import corpora
     import delivery
     import embedding
@@ -90,6 +98,7 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     import scale_out
     import texts
     import topk
+    import vector_widths
 
     if name == "source":
         if "pairs" in suites:
@@ -112,6 +121,10 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
         topk.against_peers(
             data, quick=arguments.quick, every_peer=arguments.every_peer, only=arguments.peer
         )
+    if "calls" in suites and name == "fashion":
+        calls.on_ten_rows(data, arguments.beside)
+    if "kernels" in suites and name in ("fashion", "sift", "orb"):
+        vector_widths.compare(data)
     if "histories" in suites and name == "fashion":
         histories.compare(data)
     if "within" in suites:

@@ -26,7 +26,7 @@ _ASKED = (0.7, 0.8, 0.9, 0.95, 0.98, 0.99)
 #: An exact scan needs a tenth of a second for each query alone, and less in a batch.
 _SCANNED_ALONE, _SCANNED_TOGETHER = 20, 250
 #: The slow peers are run only on sets up to this size, unless all are asked for.
-_SMALL = 100_000
+_SMALL = 60_000
 
 Runs = dict[str, tuple[Callable[[], object], int]]
 
@@ -76,8 +76,7 @@ def _as_asked(data: Vectors, index: nearhash.Index) -> list[tuple[float, float]]
 def _enter(
     kind: type[peers.Peer], data: Vectors, path: Path, recall: float, points: chart.Points
 ) -> Entry | None:
-    with measure.cost() as cost:
-        peer = kind(data, path)
+    peer, cost = kind.build(data, path)
     if kind is peers.FaissFlat:
         return Entry(peer, cost, data.rows.nbytes, path, "", 1)
     tuner = Tuner(peer, data)
@@ -108,13 +107,15 @@ def _race(data: Vectors, path: Path, cost: measure.Cost, entries: list[Entry]) -
         found, found_proven = recalls(data, index), recalls(data, index, guarantee="proven")
 
     def speed(name: str, settings: str, recall: float) -> dict[str, object]:
+        alone = rates.get(f"{name} alone")
         return {
             "library": name,
             "settings": settings,
             "recall": f"{recall:.3f}",
             "batch, /s": rates[name],
-            "one a call, /s": rates.get(f"{name} alone", ""),
+            "one a call, /s": alone or "",
             "lead in a batch": rates["nearhash"] / rates[name],
+            "lead, one a call": rates["nearhash alone"] / alone if alone else "",
         }
 
     def size(cost: measure.Cost, disk_bytes: int) -> dict[str, object]:
@@ -136,7 +137,7 @@ def _race(data: Vectors, path: Path, cost: measure.Cost, entries: list[Entry]) -
     measure.table(f"{data.name}: top 10 at recall 0.95", rows)
 
 
-def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: str | None) -> None:
+def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: list[str]) -> None:
     takes_slow = every_peer or only or (len(data.rows) <= _SMALL and not quick)
     kinds = [
         kind
@@ -144,7 +145,7 @@ def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: str | N
         if data.metric in kind.metrics
         and (takes_slow or not kind.slow)
         and not (quick and kind.is_graph)
-        and (only or "") in kind.name
+        and (not only or any(part in kind.name for part in only))
     ]
     with contextlib.ExitStack() as stack:
         path = stack.enter_context(measure.scratch())
@@ -156,6 +157,8 @@ def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: str | N
         with nearhash.open(path, threads=1) as index:
             points = {"nearhash": _as_asked(data, index)}
             delivered = float(recalls(data, index).mean())
+        if data.name == "sift":
+            opening.from_disk(data, path)
         entries = [
             entry
             for kind in kinds
@@ -166,8 +169,7 @@ def against_peers(data: Vectors, *, quick: bool, every_peer: bool, only: str | N
             )
         ]
         _race(data, path, cost, entries)
-        if only is None:
-            chart.save(data.name, points)
+        chart.save(data.name, points)
         for entry in entries:
             if data.name == "sift" and isinstance(entry.peer, peers.FaissFastScan):
                 opening.against_faiss(data, path, entry.path / "saved")
