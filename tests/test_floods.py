@@ -36,9 +36,10 @@ def test_identical_items_after_others(name, options, rng):
         assert result.keys.tolist() == np.minimum(range(len(items)), others).tolist()
 
 
-def test_nothing_but_one_text():
+@pytest.mark.parametrize("method", ["tables", "covering"])
+def test_nothing_but_one_text(method):
     texts = ["Thank you for your message. I am away until Monday."] * FLOOD
-    with nearhash.create(None, "jaccard", threshold=0.8) as index:
+    with nearhash.create(None, "jaccard", threshold=0.8, method=method) as index:
         index.add(texts)
         assert len(index.search(texts).keys) == 10 * FLOOD
         assert [len(keys) for keys in index.clusters()] == [FLOOD]

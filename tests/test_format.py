@@ -42,6 +42,18 @@ def test_codes_under_int_keys(path, rng):
     )
 
 
+def test_ascending_keys_have_no_entries(path):
+    with nearhash.create(path, "l2") as index:
+        index.add([[0], [1], [2]], [-5, 3, 4])
+        index.add([[3], [4]])
+        index.add([[5], [6]], [3, 99])
+    reader = Reader(path)
+    assert reader.state["ascending"] == 5
+    assert reader.values("keys", "<i8")[:, 0].tolist() == [-5, 3, 4, 5, 6, 3, 99]
+    assert [int.from_bytes(key, "big") - 2**63 for key in reader.db["keys"]] == [3, 99]
+    assert reader.removed() == {1}
+
+
 def test_sets_under_str_keys(path, rng):
     sets, keys = (
         scattered("jaccard", rng, 60, dim=400),

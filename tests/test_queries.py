@@ -184,3 +184,32 @@ def test_empty_indexes_and_batches(name, rng):
             assert [len(hits) for hits in index.search(items)] == [0, 0, 0]
             assert index.search([]).to_dense()[0].shape == (0, 0)
             assert index.remove(index.add(items)) == 3
+
+
+def test_one_plain_array_is_treated_like_any_other_query(rng):
+    """It takes a shorter way into the core."""
+    rows = rng.standard_normal((30, 8)).astype(np.float32)
+    with nearhash.create(None, "cosine") as index:
+        index.add(rows, [f"row {row}" for row in range(30)])
+        expected = index.search(rows[3].tolist(), np.int64(4))
+        spaced, swapped = rows[3].repeat(2)[::2], rows[3].astype(">f4")
+        for query in (rows[3], spaced, swapped, rows[3, ::-1].copy()[::-1]):
+            hits = index.search(query, 4, recall=1)
+            assert (list(hits), hits.guarantee, hits.examined) == (list(expected), "exact", 30)
+        for query, arguments, cause in [
+            (rows[3, :5], {}, "5 coordinates, but dim is 8"),
+            (rows[3] * np.nan, {}, "holds NaN"),
+            (rows[3] * 0, {}, "zero vector"),
+            (np.ma.masked_greater(rows[3], 0), {}, "masked value"),
+            (rows[3], {"k": 0}, "k must be"),
+            (rows[3], {"k": True}, "k must be"),
+            (rows[3], {"recall": 0.0}, "recall must be"),
+            (rows[3], {"recall": float("nan")}, "recall must be"),
+        ]:
+            with pytest.raises(nearhash.InputError, match=cause):
+                index.search(query, **arguments)
+    with pytest.raises(nearhash.StorageError, match="closed"):
+        index.search(rows[3])
+    with nearhash.create(None, "hamming", dim=12) as index:
+        index.add(np.array([[255, 240], [0, 0]], np.uint8))
+        assert list(index.search(np.array([255, 0], np.uint8))) == [(0, 4), (1, 8)]

@@ -123,7 +123,9 @@ impl Index {
             truths.push(Truth { query, hits, left_out });
         }
         let count = truths.iter().map(|it| it.hits.len()).fold(survey.neighbours, usize::min);
-        truths.iter_mut().for_each(|truth| truth.hits.truncate(count));
+        for truth in &mut truths {
+            truth.hits.truncate(count);
+        }
         Ok(truths)
     }
 

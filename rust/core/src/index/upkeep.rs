@@ -92,7 +92,9 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
             (items, keys_of(&snapshot, rows.iter().copied())?)
         };
         writer.drop_values_before(old.items, rows[rows.len() - 1])?;
-        writer.link(&keys, &keys.distinct_order()?, new.items.len() as u32)?;
+        let mut order = keys.distinct_order()?;
+        order.retain(|&position| rows[position] >= writer.state.ascending);
+        writer.link(&keys, &order, new.items.len() as u32)?;
         writer.append_values(&mut new.items, items.iter().map(Vec::as_slice))?;
         writer
             .append_values(&mut new.keys, (0..keys.len()).map(|position| keys.bytes(position)))?;
@@ -100,5 +102,6 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
     writer.drop_values(old.items)?;
     writer.drop_values(old.keys)?;
     writer.state.rows = Some(new);
+    writer.state.ascending = live.partition_point(|&row| row < writer.state.ascending) as u32;
     writer.clear_removed()
 }

@@ -88,14 +88,19 @@ impl Index {
             writer.state.rows = Some(rows);
             writer.state.dim = items.dim();
             writer.state.key_kind = Some(keys.kind());
+            let is_ascending = writer.extend_ascending(keys);
             if let Keys::Ints(keys) = keys {
                 writer.state.largest_key = writer.state.largest_key.max(keys.iter().copied().max());
             }
             for step in pieces(0..count, KEYS_A_STEP) {
                 workers.report("naming", step.start, count)?;
-                let replaced = writer.link(keys, &order[step.clone()], first)?;
-                writer.mark_removed(replaced)?;
-                writer.set_payloads(keys, order[step].iter().copied(), payloads)?;
+                let order = &order[step];
+                if !is_ascending {
+                    let mut replaced = writer.ascending_rows(keys, order)?;
+                    replaced.append(&mut writer.link(keys, order, first)?);
+                    writer.mark_removed(replaced)?;
+                }
+                writer.set_payloads(keys, order.iter().copied(), payloads)?;
             }
             Ok(())
         })

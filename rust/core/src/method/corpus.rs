@@ -146,7 +146,10 @@ impl<'s> Corpus<'s> {
                 (search.pulse)()?;
                 let (first, items) = run?;
                 match &mut screen {
-                    Some(screen) => screen.scan(items, |at| self.eligible_at(first + at), searches),
+                    Some(screen) => {
+                        let last = first + items.len() / column.width() == rows.end as usize;
+                        screen.push((first, items), last, |row| self.eligible_at(row), searches);
+                    }
                     None => self.scan_run(first, items, column.width(), searches),
                 }
             }

@@ -173,6 +173,15 @@ fn bisect(keys: &[u64], holds: impl Fn(u64) -> bool) -> usize {
     start + usize::from(keys.get(start).is_some_and(|&key| !holds(key)))
 }
 
+/// A bucket with very many postings may be a crowd of copies. If so, these are the `positions` that a
+/// query tries first, in the hope of finding the few rows that are `wanted` without reading on.
+pub fn head_of_crowd(positions: &Range<usize>, wanted: usize) -> Option<Range<usize>> {
+    const CROWD: usize = 2048;
+    const SPARE: usize = 256;
+    let len = wanted.saturating_add(SPARE);
+    (positions.len() > CROWD.max(len)).then(|| positions.start..positions.start + len)
+}
+
 /// A mask of the first `bits` bits of a key.
 pub fn leading(bits: u32) -> u64 {
     !u64::MAX.unbounded_shr(bits)

@@ -14,8 +14,8 @@ use crate::{Metric, simd};
 
 /// For fewer searches, the product does not repay packing its operands.
 const FEWEST: usize = 8;
-/// Rows in one product.
-const TILE: usize = 256;
+/// Rows in one product, which packs all the queries anew.
+const TILE: usize = 384;
 
 pub struct Screen {
     metric: Metric,
@@ -25,6 +25,8 @@ pub struct Screen {
     queries: Vec<f32>,
     squares: Vec<f32>,
     products: Vec<f32>,
+    /// The rows that wait for the next product.
+    waiting: Vec<f32>,
 }
 
 /// NaN, which rules nothing out, stands for an extreme norm.
@@ -64,16 +66,37 @@ impl Screen {
             queries: flushed(&vectors.concat()).into(),
             served,
             products: Vec::new(),
+            waiting: Vec::new(),
         })
     }
 
-    /// Measures contiguous `items`. `row` gives the number of each that is eligible, by position.
-    pub fn scan(
+    /// Takes the `items` of the rows from `first` on, which follow those given before. They are
+    /// measured once there are enough, or they are the `last`. `row` says which are eligible.
+    pub fn push(
         &mut self,
-        items: &[u8],
+        (first, items): (usize, &[u8]),
+        last: bool,
         row: impl Fn(usize) -> Option<u32>,
         searches: &mut [Search],
     ) {
+        let (mut waiting, vectors) = (std::mem::take(&mut self.waiting), cast_slice(items));
+        let first = first - waiting.len() / self.dim;
+        // Copying rows repays only if they spare many queries a packing.
+        let wanted = self.dim * self.served.len().min(TILE) * 3 / 4;
+        if waiting.is_empty() && vectors.len() >= wanted {
+            self.scan(items, |at| row(first + at), searches);
+        } else {
+            waiting.extend_from_slice(vectors);
+            if last || waiting.len() >= wanted {
+                self.scan(cast_slice(&waiting), |at| row(first + at), searches);
+                waiting.clear();
+            }
+        }
+        self.waiting = waiting;
+    }
+
+    /// Measures contiguous `items`. `row` gives the number of each that is eligible, by position.
+    fn scan(&mut self, items: &[u8], row: impl Fn(usize) -> Option<u32>, searches: &mut [Search]) {
         let width = 4 * self.dim;
         for (first, tile) in (0..).step_by(TILE).zip(items.chunks(TILE * width)) {
             let vectors: &[f32] = cast_slice(tile);

@@ -4,11 +4,17 @@
 //! An int is stored big-endian with its sign bit flipped, so that counting up appends. A str is `s`
 //! and its UTF-8. LMDB's keys are short, so past 400 bytes the rest is replaced by the whole key's
 //! XXH3-128, big-endian.
+//!
+//! An entry takes more space than a short item. So while int keys arrive in ascending order, as
+//! counted ones do, they get none, and are searched for in the column of keys.
+
+use std::cell::OnceCell;
+use std::cmp::Ordering;
 
 use heed::PutFlags;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Snapshot, Writer, seal};
+use super::{ColumnReader, Snapshot, Writer, seal};
 use crate::error::corrupt;
 use crate::{Keys, Result};
 
@@ -35,6 +41,23 @@ fn decode_row(bytes: &[u8], rows: u32) -> Result<u32> {
     row.ok_or_else(|| corrupt!("a key leads to no row"))
 }
 
+/// The position of `key` among the first `count` of `column`, which ascend.
+fn search(column: &ColumnReader, count: u32, key: i64) -> Result<Option<u32>> {
+    // They rise by at least one a row, and counted keys by just that, which the first try finds.
+    let offset = i128::from(key) - i128::from(*column.number::<i64>(0)?);
+    let (mut low, mut high) = (0, (offset + 1).clamp(0, count.into()) as u32);
+    let mut tried = high.saturating_sub(1);
+    while low < high {
+        match column.number::<i64>(tried as usize)?.cmp(&key) {
+            Ordering::Equal => return Ok(Some(tried)),
+            Ordering::Less => low = tried + 1,
+            Ordering::Greater => high = tried,
+        }
+        tried = low.midpoint(high);
+    }
+    Ok(None)
+}
+
 impl Snapshot<'_> {
     /// The row of each key that exists.
     pub fn rows_of(&self, keys: &Keys) -> Result<Vec<u32>> {
@@ -47,14 +70,32 @@ impl Snapshot<'_> {
         keys: &Keys,
         positions: impl Iterator<Item = usize>,
     ) -> impl Iterator<Item = Result<Option<u32>>> {
-        let mut buffer = Vec::new();
+        let (mut buffer, ascending) = (Vec::new(), self.ascending());
         positions.map(move |position| {
             if self.state().key_kind != Some(keys.kind()) {
                 return Ok(None);
             }
             let found = self.get(self.databases.keys, encode(keys, position, &mut buffer))?;
-            found.map(|row| decode_row(row, self.state().len())).transpose()
+            match found {
+                Some(row) => decode_row(row, self.state().len()).map(Some),
+                None => ascending(keys, position),
+            }
         })
+    }
+
+    /// A function that finds the key at a position among the live rows with ascending keys.
+    fn ascending(&self) -> impl Fn(&Keys, usize) -> Result<Option<u32>> {
+        let (state, column) = (self.state(), OnceCell::new());
+        move |keys, position| {
+            let (Keys::Ints(keys), Some(rows), 1..) = (keys, state.rows, state.ascending) else {
+                return Ok(None);
+            };
+            let column = column.get_or_init(|| ColumnReader::new(self, rows.keys.data));
+            match search(column, state.ascending, keys[position])? {
+                Some(row) if !self.removed()?.contains(row) => Ok(Some(row)),
+                _ => Ok(None),
+            }
+        }
     }
 
     pub fn payload(&self, keys: &Keys, position: usize) -> Result<Option<&[u8]>> {
@@ -65,8 +106,27 @@ impl Snapshot<'_> {
 }
 
 impl Writer {
-    /// Points the key at each position to row `first + position`, and returns the rows that the keys
-    /// had. With `order` ascending by key, new keys fill their pages.
+    /// Counts the last rows among the ascending ones if their `keys` allow it, and returns whether
+    /// they do. If not, they must be linked. The state's largest key must be that before them.
+    pub fn extend_ascending(&mut self, keys: &Keys) -> bool {
+        let (Keys::Ints(keys), state) = (keys, &mut self.state) else { return false };
+        let is_next = state.ascending as usize + keys.len() == state.len() as usize;
+        let ascends = is_next && state.largest_key.iter().chain(keys).is_sorted_by(|a, b| a < b);
+        if ascends {
+            state.ascending = state.len();
+        }
+        ascends
+    }
+
+    /// The live ascending rows that have the keys at `positions`.
+    pub fn ascending_rows(&mut self, keys: &Keys, positions: &[usize]) -> Result<Vec<u32>> {
+        let snapshot = self.snapshot();
+        let find = snapshot.ascending();
+        positions.iter().filter_map(|&position| find(keys, position).transpose()).collect()
+    }
+
+    /// Points the key at each position to row `first + position`, and returns the rows that their
+    /// entries had. With `order` ascending by key, new keys fill their pages.
     pub fn link(&mut self, keys: &Keys, order: &[usize], first: u32) -> Result<Vec<u32>> {
         let (database, mut buffer) = (self.databases.keys, Vec::new());
         let mut last = database.last(&self.txn)?.map(|(key, _)| key.to_vec()).unwrap_or_default();

@@ -22,6 +22,9 @@ pub struct State {
     /// The item and the key of each row, removed rows included.
     pub rows: Option<Rows>,
     pub removed: u32,
+    /// The rows below this have ascending int keys, and no entries in the `keys` database.
+    #[serde(default)]
+    pub ascending: u32,
     /// A hash of the plan and its arrays, which tells a reader when to load them again.
     pub plan: Option<u64>,
     /// How many rows there were when the plan was made.
@@ -110,7 +113,9 @@ impl State {
             return Err(corrupt!("its columns are larger than its file"));
         }
         let keys = state.rows.map_or(0, |rows| rows.keys.len());
-        if keys != state.len() as usize || state.removed.max(state.indexed) > state.len() {
+        if keys != state.len() as usize
+            || state.removed.max(state.indexed).max(state.ascending) > state.len()
+        {
             return Err(corrupt!("its counts of rows disagree"));
         }
         Ok(state)

@@ -16,9 +16,9 @@ impl<'t> Snapshot<'t> {
         // Even beginning a transaction reads the map.
         Header::read(&env.pass()?.mapping().file)?;
         let reading = Reading::begin(env)?;
-        reading.pass.begin_sweep();
         let file = &reading.pass.mapping().file;
         Header::read(file)?.verify(file, None, workers)?;
+        reading.pass.begin_sweep();
         let snapshot = Self::of(reading, &ViewCache::default())?;
         snapshot.settings()?;
         snapshot.queries()?;
@@ -48,8 +48,8 @@ impl<'t> Snapshot<'t> {
         let state = self.state();
         let (live, mut payloads) = (self.live_rows(0..state.len())?, 0);
         let disagree = || -> Error { corrupt!("its keys and its rows disagree") };
-        if live.len() != state.live() as usize
-            || self.count(self.databases.keys)? != live.len() as u64
+        let entries = live.len() - live.partition_point(|&row| row < state.ascending);
+        if live.len() != state.live() as usize || self.count(self.databases.keys)? != entries as u64
         {
             return Err(disagree());
         }

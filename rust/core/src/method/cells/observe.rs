@@ -75,11 +75,13 @@ impl Cells {
 impl Observer<'_> {
     fn observe(&self, truth: &Truth, aim: &Aim, scores: &[f32]) -> Result<Observation> {
         let is_eligible = |row| !self.removed.contains(row) && !truth.left_out.contains(&row);
-        let Ranking { keys, first } = self.ranker.rank(scores, Some(is_eligible))?;
+        let Ranking { keys, first } = self.ranker.rank(scores, Some(&is_eligible))?;
         let nearest = first.first().map_or(0.0, |bucket| scores[bucket.number() as usize]);
         // For each bucket, the numerator and the denominator of the effort that it takes.
         let mut ways = vec![(f32::INFINITY, 0.0); keys.len()];
-        first.iter().for_each(|bucket| ways[bucket.number() as usize] = (f32::MIN, 1.0));
+        for bucket in &first {
+            ways[bucket.number() as usize] = (f32::MIN, 1.0);
+        }
         for (rank, bucket) in least(&keys, keys.len()).into_iter().enumerate().skip(FIRST) {
             let (number, round) = (bucket.number() as usize, round_of(rank));
             ways[number] = match self.ranker.radii.get(number) {

@@ -125,7 +125,7 @@ impl Prober<'_> {
     ) -> Result<State> {
         let Setting { effort, usual, reach, .. } = self.setting;
         let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
-        let ranking = self.ranker.rank(scores, is_eligible)?;
+        let ranking = self.ranker.rank(scores, is_eligible.as_ref())?;
         let visit = |key: &Scored| Visit {
             bucket: key.number() as u16,
             query: 0,

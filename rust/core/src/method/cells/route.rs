@@ -74,7 +74,7 @@ impl<'s> Ranker<'s> {
     pub fn rank(
         &self,
         scores: &[f32],
-        is_eligible: Option<impl Fn(u32) -> bool>,
+        is_eligible: Option<&impl Fn(u32) -> bool>,
     ) -> Result<Ranking> {
         let (mut keys, handicaps) = (scores.to_vec(), &self.cells.centres.handicaps);
         simd::vectorised(
@@ -87,8 +87,7 @@ impl<'s> Ranker<'s> {
             first.retain(|bucket| bucket.score() < f32::INFINITY);
             let mut skipped = 0;
             for &bucket in &first {
-                let (eligible, slots) =
-                    self.count(bucket.number() as usize, is_eligible.as_ref())?;
+                let (eligible, slots) = self.count(bucket.number() as usize, is_eligible)?;
                 if eligible as f32 > DEPLETED * self.share * slots as f32 {
                     break;
                 }
@@ -109,12 +108,12 @@ impl<'s> Ranker<'s> {
     fn count(
         &self,
         number: usize,
-        is_eligible: Option<impl Fn(u32) -> bool>,
+        is_eligible: Option<&impl Fn(u32) -> bool>,
     ) -> Result<(usize, usize)> {
         let (mut others, mut slots) = (0, 0);
         for segment in &self.segments {
             slots += segment.get(number)?.slots().len();
-            if let Some(is_eligible) = &is_eligible {
+            if let Some(is_eligible) = is_eligible {
                 segment.each_row(number, |_, row| others += usize::from(!is_eligible(row)))?;
             }
         }

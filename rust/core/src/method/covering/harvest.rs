@@ -7,7 +7,7 @@ use std::slice::from_ref;
 use bytemuck::cast_slice;
 use serde::Deserialize;
 
-use crate::method::postings::Postings;
+use crate::method::postings::{Postings, head_of_crowd};
 use crate::workers::Pulse;
 use crate::{Result, simd};
 
@@ -37,13 +37,18 @@ pub struct Harvest<'a> {
     budget: f64,
     probes: usize,
     pulse: Pulse<'a>,
+    /// Of a crowd, only the head is taken that may give so many rows,
+    pub wanted: usize,
+    /// and then this is set.
+    pub is_partial: bool,
 }
 
 impl<'a> Harvest<'a> {
     /// It may spend half of what a scan of `rows` would.
     pub fn new(costs: Costs, rows: usize, pulse: Pulse<'a>) -> Self {
         let budget = costs.row * rows as f64 / 2.0;
-        Self { rows: Vec::new(), due: MOST_REPEATED, costs, budget, probes: 0, pulse }
+        let (rows, due) = (Vec::new(), MOST_REPEATED);
+        Self { rows, due, costs, budget, probes: 0, pulse, wanted: usize::MAX, is_partial: false }
     }
 
     /// Hands over the distinct rows so far that are `wanted`, if the budget pays for verifying them.
@@ -90,6 +95,8 @@ impl<'a> Harvest<'a> {
         positions: Range<usize>,
         passes: impl Fn(u64) -> bool,
     ) -> Result<()> {
+        let head = head_of_crowd(&positions, self.wanted).inspect(|_| self.is_partial = true);
+        let positions = head.unwrap_or(positions);
         self.budget -= self.costs.posting * positions.len() as f64;
         if self.is_spent() {
             return Ok(());

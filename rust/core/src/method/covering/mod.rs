@@ -102,7 +102,8 @@ impl Method for Covering {
         _: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
         let segments = Postings::all(snapshot, self.cover.tables())?;
-        Ok(Some(Box::new(Prober { covering: self, segments, goal: request.goal })))
+        let (goal, is_exact) = (request.goal, request.recall == 1.0);
+        Ok(Some(Box::new(Prober { covering: self, segments, goal, is_exact })))
     }
 
     fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {

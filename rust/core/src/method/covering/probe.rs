@@ -13,6 +13,8 @@ pub struct Prober<'s> {
     pub covering: &'s Covering,
     pub segments: Vec<Postings<'s>>,
     pub goal: Goal,
+    /// If not, any match within a radius will do in place of the nearest.
+    pub is_exact: bool,
 }
 
 impl Searcher for Prober<'_> {
@@ -47,7 +49,9 @@ impl Prober<'_> {
             Goal::Top { .. } | Goal::Nearest { .. } => self.covering.radius,
         };
         let mut seen: Vec<u32> = Vec::new();
-        for _ in 0..ROUNDS {
+        let mut rounds = 0;
+        harvest.wanted = search.best.limit();
+        while rounds < ROUNDS {
             let radius = step.min(needed(search));
             if !cover.covers(radius) {
                 break;
@@ -56,15 +60,21 @@ impl Prober<'_> {
             let is_new = |row| corpus.is_eligible(row) && seen.binary_search(&row).is_err();
             let Some(mut rows) = harvest.reap(is_new) else { break };
             corpus.verify(rows.iter().copied(), search)?;
-            if needed(search) <= radius {
+            if std::mem::take(&mut harvest.is_partial) {
+                let is_matched = matches!(self.goal, Goal::Within { .. }) && search.best.is_full();
+                if !search.wants_more() || (is_matched && !self.is_exact) {
+                    return Ok(true);
+                }
+                harvest.wanted = usize::MAX;
+            } else if needed(search) <= radius {
                 return Ok(true);
-            }
-            if step == 0.0 {
+            } else if step == 0.0 {
                 break;
+            } else {
+                (step, rounds) = (2.0 * step, rounds + 1);
             }
             seen.append(&mut rows);
             seen.sort_unstable();
-            step *= 2.0;
         }
         Ok(false)
     }

@@ -7,14 +7,9 @@ use serde::Deserialize;
 
 use super::keyer::Keyer;
 use super::rung::{AHEAD, Rung};
-use crate::method::postings::{Poster, Postings, leading};
+use crate::method::postings::{Poster, Postings, head_of_crowd, leading};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::{Result, simd};
-
-/// A bucket with more postings than this may be a crowd of copies. A query that wants only a few rows
-const CROWD: usize = 2048;
-/// first tries so many more than it wants.
-const TASTE: usize = 256;
 
 /// Estimated nanoseconds to test a posting, to verify a candidate and to scan a row.
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -67,9 +62,8 @@ impl Prober<'_> {
                 continue;
             }
             let buckets = self.buckets(rung, keys)?;
-            let taste = search.best.limit().saturating_add(TASTE);
-            let crowds = buckets.iter().filter(|it| it.positions.len() > CROWD.max(taste));
-            let heads: Vec<_> = crowds.map(|bucket| bucket.head(taste)).collect();
+            let heads: Vec<_> =
+                buckets.iter().filter_map(|it| it.head(search.best.limit())).collect();
             if !heads.is_empty()
                 && self.read(corpus, (rung, &heads), search, &mut seen, &mut budget)?
             {
@@ -141,8 +135,8 @@ struct Bucket<'p> {
 }
 
 impl Bucket<'_> {
-    fn head(&self, len: usize) -> Self {
-        Self { positions: self.positions.start..self.positions.start + len, ..*self }
+    fn head(&self, wanted: usize) -> Option<Self> {
+        head_of_crowd(&self.positions, wanted).map(|positions| Self { positions, ..*self })
     }
 }
 
