@@ -203,7 +203,7 @@ class SymphonyQg(Peer):
     def build(cls, data: Vectors, path: Path) -> tuple[Peer, measure.Cost]:
         """It takes many minutes, so the index and its cost are kept for later runs."""
         version = importlib.metadata.version("rabitqlib")
-        saved = CACHE / f"symphonyqg-{version}-{zlib.crc32(data.rows):08x}"
+        saved = CACHE / f"symphonyqg-{version}-{zlib.crc32(data.rows.data):08x}"
         if (noted := saved.with_name(f"{saved.name}.json")).exists():
             return cls(data, saved), measure.Cost(**json.loads(noted.read_text()))
         peer, cost = super().build(data, path)

@@ -46,6 +46,7 @@ def test_ascending_keys_have_no_entries(path):
     with nearhash.create(path, "l2") as index:
         index.add([[0], [1], [2]], [-5, 3, 4])
         index.add([[3], [4]])
+        index.optimize()
         index.add([[5], [6]], [3, 99])
     reader = Reader(path)
     assert reader.state["ascending"] == 5

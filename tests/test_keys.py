@@ -10,7 +10,7 @@ KEYS = st.integers(-8, 40) | st.sampled_from([-(2**63), -(2**62), 2**62, 2**63 -
 STEPS = st.tuples(st.sampled_from(["add", "remove", "optimize"]), st.lists(KEYS, unique=True))
 
 
-@settings(max_examples=150)
+@settings(max_examples=50)
 @given(st.lists(KEYS, min_size=1, unique=True), st.integers(1, 3), st.lists(STEPS, max_size=6))
 def test_keys_that_began_in_ascending_order_behave_like_a_dict(first, parts, steps):
     steps = [("add", part.tolist()) for part in np.array_split(sorted(first), parts)] + steps

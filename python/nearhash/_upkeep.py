@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 
 from . import _core
 from ._progress import Report
@@ -82,7 +83,7 @@ class Upkeep:
             return 0
         core.flush(report)
         calibration = _query_kinds.calibrate(core, self._settings.metric, report)
-        work = calibration.work(plan._prices, plan._is_loose) / max(1, core.counts().live) ** 0.5
+        work = calibration.work(plan._prices, plan._is_loose) / math.sqrt(core.counts().live or 1)
         calibration = dataclasses.replace(calibration, baseline=baseline or work)
         _core.set_calibration(core, calibration.encode())
         return work

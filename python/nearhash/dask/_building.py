@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import itertools
 import os
@@ -81,8 +82,12 @@ def build(
         _sync(draft)
         draft.rename(target)
         _sync(target.parent)
-    finally:
+    except BaseException:
+        # Other tasks may still be running. Under another name, they cannot add to what is removed.
+        with contextlib.suppress(OSError):
+            draft = draft.rename(draft.with_suffix(".failed"))
         shutil.rmtree(draft, ignore_errors=True)
+        raise
     return _shards.open(target)
 
 

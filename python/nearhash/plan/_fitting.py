@@ -184,9 +184,9 @@ class Fitter:
         (choices,) = self._choose(key, [tables], radii, tuned)
         costs = choices.cost + self._hashing(key, tables)
         rungs = [
-            Rung(0, *shape, round(candidates, 1))
-            for shape, candidates in zip(
-                choices.shape.T.tolist(), choices.candidates.tolist(), strict=True
+            Rung(0, depth, window, slack, round(candidates, 1))
+            for depth, window, slack, candidates in zip(
+                *choices.shape.tolist(), choices.candidates.tolist(), strict=True
             )
         ]
         if self._radius is not None:

@@ -160,5 +160,5 @@ def _vectors(points: NDArray[Any], otherwise: NDArray[Any]) -> NDArray[Any]:
     """`points` as valid queries."""
     with np.errstate(over="ignore", under="ignore"):
         vectors = points.astype(np.float32)
-    is_valid = np.isfinite(vectors).all(axis=1) & vectors.any(axis=1)
-    return np.where(is_valid[:, None], vectors, otherwise)
+    is_valid = np.isfinite(vectors).all(axis=1, keepdims=True) & vectors.any(axis=1, keepdims=True)
+    return np.where(is_valid, vectors, otherwise)

@@ -58,11 +58,11 @@ def record(seen: _core.Observations, usual: float | None) -> NDArray[Any]:
 
 
 def _finite(values: NDArray[Any]) -> Floats:
-    return np.nan_to_num(values.astype(float)).clip(-_LARGEST, _LARGEST)
+    return np.asarray(np.nan_to_num(values.astype(float)).clip(-_LARGEST, _LARGEST))
 
 
 def _field(neighbours: NDArray[Any], name: str) -> Floats:
-    return (neighbours[name].astype("<u4") << 16).view("<f4").astype(float)
+    return np.asarray((neighbours[name].astype("<u4") << 16).view("<f4"), float)
 
 
 class Survey:
@@ -101,8 +101,10 @@ class Survey:
         """The effort with which each of the first k neighbours passes at the score of the next."""
         k, bound = self._k, self._bounds[:, -1:]
         if self._is_dot:
-            return np.maximum(self._scores + self._gaps - bound, 0)[:, :k] / self._widths[:, :k]
-        return self._gaps[:, :k] / self._widths[:, :k] / bound.clip(1e-30)
+            needs = np.maximum(self._scores + self._gaps - bound, 0)
+        else:
+            needs = self._gaps / bound.clip(1e-30)
+        return np.asarray(needs[:, :k] / self._widths[:, :k])
 
 
 def margins(neighbours: NDArray[Any], k: int, fixed: float | None) -> Floats:
@@ -111,4 +113,4 @@ def margins(neighbours: NDArray[Any], k: int, fixed: float | None) -> Floats:
     scores, unit = neighbours["score"].astype(float), _field(neighbours, "unit")
     estimate, kth = neighbours["estimate"].astype(float), scores[:, [k - 1]]
     excess, scale = (estimate - kth, unit) if fixed is None else (estimate - fixed * unit, kth)
-    return np.maximum(excess, 0) / np.maximum(scale, 1e-30)
+    return np.asarray(np.maximum(excess, 0) / np.maximum(scale, 1e-30))
