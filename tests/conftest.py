@@ -18,15 +18,16 @@ settings.load_profile("seeded")
 
 #: Slow cases of tests that have others like them. `make test` leaves them to `make soak`.
 REPEATS = [
-    r"minhash_is_unbiased\[(strided|random)-1000+-polynomial",
+    r"minhash_is_unbiased\[\w+-100000-polynomial",
+    r"minhash_is_unbiased\[(strided|random)-1000-polynomial",
     r"replacing_every_row_ten_times.*-3\]",
-    r"replacing_every_row_ten_times.*hamming.*-10\]",
+    r"replacing_every_row_ten_times.*(hamming.*-10|l2.*-1)\]",
     r"(any_k_and_recall_can_be_asked_for|cannot_support_is_proven)\[(l3|linf|cosine)-",
-    r"another_process_gets_identical_answers\[(l1|l1.5|l3|linf)-",
+    r"another_process_gets_identical_answers\[(l1|l1.5|l3|linf|cosine)-",
     r"a_fitted_plan_finds_a_neighbour.*\[0.6-(l1|l1.5|hamming)\]",
     r"add_new_equals_one_item_at_a_time\[0-jaccard",
     r"identical_items_after_others\[hamming",
-    r"however_the_rows_are_cut\[l1",
+    r"however_the_rows_are_cut\[(l1|cosine)",
     r"however_the_index_was_filled\[(in_order|half_replaced)",
     r"an_unusual_query.*-cosine\]",
     r"an_unusual_query.*\[(stored_twice|one_row_many_times|blends|further_out)-(dot|hamming)",
@@ -41,6 +42,12 @@ REPEATS = [
     r"every_width_of_vector.*\[cosine",
     r"killing_a_worker_changes_nothing\[dedup-settle",
     r"\[(l1.5|l3)-cells",
+    r"a_grid_search_on_two_processes",
+    r"the_command_does_on_parquet",
+    r"fuzzing_finds_nothing\[values",
+    r"awkward_data_keeps_both_guarantees.*-cosine\]",
+    r"(its_survey_says|the_confidence_is_what_is_stated)\[dot",
+    r"its_own_effort_in_any_batch\[cosine",
 ]
 
 

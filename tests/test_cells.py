@@ -12,8 +12,10 @@ SEEDS, PLANTED = 50, 24
 
 
 def over_rotations(name, items):
+    """With `recall=1` they are not calibrated, which proofs do not need."""
+    options = {"method": "cells", "recall": 1, "threads": 1}
     for seed in range(SEEDS):
-        with nearhash.create(None, **METRICS[name], method="cells", seed=seed, threads=1) as index:
+        with nearhash.create(None, **METRICS[name], **options, seed=seed) as index:
             index.add(items)
             index.optimize()
             yield index

@@ -30,8 +30,8 @@ def true_distances(name, queries, items):
     return cdist(queries, items, {"l2": "euclidean"}.get(name, name))
 
 
-def delivered(index, name, queries, items, k):
-    answers = index.search(queries, k)
+def delivered(index, name, queries, items, k, recall=None):
+    answers = index.search(queries, k, recall=recall)
     # A scan would keep the promise too.
     assert np.mean([hits.guarantee == "measured" for hits in answers]) > 0.8
     kth = np.partition(true_distances(name, queries, items), k - 1)[:, k - 1 : k]
@@ -94,7 +94,8 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
             index.optimize()
         for batch in batches[1:]:
             index.add(batch)
-        assert delivered(index, name, queries, np.vstack(batches), k) >= 0.94
+        for recall in (0.95, 0.6):
+            assert delivered(index, name, queries, np.vstack(batches), k, recall) >= recall - 0.01
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -129,7 +130,7 @@ def test_each_query_takes_its_own_effort_in_any_batch(name, rng):
 def test_evaluate_is_not_fooled_by_copies(noise, rng):
     rows = np.tile(topical(rng, 6000, 1.5), (2, 1)) + rng.normal(0, noise, (12_000, DIM))
     rows, queries = as_items("l2", rows), as_items("l2", topical(rng, QUERIES, 1.5))
-    with nearhash.create(None, "l2", recall=0.6, seed=1) as index:
+    with nearhash.create(None, "l2", recall=0.3, seed=1) as index:
         index.add(rows)
         truth = delivered(index, "l2", queries, rows, 1)
         assert truth < 0.85

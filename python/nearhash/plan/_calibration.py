@@ -35,6 +35,9 @@ _SPARED = 1.5
 _VERIFIED_ANYWAY = 1.8
 #: and about so many if k is small.
 _FEWEST_VERIFIED = 16
+#: Below this recall, the first few buckets give much of it. They give less to a query of a kind
+#: that was not surveyed, so the target is raised halfway to here, but not for the user's own.
+_TRANSFERABLE = 0.9
 #: Under a loose norm the reach is calibrated, and the margin stays at one standard error.
 _LOOSE_MARGIN = 0.6
 #: The effort is raised while a mean query reads at most so many times the rows, or so many in all,
@@ -84,6 +87,8 @@ class Calibration:
         """The cheapest setting at which every kind of query is shown to have a mean recall of
         `recall`, if there is one."""
         first, *others = self.surveys.values()
+        if others:
+            recall = max(recall, (recall + _TRANSFERABLE) / 2)
         design = math.ceil(_DESIGN_SHARE * len(first))
         if k > first.shape[1] or design == len(first):
             return None
