@@ -89,8 +89,8 @@ def _kinds(core: _core.Index, metric: str) -> Iterator[_Kind]:
     yield dataclasses.replace(unseen, copies=_COPIES)
     yield _Kind("blends", _blends(unseen.queries, metric, dim))
     yield _Kind("far", _far(unseen.queries, metric, dim))
-    if metric == "dot":
-        # Under the other metrics such a query is far from every centroid, which raises its effort.
+    if metric != "hamming":
+        # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
     yield from _changed(core, metric)
 
