@@ -18,6 +18,8 @@ MAX_DIM = 4096
 _MAX_BUCKETS = 65_535
 #: Up to this length a sketch gets two bits a coordinate, which spare more verifying than they cost.
 _SHORT_SKETCH = 192
+#: Below this, multiplying with the rotation and the centroids takes next to no time.
+_FAST_DIM = 64
 #: A typical query reads this share of the sketches, and verifies so many rows.
 _SHARE_READ, _ROWS_VERIFIED = 0.03, 100
 
@@ -44,6 +46,8 @@ class Cells(Plan):
     _prices: Prices
     #: On how many principal axes each row has a shadow, for exact search.
     _axes: int = 0
+    #: Whether measured searches have a quick rotation, and vectors two more sketches by it.
+    _is_fast: bool = False
 
     @classmethod
     def _for(cls, settings: Settings, shape: _costs.Shape) -> Cells:
@@ -51,8 +55,9 @@ class Cells(Plan):
         short = 0 if is_exact else min(64 * math.ceil(dim / 32), _SHORT_SKETCH)
         bits = max(short, 32 * math.ceil(dim / 32))
         costs = _costs.of(settings, shape)
+        is_fast = dim >= _FAST_DIM and settings.recall < 1 and settings.radius is None
         plan = cls(
-            buckets=_buckets(shape.rows),
+            buckets=_buckets(shape.rows, is_fast),
             bits=bits,
             _distance=settings.distance,
             _dim=dim,
@@ -62,12 +67,22 @@ class Cells(Plan):
                 sketch=_costs.SKETCH_BYTE * _slot_bytes(settings.distance, bits),
                 candidate=0 if is_exact else costs.candidate,
             ),
+            _is_fast=is_fast,
         )
-        return dataclasses.replace(plan, _tail=_costs.tail(plan._cost(_SHARE_READ), costs))
+        return plan._grown(settings, shape)
+
+    def _grown(self, settings: Settings, shape: _costs.Shape) -> Cells:
+        """The plan that splitting buckets makes of this one for more rows."""
+        buckets = max(self.buckets, _buckets(shape.rows, self._is_fast))
+        plan = dataclasses.replace(self, buckets=buckets, _rows=shape.rows)
+        tail = _costs.tail(plan._cost(_SHARE_READ), _costs.of(settings, shape))
+        return dataclasses.replace(plan, _tail=tail)
 
     def _cost(self, share_read: float) -> float:
         """That of a query that reads this share of the sketches."""
         matrix = self._dim * (self.buckets + (0 if self._distance == "hamming" else self.bits))
+        if self._is_fast:
+            matrix = self.buckets * _slot_bytes("l2", self.bits)
         reading = share_read * self._rows * self._prices.sketch
         return _costs.SKETCH_BYTE * matrix + reading + _ROWS_VERIFIED * self._prices.candidate
 
@@ -107,14 +122,16 @@ class Cells(Plan):
 
     @classmethod
     def _decode(cls, stored: dict[str, Any]) -> Cells:
-        stored = {"axes": 0, **stored}
+        stored = {"axes": 0, "is_fast": False, **stored}
         fields = {field.name: stored[field.name.lstrip("_")] for field in dataclasses.fields(cls)}
         return cls(**{**fields, "_prices": Prices(**stored["prices"])})
 
     def __repr__(self) -> str:
-        row_bytes = _slot_bytes(self._distance, self.bits) + self._shadow_bytes
+        sketches = 3 if self._is_fast and self._distance != "hamming" else 1
+        row_bytes = sketches * _slot_bytes(self._distance, self.bits) + self._shadow_bytes
         shadow = f"shadow: {self._axes} principal axes, for exact search\n" if self._axes else ""
         kind = "the code itself" if self._distance == "hamming" else "signs of the rotated residual"
+        kind += "; one for proofs, and two for measured searches" if sketches > 1 else ""
         return (
             f"cells:  {self.buckets:,} k-means buckets for {self._distance}\n"
             f"sketch: {self.bits} bits, {kind}\n{shadow}"
@@ -123,10 +140,13 @@ class Cells(Plan):
         )
 
 
-def _buckets(rows: int) -> int:
-    """Finer buckets spare a query more rows the more there are. Three times their root is what a
-    build can afford."""
-    return math.ceil(min(0.7 * rows**0.6, 3 * math.sqrt(rows), _MAX_BUCKETS))
+def _buckets(rows: int, is_fast: bool) -> int:
+    """Finer buckets spare a query more rows the more there are, but it must rank them all, and the
+    build must compare each row with each."""
+    count = min(0.7 * rows**0.6, 3 * math.sqrt(rows))
+    if is_fast:
+        count = max(count, min(rows / 48, 6 * math.sqrt(rows)))
+    return math.ceil(min(count, _MAX_BUCKETS))
 
 
 def _slot_bytes(distance: str, bits: int) -> int:

@@ -266,6 +266,12 @@ impl Index {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.flush(workers))
     }
 
+    fn split_buckets(&self, py: Python, plan: &str, progress: Option<Py<PyAny>>) -> PyResult<()> {
+        run(py, self.threads, progress.as_ref(), |workers, _| {
+            self.inner.split_buckets(plan, workers)
+        })
+    }
+
     fn rebuild(&self, py: Python, plan: &str, progress: Option<Py<PyAny>>) -> PyResult<()> {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.rebuild(plan, workers))
     }

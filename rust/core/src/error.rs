@@ -51,6 +51,16 @@ macro_rules! corrupt {
 
 pub(crate) use {corrupt, input};
 
+/// Adds the way out to damage in what is derived from the rows.
+pub(crate) fn mendable(error: Error) -> Error {
+    match error {
+        Error::Corrupt(cause) => {
+            corrupt!("{cause}; only buckets are lost, and optimize() rebuilds them")
+        }
+        other => other,
+    }
+}
+
 /// Parses stored JSON, naming it as `what` if it is damaged.
 pub(crate) fn parse<T: serde::de::DeserializeOwned>(what: &str, json: &[u8]) -> Result<T> {
     serde_json::from_slice(json).map_err(|cause| corrupt!("its {what} cannot be read ({cause})"))

@@ -78,7 +78,7 @@ impl Arrays<'_> {
         }
     }
 
-    /// [`Self::make`] for an array that the plans of format 2 lack.
+    /// [`Self::make`] for an array that earlier plans lack.
     pub fn make_or_zeros<T: Pod>(
         &mut self,
         name: &'static str,
@@ -89,6 +89,10 @@ impl Arrays<'_> {
             Self::Stored(find) if find(name)?.is_none() => Ok(bytemuck::zeroed_vec(len)),
             _ => self.make(name, len, make),
         }
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        matches!(self, Self::Fresh { .. })
     }
 
     /// What was made and needs storing.

@@ -1,9 +1,11 @@
 //! k-means hashing: an item's hash is the number of its nearest centroid.
 
-mod kmeans;
+mod bounds;
+mod centroids;
+pub(crate) mod kmeans;
 mod space;
 mod standalone;
 
-pub(crate) use kmeans::Centroids;
+pub(crate) use centroids::Centroids;
 pub(crate) use space::{Ruler, Space};
 pub use standalone::Clustering;

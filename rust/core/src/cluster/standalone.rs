@@ -1,6 +1,6 @@
 //! k-means used on its own, outside an index.
 
-use super::{Centroids, Space};
+use super::{Centroids, Space, kmeans};
 use crate::error::input;
 use crate::random::{Arrays, choose};
 use crate::workers::pieces;
@@ -17,10 +17,10 @@ impl Clustering {
         items.check(Metric::L2, None, workers)?;
         let dim = items.dim().filter(|_| (1..=items.len()).contains(&count));
         let dim = dim.ok_or_else(|| input!("{} rows cannot make {count} clusters", items.len()))?;
-        let rows = choose(seed, "sample", Centroids::sample_size(count), items.len());
+        let rows = choose(seed, "sample", kmeans::sample_size(count), items.len());
         let sample: Vec<_> = rows.map(|row| items.row(row)).collect();
         let space = Space::new(Metric::L2, dim, &sample, &mut Arrays::fresh(seed))?;
-        let centroids = Centroids::train(&space.points(&sample), dim, count, workers)?;
+        let centroids = kmeans::train(&space, &sample, count, workers)?;
         Ok(Self { space, centroids })
     }
 

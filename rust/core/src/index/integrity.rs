@@ -3,20 +3,10 @@
 use std::path::Path;
 
 use super::Index;
-use crate::error::corrupt;
+use crate::error::{corrupt, mendable};
 use crate::metric::TLSH_BYTES;
 use crate::store::Snapshot;
-use crate::{Error, KeyKind, Metric, Result, Workers};
-
-/// Adds the way out to damage in what is derived from the rows.
-pub(super) fn mendable(error: Error) -> Error {
-    match error {
-        Error::Corrupt(cause) => {
-            corrupt!("{cause}; only buckets are lost, and optimize() rebuilds them")
-        }
-        other => other,
-    }
-}
+use crate::{KeyKind, Metric, Result, Workers};
 
 impl Index {
     /// Reads all of the newest commit, and names the first damage.

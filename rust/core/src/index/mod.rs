@@ -30,7 +30,7 @@ pub use sample::{Part, distances_within};
 use serde::Deserialize;
 pub use write::Batch;
 
-use crate::error::parse;
+use crate::error::{mendable, parse};
 use crate::fork::Owned;
 use crate::method::{Data, Method, Plan};
 use crate::random::Arrays;
@@ -106,7 +106,7 @@ impl Index {
         if let Some((_, method)) = cached.as_ref().filter(|(known, _)| *known == stamp) {
             return Ok(method.clone());
         }
-        let method = self.load_method(snapshot).map_err(integrity::mendable)?;
+        let method = self.load_method(snapshot).map_err(mendable)?;
         Ok(cached.insert((stamp, method)).1.clone())
     }
 

@@ -6,6 +6,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Index;
 use crate::error::parse;
+use crate::method::is_held_out;
 use crate::metric::{Best, Query};
 use crate::random::choose;
 use crate::store::Snapshot;
@@ -18,10 +19,9 @@ const OVERSAMPLING: usize = 16;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Part {
     Live,
-    /// The live rows are split for good by a hash of their numbers, so that no method is judged on
-    /// rows that it was fitted to.
+    /// The live rows that are not [held out](is_held_out).
     Training,
-    /// A quarter, or if that is empty, all.
+    /// The others, or if there are none, all.
     HeldOut,
     /// The live ones among the last thirty-second of all rows, as far as they came after the plan.
     Recent,
@@ -31,7 +31,6 @@ pub enum Part {
 impl Part {
     fn rows(self, snapshot: &Snapshot) -> Result<Vec<u32>> {
         let (state, removed) = (snapshot.state(), snapshot.removed()?);
-        let is_held_out = |row: u32| xxh3_64(&row.to_le_bytes()).is_multiple_of(4);
         let recent = state.planned.max(state.len() - state.len() / 32);
         let rows = (0..state.len()).filter(|&row| match self {
             Self::Removed => removed.contains(row),

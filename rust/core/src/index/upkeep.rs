@@ -1,21 +1,17 @@
 //! Deriving buckets from rows. The host decides when.
 
 use super::Index;
-use super::integrity::mendable;
 use super::read::keys_of;
 use super::sample::Part;
-use crate::method::{Method, Plan};
+use crate::method::{Method, Plan, add_segment};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
 use crate::{Result, Workers, memory};
 
-/// Each segment is at least this many times the size of the next. A larger ratio means fewer
-/// segments to probe, and more rewriting.
-const SEGMENT_RATIO: usize = 8;
 /// Bytes of items moved at a time when removed rows are dropped.
 const MOVED_BYTES: usize = 4 << 20;
 /// About the memory for the lists of rows in a rebuild.
-const BYTES_A_ROW: usize = 32;
+const BYTES_A_ROW: usize = 48;
 
 impl Index {
     /// Moves the tail into the buckets.
@@ -23,6 +19,15 @@ impl Index {
         self.write(|writer| {
             let method = self.method(&writer.snapshot())?;
             method.map_or(Ok(()), |method| flush(&*method, writer, workers))
+        })
+    }
+
+    /// Moves the tail into the buckets, and splits the largest until there are as many as `plan` says.
+    /// It must be the present plan in all else that the core reads.
+    pub fn split_buckets(&self, plan: &str, workers: Workers) -> Result<()> {
+        self.write(|writer| {
+            let method = self.method(&writer.snapshot())?;
+            method.map_or(Ok(()), |method| method.split_buckets(writer, plan, workers))
         })
     }
 
@@ -56,21 +61,9 @@ fn flush(method: &dyn Method, writer: &mut Writer, workers: Workers) -> Result<(
     if tail.is_empty() {
         return Ok(());
     }
-    let (mut older, mut rows) = (Vec::new(), tail.len());
-    while let Some(last) =
-        writer.state.segments.pop_if(|last| (last.rows as usize) < SEGMENT_RATIO * rows)
-    {
-        rows += last.rows as usize;
-        older.insert(0, last);
-    }
-    // What is merged gets new checksums.
-    for &column in older.iter().flat_map(|segment| &segment.columns) {
-        writer.snapshot().verify_column(column, workers).map_err(mendable)?;
-    }
-    let segment = method.write_segment(writer, &older, tail.clone(), workers)?;
-    writer.state.segments.push(segment);
-    writer.state.indexed = tail.end;
-    older.iter().flat_map(|segment| &segment.columns).try_for_each(|old| writer.drop_column(*old))
+    add_segment(writer, tail.len(), workers, |writer, older| {
+        method.write_segment(writer, older, tail, workers)
+    })
 }
 
 /// Renumbers the live rows from zero, in their order. There must be no segments.

@@ -12,6 +12,7 @@ mod observation;
 mod postings;
 mod request;
 mod screen;
+mod segments;
 pub mod tables;
 
 use std::ops::Range;
@@ -22,7 +23,9 @@ pub use join::{Join, Links};
 pub use observation::{EFFORTS, Neighbour, Observation, Truth};
 pub use postings::{Poster, leading};
 pub use request::{Goal, Guarantee, Reach, Request, Search};
+pub use segments::add_segment;
 use serde::Deserialize;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::parse;
 use crate::random::Arrays;
@@ -38,6 +41,11 @@ pub trait Method: Send + Sync {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment>;
+
+    /// Follows a `plan` with more buckets, if the method can without a rebuild.
+    fn split_buckets(&self, _writer: &mut Writer, _plan: &str, _workers: Workers) -> Result<()> {
+        Ok(())
+    }
 
     /// Prepares to answer `request` from the segments of `snapshot`, unless a scan is cheaper.
     fn searcher<'s>(
@@ -77,6 +85,12 @@ pub trait Searcher: Sync {
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()>;
 }
 
+/// The rows are split for good by a hash of their numbers, so that no method is judged on rows that
+/// it was fitted to. A quarter are held out.
+pub fn is_held_out(row: u32) -> bool {
+    xxh3_64(&row.to_le_bytes()).is_multiple_of(4)
+}
+
 /// What a method is made for.
 #[derive(Clone, Copy)]
 pub struct Data<'a> {
@@ -112,7 +126,12 @@ impl Plan {
 
     /// About the memory that fitting takes for each row of the sample.
     pub fn bytes_a_sample(&self, dim: Option<usize>) -> usize {
-        64 + if matches!(self, Self::Tables(_)) { 0 } else { 5 * dim.unwrap_or(0) }
+        let dim = dim.unwrap_or(0);
+        match self {
+            Self::Scan | Self::Tables(_) => 64,
+            Self::Cells(_) => 96 + dim / 4,
+            Self::Covering(_) => 64 + 5 * dim,
+        }
     }
 
     /// The method that runs the plan, or `None` for a scan.

@@ -26,6 +26,22 @@ pub type Strip = [[[i8; 2]; LANES]; 4];
 /// Eight coordinates of a vector.
 pub type Eight = [[i16; 2]; 4];
 
+/// Four coordinates of each of 16 rows.
+pub type Quads = [[u8; 4]; LANES];
+
+/// Up to 128 coordinates of a vector, each from −64 to 64. Their products with a row are summed in
+/// two *halves*: the first two of every four coordinates, and the other two.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub quads: [[i8; 4]; Self::QUADS],
+    /// What the sum of each half starts from.
+    pub starts: [i16; 2],
+}
+
+impl Span {
+    pub const QUADS: usize = 32;
+}
+
 pub trait Lanes: Copy {
     /// For each row, the sum of the entries that its code selects. It must fit, and twice `RUN` of
     /// the entries must fit a byte.
@@ -37,6 +53,9 @@ pub trait Lanes: Copy {
     /// The inner product of each row of `panel` with each of `vectors`. It must fit.
     fn multiply<const N: usize>(self, panel: &[Strip], vectors: [&[Eight]; N])
     -> [[i32; LANES]; N];
+
+    /// The same in bytes, and twice as fast. Each half of each span is summed modulo 2¹⁶.
+    fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4];
 }
 
 /// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
@@ -97,6 +116,36 @@ impl Lanes for Portable {
             )
         })
     }
+
+    #[inline(always)]
+    fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4] {
+        vectors.map(|vector| {
+            panel.chunks(Span::QUADS).zip(vector).fold([0; LANES], |totals, (part, span)| {
+                let mut sums = [[span.starts[0], 0, span.starts[1], 0]; LANES];
+                for (rows, quad) in part.iter().zip(&span.quads) {
+                    for (sums, row) in sums.iter_mut().zip(rows) {
+                        for at in 0..4 {
+                            sums[at] =
+                                sums[at].wrapping_add(i16::from(row[at]) * i16::from(quad[at]));
+                        }
+                    }
+                }
+                from_fn(|lane| totals[lane] + sum_of_halves(sums[lane]))
+            })
+        })
+    }
+}
+
+/// The span `number` of each of `vectors`.
+#[inline(always)]
+pub(super) fn spans([a, b, c, d]: [&[Span]; 4], number: usize) -> [&Span; 4] {
+    [&a[number], &b[number], &c[number], &d[number]]
+}
+
+/// What a span adds to a product, given the sums for each place among four coordinates.
+#[inline(always)]
+pub(super) fn sum_of_halves([a, b, c, d]: [i16; 4]) -> i32 {
+    i32::from(a.wrapping_add(b)) + i32::from(c.wrapping_add(d))
 }
 
 #[cfg(test)]
@@ -111,7 +160,7 @@ mod tests {
     struct All<'a>(&'a [u8], &'a [i16]);
 
     impl WithLanes for All<'_> {
-        type Output = ([[u16; LANES]; 2], u16, [[i32; LANES]; 2]);
+        type Output = ([[u16; LANES]; 2], u16, [[i32; LANES]; 2], [[i32; LANES]; 4]);
 
         #[inline(always)]
         fn run(self, lanes: impl Lanes) -> Self::Output {
@@ -126,10 +175,17 @@ mod tests {
             let codes = bytes.as_chunks().0;
             let panel = bytemuck::cast_slice(&bytes[..bytes.len() / 128 * 128]);
             let vectors = [&words[..520], &words[20..540]].map(bytemuck::cast_slice);
+            let span = |at: usize| Span {
+                quads: from_fn(|i| from_fn(|j| (words[at + 4 * i + j] % 65) as i8)),
+                starts: [words[at], words[at + 1]],
+            };
+            let spans = [0, 100, 200, 300, 400].map(span);
+            let quads = bytemuck::cast_slice(&bytes[..bytes.len() / 64 * 64]);
             (
                 [lanes.look_up::<1>(codes, &large), lanes.look_up::<8>(codes, &small)],
                 lanes.at_most(from_fn(|lane| f32::from(words[lane] % 4)), 1.0),
                 lanes.multiply(panel, vectors),
+                lanes.multiply_bytes(quads, from_fn(|at| &spans[at..])),
             )
         }
     }

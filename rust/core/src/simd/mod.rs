@@ -9,7 +9,9 @@ mod x86;
 
 use std::sync::LazyLock;
 
-pub use lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip, WithLanes, byte_of, ones};
+pub use lanes::{
+    Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, WithLanes, byte_of, ones,
+};
 pub use prefetch::{Lines, prefetch};
 use pulp::{Simd, WithSimd};
 
@@ -108,6 +110,26 @@ pub fn mul_add<S: Simd>(simd: S, a: S::f32s, b: S::f32s, c: S::f32s) -> S::f32s 
     } else {
         simd.add_f32s(simd.mul_f32s(a, b), c)
     }
+}
+
+/// The sum of `term` over the coordinates of `a` and as many of `b`, in an order that vectorises and is
+/// the same on every instruction set.
+#[inline(always)]
+pub fn sum_of_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<32>(), b[..a.len()].as_chunks::<32>());
+    let mut sums = [0.0; 32];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..32 {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let eight: [f32; 8] =
+        std::array::from_fn(|at| (sums[at] + sums[at + 8]) + (sums[at + 16] + sums[at + 24]));
+    let four: [f32; 4] = std::array::from_fn(|at| eight[at] + eight[at + 4]);
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold((four[0] + four[2]) + (four[1] + four[3]), |sum, (&a, &b)| sum + term(a, b))
 }
 
 /// Products of numbers below this are denormal, and take a hundred times as long as others.

@@ -5,7 +5,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, i8x16, i16x8, i32x4, u8x16, u16x8};
 
-use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip};
+use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, spans, sum_of_halves};
 
 /// The instruction set as `pulp` names it for floats, and as `fearless_simd` does for shuffles.
 #[derive(Clone, Copy)]
@@ -91,5 +91,42 @@ impl Lanes for Narrow {
             }
         }
         out.map(bytemuck::cast)
+    }
+
+    #[inline(always)]
+    fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4] {
+        let (simd, mut totals) = (self.integers, [[0; LANES]; 4]);
+        for (number, part) in panel.chunks(Span::QUADS).enumerate() {
+            let spans = spans(vectors, number);
+            let mut widened = [[i16x8::splat(simd, 0); 4]; Span::QUADS];
+            for (at, widened) in widened.iter_mut().enumerate().take(part.len()) {
+                for (widened, span) in widened.iter_mut().zip(spans) {
+                    let quad: i32 = bytemuck::cast(span.quads[at]);
+                    *widened = simd.widen_i8x16(i32x4::splat(simd, quad).bitcast()).0;
+                }
+            }
+            for quarter in 0..4 {
+                let mut sums = [[i16x8::splat(simd, 0); 2]; 4];
+                for (sums, &Span { starts: [a, b], .. }) in sums.iter_mut().zip(spans) {
+                    *sums = [i16x8::simd_from(simd, [a, 0, b, 0, a, 0, b, 0]); 2];
+                }
+                for (rows, quads) in part.iter().zip(&widened) {
+                    let rows = bytemuck::cast_ref::<_, [[u8; 16]; 4]>(rows)[quarter];
+                    let (low, high) = simd.widen_u8x16(u8x16::simd_from(simd, rows));
+                    for (sums, &quad) in sums.iter_mut().zip(quads) {
+                        sums[0] += low.bitcast::<i16x8<_>>() * quad;
+                        sums[1] += high.bitcast::<i16x8<_>>() * quad;
+                    }
+                }
+                for (totals, [low, high]) in totals.iter_mut().zip(sums) {
+                    let rows: [[i16; 4]; 4] =
+                        bytemuck::cast::<[[i16; 8]; 2], _>([low.into(), high.into()]);
+                    for (total, row) in totals[4 * quarter..].iter_mut().zip(rows) {
+                        *total += sum_of_halves(row);
+                    }
+                }
+            }
+        }
+        totals
     }
 }

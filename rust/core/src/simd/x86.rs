@@ -8,7 +8,7 @@ use std::arch::x86_64::{__m256, __m256i, _CMP_LE_OQ};
 use pulp::cast;
 use pulp::x86::{V3, V4};
 
-use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Strip};
+use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, spans};
 
 impl Lanes for V3 {
     #[inline(always)]
@@ -79,6 +79,31 @@ impl Lanes for V3 {
         }
         sums.map(cast)
     }
+
+    #[inline(always)]
+    fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4] {
+        let (avx, avx2) = (self.avx, self.avx2);
+        let (mut totals, ones) = ([[avx._mm256_setzero_si256(); 2]; 4], avx._mm256_set1_epi16(1));
+        for (number, part) in panel.chunks(Span::QUADS).enumerate() {
+            let (spans, mut sums) = (spans(vectors, number), totals);
+            for (sums, span) in sums.iter_mut().zip(spans) {
+                *sums = [avx._mm256_set1_epi32(cast(span.starts)); 2];
+            }
+            for (at, rows) in (0..Span::QUADS).zip(part) {
+                let rows: [__m256i; 2] = cast(*rows);
+                for (sums, span) in sums.iter_mut().zip(spans) {
+                    let quad = avx._mm256_set1_epi32(cast(span.quads[at]));
+                    for (sum, rows) in sums.iter_mut().zip(rows) {
+                        *sum = avx2._mm256_add_epi16(*sum, avx2._mm256_maddubs_epi16(rows, quad));
+                    }
+                }
+            }
+            for (total, &sum) in totals.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
+                *total = avx2._mm256_add_epi32(*total, avx2._mm256_madd_epi16(sum, ones));
+            }
+        }
+        cast(totals)
+    }
 }
 
 impl Lanes for V4 {
@@ -133,5 +158,27 @@ impl Lanes for V4 {
             }
         }
         sums.map(cast)
+    }
+
+    #[inline(always)]
+    fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4] {
+        let (f, bw) = (self.avx512f, self.avx512bw);
+        let (mut totals, ones) = ([f._mm512_setzero_si512(); 4], f._mm512_set1_epi16(1));
+        for (number, part) in panel.chunks(Span::QUADS).enumerate() {
+            let (spans, mut sums) = (spans(vectors, number), totals);
+            for (sum, span) in sums.iter_mut().zip(spans) {
+                *sum = f._mm512_set1_epi32(cast(span.starts));
+            }
+            for (at, rows) in (0..Span::QUADS).zip(part) {
+                for (sum, span) in sums.iter_mut().zip(spans) {
+                    let quad = f._mm512_set1_epi32(cast(span.quads[at]));
+                    *sum = bw._mm512_add_epi16(*sum, bw._mm512_maddubs_epi16(cast(*rows), quad));
+                }
+            }
+            for (total, sum) in totals.iter_mut().zip(sums) {
+                *total = f._mm512_add_epi32(*total, bw._mm512_madd_epi16(sum, ones));
+            }
+        }
+        cast(totals)
     }
 }

@@ -62,8 +62,14 @@ impl Writer {
         let end = [meta::ARRAY_PREFIX, &[u8::MAX]].concat();
         let old = (Bound::Included(meta::ARRAY_PREFIX), Bound::Excluded(&end[..]));
         database.delete_range(&mut self.txn, &old)?;
+        self.state.plan = None;
+        self.amend_plan(plan, arrays)
+    }
+
+    /// Replaces the plan and some of its arrays.
+    pub fn amend_plan(&mut self, plan: &str, arrays: &BTreeMap<&str, Vec<u8>>) -> Result<()> {
         self.put_meta(meta::PLAN, plan.as_bytes())?;
-        let mut stamp = Xxh3::new();
+        let mut stamp = Xxh3::with_seed(self.state.plan.unwrap_or(0));
         stamp.update(plan.as_bytes());
         for (name, bytes) in arrays {
             self.put_meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat(), bytes)?;

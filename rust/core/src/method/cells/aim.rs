@@ -21,8 +21,10 @@ pub struct Aim {
     pub ruler: Ruler,
     pub point: Vec<f32>,
     pub size: Size,
+    /// The point in integers.
+    pub vector: Vector,
     /// Empty if no sketches are to be read.
-    table: Table,
+    pub table: Table,
 }
 
 impl Aim {
@@ -55,26 +57,58 @@ impl Cells {
         &self,
         queries: &[&[u8]],
         margin: Option<Margin>,
-        mut each: impl FnMut(Aim, &[f32]) -> Result<()>,
+        mut each: impl FnMut(Aim, &mut [f32]) -> Result<()>,
     ) -> Result<()> {
         let padded = self.centres.len().next_multiple_of(LANES);
-        let rows = if margin.is_some() { self.panels.len() } else { padded };
+        let rows = if margin.is_some() { self.panels().len() } else { padded };
         for queries in queries.chunks(TILE) {
             let points: Vec<_> = queries.iter().map(|query| self.space.aim(query)).collect();
             let (vectors, sizes): (Vec<_>, Vec<_>) =
                 points.iter().map(|(point, _)| rounded(point)).unzip();
-            let mut products = self.panels.products(0..rows, &vectors);
+            let mut products = self.panels().products(0..rows, &vectors);
             let corrections = self.corrections(&vectors, margin);
-            for (at, (point, ruler)) in points.into_iter().enumerate() {
+            for (at, ((point, ruler), vector)) in points.into_iter().zip(vectors).enumerate() {
                 let (scores, image) = products[at * rows..][..rows].split_at_mut(padded);
-                self.centres.score(&point, sizes[at], scores);
+                self.centres.score_all(&point, sizes[at], scores);
                 let table = match (margin, &self.rotation) {
                     (None, _) => Table::default(),
                     (_, None) => Table::of_code(queries[at], self.layout),
                     (_, Some(_)) => table(image, corrections.get(at * image.len()..)),
                 };
-                each(Aim { ruler, point, size: sizes[at], table }, scores)?;
+                each(Aim { ruler, point, size: sizes[at], vector, table }, scores)?;
             }
+        }
+        Ok(())
+    }
+
+    /// [`Self::aim`] for a measured search. It gives what each centroid's key, its score plus its
+    /// handicap, is likely to be at least.
+    pub(super) fn aim_measured(
+        &self,
+        queries: &[&[u8]],
+        mut each: impl FnMut(Aim, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        let Some(fast) = &self.fast else {
+            return self.aim(queries, Some(Margin::Measured(0.0)), |aim, scores| {
+                let pairs = scores.iter_mut().zip(&self.centres.handicaps);
+                simd::vectorised(
+                    #[inline(always)]
+                    || pairs.for_each(|(key, handicap)| *key += handicap),
+                );
+                each(aim, scores)
+            });
+        };
+        let mut keys = vec![0.0; self.centres.len().next_multiple_of(LANES)];
+        for query in queries {
+            let (point, ruler) = self.space.aim(query);
+            let (vector, size) = rounded(&point);
+            let mut table = Table::of_image(&fast.butterfly.of_points(&point));
+            fast.estimate_keys(&self.centres, &table, size, &mut keys);
+            self.centres.score_tight(&point, &mut keys);
+            if !self.layout.has_factors {
+                table = Table::of_code(query, self.layout);
+            }
+            each(Aim { ruler, point, size, vector, table }, &mut keys)?;
         }
         Ok(())
     }
@@ -82,8 +116,8 @@ impl Cells {
     /// The scores of the centroids for a `point`, and its size.
     pub(super) fn scores(&self, point: &[f32]) -> (Vec<f32>, Size) {
         let (vector, size) = rounded(point);
-        let mut scores = self.panels.products(0..self.centres.len(), from_ref(&vector));
-        self.centres.score(point, size, &mut scores);
+        let mut scores = self.panels().products(0..self.centres.len(), from_ref(&vector));
+        self.centres.score_all(point, size, &mut scores);
         (scores, size)
     }
 
@@ -98,9 +132,13 @@ impl Cells {
     #[cold]
     fn table_from(&self, number: usize, aim: &Aim, margin: Margin) -> (Table, Size) {
         let pairs = aim.point.iter().zip(self.centres.centroids.get(number));
-        let (vector, size) = rounded(&pairs.map(|(a, b)| a - b).collect::<Vec<_>>());
-        let rows = self.centres.len().next_multiple_of(LANES)..self.panels.len();
-        let mut image = self.panels.products(rows, from_ref(&vector));
+        let difference: Vec<_> = pairs.map(|(a, b)| a - b).collect();
+        let (vector, size) = rounded(&difference);
+        if let (Some(fast), Margin::Measured(_)) = (&self.fast, margin) {
+            return (Table::of_image(&fast.butterfly.of_points(&difference)), size);
+        }
+        let rows = self.centres.len().next_multiple_of(LANES)..self.panels().len();
+        let mut image = self.panels().products(rows, from_ref(&vector));
         (table(&mut image, Some(&self.corrections(&[vector], Some(margin)))), size)
     }
 

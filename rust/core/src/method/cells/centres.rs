@@ -5,13 +5,13 @@
 //! that would leave nothing to tell them apart by. Those are *tight*: their centroids keep all their
 //! digits, and they are measured by differences rather than by products.
 
-use super::panels::Rounded;
+use super::panels::{Rounded, Vector};
 use crate::cluster::{Centroids, Space};
 use crate::error::corrupt;
 use crate::metric::squared_norm;
 use crate::random::Arrays;
 use crate::simd::{self, LANES, TINY};
-use crate::{Metric, Result, Workers};
+use crate::{Metric, Result};
 
 /// More than the relative error of the few `f32` operations that make a score.
 pub const ROUNDING: f32 = 32.0 * f32::EPSILON;
@@ -28,66 +28,140 @@ pub struct Size {
 
 pub struct Centres {
     pub centroids: Centroids,
+    /// The same in bytes.
+    pub rounded: Rounded,
     pub norms: Vec<f32>,
     /// See [`Space::handicap`].
     pub handicaps: Vec<f32>,
-    is_dot: bool,
+    /// How many times buckets had been split when each centroid was made. A bucket's rows are
+    /// nearer to its centroid than to any that is no younger.
+    pub births: Vec<u32>,
+    pub is_dot: bool,
     is_tight: Vec<u8>,
     /// The numbers of the tight centroids, and their coordinates for 16 of them at a time.
     tight: Vec<usize>,
     tight_panels: Vec<[f32; LANES]>,
 }
 
+/// The arrays of a plan that describe its centroids.
+#[derive(Default)]
+struct Description {
+    rounded: Rounded,
+    is_tight: Vec<u8>,
+    tight_centroids: Vec<f32>,
+    handicaps: Vec<f32>,
+    births: Vec<u32>,
+}
+
+impl Description {
+    /// Brings it in line with `centroids`, among which those with the given numbers are `new`.
+    fn renewed(mut self, centroids: &Centroids, new: &[usize], space: &Space) -> Self {
+        let (count, dim) = (centroids.len(), centroids.dim());
+        let birth = self.births.iter().max().map_or(0, |last| last.saturating_add(1));
+        self.rounded.integers.resize(count * dim, 0);
+        self.rounded.steps.resize(count, 0.0);
+        self.is_tight.resize(count, 0);
+        self.handicaps.resize(count, 0.0);
+        self.births.resize(count, 0);
+        let values: Vec<_> = new.iter().flat_map(|&at| centroids.get(at)).copied().collect();
+        let rounded = Rounded::new(&values, dim);
+        // Bit codes are scored without their centroids.
+        let is_tight = match space.metric() {
+            Metric::Hamming => vec![false; new.len()],
+            _ => centroids.crowded(&values, TIGHT),
+        };
+        for (rank, (&at, integers)) in new.iter().zip(rounded.integers.chunks(dim)).enumerate() {
+            self.rounded.integers[at * dim..][..dim].copy_from_slice(integers);
+            self.rounded.steps[at] = rounded.steps[rank];
+            self.is_tight[at] = is_tight[rank].into();
+            self.handicaps[at] =
+                if is_tight[rank] { 0.0 } else { space.handicap(centroids.get(at)) };
+            self.births[at] = birth;
+        }
+        let tight = (0..count).filter(|&at| self.is_tight[at] != 0);
+        self.tight_centroids = tight.flat_map(|at| centroids.get(at)).copied().collect();
+        self
+    }
+
+    /// Gives it to fresh `arrays`, or replaces it with what stored ones say of `count` centroids.
+    fn exchange(self, count: usize, dim: usize, arrays: &mut Arrays) -> Result<Self> {
+        let integers = arrays.make("centroids", count * dim, |_| Ok(self.rounded.integers))?;
+        let steps = arrays.make("steps", count, |_| Ok(self.rounded.steps))?;
+        let is_tight = arrays.make_or_zeros("tight", count, |_| Ok(self.is_tight))?;
+        let len = dim * is_tight.iter().filter(|&&it| it != 0).count();
+        Ok(Self {
+            rounded: Rounded { integers, steps },
+            is_tight,
+            tight_centroids: arrays
+                .make_or_zeros("tight_centroids", len, |_| Ok(self.tight_centroids))?,
+            handicaps: arrays.make("handicaps", count, |_| Ok(self.handicaps))?,
+            births: arrays.make_or_zeros("births", count, |_| Ok(self.births))?,
+        })
+    }
+}
+
 impl Centres {
-    /// Also returns the centroids in bytes. Fresh `arrays` are fitted to `sample`.
+    /// Fresh `arrays` get the centroids that `train` gives.
     pub fn new(
         count: usize,
         space: &Space,
-        sample: &[&[u8]],
         arrays: &mut Arrays,
-        workers: Workers,
-    ) -> Result<(Self, Rounded)> {
-        let dim = space.dim();
-        let (mut trained, mut steps) = (Centroids::new(Vec::new(), dim), Vec::new());
-        let integers = arrays.make("centroids", count * dim, |_| {
-            trained = Centroids::train(&space.points(sample), dim, count, workers)?;
-            let rounded = Rounded::new(trained.values(), dim);
-            steps = rounded.steps;
-            Ok(rounded.integers)
-        })?;
-        let rounded = Rounded { integers, steps: arrays.make("steps", count, |_| Ok(steps))? };
-        // Bit codes are scored without their centroids.
-        let share = if space.metric() == Metric::Hamming { 0.0 } else { TIGHT };
-        let is_tight: Vec<u8> = arrays.make_or_zeros("tight", count, |_| {
-            Ok(trained.crowded(share).into_iter().map(u8::from).collect())
-        })?;
+        train: impl FnOnce() -> Result<Centroids>,
+    ) -> Result<Self> {
+        let (dim, mut description) = (space.dim(), Description::default());
+        if arrays.is_fresh() {
+            description = description.renewed(&train()?, &(0..count).collect::<Vec<_>>(), space);
+        }
+        let Description { rounded, is_tight, tight_centroids, handicaps, births } =
+            description.exchange(count, dim, arrays)?;
         let tight: Vec<_> = (0..count).filter(|&at| is_tight[at] != 0).collect();
-        let precise = arrays.make_or_zeros("tight_centroids", tight.len() * dim, |_| {
-            Ok(tight.iter().flat_map(|&at| trained.get(at)).copied().collect())
-        })?;
         let mut values = rounded.values();
         let mut tight_panels = vec![[0.0; LANES]; tight.len().div_ceil(LANES) * dim];
-        for (rank, (&at, centroid)) in tight.iter().zip(precise.chunks_exact(dim)).enumerate() {
+        for (rank, (&at, centroid)) in tight.iter().zip(tight_centroids.chunks(dim)).enumerate() {
             values[at * dim..][..dim].copy_from_slice(centroid);
             let panel = tight_panels[rank / LANES * dim..].iter_mut();
             panel.zip(centroid).for_each(|(lanes, &value)| lanes[rank % LANES] = value);
         }
-        let centroids = Centroids::new(values, dim);
-        if !(squared_norm(centroids.values()) + space.scale()).is_finite() {
+        let norms: Vec<_> = values.chunks(dim).map(|it| squared_norm(it).sqrt() as f32).collect();
+        if !(squared_norm(&norms) + space.scale()).is_finite() {
             return Err(corrupt!("its centroids are not finite"));
         }
-        let handicap = |at| if is_tight[at] == 0 { space.handicap(trained.get(at)) } else { 0.0 };
-        let centres = Self {
-            norms: (0..count).map(|at| squared_norm(centroids.get(at)).sqrt() as f32).collect(),
-            handicaps: arrays
-                .make("handicaps", count, |_| Ok((0..count).map(handicap).collect()))?,
+        let (centroids, is_dot) = (Centroids::new(values, dim), space.metric() == Metric::Dot);
+        Ok(Self {
             centroids,
-            is_dot: space.metric() == Metric::Dot,
+            rounded,
+            norms,
+            handicaps,
+            births,
+            is_dot,
             is_tight,
             tight,
             tight_panels,
+        })
+    }
+
+    /// Gives fresh `arrays` what follows if some centroids are replaced, or added after the last.
+    pub fn amend(
+        &self,
+        new: &[(usize, Vec<f32>)],
+        space: &Space,
+        arrays: &mut Arrays,
+    ) -> Result<()> {
+        let (dim, mut values) = (space.dim(), self.centroids.values().to_vec());
+        for (number, centroid) in new {
+            values.resize(values.len().max((number + 1) * dim), 0.0);
+            values[number * dim..][..dim].copy_from_slice(centroid);
+        }
+        let present = Description {
+            rounded: self.rounded.clone(),
+            is_tight: self.is_tight.clone(),
+            tight_centroids: Vec::new(),
+            handicaps: self.handicaps.clone(),
+            births: self.births.clone(),
         };
-        Ok((centres, rounded))
+        let (centroids, numbers) = (Centroids::new(values, dim), new.iter().map(|it| it.0));
+        let amended = present.renewed(&centroids, &numbers.collect::<Vec<_>>(), space);
+        amended.exchange(centroids.len(), dim, arrays).map(drop)
     }
 
     pub fn len(&self) -> usize {
@@ -107,14 +181,23 @@ impl Centres {
 
     /// Turns the `products` of `point` with the rounded centroids into its scores, and their padding
     /// into infinity.
-    pub fn score(&self, point: &[f32], size: Size, products: &mut [f32]) {
-        let (squared, lengths) = (size.norm * size.norm, f32::from(!self.is_dot));
+    pub fn score_all(&self, point: &[f32], size: Size, products: &mut [f32]) {
         simd::vectorised(
             #[inline(always)]
             || {
-                for (score, norm) in products.iter_mut().zip(&self.norms) {
-                    *score = lengths * (squared + norm * norm) - 2.0 * *score;
+                for (score, &norm) in products.iter_mut().zip(&self.norms) {
+                    *score = self.of_product(*score, size, norm);
                 }
+            },
+        );
+        self.score_tight(point, products);
+    }
+
+    /// Sets the scores of the tight centroids, and the padding to infinity.
+    pub fn score_tight(&self, point: &[f32], scores: &mut [f32]) {
+        simd::vectorised(
+            #[inline(always)]
+            || {
                 let panels = self.tight_panels.chunks_exact(point.len());
                 for (numbers, panel) in self.tight.chunks(LANES).zip(panels) {
                     let sums = if self.is_dot {
@@ -122,11 +205,30 @@ impl Centres {
                     } else {
                         sum_lanes(panel, point, |a, b| (a - b) * (a - b))
                     };
-                    numbers.iter().zip(sums).for_each(|(&number, sum)| products[number] = sum);
+                    numbers.iter().zip(sums).for_each(|(&number, sum)| scores[number] = sum);
                 }
             },
         );
-        products[self.len()..].fill(f32::INFINITY);
+        scores[self.len()..].fill(f32::INFINITY);
+    }
+
+    /// The score of one centroid that is not tight, for a point that was rounded to `vector`.
+    #[inline(always)]
+    pub fn score(&self, number: usize, vector: &Vector, size: Size) -> f32 {
+        let product = self.rounded.product(number, self.centroids.dim(), vector);
+        self.of_product(product, size, self.norms[number])
+    }
+
+    /// Starts loading what [`Self::score`] reads.
+    #[inline(always)]
+    pub fn prefetch(&self, number: usize) {
+        let dim = self.centroids.dim();
+        simd::prefetch(&self.rounded.integers[number * dim..][..dim]);
+    }
+
+    #[inline(always)]
+    fn of_product(&self, product: f32, size: Size, norm: f32) -> f32 {
+        f32::from(!self.is_dot) * (size.norm * size.norm + norm * norm) - 2.0 * product
     }
 
     /// The most by which rounding changes the `score` of a centroid, or of a point within `radius`

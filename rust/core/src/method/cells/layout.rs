@@ -1,4 +1,5 @@
-//! A segment of cells. It has two columns, and a third if the plan has axes:
+//! A segment of cells. Its main slots take two columns, and a third if the plan has axes. Any fast
+//! slots take two more.
 //!
 //! | Column    | Record                                                                  |
 //! | --------- | ----------------------------------------------------------------------- |
@@ -7,18 +8,29 @@
 //! | shadows   | the shadows of the same 16 rows, laid out alike                         |
 //!
 //! A slot holds one row. Its words are the two factors of its sketch, unless the code is the item
-//! itself, and the row's number. Buckets follow each other without a gap, and may share a group.
+//! itself, and the row's number. Buckets may share a group. They follow each other without a gap,
+//! except where one was split after the segment was written.
 
 use std::ops::Range;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
+use super::packer::Shape;
 use crate::Result;
 use crate::error::corrupt;
-use crate::simd::{Codes, LANES, byte_of};
-use crate::store::{ColumnReader, Segment, Snapshot};
+use crate::simd::{Codes, LANES};
+use crate::store::{Column, ColumnReader, Snapshot};
 
 pub const BUCKET_BYTES: usize = 16;
+
+/// The two ways in which a segment holds its rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Slots {
+    /// Each once, in the bucket of its nearest centroid, and sketched by the uniform rotation.
+    Main,
+    /// See [`super::fast`].
+    Fast,
+}
 
 #[derive(Clone, Copy, Default)]
 pub struct Bucket {
@@ -70,15 +82,12 @@ impl Layout {
         pod_read_unaligned(&group[group.len() - 4 * (LANES - lane)..][..4])
     }
 
-    /// Where in a group each byte of a slot is.
-    pub fn places(self, lane: usize) -> impl Iterator<Item = usize> {
-        let code = (0..self.code_bytes).map(move |at| LANES * at + byte_of(lane));
-        code.chain(Self::word_places(self.code_bytes..self.slot_bytes(), lane))
-    }
-
-    /// The same for those `bytes` of a slot that are its words.
-    pub fn word_places(bytes: Range<usize>, lane: usize) -> impl Iterator<Item = usize> {
-        bytes.map(move |at| LANES * (at - at % 4) + 4 * lane + at % 4)
+    pub fn shape(self) -> Shape {
+        Shape {
+            code_bytes: self.code_bytes,
+            is_paired: false,
+            words: if self.has_factors { 3 } else { 1 },
+        }
     }
 }
 
@@ -99,18 +108,18 @@ pub struct Run<'s> {
 impl<'s> Buckets<'s> {
     pub fn open(
         snapshot: &'s Snapshot<'s>,
-        segment: &Segment,
+        columns: &[Column],
         layout: Layout,
         shadow_bytes: Option<usize>,
         buckets: usize,
     ) -> Result<Self> {
-        let groups = (segment.rows as usize).div_ceil(LANES);
+        let groups = columns.get(1).map_or(0, Column::len);
         let expected = [(BUCKET_BYTES, buckets), (layout.group_bytes(), groups)];
         let expected = expected.into_iter().chain(shadow_bytes.map(|it| (LANES * it, groups)));
-        if !segment.columns.iter().map(|column| (column.width(), column.len())).eq(expected) {
+        if !columns.iter().map(|column| (column.width(), column.len())).eq(expected) {
             return Err(corrupt!("a segment does not fit its plan"));
         }
-        let column = |position: usize| ColumnReader::new(snapshot, segment.columns[position]);
+        let column = |position: usize| ColumnReader::new(snapshot, columns[position]);
         let shadows = shadow_bytes.map(|_| column(2));
         Ok(Self { directory: column(0), groups: column(1), shadows })
     }

@@ -14,9 +14,13 @@
 //! `docs/guarantees.md` bounds the error.
 
 mod aim;
+mod butterfly;
 mod centres;
+mod encode;
+mod fast;
 mod layout;
 mod observe;
+mod packer;
 mod panels;
 mod probe;
 mod prove;
@@ -25,6 +29,7 @@ mod route;
 mod scorer;
 mod shadows;
 mod shortlist;
+mod split;
 mod table;
 mod write;
 
@@ -33,7 +38,8 @@ use std::sync::OnceLock;
 
 use aim::Margin;
 use centres::Centres;
-use layout::{Buckets, Layout};
+use fast::Fast;
+use layout::{Buckets, Layout, Slots};
 use panels::Panels;
 use probe::Prober;
 use prove::Prover;
@@ -41,12 +47,13 @@ use rotation::Rotation;
 use route::Ranker;
 use serde::Deserialize;
 use shadows::Axes;
+use write::Members;
 
 use super::advice::Advice;
 use super::{
     Advisor, Corpus, Data, Goal, Guarantee, Join, Method, Observation, Request, Searcher, Truth,
 };
-use crate::cluster::{Centroids, Space};
+use crate::cluster::{Space, kmeans};
 use crate::error::corrupt;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
@@ -65,11 +72,14 @@ pub struct Plan {
     /// On how many principal axes each row has a shadow.
     #[serde(default)]
     axes: u16,
+    /// See [`fast`].
+    #[serde(default)]
+    is_fast: bool,
 }
 
 impl Plan {
     pub fn sample_size(&self) -> usize {
-        Centroids::sample_size(self.buckets.into())
+        kmeans::sample_size(self.buckets.into())
     }
 }
 
@@ -87,12 +97,13 @@ pub struct Cells {
     space: Space,
     centres: Centres,
     /// The rounded centroids, and below them the rounded rotation.
-    panels: Panels,
+    panels: OnceLock<Panels>,
     layout: Layout,
     /// Absent for bit codes.
     rotation: Option<Rotation>,
     rotated_centroids: OnceLock<Vec<f32>>,
     axes: Option<Axes>,
+    fast: Option<Fast>,
     settings: Advice<Setting>,
 }
 
@@ -110,7 +121,8 @@ impl Cells {
             return Err(corrupt!("its plan has impossible cells"));
         }
         let space = Space::new(metric, dim, sample, arrays)?;
-        let (centres, rounded) = Centres::new(count, &space, sample, arrays, workers)?;
+        let train = || kmeans::train(&space, sample, count, workers);
+        let centres = Centres::new(count, &space, arrays, train)?;
         let axes =
             (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =
@@ -118,20 +130,58 @@ impl Cells {
         Ok(Self {
             metric,
             space,
-            panels: Panels::new([rounded].iter().chain(&rotation.as_ref().map(Rotation::rounded))),
+            panels: OnceLock::new(),
             centres,
             layout: Layout { code_bytes: bits / 8, has_factors },
             rotation,
             rotated_centroids: OnceLock::new(),
             axes,
+            fast: plan.is_fast.then(|| Fast::new(dim, bits, arrays)).transpose()?,
             settings: Advice::new([]),
         })
     }
 
-    fn open<'s>(&self, snapshot: &'s Snapshot<'s>, all: &[Segment]) -> Result<Vec<Buckets<'s>>> {
-        let (shadows, count) = (self.axes.as_ref().map(Axes::slot_bytes), self.centres.len());
-        let open = |segment| Buckets::open(snapshot, segment, self.layout, shadows, count);
-        all.iter().map(open).collect()
+    fn panels(&self) -> &Panels {
+        self.panels.get_or_init(|| {
+            let rotation = self.rotation.as_ref().map(Rotation::rounded);
+            Panels::new([&self.centres.rounded].into_iter().chain(&rotation))
+        })
+    }
+
+    /// The kinds of slot that a row has. A measured search reads the last.
+    fn slots(&self) -> &'static [Slots] {
+        let has_fast = self.fast.is_some() && self.layout.has_factors;
+        if has_fast { &[Slots::Main, Slots::Fast] } else { &[Slots::Main] }
+    }
+
+    fn measured_slots(&self) -> Slots {
+        self.slots()[self.slots().len() - 1]
+    }
+
+    /// The shadows that go with some slots.
+    fn axes(&self, slots: Slots) -> Option<&Axes> {
+        self.axes.as_ref().filter(|_| slots == Slots::Main)
+    }
+
+    /// Which of a segment's columns hold some slots. The first is their directory.
+    fn columns(&self, slots: Slots) -> Range<usize> {
+        let main = 2 + usize::from(self.axes.is_some());
+        if slots == Slots::Main { 0..main } else { main..main + 2 }
+    }
+
+    fn open<'s>(
+        &self,
+        snapshot: &'s Snapshot<'s>,
+        segments: &[Segment],
+        slots: Slots,
+    ) -> Result<Vec<Buckets<'s>>> {
+        let shadow_bytes = self.axes(slots).map(|axes| axes.shape().slot_bytes());
+        let open = |segment: &Segment| {
+            let is_whole = segment.columns.len() == self.columns(self.measured_slots()).end;
+            let columns = if is_whole { &segment.columns[self.columns(slots)] } else { &[] };
+            Buckets::open(snapshot, columns, self.layout, shadow_bytes, self.centres.len())
+        };
+        segments.iter().map(open).collect()
     }
 }
 
@@ -143,7 +193,15 @@ impl Method for Cells {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        self.write(writer, older, rows, workers)
+        let mut members = Members::default();
+        let snapshot = writer.snapshot();
+        self.assign(&snapshot, &snapshot.live_rows(rows)?, &mut members, workers)?;
+        drop(snapshot);
+        self.write(writer, older, members, workers)
+    }
+
+    fn split_buckets(&self, writer: &mut Writer, plan: &str, workers: Workers) -> Result<()> {
+        self.split(writer, plan, workers)
     }
 
     fn searcher<'s>(
@@ -161,7 +219,7 @@ impl Method for Cells {
             Goal::Top { k } if request.guarantee == Guarantee::Measured => Some(k),
             _ => None,
         };
-        let (segments, goal) = (self.open(snapshot, &snapshot.state().segments)?, request.goal);
+        let (all, goal) = (&snapshot.state().segments, request.goal);
         let (has_factors, is_exact) = (self.layout.has_factors, request.recall == 1.0);
         // Bit codes are their own sketches: they are never verified, and a proof on them is exact.
         let budget =
@@ -173,12 +231,13 @@ impl Method for Cells {
                 Setting::Proven(quantile) => Some(Margin::Proven(quantile)),
                 Setting::Measured(setting) => {
                     let tail = snapshot.state().len() - snapshot.state().indexed;
-                    let ranker = Ranker::new(self, segments, corpus.share() as f32)?;
+                    let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
                     let budget = budget + u64::from(tail);
                     return Ok(Some(Box::new(Prober { ranker, setting, goal, budget })));
                 }
             }
         };
+        let segments = self.open(snapshot, all, Slots::Main)?;
         Ok(Some(Box::new(Prover { cells: self, segments, goal, margin, budget })))
     }
 
@@ -186,7 +245,7 @@ impl Method for Cells {
     /// few, and so is joined with just the buckets that are near it.
     fn join(&self, snapshot: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
         let (state, mut rows) = (snapshot.state(), Vec::with_capacity(join.rows.len()));
-        let segments = self.open(snapshot, &state.segments)?;
+        let segments = self.open(snapshot, &state.segments, Slots::Main)?;
         for bucket in 0..self.centres.len() {
             segments
                 .iter()

@@ -1,16 +1,14 @@
 //! Records what it would take to find the true neighbours of some queries. From that the host can
 //! tell the recall of any setting, for any `k`, without running it.
 
-use std::collections::HashMap;
-
 use super::Cells;
 use super::aim::{Aim, Margin};
-use super::route::{FIRST, Ranker, Ranking, fading, round_of};
+use super::route::{Ranked, Ranker, fading, later_rounds};
 use super::scorer::Scorer;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
 use crate::method::{EFFORTS, Neighbour, Observation, Truth};
-use crate::ranking::least;
+use crate::simd::LANES;
 use crate::store::Snapshot;
 use crate::{Result, Workers};
 
@@ -19,19 +17,30 @@ const TASK: usize = 16;
 /// The rows that an effort reads are counted for the top so many.
 const USUAL_K: usize = 10;
 
-/// Where a row is.
+/// Where a slot of a row is.
 struct Place {
-    segment: usize,
-    bucket: usize,
+    row: u32,
+    segment: u16,
+    bucket: u16,
     slot: usize,
 }
 
 struct Observer<'s> {
     ranker: Ranker<'s>,
     removed: &'s Bitset,
-    places: HashMap<u32, Place>,
+    /// In the order of their rows.
+    places: Vec<Place>,
     /// The slots of each bucket.
     sizes: Vec<f32>,
+}
+
+/// What it takes for one query to read a bucket. See [`Neighbour::gap`].
+#[derive(Clone, Copy)]
+struct Way {
+    gap: f32,
+    width: f32,
+    /// That of the centroid.
+    score: f32,
 }
 
 impl Cells {
@@ -43,27 +52,32 @@ impl Cells {
     ) -> Result<Vec<Observation>> {
         let state = snapshot.state();
         let share = f64::from(state.live()) / f64::from(state.len());
-        let ranker = Ranker::new(self, self.open(snapshot, &state.segments)?, share as f32)?;
+        let ranker = Ranker::new(self, snapshot, share as f32)?;
         let wanted: Vec<_> = truths.iter().flat_map(|it| &it.hits).map(|hit| hit.row).collect();
         let unwanted = Bitset::all_but(state.len() as usize, &wanted);
-        let mut places = HashMap::with_capacity(wanted.len());
-        let mut sizes = vec![0.0; self.centres.len()];
+        let (mut places, mut sizes) = (Vec::new(), vec![0.0; self.centres.len()]);
         for (segment, buckets) in ranker.segments.iter().enumerate() {
             for (bucket, size) in sizes.iter_mut().enumerate() {
+                *size += buckets.get(bucket)?.slots().len() as f32;
                 buckets.each_row(bucket, |slot, row| {
-                    *size += 1.0;
                     if !unwanted.contains(row) {
-                        places.insert(row, Place { segment, bucket, slot });
+                        places.push(Place {
+                            row,
+                            segment: segment as u16,
+                            bucket: bucket as u16,
+                            slot,
+                        });
                     }
                 })?;
             }
         }
+        places.sort_by_key(|place| place.row);
         let observer = Observer { ranker, removed: snapshot.removed()?, places, sizes };
         let parts = workers.map("calibrating", truths.chunks(TASK), |truths| {
             let queries: Vec<_> = truths.iter().map(|truth| truth.query).collect();
             let mut part = Vec::with_capacity(truths.len());
-            self.aim(&queries, Some(Margin::Measured(0.0)), |aim, scores| {
-                part.push(observer.observe(&truths[part.len()], &aim, scores)?);
+            self.aim_measured(&queries, |aim, keys| {
+                part.push(observer.observe(&truths[part.len()], &aim, keys)?);
                 Ok(())
             })?;
             Ok(part)
@@ -73,53 +87,78 @@ impl Cells {
 }
 
 impl Observer<'_> {
-    fn observe(&self, truth: &Truth, aim: &Aim, scores: &[f32]) -> Result<Observation> {
+    fn observe(&self, truth: &Truth, aim: &Aim, keys: &mut [f32]) -> Result<Observation> {
         let is_eligible = |row| !self.removed.contains(row) && !truth.left_out.contains(&row);
-        let Ranking { keys, first } = self.ranker.rank(scores, Some(&is_eligible))?;
-        let nearest = first.first().map_or(0.0, |bucket| scores[bucket.number() as usize]);
-        // For each bucket, the numerator and the denominator of the effort that it takes.
-        let mut ways = vec![(f32::INFINITY, 0.0); keys.len()];
-        for bucket in &first {
-            ways[bucket.number() as usize] = (f32::MIN, 1.0);
-        }
-        for (rank, bucket) in least(&keys, keys.len()).into_iter().enumerate().skip(FIRST) {
-            let (number, round) = (bucket.number() as usize, round_of(rank));
-            ways[number] = match self.ranker.radii.get(number) {
-                _ if bucket.score() == f32::INFINITY => break,
-                Some(radius) => (bucket.score(), fading(round) * radius),
-                None => (bucket.score() - first[0].score(), fading(round)),
-            };
-        }
+        let first = self.ranker.first_round(aim, keys, Some(&is_eligible))?;
+        let ways = self.ways(&first, self.ranker.within(aim, keys, f32::MAX));
         let mut neighbours = Vec::with_capacity(truth.hits.len());
         for hit in &truth.hits {
-            let place =
-                self.places.get(&hit.row).ok_or_else(|| corrupt!("a row is in no bucket"))?;
-            let [estimate, unit] = self.estimate(aim, scores, place)?;
+            let score = aim.ruler.score(hit.distance);
+            // Of a row's slots, the one that is read at the lesser effort stands for it.
+            let effort = |place: &&Place| self.effort(ways[usize::from(place.bucket)], score);
+            let from = &self.places[self.places.partition_point(|place| place.row < hit.row)..];
+            let own = from.iter().take_while(|place| place.row == hit.row);
+            let place = own.min_by(|a, b| effort(a).total_cmp(&effort(b)));
+            let place = place.ok_or_else(|| corrupt!("a row is in no bucket"))?;
+            let Way { gap, width, score: centroid } = ways[usize::from(place.bucket)];
+            let [estimate, unit] = self.estimate(aim, centroid, place)?;
             let nearer = truth.hits.partition_point(|other| other.distance < hit.distance) as f32;
-            let ((gap, width), score) = (ways[place.bucket], aim.ruler.score(hit.distance));
             neighbours.push(Neighbour { nearer, score, gap, width, estimate, unit });
         }
         let bound = neighbours.iter().take(USUAL_K + 1).next_back().map_or(0.0, |it| it.score);
         let mut rows_by_effort = vec![0.0; EFFORTS.len()];
-        for ((gap, width), size) in ways.into_iter().zip(&self.sizes) {
-            let is_dot = !self.ranker.radii.is_empty();
-            let needed = if is_dot { (gap - bound) / width } else { gap / (width * bound) };
+        for (way, size) in ways.into_iter().zip(&self.sizes) {
+            let needed = self.effort(way, bound);
             if let Some(rows) = rows_by_effort.get_mut(EFFORTS.partition_point(|&it| it < needed)) {
                 *rows += size;
             }
         }
-        Ok(Observation { nearest, neighbours, rows_by_effort })
+        Ok(Observation {
+            nearest: first.first().map_or(0.0, |it| it.score),
+            neighbours,
+            rows_by_effort,
+        })
     }
 
-    /// A slot's score without a margin, and what a margin of one takes off it.
-    fn estimate(&self, aim: &Aim, scores: &[f32], place: &Place) -> Result<[f32; 2]> {
-        let (cells, segment) = (self.ranker.cells, &self.ranker.segments[place.segment]);
-        let (bucket, score) = (segment.get(place.bucket)?, scores[place.bucket]);
-        let slack = cells.centres.slack(aim.size, (place.bucket, score), bucket.radius);
-        let (group, lane) = segment.slot(place.slot)?;
-        let (centroid, margin) = ((place.bucket, score, slack), Margin::Measured(1.0));
+    /// The way to each bucket, given those of the `first` round and the `others` that can be read.
+    fn ways(&self, first: &[Ranked], mut others: Vec<Ranked>) -> Vec<Way> {
+        let mut ways = vec![Way { gap: f32::INFINITY, width: 0.0, score: 0.0 }; self.sizes.len()];
+        for bucket in first {
+            ways[bucket.number()] = Way { gap: f32::MIN, width: 1.0, score: bucket.score };
+        }
+        let rounds: Vec<_> = later_rounds(others.len()).collect();
+        for (number, round) in rounds.into_iter().enumerate().rev() {
+            others[..round.end].select_nth_unstable_by_key(round.start, |bucket| bucket.key);
+            let fading = fading(number as u32 + 1);
+            for &Ranked { key, score } in &others[round] {
+                ways[key.number() as usize] = match self.ranker.radii.get(key.number() as usize) {
+                    Some(radius) => Way { gap: key.score(), width: fading * radius, score },
+                    None => Way { gap: key.score() - first[0].key.score(), width: fading, score },
+                };
+            }
+        }
+        ways
+    }
+
+    /// The effort at which a bucket is read, if the k-th best score is `bound`.
+    fn effort(&self, Way { gap, width, .. }: Way, bound: f32) -> f32 {
+        if self.ranker.radii.is_empty() { gap / (width * bound) } else { (gap - bound) / width }
+    }
+
+    /// A slot's score without a margin, and what a margin of one takes off it. Its centroid has the
+    /// given `score`.
+    fn estimate(&self, aim: &Aim, score: f32, place: &Place) -> Result<[f32; 2]> {
+        let (cells, number) = (self.ranker.cells, usize::from(place.bucket));
+        let segment = &self.ranker.segments[usize::from(place.segment)];
+        let (bucket, (group, lane)) = (segment.get(number)?, segment.slot(place.slot)?);
+        let slack = cells.centres.slack(aim.size, (number, score), bucket.radius);
+        let (centroid, margin) = ((number, score, slack), Margin::Measured(1.0));
         let [bare, lowered] = cells.with_scorer(aim, centroid, &bucket, margin, |scorer| {
-            [Scorer { margin: 0.0, ..scorer }, scorer].map(|it| it.of_group(group)[lane])
+            [Scorer { margin: 0.0, ..scorer }, scorer].map(|scorer| {
+                let mut scores = [[0.0; LANES]];
+                scorer.score(group, &mut scores);
+                scores[0][lane]
+            })
         });
         Ok([bare, bare - lowered])
     }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::simd::{self, Eight, LANES, Lanes, Strip, WithLanes, truncate};
 
 /// A matrix in which each row is a step times integers.
+#[derive(Clone, Default)]
 pub struct Rounded {
     pub integers: Vec<i8>,
     pub steps: Vec<f32>,
@@ -19,6 +20,16 @@ impl Rounded {
             steps.push(round(row, 127.0, out, |value| value as i8));
         }
         Self { integers, steps }
+    }
+
+    /// The inner product of one row with `vector`, as [`Panels::products`] gives it.
+    #[inline(always)]
+    pub fn product(&self, row: usize, dim: usize, vector: &Vector) -> f32 {
+        let pairs = self.integers[row * dim..][..dim]
+            .iter()
+            .zip(bytemuck::cast_slice::<_, i16>(&vector.eights));
+        let sum: i32 = pairs.map(|(&a, &b)| i32::from(a) * i32::from(b)).sum();
+        self.steps[row] * (sum as f32 * vector.step)
     }
 
     pub fn values(&self) -> Vec<f32> {

@@ -9,13 +9,12 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use super::aim::{Aim, Margin};
-use super::layout::{Bucket, Run};
-use super::route::{Ranker, Route};
+use super::layout::{Bucket, Run, Slots};
+use super::route::{Ranked, Ranker, Route};
 use super::scorer::{Scratch, Sieve};
 use super::shortlist::Shortlist;
 use crate::Result;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
-use crate::ranking::Scored;
 use crate::simd::{LANES, Lines, prefetch};
 
 /// Bounds the visits, and so the memory, of one batch.
@@ -78,16 +77,20 @@ impl Searcher for Prober<'_> {
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let (cells, mut states) = (self.ranker.cells, Vec::with_capacity(searches.len()));
         let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
-        cells.aim(&queries, Some(Margin::Measured(self.setting.margin)), |aim, scores| {
-            states.push(self.begin(corpus, aim, scores, &mut searches[states.len()])?);
+        cells.aim_measured(&queries, |aim, keys| {
+            states.push(self.begin(corpus, aim, keys, &mut searches[states.len()])?);
             Ok(())
         })?;
         while states.iter().any(|state| !state.route.is_finished()) {
             let mut visits = Vec::new();
             for (query, State { shortlist, route, .. }) in (0..).zip(&mut states) {
-                route.next_round(&self.ranker, shortlist.horizon, |key, floor| {
-                    let score = key.score() - cells.centres.handicaps[key.number() as usize];
-                    visits.push(Visit { bucket: key.number() as u16, query, score, floor });
+                route.next_round(&self.ranker, shortlist.horizon, |it, floor| {
+                    visits.push(Visit {
+                        bucket: it.number() as u16,
+                        query,
+                        score: it.score,
+                        floor,
+                    });
                 });
             }
             self.tour(corpus, &self.by_bucket(visits), &mut states, searches)?;
@@ -120,27 +123,30 @@ impl Prober<'_> {
         &self,
         corpus: &Corpus,
         aim: Aim,
-        scores: &[f32],
+        keys: &mut [f32],
         search: &mut Search,
     ) -> Result<State> {
         let Setting { effort, usual, reach, .. } = self.setting;
         let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
-        let ranking = self.ranker.rank(scores, is_eligible.as_ref())?;
-        let visit = |key: &Scored| Visit {
-            bucket: key.number() as u16,
+        let first = self.ranker.first_round(&aim, keys, is_eligible.as_ref())?;
+        let visit = |bucket: &Ranked| Visit {
+            bucket: bucket.number() as u16,
             query: 0,
-            score: scores[key.number() as usize],
+            score: bucket.score,
             floor: f32::NEG_INFINITY,
         };
-        let visits: Vec<_> = ranking.first.iter().map(visit).collect();
-        let shortlist = Shortlist::new(search, self.goal, aim.ruler, reach);
+        let visits: Vec<_> = first.iter().map(visit).collect();
+        let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
+        let shortlist = Shortlist::new(search, self.goal, aim.ruler, reach, repeats);
         let mut states = [State { shortlist, aim, route: Route::default() }];
         self.tour(corpus, &visits, &mut states, std::slice::from_mut(search))?;
         let [mut state] = states;
         state.shortlist.verify_best(corpus, search)?;
         let strangeness = usual.zip(visits.first()).map_or(1.0, |(usual, it)| it.score / usual);
         let effort = effort * strangeness.max(1.0);
-        state.route = Route::new(&self.ranker, ranking, effort, state.shortlist.horizon);
+        let (least, horizon) =
+            (first.first().map_or(0.0, |it| it.key.score()), state.shortlist.horizon);
+        state.route = Route::new(&self.ranker, (&state.aim, keys), least, effort, horizon);
         Ok(state)
     }
 

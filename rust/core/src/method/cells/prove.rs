@@ -12,11 +12,10 @@ use super::panels::Vector;
 use super::scorer::{Scratch, Sieve};
 use super::shadows::Bounder;
 use super::shortlist::Shortlist;
-use crate::cluster::Centroids;
 use crate::error::corrupt;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::metric::{exact_sum, squared_norm};
-use crate::ranking::{Scored, least};
+use crate::ranking::least;
 use crate::simd::Lines;
 use crate::{Metric, Result};
 
@@ -26,6 +25,9 @@ const FIRST: usize = 12;
 const CHECKS: usize = 24;
 /// Cache lines of sketches that are on their way from memory while others are scored.
 const AHEAD: usize = 32;
+/// A row's squared distances from the nearest centroids were compared with no more than the rounding
+/// of products of vectors whose lengths sum to so many times its distance.
+const TIGHT_EXTENT: f32 = 68.0;
 
 pub struct Prover<'s> {
     pub cells: &'s Cells,
@@ -42,15 +44,24 @@ struct Sight {
     aim: Aim,
     /// Infinite for the buckets that have been read.
     scores: Vec<f32>,
-    /// The nearest centroid, with the most that it can score, and the scores that it gives the others.
-    nearest: Scored,
-    anchor: (Vec<f32>, Size),
+    /// The nearest centroid, and then each of the next few that is older than all before it.
+    anchors: Vec<Anchor>,
     /// The point on the axes, as it is and rounded.
     image: Option<(Vec<f32>, Vector)>,
     shortlist: Shortlist,
     /// The rows verified for the nearest buckets.
     spent: u64,
     is_hopeless: bool,
+}
+
+/// A near centroid, whose bisectors with the others bound their buckets.
+struct Anchor {
+    birth: u32,
+    /// The most that it can score for the query.
+    score: f32,
+    /// The scores that it gives the other centroids, and its size.
+    scores: Vec<f32>,
+    size: Size,
 }
 
 /// A bucket's part in one segment, as it is read for one query after the other.
@@ -121,19 +132,23 @@ impl Prover<'_> {
         let Cells { centres, axes, .. } = self.cells;
         let mut first = least(scores, FIRST.min(centres.len()));
         first.retain(|it| (it.number() as usize) < centres.len());
-        let nearest = first.first().ok_or_else(|| corrupt!("a row or a centroid is not finite"))?;
-        let (number, score) = (nearest.number() as usize, nearest.score());
+        first.first().ok_or_else(|| corrupt!("a row or a centroid is not finite"))?;
+        let mut anchors: Vec<Anchor> = Vec::new();
+        for (number, score) in first.iter().map(|it| (it.number() as usize, it.score())) {
+            let birth = centres.births[number];
+            if !centres.is_dot && anchors.last().is_none_or(|last| birth < last.birth) {
+                let score = score + centres.slack(aim.size, (number, score), 0.0);
+                let (scores, size) = self.cells.scores(centres.centroids.get(number));
+                anchors.push(Anchor { birth, score, scores, size });
+            }
+        }
         let axes = axes.as_ref().filter(|_| self.margin.is_none());
         let image = axes.map(|axes| axes.of_point(&aim.point));
         let mut sight = Sight {
             scores: scores.to_vec(),
-            nearest: Scored::new(
-                score + centres.slack(aim.size, (number, score), 0.0),
-                number as u32,
-            ),
-            anchor: self.cells.scores(centres.centroids.get(number)),
+            anchors,
             image: image.map(|image| (image.clone(), Vector::new(&image))),
-            shortlist: Shortlist::new(search, self.goal, aim.ruler, 1.0),
+            shortlist: Shortlist::new(search, self.goal, aim.ruler, 1.0, false),
             aim,
             spent: 0,
             is_hopeless: false,
@@ -204,19 +219,17 @@ impl Prover<'_> {
     fn floor(&self, sight: &Sight, number: usize, bucket: &Bucket, slack: f32) -> f32 {
         let (centres, base) = (&self.cells.centres, sight.scores[number] - slack);
         let in_ball = centres.least_in_ball(base, bucket.radius);
-        if self.cells.metric == Metric::Dot {
-            return in_ball;
-        }
-        // The bucket also lies on its own side of the bisector between its centroid and the nearest
-        // one, up to the rounding with which its rows were assigned.
-        let (anchor, size) = &sight.anchor;
+        // The bucket also lies on its own side of the bisector between its centroid and any that was
+        // there before it, up to the rounding with which its rows were assigned.
+        let anchor = sight.anchors.iter().find(|it| it.birth <= centres.births[number]);
+        let Some(Anchor { score, scores, size, .. }) = anchor else { return in_ball };
         let mut extent = sight.aim.size.norm + centres.norms[number] + size.norm + bucket.radius;
         if centres.is_tight(number) {
-            extent = extent.min(Centroids::EXTENT * bucket.radius);
+            extent = extent.min(TIGHT_EXTENT * bucket.radius);
         }
         let rounding = (self.cells.space.dim() + 64) as f32 * f32::EPSILON * extent * extent;
-        let lead = (base - sight.nearest.score() - rounding).max(0.0);
-        let squared = anchor[number] + centres.slack(*size, (number, anchor[number]), 0.0);
+        let lead = (base - score - rounding).max(0.0);
+        let squared = scores[number] + centres.slack(*size, (number, scores[number]), 0.0);
         in_ball.max(lead * (lead / (4.0 * squared + 1e-36))) - slack
     }
 

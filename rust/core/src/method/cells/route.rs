@@ -1,7 +1,9 @@
 //! Which buckets a query reads for a measured recall, and in which order.
 //!
-//! Buckets are ranked by a *key*: the centroid's score plus its handicap. They are read in rounds
-//! of growing size. After the first round, each has a *floor*, a guess at the least score in it, and
+//! Buckets are ranked by a *key*: the centroid's score plus its handicap, or a quick estimate of that
+//! if it is higher, as it seldom is. So a score is needed only where the estimate is low enough.
+//!
+//! They are read in rounds of growing size. After the first round, each has a *floor*, a guess at the least score in it, and
 //! is read only if that is within the score of the k-th best row so far:
 //!
 //! ```text
@@ -15,11 +17,15 @@
 //! A centroid says how near a query is to the rows only while they are still around it. So the
 //! ranks begin at the first bucket that is not *depleted*, and those before it join the first round.
 
+use std::ops::Range;
+
 use super::Cells;
+use super::aim::Aim;
 use super::layout::Buckets;
-use crate::ranking::{Scored, least};
+use crate::Result;
+use crate::ranking::{Scored, at_most, least};
 use crate::simd::{self, LANES};
-use crate::{Metric, Result};
+use crate::store::Snapshot;
 
 /// The buckets of the first round.
 pub const FIRST: usize = 3;
@@ -29,10 +35,16 @@ const GROWTH: usize = 4;
 const FADING: f32 = 0.840_896_4;
 /// A bucket is depleted if its share of eligible rows is no more than this much of the index's.
 const DEPLETED: f32 = 0.75;
+/// For each least key that is sought, so many of the least estimates are looked at first.
+const LIKELY: usize = 4;
+/// Centroids that are on their way from memory while one is scored.
+const AHEAD: usize = 4;
 
-/// The round of the bucket with this rank.
-pub fn round_of(rank: usize) -> u32 {
-    (rank / FIRST).checked_ilog(GROWTH).map_or(0, |round| round + 1)
+/// The rounds after the first, each as the range of the `count` remaining buckets that it holds.
+pub fn later_rounds(count: usize) -> impl Iterator<Item = Range<usize>> {
+    let done = std::iter::successors(Some(FIRST), |done| Some(done * GROWTH));
+    let rounds = done.map(move |done| done - FIRST..count.min(GROWTH * done - FIRST));
+    rounds.take_while(|round| !round.is_empty())
 }
 
 /// The share of the effort that is left in a round after the first.
@@ -50,18 +62,24 @@ pub struct Ranker<'s> {
     share: f32,
 }
 
-/// One query's view of the buckets.
-pub struct Ranking {
-    /// By bucket, padded to whole lanes. Those of the depleted buckets that come first are infinite.
-    pub keys: Vec<f32>,
-    /// The first round: the least keys in order, and then those depleted buckets that are not empty.
-    pub first: Vec<Scored>,
+/// A bucket as one query sees it.
+#[derive(Clone, Copy)]
+pub struct Ranked {
+    pub key: Scored,
+    /// That of its centroid.
+    pub score: f32,
+}
+
+impl Ranked {
+    pub fn number(self) -> usize {
+        self.key.number() as usize
+    }
 }
 
 impl<'s> Ranker<'s> {
-    pub fn new(cells: &'s Cells, segments: Vec<Buckets<'s>>, share: f32) -> Result<Self> {
-        let mut radii =
-            vec![0.0_f32; if cells.metric == Metric::Dot { cells.centres.len() } else { 0 }];
+    pub fn new(cells: &'s Cells, snapshot: &'s Snapshot<'s>, share: f32) -> Result<Self> {
+        let segments = cells.open(snapshot, &snapshot.state().segments, cells.measured_slots())?;
+        let mut radii = vec![0.0_f32; if cells.centres.is_dot { cells.centres.len() } else { 0 }];
         for segment in &segments {
             for (number, radius) in radii.iter_mut().enumerate() {
                 *radius = radius.max(segment.get(number)?.radius);
@@ -70,38 +88,84 @@ impl<'s> Ranker<'s> {
         Ok(Self { cells, segments, radii, share })
     }
 
-    /// Without `is_eligible`, all rows are.
-    pub fn rank(
+    /// The buckets of the first round: those with the least keys in order, and then the depleted ones
+    /// before them that are not empty. All of those get infinite `keys`.
+    ///
+    /// `keys` has an estimate for each bucket. Without `is_eligible`, all rows are.
+    pub fn first_round(
         &self,
-        scores: &[f32],
+        aim: &Aim,
+        keys: &mut [f32],
         is_eligible: Option<&impl Fn(u32) -> bool>,
-    ) -> Result<Ranking> {
-        let (mut keys, handicaps) = (scores.to_vec(), &self.cells.centres.handicaps);
-        simd::vectorised(
-            #[inline(always)]
-            || keys.iter_mut().zip(handicaps).for_each(|(key, handicap)| *key += handicap),
-        );
+    ) -> Result<Vec<Ranked>> {
         let (mut wanted, mut depleted) = (FIRST, Vec::new());
         loop {
-            let mut first = least(&keys, wanted.min(keys.len()));
-            first.retain(|bucket| bucket.score() < f32::INFINITY);
-            let mut skipped = 0;
+            let (mut first, mut skipped) = (self.least(aim, keys, wanted), 0);
             for &bucket in &first {
-                let (eligible, slots) = self.count(bucket.number() as usize, is_eligible)?;
+                let (eligible, slots) = self.count(bucket.number(), is_eligible)?;
                 if eligible as f32 > DEPLETED * self.share * slots as f32 {
                     break;
                 }
                 depleted.extend(Some(bucket).filter(|_| eligible > 0));
-                keys[bucket.number() as usize] = f32::INFINITY;
+                keys[bucket.number()] = f32::INFINITY;
                 skipped += 1;
             }
             if skipped == 0 {
                 first.truncate(FIRST);
+                for bucket in &first {
+                    keys[bucket.number()] = f32::INFINITY;
+                }
                 first.append(&mut depleted);
-                return Ok(Ranking { keys, first });
+                return Ok(first);
             }
             wanted = FIRST + 2 * skipped;
         }
+    }
+
+    /// The `count` buckets with the least finite keys, in order.
+    fn least(&self, aim: &Aim, keys: &mut [f32], count: usize) -> Vec<Ranked> {
+        let by_key = |mut buckets: Vec<Ranked>| {
+            buckets.sort_unstable_by_key(|bucket| bucket.key);
+            buckets.truncate(count);
+            buckets
+        };
+        let mut likely = least(keys, (LIKELY * count).min(keys.len()));
+        likely.retain(|estimate| estimate.score() < f32::INFINITY);
+        let best = by_key(self.ranked(aim, &likely, keys, f32::MAX));
+        match best.last().zip(likely.last()) {
+            Some((last, beyond)) if last.key > *beyond => {
+                by_key(self.within(aim, keys, last.key.score()))
+            }
+            _ => best,
+        }
+    }
+
+    /// The buckets whose keys are at most `most`, in the order of their numbers.
+    pub fn within(&self, aim: &Aim, keys: &mut [f32], most: f32) -> Vec<Ranked> {
+        let most = most.min(f32::MAX);
+        self.ranked(aim, &at_most(keys.as_chunks::<LANES>().0, most), keys, most)
+    }
+
+    /// Raises `estimates` among the `keys` to the keys themselves, and keeps those within `most`.
+    fn ranked(&self, aim: &Aim, estimates: &[Scored], keys: &mut [f32], most: f32) -> Vec<Ranked> {
+        let (centres, mut kept) = (&self.cells.centres, Vec::with_capacity(estimates.len()));
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                for (at, estimate) in estimates.iter().enumerate() {
+                    estimates.get(at + AHEAD).inspect(|it| centres.prefetch(it.number() as usize));
+                    let (number, mut score) = (estimate.number() as usize, estimate.score());
+                    if !centres.is_tight(number) {
+                        score = centres.score(number, &aim.vector, aim.size);
+                    }
+                    keys[number] = estimate.score().max(score + centres.handicaps[number]);
+                    if keys[number] <= most {
+                        kept.push(Ranked { key: Scored::new(keys[number], number as u32), score });
+                    }
+                }
+            },
+        );
+        kept
     }
 
     /// How many of a bucket's slots hold an eligible row, and how many it has.
@@ -138,22 +202,23 @@ pub struct Route {
     effort: f32,
     /// and how many buckets came before that.
     done: usize,
-    /// Keys, in the order of the buckets' numbers.
-    waiting: Vec<Scored>,
+    /// In the order of their numbers.
+    waiting: Vec<Ranked>,
 }
 
 impl Route {
-    /// The route after the first round, which has shown that no score above `horizon` is of use.
-    pub fn new(ranker: &Ranker, ranking: Ranking, effort: f32, horizon: f32) -> Self {
-        let Ranking { mut keys, first } = ranking;
-        let least = first.first().map_or(0.0, |bucket| bucket.score());
-        for bucket in first {
-            keys[bucket.number() as usize] = f32::INFINITY;
-        }
+    /// The route after a first round that began with the key `least`, and has shown that no score
+    /// above `horizon` is of use.
+    pub fn new(
+        ranker: &Ranker,
+        (aim, keys): (&Aim, &mut [f32]),
+        least: f32,
+        effort: f32,
+        horizon: f32,
+    ) -> Self {
         let widest = ranker.radii.iter().copied().reduce(f32::max);
         let most = widest.map_or(least + effort * horizon, |radius| horizon + effort * radius);
-        let waiting = crate::ranking::at_most(keys.as_chunks::<LANES>().0, most.min(f32::MAX));
-        Self { least, effort, done: FIRST, waiting }
+        Self { least, effort, done: FIRST, waiting: ranker.within(aim, keys, most) }
     }
 
     pub fn is_finished(&self) -> bool {
@@ -166,14 +231,17 @@ impl Route {
         &mut self,
         ranker: &Ranker,
         horizon: f32,
-        mut visit: impl FnMut(Scored, f32),
+        mut visit: impl FnMut(Ranked, f32),
     ) {
         let Self { least, effort, done, waiting } = self;
-        waiting.retain(|&bucket| ranker.floor(bucket, *least, *effort) <= horizon);
+        waiting.retain(|bucket| ranker.floor(bucket.key, *least, *effort) <= horizon);
         let size = (GROWTH - 1) * *done;
-        let last = (waiting.len() > size).then(|| *waiting.clone().select_nth_unstable(size - 1).1);
-        for bucket in waiting.extract_if(.., |bucket| last.is_none_or(|last| *bucket <= last)) {
-            visit(bucket, ranker.floor(bucket, *least, *effort));
+        let last = (waiting.len() > size).then(|| {
+            let mut keys: Vec<_> = waiting.iter().map(|bucket| bucket.key).collect();
+            *keys.select_nth_unstable(size - 1).1
+        });
+        for bucket in waiting.extract_if(.., |bucket| last.is_none_or(|last| bucket.key <= last)) {
+            visit(bucket, ranker.floor(bucket.key, *least, *effort));
         }
         *effort *= FADING;
         *done *= GROWTH;
@@ -186,8 +254,7 @@ mod tests {
 
     #[test]
     fn rounds_grow_fourfold() {
-        let ranks = [0, 2, 3, 11, 12, 47, 48];
-        assert_eq!(ranks.map(round_of), [0, 0, 1, 1, 2, 2, 3]);
+        assert_eq!(later_rounds(50).collect::<Vec<_>>(), [0..9, 9..45, 45..50]);
         assert!((fading(9) - 0.25).abs() < 1e-6);
     }
 }

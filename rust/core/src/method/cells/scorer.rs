@@ -64,20 +64,29 @@ impl Scorer<'_> {
         scores
     }
 
-    /// The scores of one group.
-    pub fn of_group(self, group: &[u8]) -> [f32; LANES] {
-        struct Scores<'a>(Scorer<'a>, &'a [u8]);
+    /// Sets `scores` to those of `groups`.
+    pub fn score(self, groups: &[u8], scores: &mut [[f32; LANES]]) {
+        struct Score<'a>(Scorer<'a>, &'a [u8], &'a mut [[f32; LANES]]);
 
-        impl WithLanes for Scores<'_> {
-            type Output = [f32; LANES];
+        impl WithLanes for Score<'_> {
+            type Output = ();
 
             #[inline(always)]
-            fn run(self, lanes: impl Lanes) -> Self::Output {
-                self.0.scores(lanes, self.1)
+            fn run(self, lanes: impl Lanes) {
+                let Self(scorer, groups, scores) = self;
+                scorer.unrolled(
+                    #[inline(always)]
+                    |scorer| {
+                        let groups = groups.chunks_exact(scorer.layout.group_bytes());
+                        for (scores, group) in scores.iter_mut().zip(groups) {
+                            *scores = scorer.scores(lanes, group);
+                        }
+                    },
+                );
             }
         }
 
-        simd::dispatch_lanes(Scores(self, group))
+        simd::dispatch_lanes(Score(self, groups, scores));
     }
 
     /// Calls `pass` with the score and the row of each slot that passes `sieve`.
@@ -95,7 +104,10 @@ impl Scorer<'_> {
                 while let Some(groups @ [_, ..]) = rest.split_off(..rest.len().min(STRETCH * width))
                 {
                     let fetch = || ahead.prefetch(lines);
-                    let masks = scorer.unrolled(lanes, groups, bound, fetch, scratch);
+                    let masks = scorer.unrolled(
+                        #[inline(always)]
+                        |scorer| scorer.stretch(lanes, groups, bound, fetch, scratch),
+                    );
                     for (word, mask) in masks.into_iter().enumerate() {
                         for slot in ones(mask).map(|bit| 64 * word + bit) {
                             if run.slots.contains(&(first + slot)) {
@@ -113,24 +125,17 @@ impl Scorer<'_> {
         simd::dispatch_lanes(Sift(self, sieve, pass));
     }
 
-    /// [`Self::stretch`], compiled apart for short codes, where a loop over them would cost much.
+    /// Runs `work`, compiled apart for short codes, where a loop over them would cost much.
     #[inline(always)]
-    fn unrolled(
-        self,
-        lanes: impl Lanes,
-        groups: &[u8],
-        bound: f32,
-        fetch: impl FnMut(),
-        scratch: &mut Scratch,
-    ) -> [u64; STRETCH / 4] {
+    fn unrolled<T>(self, work: impl FnOnce(Self) -> T) -> T {
         macro_rules! for_layouts {
             ($(($code_bytes:literal, $has_factors:literal)),*) => {
                 match (self.layout.code_bytes, self.layout.has_factors) {
                     $(($code_bytes, $has_factors) => {
                         let layout = Layout { code_bytes: $code_bytes, has_factors: $has_factors };
-                        Self { layout, ..self }.stretch(lanes, groups, bound, fetch, scratch)
+                        work(Self { layout, ..self })
                     })*
-                    _ => self.stretch(lanes, groups, bound, fetch, scratch),
+                    _ => work(self),
                 }
             };
         }

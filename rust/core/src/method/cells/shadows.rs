@@ -15,6 +15,7 @@ use std::sync::OnceLock;
 use bytemuck::{cast, cast_slice};
 
 use super::layout::{Layout, Run};
+use super::packer::Shape;
 use super::panels::{Rounded, Vector};
 use crate::basis::{AXES_SAMPLE, principal_axes};
 use crate::cluster::{Centroids, Space};
@@ -54,18 +55,8 @@ impl Axes {
         self.matrix.len() / self.dim
     }
 
-    fn code_bytes(&self) -> usize {
-        self.len().next_multiple_of(8)
-    }
-
-    pub fn slot_bytes(&self) -> usize {
-        self.code_bytes() + 4 * WORDS
-    }
-
-    /// Where in a group each byte of a slot is.
-    pub fn places(&self, lane: usize) -> impl Iterator<Item = usize> + use<> {
-        let code = (0..self.code_bytes()).map(move |at| LANES * (at - at % 2) + 2 * lane + at % 2);
-        code.chain(Layout::word_places(self.code_bytes()..self.slot_bytes(), lane))
+    pub fn shape(&self) -> Shape {
+        Shape { code_bytes: self.len().next_multiple_of(8), is_paired: true, words: WORDS }
     }
 
     /// More than the relative error of an image, and of taking the axes for orthonormal.
@@ -107,7 +98,7 @@ impl Axes {
             .map_or(0.0, |it| squared + 2.0 * exact_sum(&rounded.values(), it, |a, b| a * b));
         let rest = squared * (1.0 + 3.0 * f64::from(self.drift())) - squared_norm(image);
         out.extend(cast_slice::<_, u8>(&rounded.integers));
-        out.resize(out.len() + self.code_bytes() - image.len(), 0);
+        out.resize(out.len() + self.shape().code_bytes - image.len(), 0);
         let words = [constant as f32, rounded.steps[0], rest.max(0.0).sqrt() as f32];
         out.extend(words.into_iter().flat_map(f32::to_le_bytes));
     }

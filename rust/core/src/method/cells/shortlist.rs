@@ -4,6 +4,10 @@
 //! by true distances. So a true neighbour is verified whenever its score is low enough, whatever
 //! the order of the rows. Both guarantees rest on that.
 
+use std::cmp::Reverse;
+
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
 use crate::Result;
 use crate::cluster::Ruler;
 use crate::method::{Corpus, Goal, Search};
@@ -28,13 +32,23 @@ pub struct Shortlist {
     reach: f32,
     /// The length at which the best rows are next verified.
     due: usize,
+    /// Kept only if a row may be offered twice.
+    verified: Option<FxHashSet<u32>>,
+}
+
+/// Notes that a row is being verified, and returns whether it is for the first time.
+#[inline]
+fn is_new(verified: &mut Option<FxHashSet<u32>>, row: u32) -> bool {
+    verified.as_mut().is_none_or(|verified| verified.insert(row))
 }
 
 impl Shortlist {
-    /// Rows must score within `reach` times the horizon.
-    pub fn new(search: &Search, goal: Goal, ruler: Ruler, reach: f32) -> Self {
+    /// Rows must score within `reach` times the horizon. With `repeats`, one may be offered twice.
+    pub fn new(search: &Search, goal: Goal, ruler: Ruler, reach: f32, repeats: bool) -> Self {
+        let verified = repeats.then(|| FxHashSet::with_capacity_and_hasher(FEWEST, FxBuildHasher));
         let rows = Vec::with_capacity(2 * FEWEST);
-        let mut list = Self { rows, bound: 0.0, horizon: 0.0, goal, ruler, reach, due: 0 };
+        let mut list =
+            Self { rows, bound: 0.0, horizon: 0.0, goal, ruler, reach, due: 0, verified };
         list.follow(search);
         list
     }
@@ -71,8 +85,15 @@ impl Shortlist {
         if self.rows.len() <= wanted || self.rows.len() >= MOST {
             return self.finish(corpus, search);
         }
-        self.rows.select_nth_unstable(wanted);
-        corpus.verify(self.rows.drain(..wanted).map(Scored::number), search)?;
+        let mut best = Vec::with_capacity(wanted);
+        while best.len() < wanted && !self.rows.is_empty() {
+            let count = (wanted - best.len()).min(self.rows.len());
+            let rest = self.rows.len() - count;
+            self.rows.select_nth_unstable_by_key(rest, |&row| Reverse(row));
+            let rows = self.rows.drain(rest..).map(Scored::number);
+            best.extend(rows.filter(|&row| is_new(&mut self.verified, row)));
+        }
+        corpus.verify(best, search)?;
         self.follow(search);
         self.rows.retain(|row| row.score() <= self.bound);
         self.due = FEWEST.max(2 * self.rows.len());
@@ -89,7 +110,8 @@ impl Shortlist {
             if passing == 0 {
                 break;
             }
-            corpus.verify(self.rows[done..][..passing].iter().map(|row| row.number()), search)?;
+            let rows = self.rows[done..][..passing].iter().map(|row| row.number());
+            corpus.verify(rows.filter(|&row| is_new(&mut self.verified, row)), search)?;
             self.follow(search);
             done += passing;
         }

@@ -1,224 +1,188 @@
-//! Writes a segment of cells, bucket after bucket, so that it is never held in memory as a whole.
+//! Writes a segment of cells, some buckets at a time, so that it is never held in memory as a whole.
 
 use std::ops::Range;
 
 use super::Cells;
-use super::layout::{BUCKET_BYTES, Bucket, Buckets, Layout};
-use crate::metric::{exact_sum, squared_norm};
-use crate::simd::{self, LANES};
+use super::encode::{Encoded, Member};
+use super::layout::{BUCKET_BYTES, Bucket, Buckets, Layout, Slots};
+use super::packer::Packer;
+use crate::bitset::Bitset;
+use crate::error::input;
+use crate::simd::LANES;
 use crate::store::{Column, Segment, Snapshot, Writer};
 use crate::workers::pieces;
-use crate::{Metric, Result, Workers};
+use crate::{Result, Workers};
 
-/// Rows that share one matrix product.
-const TILE: usize = 192;
-/// Rows that one task encodes, on average.
-const TASK: usize = 1024;
-/// Tasks whose results are held at once.
-const WAVE: usize = 128;
+/// Rows that share one matrix product, and that make one task.
+pub const TILE: usize = 192;
+/// About so many bytes of slots are held at once.
+const WAVE: usize = 4 << 20;
 
-/// The slots of one bucket end to end, and its bounds.
-#[derive(Clone, Default)]
-struct Filled {
-    slots: Vec<u8>,
-    shadows: Vec<u8>,
-    radius: f32,
-    sine: f32,
+/// The slots that some rows are to get, by [`Slots`].
+#[derive(Default)]
+pub struct Members {
+    pub main: Vec<Member>,
+    pub fast: Vec<Member>,
 }
 
-/// Lays slots out in groups.
-struct Packer {
-    column: Column,
-    /// The groups that are not in the column yet.
-    pending: Vec<u8>,
-    slots: usize,
+/// The columns for one kind of slot, as far as they are in memory.
+struct Packers {
+    directory: Vec<u8>,
+    groups: Packer,
+    shadows: Option<Packer>,
 }
 
-impl Packer {
-    fn new(writer: &mut Writer, slot_bytes: usize) -> Self {
-        Self { column: writer.state.new_column(LANES * slot_bytes), pending: Vec::new(), slots: 0 }
+impl Packers {
+    fn each(&mut self) -> impl Iterator<Item = &mut Packer> {
+        [&mut self.groups].into_iter().chain(&mut self.shadows)
     }
 
-    /// `places` says where in a group the bytes of a lane go.
-    fn pack<Places: Iterator<Item = usize>>(
-        &mut self,
-        slots: &[u8],
-        places: impl Fn(usize) -> Places,
-    ) {
-        let width = self.column.width();
-        for slot in slots.chunks_exact(width / LANES) {
-            if self.slots.is_multiple_of(LANES) {
-                self.pending.resize(self.pending.len() + width, 0);
+    /// Adds the live slots that `segment` has in a bucket, and returns their bounds.
+    fn copy(&mut self, segment: &Buckets, number: usize, removed: &Bitset) -> Result<[f32; 2]> {
+        let bucket = segment.get(number)?;
+        for first in (bucket.slots().start / LANES * LANES..bucket.slots().end).step_by(LANES) {
+            let (group, shadows) = (segment.slot(first)?.0, segment.shadow_group(first)?);
+            let lanes =
+                bucket.slots().start.saturating_sub(first)..LANES.min(bucket.slots().end - first);
+            for lane in lanes.filter(|&lane| !removed.contains(Layout::row(group, lane))) {
+                self.groups.push_lane(group, lane);
+                self.shadows.iter_mut().for_each(|packer| packer.push_lane(shadows, lane));
             }
-            let (group, mut bytes) = (self.pending.len() - width, slot.iter().copied());
-            places(self.slots % LANES).for_each(|place| {
-                self.pending[group + place] = bytes.next().unwrap_or(0);
-            });
-            self.slots += 1;
         }
+        Ok([bucket.radius, bucket.sine])
     }
 
-    fn write_full(&mut self, writer: &mut Writer) -> Result<()> {
-        let full = (self.slots / LANES - self.column.len()) * self.column.width();
-        writer.append(&mut self.column, self.pending.drain(..full).as_slice())
+    /// Adds the slot at a `position` of `new`, and returns its bounds.
+    fn add(&mut self, new: &Encoded, position: usize) -> [f32; 2] {
+        for (packer, bytes) in self.each().zip([&new.slots, &new.shadows]) {
+            let width = packer.group_bytes() / LANES;
+            packer.push(&bytes[position * width..][..width]);
+        }
+        new.bounds[position]
     }
 }
 
 impl Cells {
+    /// Finds the buckets for `rows`.
+    pub(super) fn assign(
+        &self,
+        snapshot: &Snapshot,
+        rows: &[u32],
+        members: &mut Members,
+        workers: Workers,
+    ) -> Result<()> {
+        let (items, centroids) = (snapshot.items(), &self.centres.centroids);
+        let has_fast = self.measured_slots() == Slots::Fast;
+        let buckets = workers.map("assigning", rows.chunks(TILE), |rows| {
+            let points = items.with_all(rows.iter().copied(), |items| self.space.points(items))?;
+            Ok(if has_fast {
+                centroids.nearest_and_second(&points)
+            } else {
+                centroids.nearest(&points).into_iter().map(|it| [it; 2]).collect()
+            })
+        })?;
+        members.main.reserve_exact(rows.len());
+        members.fast.reserve_exact(if has_fast { 2 * rows.len() } else { 0 });
+        for (both, &row) in buckets.into_iter().flatten().zip(rows) {
+            members.main.push(Member::new(both[0], row));
+            members
+                .fast
+                .extend(both.map(|it| Member::new(it, row)).into_iter().filter(|_| has_fast));
+        }
+        Ok(())
+    }
+
+    /// Writes one segment with the live slots of `older`, and with new ones for `members`.
     pub(super) fn write(
         &self,
         writer: &mut Writer,
         older: &[Segment],
-        rows: Range<u32>,
+        Members { main, fast }: Members,
         workers: Workers,
     ) -> Result<Segment> {
-        let (layout, count) = (self.layout, self.centres.len());
-        let members = self.assign(&writer.snapshot(), rows, workers)?;
-        let total = members.len() + older.iter().map(|old| old.rows as usize).sum::<usize>();
-        let mut directory = writer.state.new_column(BUCKET_BYTES);
-        let mut groups = Packer::new(writer, layout.slot_bytes());
-        let mut shadows = self.axes.as_ref().map(|axes| Packer::new(writer, axes.slot_bytes()));
-        let mut records = Vec::new();
-        let each = (TASK * count / total.max(1)).clamp(1, count);
-        for wave in pieces(0..count, WAVE * each) {
-            let filled = {
-                let snapshot = writer.snapshot();
-                let older = self.open(&snapshot, older)?;
-                workers.map("sketching", pieces(wave, each), |buckets| {
-                    self.fill(&snapshot, &older, &members, buckets)
-                })?
-            };
-            for Filled { slots, shadows: bytes, radius, sine } in filled.into_iter().flatten() {
-                let start = groups.slots as u32;
-                groups.pack(&slots, |lane| layout.places(lane));
-                if let Some((shadows, axes)) = shadows.as_mut().zip(self.axes.as_ref()) {
-                    shadows.pack(&bytes, |lane| axes.places(lane));
-                }
-                records.extend(Bucket { start, end: groups.slots as u32, radius, sine }.encode());
+        let mut segment = Segment { rows: 0, columns: Vec::new() };
+        for (&slots, mut members) in self.slots().iter().zip([main, fast]) {
+            members.sort_unstable();
+            let (mut columns, count) = self.write_slots(writer, older, slots, &members, workers)?;
+            segment.columns.append(&mut columns);
+            if slots == Slots::Main {
+                segment.rows = count;
             }
-            shadows.iter_mut().chain([&mut groups]).try_for_each(|it| it.write_full(writer))?;
         }
-        writer.append(&mut directory, &records)?;
-        let (rows, mut columns) = (groups.slots as u32, vec![directory]);
-        for Packer { mut column, pending, .. } in [groups].into_iter().chain(shadows) {
-            writer.append(&mut column, &pending)?;
-            columns.push(column);
-        }
-        Ok(Segment { rows, columns })
+        Ok(segment)
     }
 
-    /// The bucket and the number of each live row of `rows`, in order.
-    fn assign(
+    /// Returns the columns for one kind of slot, and how many slots they hold.
+    fn write_slots(
         &self,
-        snapshot: &Snapshot,
-        rows: Range<u32>,
+        writer: &mut Writer,
+        older: &[Segment],
+        slots: Slots,
+        mut members: &[Member],
         workers: Workers,
-    ) -> Result<Vec<(u32, u32)>> {
-        let (items, rows) = (snapshot.items(), snapshot.live_rows(rows)?);
-        let buckets = workers.map("assigning", rows.chunks(4 * TILE), |rows| {
-            let points = items.with_all(rows.iter().copied(), |items| self.space.points(items))?;
-            Ok(self.centres.centroids.nearest(&points))
-        })?;
-        let mut members: Vec<_> = buckets.into_iter().flatten().zip(rows).collect();
-        members.sort_unstable_by_key(|&(bucket, row)| u64::from(bucket) << 32 | u64::from(row));
-        Ok(members)
+    ) -> Result<(Vec<Column>, u32)> {
+        let mut packers = Packers {
+            directory: Vec::new(),
+            groups: Packer::new(self.layout.shape()),
+            shadows: self.axes(slots).map(|axes| Packer::new(axes.shape())),
+        };
+        let mut directory = writer.state.new_column(BUCKET_BYTES);
+        let mut columns: Vec<_> =
+            packers.each().map(|packer| writer.state.new_column(packer.group_bytes())).collect();
+        let total = members.len() + older.iter().map(|old| old.rows as usize).sum::<usize>();
+        let (count, bytes) = (self.centres.len(), total * self.layout.slot_bytes());
+        for wave in pieces(0..count, count.div_ceil(bytes.div_ceil(WAVE).max(1))) {
+            let (own, rest) =
+                members.split_at(members.partition_point(|it| it.bucket() < wave.end));
+            self.pack(&writer.snapshot(), older, slots, (wave, own), &mut packers, workers)?;
+            for (packer, column) in packers.each().zip(&mut columns) {
+                packer.take_full(|groups| writer.append(column, groups))?;
+            }
+            members = rest;
+        }
+        for (packer, column) in packers.each().zip(&mut columns) {
+            writer.append(column, packer.groups())?;
+        }
+        writer.append(&mut directory, &packers.directory)?;
+        columns.insert(0, directory);
+        let too_many = |_| input!("an index of vectors holds at most {} rows", u32::MAX / 2);
+        Ok((columns, u32::try_from(packers.groups.slots).map_err(too_many)?))
     }
 
-    /// The contents of `buckets`: the live slots of `older`, and then new ones for `members`.
-    fn fill(
+    /// Adds some `buckets`: in each the live slots of `older`, and then new ones for its `members`.
+    fn pack(
         &self,
         snapshot: &Snapshot,
-        older: &[Buckets],
-        members: &[(u32, u32)],
-        buckets: Range<usize>,
-    ) -> Result<Vec<Filled>> {
-        let (items, removed) = (snapshot.items(), snapshot.removed()?);
-        let mut filled = vec![Filled::default(); buckets.len()];
-        for (bucket, filled) in buckets.clone().zip(&mut filled) {
-            for segment in older {
-                let old = segment.get(bucket)?;
-                filled.radius = filled.radius.max(old.radius);
-                filled.sine = filled.sine.max(old.sine);
-                for slot in old.slots() {
-                    let (group, lane) = segment.slot(slot)?;
-                    if !removed.contains(Layout::row(group, lane)) {
-                        self.layout.places(lane).for_each(|place| filled.slots.push(group[place]));
-                        let shadows = segment.shadow_group(slot)?;
-                        let places = self.axes.iter().flat_map(|axes| axes.places(lane));
-                        places.for_each(|place| filled.shadows.push(shadows[place]));
-                    }
-                }
+        older: &[Segment],
+        slots: Slots,
+        (buckets, members): (Range<usize>, &[Member]),
+        packers: &mut Packers,
+        workers: Workers,
+    ) -> Result<()> {
+        workers.report("sketching", buckets.start, self.centres.len())?;
+        let (items, older) = (snapshot.items(), self.open(snapshot, older, slots)?);
+        let encoded = workers.map("sketching", members.chunks(TILE), |tile| {
+            let rows = tile.iter().map(|member| member.row());
+            items.with_all(rows, |items| self.encode(slots, tile, items))
+        })?;
+        let (removed, mut next) = (snapshot.removed()?, 0);
+        for number in buckets {
+            let start = packers.groups.slots as u32;
+            let mut bucket = Bucket { start, ..Bucket::default() };
+            let mut widen = |&[radius, sine]: &[f32; 2]| {
+                (bucket.radius, bucket.sine) = (bucket.radius.max(radius), bucket.sine.max(sine));
+            };
+            for segment in &older {
+                widen(&packers.copy(segment, number, removed)?);
             }
-        }
-        let before = |end: usize| members.partition_point(|&(bucket, _)| (bucket as usize) < end);
-        for tile in members[before(buckets.start)..before(buckets.end)].chunks(TILE) {
-            items.with_all(tile.iter().map(|&(_, row)| row), |items| {
-                self.encode(tile, items, &mut filled, buckets.start);
-            })?;
-        }
-        Ok(filled)
-    }
-
-    /// Adds a slot for each of `members` to `filled`, which begins with the bucket `first`.
-    fn encode(&self, members: &[(u32, u32)], items: &[&[u8]], filled: &mut [Filled], first: usize) {
-        let (dim, bits) = (self.space.dim(), 8 * self.layout.code_bytes);
-        let mut residuals = self.space.points(items);
-        for (residual, &(bucket, _)) in residuals.chunks_exact_mut(dim).zip(members) {
-            let centroid = self.centres.centroids.get(bucket as usize);
-            residual.iter_mut().zip(centroid).for_each(|(value, centre)| *value -= centre);
-        }
-        let rotated = self.rotation.as_ref().map(|rotation| {
-            let centroids = || rotation.of_points(self.centres.centroids.values());
-            (rotation.of_points(&residuals), self.rotated_centroids.get_or_init(centroids))
-        });
-        let projected = self.axes.as_ref().map(|axes| (axes, axes.of_residuals(&residuals)));
-        for (at, &(bucket, row)) in members.iter().enumerate() {
-            let filled = &mut filled[bucket as usize - first];
-            let squared = squared_norm(&residuals[at * dim..][..dim]);
-            filled.radius = filled.radius.max(squared.sqrt() as f32);
-            if let Some((images, centroids)) = &rotated {
-                let image = &images[at * bits..][..bits];
-                let centroid = Some(&centroids[bucket as usize * bits..][..bits])
-                    .filter(|_| !self.centres.is_origin(bucket as usize));
-                simd::vectorised(
-                    #[inline(always)]
-                    || self.sketch(squared, image, centroid, filled),
-                );
-            } else {
-                let padding = std::iter::repeat(&0);
-                filled.slots.extend(items[at].iter().chain(padding).take(self.layout.code_bytes));
+            while members.get(next).is_some_and(|member| member.bucket() == number) {
+                widen(&packers.add(&encoded[next / TILE], next % TILE));
+                next += 1;
             }
-            filled.slots.extend(row.to_le_bytes());
-            if let Some((axes, images)) = &projected {
-                let centroid = axes.of_centroid(&self.centres.centroids, bucket as usize);
-                let centroid = Some(centroid).filter(|_| self.metric != Metric::Dot);
-                let image = &images[at * axes.len()..][..axes.len()];
-                axes.encode(squared, image, centroid, &mut filled.shadows);
-                filled.shadows.extend(row.to_le_bytes());
-            }
+            packers
+                .directory
+                .extend(Bucket { end: packers.groups.slots as u32, ..bucket }.encode());
         }
-    }
-
-    /// Appends the code and the factors for a residual with this squared norm and this `image`,
-    /// whose centroid has the image `centroid` unless it is the origin. The module's comment says
-    /// what they are.
-    #[inline(always)]
-    fn sketch(&self, squared: f64, image: &[f32], centroid: Option<&[f32]>, filled: &mut Filled) {
-        let signs =
-            |values: &[f32; 8]| (0..8).map(|at| u8::from(values[at] > 0.0) << (7 - at)).sum();
-        filled.slots.extend(image.as_chunks().0.iter().map::<u8, _>(signs));
-        let signed = |values| exact_sum(image, values, |sign, x| if sign > 0.0 { x } else { -x });
-        let (mut constant, mut slope) = (0.0, 0.0);
-        // A shorter residual is lost in the rounding that every score allows for.
-        if squared > 1e-30 {
-            let sum = signed(image);
-            slope = 2.0 * squared / sum;
-            if self.metric != Metric::Dot {
-                constant = squared + slope * centroid.map_or(0.0, signed);
-            }
-            let cosine_squared = sum * sum / (squared * image.len() as f64);
-            filled.sine = filled.sine.max((1.0 - cosine_squared).max(0.0).sqrt() as f32);
-        }
-        filled.slots.extend([constant, slope].into_iter().flat_map(|x| (x as f32).to_le_bytes()));
+        Ok(())
     }
 }
