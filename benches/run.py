@@ -18,6 +18,8 @@ SUITES = (
     "calls",
     "kernels",
     "histories",
+    "growth",
+    "sizes",
     "within",
     "seeds",
     "scaling",
@@ -91,6 +93,7 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     import embedding
     import exact
     import grids
+    import growth
     import histories
     import learning
     import minwise
@@ -127,6 +130,10 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
         vector_widths.compare(data)
     if "histories" in suites and name == "fashion":
         histories.compare(data)
+    if "growth" in suites and name == "sift":
+        growth.in_small_adds(data)
+    if "sizes" in suites and name == "sift":
+        growth.by_size(data)
     if "within" in suites:
         radius.against_a_scan(data)
         if name == "fashion":

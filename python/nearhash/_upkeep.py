@@ -1,4 +1,4 @@
-"""Decides, at the end of each write, whether to flush the tail, calibrate, or plan anew."""
+"""Decides, at the end of each write, whether to flush, split buckets, calibrate or plan anew."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ _FIRST_PLAN_AT = 200_000
 _GROWTH = 3
 #: or when this many are removed for each one that is live.
 _WASTE = 0.5
-#: Cells are calibrated again when this many rows were added or removed for each one that is live,
-_CHANGE = 1 / 8
-#: and on the latest changes alone after each so many.
-_SMALL_CHANGE = 1 / 32
+#: From so many rows on, cells follow the growth by splitting buckets, which keeps writes short.
+_SPLIT_FROM = 10_000
+#: They are split, and their calibration is renewed, after so many changes for each live row.
+_STEP = 1 / 32
 #: They are planned again if a calibration shows queries to have become so much harder.
 _DRIFT = 1.4
 #: None of this is worth doing for fewer rows.
@@ -49,16 +49,18 @@ class Upkeep:
     def after_write(self, core: _core.Index, report: Report | None, is_last: bool = True) -> None:
         """A calibration that is due can wait for the last part of a write."""
         counts = core.counts()
-        if self._needs_plan(counts):
+        plan = self._made_plan(core, counts)
+        if self._needs_plan(counts, plan):
             self.replan(core, report)
-        elif counts.plan_stamp is not None:
-            if self._known is None or self._known[0] != counts.plan_stamp:
-                self._known = counts.plan_stamp, self.plan(core)
-            plan = self._known[1]
-            if is_last and (counts.uncalibrated or 0) >= max(
-                _FEW_ROWS, _SMALL_CHANGE * counts.live
-            ):
-                self._recalibrate(core, counts, report)
+        elif plan is not None:
+            is_stale = is_last and (counts.uncalibrated or 0) >= max(_FEW_ROWS, _STEP * counts.live)
+            # A split that is only just due leaves this write to the calibration.
+            step = 2 * _STEP if is_stale else _STEP
+            if (cells := self._splitting(plan)) and counts.live >= (1 + step) * cells._rows:
+                grown = cells._grown(self._settings, _shape(counts))
+                core.split_buckets(json.dumps(grown._encode(), allow_nan=False), report)
+            if is_stale:
+                self._renew(core, plan, report)
             elif is_last and counts.uncalibrated is None and self._is_measured(core, plan):
                 self.calibrate(core, report)
             elif counts.tail > plan._tail_limit:
@@ -77,41 +79,62 @@ class Upkeep:
         if self._is_measured(core, self.plan(core)):
             self.calibrate(core, report)
 
-    def calibrate(self, core: _core.Index, report: Report | None, baseline: float = 0) -> float:
-        """Calibrate the plan if it is cells. Return a query's work over the root of the rows."""
-        if core.plan() is None or not isinstance(plan := self.plan(core), Cells):
-            return 0
-        core.flush(report)
-        calibration = _query_kinds.calibrate(core, self._settings.metric, report)
-        work = calibration.work(plan._prices, plan._is_loose) / math.sqrt(core.counts().live or 1)
-        calibration = dataclasses.replace(calibration, baseline=baseline or work)
-        _core.set_calibration(core, calibration.encode())
-        return work
-
-    def _recalibrate(self, core: _core.Index, counts: _core.Counts, report: Report | None) -> None:
-        old = Calibration.decode(_core.calibration(core) or b"")
-        changes = old.changes + (counts.uncalibrated or 0)
-        if changes < _CHANGE * counts.live:
+    def calibrate(self, core: _core.Index, report: Report | None) -> None:
+        """Calibrate the plan if it is cells."""
+        if core.plan() is not None and isinstance(plan := self.plan(core), Cells):
             core.flush(report)
-            new = _query_kinds.refresh(core, self._settings.metric, old, report)
-            _core.set_calibration(core, dataclasses.replace(new, changes=changes).encode())
-        elif self.calibrate(core, report, old.baseline) > _DRIFT * old.baseline > 0:
-            self.replan(core, report)
+            new = _query_kinds.calibrate(core, self._settings.metric, report)
+            new = dataclasses.replace(new, baseline=_work(core, plan, new))
+            _core.set_calibration(core, new.encode())
+
+    def _renew(self, core: _core.Index, plan: Plan, report: Report | None) -> None:
+        core.flush(report)
+        old = Calibration.decode(_core.calibration(core) or b"")
+        new = _query_kinds.renew(core, self._settings.metric, old, report)
+        if isinstance(plan, Cells) and int(new.turns) > int(old.turns):
+            work = _work(core, plan, new)
+            if work > _DRIFT * old.baseline > 0:
+                self.replan(core, report)
+                return
+            new = dataclasses.replace(new, baseline=min(old.baseline or work, work or old.baseline))
+        _core.set_calibration(core, new.encode())
+
+    def _made_plan(self, core: _core.Index, counts: _core.Counts) -> Plan | None:
+        if counts.plan_stamp is None:
+            return None
+        if self._known is None or self._known[0] != counts.plan_stamp:
+            self._known = counts.plan_stamp, self.plan(core)
+        return self._known[1]
+
+    def _splitting(self, plan: Plan | None) -> Cells | None:
+        """`plan`, if it grows by splitting. With a radius, more rows may call for other methods."""
+        settings = self._settings
+        is_settled = settings.radius is None or settings.method == "cells"
+        if isinstance(plan, Cells) and settings.plan is None and is_settled:
+            return plan if plan._rows >= _SPLIT_FROM else None
+        return None
 
     def _is_measured(self, core: _core.Index, plan: Plan) -> bool:
         """Under `recall=1`, the odd query that settles for less can afford a proof."""
         is_cells = isinstance(plan, Cells)
         return is_cells and (self._settings.recall < 1 or _core.queries(core) is not None)
 
-    def _needs_plan(self, counts: _core.Counts) -> bool:
+    def _needs_plan(self, counts: _core.Counts, plan: Plan | None) -> bool:
         if counts.removed >= max(_FEW_ROWS, _WASTE * counts.live):
             return True
         if counts.planned is not None:
-            return counts.live >= max(_FEW_ROWS, _GROWTH * counts.planned)
+            # A write that brings so many of the rows takes about as long as a new plan anyway.
+            is_affordable = self._splitting(plan) is None or _GROWTH * counts.tail >= counts.live
+            return is_affordable and counts.live >= max(_FEW_ROWS, _GROWTH * counts.planned)
         if self._settings.plan is not None:
             return counts.live > 0
         scan = counts.live * _costs.row(self._settings, _shape(counts))
         return counts.live >= _FEW_ROWS and scan > _FIRST_PLAN_AT
+
+
+def _work(core: _core.Index, plan: Cells, calibration: Calibration) -> float:
+    """A query's work over the root of the rows."""
+    return calibration.work(plan._prices, plan._is_loose) / math.sqrt(core.counts().live or 1)
 
 
 def _shape(counts: _core.Counts) -> _costs.Shape:

@@ -63,10 +63,10 @@ class Calibration:
     rows_read: list[float]
     #: As in `_survey.record`.
     usual: float | None
-    #: `work` over the root of the rows, as it was when the plan was new. Fresh plans keep it level.
+    #: The least `work` over the root of the rows since the plan was new. Fresh plans keep it level.
     baseline: float = 0
-    #: The rows that were added or removed between the first survey and the last.
-    changes: int = 0
+    #: How often the queries have been renewed. The fraction is where the oldest are in each survey.
+    turns: float = 0
 
     def encode(self) -> bytes:
         shapes = {kind: neighbours.shape for kind, neighbours in self.surveys.items()}
@@ -81,7 +81,8 @@ class Calibration:
             for kind, shape in header["surveys"].items():
                 header["surveys"][kind] = np.ndarray(shape, NEIGHBOUR, stored, start)
                 start += header["surveys"][kind].nbytes
-            return cls(**header)
+            known = {field.name for field in dataclasses.fields(cls)}
+            return cls(**{name: value for name, value in header.items() if name in known})
 
     def setting(self, k: int, recall: float, prices: Prices, is_loose: bool) -> Setting | None:
         """The cheapest setting at which every kind of query is shown to have a mean recall of

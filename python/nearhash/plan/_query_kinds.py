@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,13 @@ NEIGHBOURS = 128
 _GIVEN = "given"
 #: How many stored rows serve as they are, and the most and the fewest queries of another kind.
 _STORED, _MOST, _FEWEST = 1300, 320, 48
+#: The kinds that follow the latest changes.
+_CHANGED = {"recent": _core.Part.RECENT, "removed": _core.Part.REMOVED}
+#: All queries are renewed by the time that so many rows came or went for each one that is live.
+_PERIOD = 1 / 8
+#: Beyond so many rows a query's neighbours are dear to find. The period then grows with the rows,
+#: and the samples of the latest changes shrink, up to this factor.
+_DEAR_ROWS, _MOST_SAVING = 50_000, 4
 #: The proven recall with which the neighbours of the other kinds are found.
 _RECALL = 0.999
 #: A row's copies are within this share of the squared distance to its 100th neighbour.
@@ -41,25 +48,59 @@ class _Kind:
     own: Sequence[int] = ()
     copies: float | None = None
 
+    def at(self, positions: NDArray[Any]) -> _Kind:
+        own = [self.own[at] for at in positions] if self.own else ()
+        return dataclasses.replace(self, queries=self.queries[positions], own=own)
+
 
 def calibrate(core: _core.Index, metric: str, report: Report | None) -> Calibration:
     """Surveys each kind of query. The index has cells, and no tail."""
-    first, *others = _kinds(core, metric)
-    seen, usual = _observe(core, first, 1 - UNSEEN, report), None
-    if metric != "dot":
-        usual = max(float(np.quantile(seen.nearest, _USUAL)) if len(seen.nearest) else 0, 1e-30)
-    return Calibration(
-        surveys={first.name: record(seen, usual), **_surveys(core, others, usual, report)},
-        efforts=seen.efforts,
-        rows_read=(np.cumsum(seen.rows) / max(1, len(seen.nearest))).round(1).tolist(),
-        usual=usual,
-    )
+    first, *others = _kinds(core, metric, "")
+    seen = _observe(core, first, 1 - UNSEEN, report)
+    usual = None if metric == "dot" else _usual(seen)
+    surveys = {first.name: record(seen, usual)}
+    for kind in others:
+        if len(kind.queries) >= _FEWEST:
+            surveys[kind.name] = record(_observe(core, kind, _RECALL, report), usual)
+    return Calibration(surveys, seen.efforts, _rows_read(seen).round(1).tolist(), usual)
 
 
-def refresh(core: _core.Index, metric: str, old: Calibration, report: Report | None) -> Calibration:
-    """Surveys the kinds again that follow the latest changes, if `old` has any but the user's."""
-    kinds = () if _GIVEN in old.surveys else _changed(core, metric)
-    return dataclasses.replace(old, surveys=old.surveys | _surveys(core, kinds, old.usual, report))
+def renew(core: _core.Index, metric: str, old: Calibration, report: Report | None) -> Calibration:
+    """Surveys the latest changes, and in proportion to them, new queries in place of the oldest of
+    the other kinds. The index has no tail."""
+    counts = core.counts()
+    share = (counts.uncalibrated or 0) / (_PERIOD * _saving(counts.live) * max(1, counts.live))
+    first, *others = _kinds(core, metric, f" {old.turns}")
+    if share >= 1 or len(old.surveys.get(first.name, ())) != len(first.queries):
+        fresh = calibrate(core, metric, report)
+        return dataclasses.replace(fresh, baseline=old.baseline, turns=int(old.turns) + 1)
+
+    def due(kind: _Kind) -> NDArray[Any]:
+        count = len(kind.queries)
+        if kind.name in _CHANGED or len(old.surveys.get(kind.name, ())) != count:
+            return np.arange(count)
+        start = int(old.turns * count)
+        return np.arange(start, max(start + 1, int((old.turns + share) * count))) % count
+
+    def renewed(kind: _Kind, seen: _core.Observations) -> NDArray[Any]:
+        new = record(seen, usual)
+        if len(new) == len(kind.queries):
+            return new
+        width = min(new.shape[1], old.surveys[kind.name].shape[1])
+        survey = old.surveys[kind.name][:, :width].copy()
+        survey[due(kind)] = new[:, :width]
+        return survey
+
+    seen = _observe(core, first.at(due(first)), 1 - UNSEEN, report)
+    # The older records only stay on the safe side if this does not rise.
+    usual = old.usual and min(old.usual, (1 - share) * old.usual + share * _usual(seen))
+    surveys = {first.name: renewed(first, seen)}
+    for kind in others:
+        if len(kind.queries) >= _FEWEST:
+            surveys[kind.name] = renewed(kind, _observe(core, kind.at(due(kind)), _RECALL, report))
+    before = np.interp(seen.efforts, old.efforts, old.rows_read)
+    rows_read = ((1 - share) * before + share * _rows_read(seen)).round(1).tolist()
+    return Calibration(surveys, seen.efforts, rows_read, usual, old.baseline, old.turns + share)
 
 
 def _observe(
@@ -69,43 +110,41 @@ def _observe(
     return _core.observe(core, queries, kind.own, NEIGHBOURS, recall, kind.copies, report)
 
 
-def _surveys(
-    core: _core.Index, kinds: Iterable[_Kind], usual: float | None, report: Report | None
-) -> dict[str, NDArray[Any]]:
-    return {
-        kind.name: record(_observe(core, kind, _RECALL, report), usual)
-        for kind in kinds
-        if len(kind.queries) >= _FEWEST
-    }
+def _usual(seen: _core.Observations) -> float:
+    return max(float(np.quantile(seen.nearest, _USUAL)) if len(seen.nearest) else 0, 1e-30)
 
 
-def _kinds(core: _core.Index, metric: str) -> Iterator[_Kind]:
+def _rows_read(seen: _core.Observations) -> NDArray[Any]:
+    return np.cumsum(seen.rows) / max(1, len(seen.nearest))
+
+
+def _saving(rows: int) -> float:
+    return min(max(1, rows / _DEAR_ROWS), _MOST_SAVING)
+
+
+def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
+    """Each `draw` takes rows of its own."""
     if (given := _core.queries(core)) is not None:
         yield _Kind(_GIVEN, _items(core, metric, given))
         return
-    yield _sample(core, metric, "stored", _core.Part.HELD_OUT, _STORED)
+
+    def sample(name: str, part: _core.Part, count: int) -> _Kind:
+        """Only the stored rows as they are count a row once for each of its copies."""
+        rows, stored = _core.sample_rows(core, count, part, name != "stored", name + draw)
+        return _Kind(name, _items(core, metric, stored), rows)
+
+    counts = core.counts()
+    yield sample("stored", _core.Part.HELD_OUT, _STORED)
     # What is left of a stored row's neighbours without its copies is what a new item would see.
-    unseen, dim = _sample(core, metric, "unseen", _core.Part.HELD_OUT), core.counts().dim or 1
+    unseen = sample("unseen", _core.Part.HELD_OUT, _MOST)
     yield dataclasses.replace(unseen, copies=_COPIES)
-    yield _Kind("blends", _blends(unseen.queries, metric, dim))
-    yield _Kind("far", _far(unseen.queries, metric, dim))
+    yield _Kind("blends", _blends(unseen.queries, metric, counts.dim or 1))
+    yield _Kind("far", _far(unseen.queries, metric, counts.dim or 1))
     if metric != "hamming":
         # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
-    yield from _changed(core, metric)
-
-
-def _changed(core: _core.Index, metric: str) -> Iterator[_Kind]:
-    yield _sample(core, metric, "recent", _core.Part.RECENT)
-    yield _sample(core, metric, "removed", _core.Part.REMOVED)
-
-
-def _sample(
-    core: _core.Index, metric: str, name: str, part: _core.Part, count: int = _MOST
-) -> _Kind:
-    """Only the stored rows as they are count a row once for each of its copies."""
-    rows, stored = _core.sample_rows(core, count, part, name != "stored", name)
-    return _Kind(name, _items(core, metric, stored), rows)
+    for name, part in _CHANGED.items():
+        yield sample(name, part, round(_MOST / _saving(counts.live)))
 
 
 def _items(core: _core.Index, metric: str, stored: bytes) -> NDArray[Any]:
