@@ -56,10 +56,9 @@ def by_size(data: Vectors) -> None:
     """Builds from a mapped file, as for rows that do not fit in memory."""
     rows = []
     for size in _SIZES:
-        with measure.scratch() as path, measure.scratch() as raw:
-            sized = dataclasses.replace(
-                data, name=f"{data.name}-{size}", rows=_mapped_rows(data.rows, size, raw)
-            )
+        with measure.scratch() as path, measure.scratch() as beside:
+            mapped = _mapped_rows(data.rows, size, beside / "rows")
+            sized = dataclasses.replace(data, name=f"{data.name}-{size}", rows=mapped)
             with (
                 measure.cost() as build,
                 nearhash.create(path, data.metric, seed=1, threads=measure.THREADS) as index,

@@ -75,14 +75,20 @@ def test_the_promise_holds_for_seed_after_seed(rng):
             assert recalls(index, queries, true=true, recall=0.8).mean() >= 0.8
 
 
-@pytest.fixture(scope="module", params=["l2", "dot", "hamming", "l1"])
+@pytest.fixture(
+    scope="module", params=["l2", "dot", "hamming", "l1", "l2 fast", "dot fast", "hamming fast"]
+)
 def surveyed(request):
     """An index, and the very queries that it was calibrated on."""
-    name, rng = request.param, np.random.default_rng(2)
-    with nearhash.create(None, name, method="cells", recall=1, seed=1) as index:
-        index.add(items := overlapping(name, rng, 6000, apart=0.5))
+    (name, _, fast), rng = request.param.partition(" "), np.random.default_rng(2)
+    items, queries = (overlapping(name, rng, count, apart=0.5) for count in (6000, 2000))
+    if fast and name != "hamming":
+        items, queries = np.tile(items, 2), np.tile(queries, 2)
+    with nearhash.create(None, name, method="cells", recall=0.9 if fast else 1, seed=1) as index:
+        index.add(items)
         index.optimize()
-        index.calibrate(overlapping(name, rng, 2000, apart=0.5))
+        assert index.plan._is_fast == bool(fast)
+        index.calibrate(queries)
         stored = np.frombuffer(_core.queries(index._live()), "u1" if name == "hamming" else "f4")
         yield index, stored.reshape(-1, items.shape[1])
 

@@ -117,18 +117,20 @@ def test_vectors_under_a_fitted_plan(path, metric, rng):
     assert reader.share_of_right_postings(draws) > 0.99
 
 
-def slots(reader, segment):
+def slots(reader, segment, first=0):
     """The codes as `[slot, byte]`, the words as `[word, slot]`, and the directory."""
-    directory, groups = map(reader.column, segment["columns"][:2])
-    groups, size = groups.reshape(segment["columns"][1]["len"], -1), 2 * reader.plan["bits"]
+    columns = segment["columns"][first : first + 2]
+    directory, groups = map(reader.column, columns)
+    groups, size = groups.reshape(columns[1]["len"], -1), 2 * reader.plan["bits"]
     lanes = [lane % 8 * 2 + lane // 8 for lane in range(16)]
     codes = groups[:, :size].reshape(len(groups), -1, 16)[:, :, lanes].transpose(0, 2, 1)
     words = groups[:, size:].copy().view("<u4").reshape(len(groups), -1, 16).transpose(1, 0, 2)
-    count = segment["rows"]
+    directory = directory.view("<u4").reshape(-1, 4)
+    used = np.concatenate([np.arange(start, end) for start, end in directory[:, :2]])
     return (
-        codes.reshape(16 * len(groups), -1)[:count],
-        words.reshape(len(words), -1)[:, :count],
-        directory.view("<u4").reshape(-1, 4),
+        codes.reshape(16 * len(groups), -1)[used],
+        words.reshape(len(words), -1)[:, used],
+        directory,
     )
 
 
@@ -204,6 +206,52 @@ def test_cells(path, metric, rng):
     if metric != "dot":
         scores = np.sort(cdist(points[asked], points[:3000], "sqeuclidean"))[:, :128]
         assert records["f1"] == pytest.approx(scores, rel=1e-3, abs=1e-6)
+
+
+def butterfly(points, flips):
+    images, signs = np.pad(points, [(0, 0), (0, 2 * len(flips) - points.shape[1])]), 1.0 - 2 * flips
+    for _ in range(2 * int(np.log2(images.shape[1]))):
+        first, second = np.split(images, 2, axis=1)
+        pairs = np.stack([first + signs * second, first - signs * second], axis=2)
+        images = pairs.reshape(images.shape) / 2**0.5
+    return images
+
+
+def test_fast_cells_after_a_split(path, rng):
+    items = scattered("l2", rng, 11_000, dim=70)
+    with nearhash.create(path, "l2", method="cells") as index:
+        index.add(items[:10_000])
+        before = index.plan.buckets
+        index.add(items[10_000:])
+    reader, homes, fast = Reader(path), {}, []
+    points = (items - reader.array("centre", "<f4")) * reader.array("scale", "<f8")
+    steps, births = reader.array("steps", "<f4"), reader.array("births", "<u4")
+    centroids = reader.array("centroids", "i1").reshape(len(steps), -1) * steps[:, None]
+    assert reader.plan["is_fast"]
+    assert set(births[:before]) == {0, 1}
+    assert set(births[before:]) == {1}
+    for segment in reader.state["segments"]:
+        _, words, directory = slots(reader, segment)
+        buckets = np.repeat(range(len(steps)), directory[:, 1] - directory[:, 0])
+        assert homes.keys().isdisjoint(words[-1])
+        homes.update(zip(words[-1], buckets, strict=True))
+        apart = cdist(points[words[-1]], centroids)
+        rivals = np.where(births <= births[buckets][:, None], apart, np.inf)
+        assert apart[range(len(buckets)), buckets] == pytest.approx(rivals.min(axis=1), abs=1e-4)
+        codes, words, directory = slots(reader, segment, first=2)
+        buckets = np.repeat(range(len(steps)), directory[:, 1] - directory[:, 0])
+        fast += zip(words[-1], buckets, strict=True)
+        residuals, flips = points[words[-1]] - centroids[buckets], reader.array("flips", "u1")
+        images, signs = butterfly(residuals, flips), 2.0 * np.unpackbits(codes, axis=1) - 1
+        assert (signs * images > -1e-5).all()
+        squares = (residuals**2).sum(axis=1)
+        slopes = 2 * squares / abs(images).sum(axis=1)
+        offsets = (signs * butterfly(centroids, flips)[buckets]).sum(axis=1)
+        assert words[1].view("<f4") == pytest.approx(slopes, abs=1e-5)
+        assert words[0].view("<f4") == pytest.approx(squares + slopes * offsets, abs=1e-4)
+    assert sorted(homes) == list(range(11_000))
+    assert set(homes.items()) <= set(fast)
+    assert np.bincount([row for row, _ in fast]).tolist() == [2] * 11_000
 
 
 def covered(path, items, metric, **options):

@@ -6,9 +6,10 @@ from scipy.spatial.distance import cdist
 
 import nearhash
 
-DIM, TOPICS, QUERIES = 48, 100, 1000
+DIM, TOPICS, QUERIES = 64, 100, 1000
 CENTRES = np.random.default_rng(0).standard_normal((TOPICS, DIM))
-NAMES = ["l2", "cosine", "dot", "hamming"]
+#: Short vectors get a plan without fast slots.
+NAMES = ["l2", "cosine", "dot", "hamming", "short"]
 
 
 def topical(rng, count, spread=1.0, topics=range(TOPICS)):
@@ -18,7 +19,11 @@ def topical(rng, count, spread=1.0, topics=range(TOPICS)):
 def as_items(name, points):
     if name == "hamming":
         return np.packbits(np.hstack([points > cut for cut in (-1, 0, 1)]), axis=1)
-    return points.astype(np.float32)
+    return points[:, : 48 if name == "short" else DIM].astype(np.float32)
+
+
+def cells(name):
+    return nearhash.create(None, {"short": "l2"}.get(name, name), method="cells", seed=1)
 
 
 def true_distances(name, queries, items):
@@ -27,7 +32,7 @@ def true_distances(name, queries, items):
         return queries @ (1 - items).T + (1 - queries) @ items.T
     if name == "dot":
         return -(queries.astype(float) @ items.T)
-    return cdist(queries, items, {"l2": "euclidean"}.get(name, name))
+    return cdist(queries, items, "cosine" if name == "cosine" else "euclidean")
 
 
 def delivered(index, name, queries, items, k, recall=None):
@@ -67,6 +72,10 @@ def questions(rng):
     return [rows], rows[:QUERIES] * (rng.random((QUERIES, DIM)) < 0.5) + rng.normal(0, 1, DIM), 10
 
 
+def unrelated(rng):
+    return [topical(rng, 16_000, 0.3)], rng.standard_normal((QUERIES, DIM)), 10
+
+
 def a_small_new_source(rng):
     new = 1.4 * rng.standard_normal((1700 + QUERIES, DIM))
     return [topical(rng, 16_000), new[QUERIES:]], new[:QUERIES], 10
@@ -82,13 +91,14 @@ def a_small_new_source(rng):
         further_out,
         blends,
         questions,
+        unrelated,
         a_small_new_source,
     ],
 )
 def test_an_unusual_query_gets_its_recall(case, name, rng):
     batches, queries, k = case(rng)
     batches, queries = [as_items(name, batch) for batch in batches], as_items(name, queries)
-    with nearhash.create(None, name, method="cells", seed=1) as index:
+    with cells(name) as index:
         index.add(batches[0])
         if index.plan.method != "cells":
             index.optimize()
@@ -102,7 +112,7 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
 def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
     kept = as_items(name, topical(rng, 15_000, topics=range(8, TOPICS)))
     gone = as_items(name, topical(rng, 1200, topics=range(8)))
-    with nearhash.create(None, name, method="cells", seed=1) as index:
+    with cells(name) as index:
         keys = index.add(np.vstack([gone, kept]))
         index.optimize()
         index.remove(keys[: len(gone)])
@@ -113,7 +123,7 @@ def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
 def test_each_query_takes_its_own_effort_in_any_batch(name, rng):
     points = np.vstack([topical(rng, 100, 0.7), 1.5 * rng.standard_normal((100, DIM))])
     queries = as_items(name, points)
-    with nearhash.create(None, name, method="cells", seed=1) as index:
+    with cells(name) as index:
         index.add(as_items(name, topical(rng, 12_000, 0.7)))
         index.optimize()
         together, alone = index.search(queries), [index.search(query) for query in queries]

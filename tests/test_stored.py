@@ -1,5 +1,9 @@
 """Indexes that earlier builds stored open whole, answer as they did, and can be written to."""
 
+import os
+import signal
+import time
+
 import pytest
 
 import nearhash
@@ -55,3 +59,37 @@ def test_a_calibration_of_format_2_is_replaced_by_the_first_write(path):
         assert index.search(expected["queries"], 3, recall=0.5).guarantee == "proven"
         index.remove(expected["keys"][0])
         assert index.search(expected["queries"], 3, recall=0.5).guarantee == "measured"
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("name", ["cells-l2", "tables-jaccard"])
+def test_a_migration_is_whole_or_undone_wherever_it_is_killed(name, tmp_path):
+    """The kills come later and later, until the write is through."""
+    sample, delay, formats = SAMPLES[0].parent.with_name("format-2") / f"{name}.json", 0, [2]
+    while formats[-1] == 2:
+        expected = unpack(sample, path := tmp_path / str(len(formats)))
+        reading, writing = os.pipe()
+        if (child := os.fork()) == 0:
+            try:
+                index = nearhash.open(path)
+                os.write(writing, b".")
+                index.remove(expected["keys"][-1])
+            finally:
+                os._exit(0)
+        os.close(writing)
+        with os.fdopen(reading, "rb", buffering=0) as pipe:
+            assert pipe.read(1)
+        time.sleep(delay)
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+        with nearhash.open(path) as index:
+            index.check()
+            formats.append(index.info()["format"])
+            assert index.keys().tolist() == expected["keys"][: None if formats[-1] == 2 else -1]
+            index.remove(expected["keys"][-1])
+            answers = index.search(expected["queries"], 3, recall=1)
+            assert [it.keys.tolist() for it in answers] == [
+                [key for key, _ in pairs] for pairs in expected["nearest"]
+            ]
+        delay = 1.3 * delay + 2e-5
+        assert delay < 10

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import nearhash
-from nearhash import digests, families, plan
+from nearhash import _upkeep, digests, families, plan
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
@@ -29,6 +29,9 @@ words[np.arange(COUNT), rng.integers(0, 24, COUNT)] += 1000
 texts = [" ".join(f"w{word}" for word in row) for row in words]
 tlshs = [digests.tlsh(text) for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
+wide = clustered("l2", rng, COUNT, dim=64)
+# So that the later adds split buckets.
+_upkeep._SPLIT_FROM = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
 CASES = {
     "scan-linf": ("linf", vectors, {"radius": 1, "recall": 1}),
@@ -47,6 +50,7 @@ CASES = {
     "tables-jaccard": ("jaccard", texts, {"plan": plan.textbook(families.MinHash(), 50, 0.3, 3)}),
     "cells-l2": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
     "cells-tight": ("l2", towns, {"method": "cells", "radius": 1, "recall": 1}),
+    "cells-fast": ("dot", wide, {"method": "cells"}),
     "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
     "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
     "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),
@@ -67,7 +71,7 @@ def make(name, metric, items, options, folder):
     with nearhash.create(folder / name, metric, seed=1, **options) as index:
         index.add(items[:360], keys[:360], payloads=[{"row": row} for row in range(360)])
         index.optimize()
-        if name == "cells-l2":
+        if name in ("cells-l2", "cells-fast"):
             index.calibrate(items[:40])
         index.add(items[360:395], keys[360:395])
         index.add(items[395:], keys[395:])
