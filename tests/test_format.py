@@ -1,6 +1,7 @@
 """Checks stored indexes against `docs/format.md`."""
 
 import json
+import zlib
 
 import lmdb
 import numpy as np
@@ -201,6 +202,7 @@ def test_cells(path, metric, rng):
     assert sorted(seen) == list(range(3200))
     header, _, arrays = reader.db["meta"][b"calibration"].partition(b"\n")
     assert json.loads(header)["surveys"] == {"given": [50, 128]}
+    arrays = zlib.decompress(arrays) if json.loads(header)["is_deflated"] else arrays
     records = np.frombuffer(arrays, "u1, <f4, <f4, <u2, <u2, <u2").reshape(50, 128)
     asked = [items[:50].tolist().index(it) for it in queries(reader, items).tolist()]
     if metric != "dot":

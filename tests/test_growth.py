@@ -141,7 +141,8 @@ def test_small_writes_renew_the_calibration_in_turns(rng):
     items = rng.permutation(topical("l2", rng, 11_500))
 
     def scores():
-        return Calibration.decode(_core.calibration(index._live())).surveys["far"]["score"]
+        surveys = Calibration.decode(_core.calibration(index._live())).surveys
+        return np.vstack([it["score"] for name, it in surveys.items() if name != "recent"])
 
     with nearhash.create(None, "l2", seed=1) as index:
         index.add(items[:9500])

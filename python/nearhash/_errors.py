@@ -1,6 +1,7 @@
 """The exceptions of nearhash. The extension module raises them too."""
 
 import contextlib
+import zlib
 from collections.abc import Iterator
 
 
@@ -43,5 +44,5 @@ def decoding(what: str) -> Iterator[None]:
     """Blames the index for what goes wrong with its stored `what` in the block."""
     try:
         yield
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, zlib.error) as error:
         raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None

@@ -6,6 +6,7 @@ import bisect
 import dataclasses
 import json
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -65,19 +66,25 @@ class Calibration:
     usual: float | None
     #: The least `work` over the root of the rows since the plan was new. Fresh plans keep it level.
     baseline: float = 0
-    #: How often the queries have been renewed. The fraction is where the oldest are in each survey.
+    #: How often the queries have been renewed. The fraction is where the oldest are among them.
     turns: float = 0
 
     def encode(self) -> bytes:
         shapes = {kind: neighbours.shape for kind, neighbours in self.surveys.items()}
-        header = json.dumps({**vars(self), "surveys": shapes}, allow_nan=False).encode()
-        return b"".join([header, b"\n", *(it.tobytes() for it in self.surveys.values())])
+        # Those of bit codes have no sketch's error. They repeat much, and are large beside the rows.
+        is_deflated = not any(it["unit"].any() for it in self.surveys.values())
+        header = {**vars(self), "surveys": shapes, "is_deflated": is_deflated}
+        records = b"".join(it.tobytes() for it in self.surveys.values())
+        records = zlib.compress(records, 1) if is_deflated else records
+        return json.dumps(header, allow_nan=False).encode() + b"\n" + records
 
     @classmethod
     def decode(cls, stored: bytes) -> Calibration:
         with decoding("calibration"):
             start = stored.index(b"\n") + 1
             header = json.loads(stored[:start])
+            if header.get("is_deflated"):
+                stored, start = zlib.decompress(stored[start:]), 0
             for kind, shape in header["surveys"].items():
                 header["surveys"][kind] = np.ndarray(shape, NEIGHBOUR, stored, start)
                 start += header["surveys"][kind].nbytes

@@ -145,7 +145,7 @@ def _buckets(rows: int, is_fast: bool) -> int:
     build must compare each row with each."""
     count = min(0.7 * rows**0.6, 3 * math.sqrt(rows))
     if is_fast:
-        count = max(count, min(rows / 48, 6 * math.sqrt(rows)))
+        count = max(count, min(rows / 48, 3.5 * math.sqrt(rows)))
     return math.ceil(min(count, _MAX_BUCKETS))
 
 

@@ -26,10 +26,8 @@ _STORED, _MOST, _FEWEST = 1300, 320, 48
 #: The kinds that follow the latest changes.
 _CHANGED = {"recent": _core.Part.RECENT, "removed": _core.Part.REMOVED}
 #: All queries are renewed by the time that so many rows came or went for each one that is live.
-_PERIOD = 1 / 8
-#: Beyond so many rows a query's neighbours are dear to find. The period then grows with the rows,
-#: and the samples of the latest changes shrink, up to this factor.
-_DEAR_ROWS, _MOST_SAVING = 50_000, 4
+#: That grows with the rows up to this number, since a query's neighbours become dearer to find.
+_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 100_000
 #: The proven recall with which the neighbours of the other kinds are found.
 _RECALL = 0.999
 #: A row's copies are within this share of the squared distance to its 100th neighbour.
@@ -69,38 +67,45 @@ def renew(core: _core.Index, metric: str, old: Calibration, report: Report | Non
     """Surveys the latest changes, and in proportion to them, new queries in place of the oldest of
     the other kinds. The index has no tail."""
     counts = core.counts()
-    share = (counts.uncalibrated or 0) / (_PERIOD * _saving(counts.live) * max(1, counts.live))
-    first, *others = _kinds(core, metric, f" {old.turns}")
-    if share >= 1 or len(old.surveys.get(first.name, ())) != len(first.queries):
+    share = (counts.uncalibrated or 0) / (_period(counts.live) * max(1, counts.live))
+    kinds = [it for it in _kinds(core, metric, f" {old.turns}") if len(it.queries) >= _FEWEST]
+    lasting = {kind.name: len(kind.queries) for kind in kinds if kind.name not in _CHANGED}
+    known = {name: len(survey) for name, survey in old.surveys.items() if name not in _CHANGED}
+    if share >= 1 or not lasting or list(lasting.items()) != list(known.items()):
         fresh = calibrate(core, metric, report)
         return dataclasses.replace(fresh, baseline=old.baseline, turns=int(old.turns) + 1)
+    # The lasting kinds form one ring, so that queries of a kind are surveyed many at a time.
+    total, new = sum(lasting.values()), old
+    due = np.arange(int(old.turns * total), int((old.turns + share) * total)) % total
+    surveys = {name: old.surveys[name] for name in lasting}
+    for kind in kinds:
+        if kind.name in _CHANGED:
+            surveys[kind.name] = record(_observe(core, kind, _RECALL, report), new.usual)
+            continue
+        own, due = due[(due >= 0) & (due < len(kind.queries))], due - len(kind.queries)
+        if len(own):
+            is_first = kind is kinds[0]
+            seen = _observe(core, kind.at(own), 1 - UNSEEN if is_first else _RECALL, report)
+            if is_first:
+                new = _blended(old, seen, len(own) / len(kind.queries))
+            surveys[kind.name] = _replaced(surveys[kind.name], own, record(seen, new.usual))
+    return dataclasses.replace(new, surveys=surveys, turns=old.turns + share)
 
-    def due(kind: _Kind) -> NDArray[Any]:
-        count = len(kind.queries)
-        if kind.name in _CHANGED or len(old.surveys.get(kind.name, ())) != count:
-            return np.arange(count)
-        start = int(old.turns * count)
-        return np.arange(start, max(start + 1, int((old.turns + share) * count))) % count
 
-    def renewed(kind: _Kind, seen: _core.Observations) -> NDArray[Any]:
-        new = record(seen, usual)
-        if len(new) == len(kind.queries):
-            return new
-        width = min(new.shape[1], old.surveys[kind.name].shape[1])
-        survey = old.surveys[kind.name][:, :width].copy()
-        survey[due(kind)] = new[:, :width]
-        return survey
-
-    seen = _observe(core, first.at(due(first)), 1 - UNSEEN, report)
-    # The older records only stay on the safe side if this does not rise.
-    usual = old.usual and min(old.usual, (1 - share) * old.usual + share * _usual(seen))
-    surveys = {first.name: renewed(first, seen)}
-    for kind in others:
-        if len(kind.queries) >= _FEWEST:
-            surveys[kind.name] = renewed(kind, _observe(core, kind.at(due(kind)), _RECALL, report))
+def _blended(old: Calibration, seen: _core.Observations, share: float) -> Calibration:
+    """`old` with the means that follow if this `share` of the first kind is `seen` anew."""
     before = np.interp(seen.efforts, old.efforts, old.rows_read)
     rows_read = ((1 - share) * before + share * _rows_read(seen)).round(1).tolist()
-    return Calibration(surveys, seen.efforts, rows_read, usual, old.baseline, old.turns + share)
+    # The older records only stay on the safe side if this does not rise.
+    usual = old.usual and min(old.usual, (1 - share) * old.usual + share * _usual(seen))
+    return dataclasses.replace(old, efforts=seen.efforts, rows_read=rows_read, usual=usual)
+
+
+def _replaced(survey: NDArray[Any], positions: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+    width = min(survey.shape[1], new.shape[1])
+    survey = survey[:, :width].copy()
+    survey[positions] = new[:, :width]
+    return survey
 
 
 def _observe(
@@ -118,8 +123,8 @@ def _rows_read(seen: _core.Observations) -> NDArray[Any]:
     return np.cumsum(seen.rows) / max(1, len(seen.nearest))
 
 
-def _saving(rows: int) -> float:
-    return min(max(1, rows / _DEAR_ROWS), _MOST_SAVING)
+def _period(rows: int) -> float:
+    return min(max(_SHORTEST_PERIOD, rows / _LONGEST_PERIOD_ROWS), _LONGEST_PERIOD)
 
 
 def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
@@ -143,8 +148,9 @@ def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
     if metric != "hamming":
         # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
+    count = round(_MOST * max(_SHORTEST_PERIOD / _period(counts.live), 1 / 4))
     for name, part in _CHANGED.items():
-        yield sample(name, part, round(_MOST / _saving(counts.live)))
+        yield sample(name, part, count)
 
 
 def _items(core: _core.Index, metric: str, stored: bytes) -> NDArray[Any]:

@@ -6,6 +6,7 @@ pub(crate) mod kmeans;
 mod space;
 mod standalone;
 
+pub(crate) use bounds::ByteRows;
 pub(crate) use centroids::Centroids;
 pub(crate) use space::{Ruler, Space};
 pub use standalone::Clustering;

@@ -12,9 +12,9 @@ use crate::{Advisor, Goal, Guarantee, Items, Keys, Metric, Request, Result, Work
 /// A query's *copies* are the rows that are far nearer to it than its neighbour of this rank.
 const COPIES_AMONG: usize = 100;
 /// So many queries show whether a proof is cheaper than a scan by a matrix product,
-const TRIAL: usize = 16;
+const TRIAL: usize = 6;
 /// which gets through so many rows in the time that a proof needs for each that it verifies.
-const PRODUCTS_A_ROW: u64 = 24;
+const PRODUCTS_A_ROW: u64 = 60;
 
 /// How the true neighbours of some queries are found.
 #[derive(Clone, Copy)]

@@ -113,6 +113,8 @@ impl<'s> Corpus<'s> {
                 batch
                     .push((row, self.items.get(row).inspect(|item| self.snapshot.announce(item))?));
             }
+            // Each row is on a page of its own, and so all of those are looked up at once.
+            batch.iter().skip(ahead).for_each(|(_, item)| prefetch(&item[..item.len().min(128)]));
             batch.iter().take(ahead).for_each(|(_, item)| fetch(item));
             let listed = batch.iter().enumerate().map(|(position, (_, item))| {
                 batch.get(position + ahead).inspect(|(_, next)| fetch(next));

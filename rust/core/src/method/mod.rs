@@ -5,6 +5,7 @@
 
 mod advice;
 mod cells;
+mod coarse;
 mod corpus;
 mod covering;
 mod join;

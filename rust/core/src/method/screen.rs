@@ -1,13 +1,14 @@
 //! Scans rows for many queries by a matrix product, under the metrics that inner products decide.
 //!
-//! The product is in `f32`, and only rules out rows. Those that its rounding leaves in doubt are
-//! measured as always.
+//! The product only rules out rows. Those that its rounding leaves in doubt are measured as always.
+//! It is [`Coarse`] where that leaves few, and otherwise in `f32`.
 
 use std::borrow::Cow;
 
 use bytemuck::cast_slice;
 
 use super::Search;
+use super::coarse::Coarse;
 use crate::linalg::inner_products;
 use crate::metric::{ORDINARY, squared_norm};
 use crate::{Metric, simd};
@@ -16,6 +17,11 @@ use crate::{Metric, simd};
 const FEWEST: usize = 8;
 /// Rows in one product, which packs all the queries anew.
 const TILE: usize = 384;
+/// For fewer searches, a coarse product does not repay rounding the rows.
+const FEWEST_COARSE: usize = 24;
+/// It is given up if it leaves more than one pair in so many in doubt, for this many tiles.
+const PAIRS_A_DOUBT: usize = 12;
+const PAUSE: usize = 8;
 
 pub struct Screen {
     metric: Metric,
@@ -25,6 +31,11 @@ pub struct Screen {
     queries: Vec<f32>,
     squares: Vec<f32>,
     products: Vec<f32>,
+    coarse: Option<Coarse>,
+    /// The tiles until it is next tried.
+    pause: usize,
+    /// For each served search, the positions in a tile that are in doubt.
+    passed: Vec<Vec<usize>>,
     /// The rows that wait for the next product.
     waiting: Vec<f32>,
 }
@@ -32,6 +43,10 @@ pub struct Screen {
 /// NaN, which rules nothing out, stands for an extreme norm.
 fn square(vector: &[f32]) -> f32 {
     Some(squared_norm(vector)).filter(|it| ORDINARY.contains(it)).unwrap_or(f64::NAN) as f32
+}
+
+fn are_ordinary(norms: &[f32]) -> bool {
+    !norms.iter().any(|norm| norm.is_nan())
 }
 
 /// `values`, with zero for those that would make denormal products.
@@ -59,12 +74,23 @@ impl Screen {
         let served: Vec<_> = (0..searches.len()).filter(|&at| searches[at].wants_more()).collect();
         let vectors: Vec<&[f32]> =
             served.iter().map(|&at| cast_slice(searches[at].query.item())).collect();
-        (served.len() >= FEWEST).then(|| Self {
+        if served.len() < FEWEST {
+            return None;
+        }
+        let squares: Vec<_> = vectors.iter().map(|vector| square(vector)).collect();
+        let queries: Vec<_> = flushed(&vectors.concat()).into();
+        let norms: Vec<_> = squares.iter().map(|it| it.sqrt()).collect();
+        let is_coarse =
+            metric != Metric::Dot && served.len() >= FEWEST_COARSE && are_ordinary(&norms);
+        Some(Self {
             metric,
             dim: vectors[0].len(),
-            squares: vectors.iter().map(|vector| square(vector)).collect(),
-            queries: flushed(&vectors.concat()).into(),
+            coarse: is_coarse.then(|| Coarse::new(metric, &queries, &norms)),
+            pause: 0,
+            passed: vec![Vec::new(); served.len()],
             served,
+            queries,
+            squares,
             products: Vec::new(),
             waiting: Vec::new(),
         })
@@ -102,25 +128,49 @@ impl Screen {
             let vectors: &[f32] = cast_slice(tile);
             let squares: Vec<_> = vectors.chunks_exact(self.dim).map(square).collect();
             let norms: Vec<_> = squares.iter().map(|it| it.sqrt()).collect();
-            self.products.resize(self.served.len() * squares.len(), 0.0);
-            inner_products(&self.queries, &flushed(vectors), self.dim, &mut self.products);
-            let (mut doubts, mut passed) = (vec![0_u8; squares.len()], Vec::new());
-            for (at, products) in self.products.chunks_exact(squares.len()).enumerate() {
-                let search = &mut searches[self.served[at]];
-                if !search.wants_more() {
-                    continue;
-                }
-                let (fixed, factor) = self.least_product(self.squares[at], search.best.bound());
+            let vectors = flushed(vectors);
+            if self.pass_coarsely(&vectors, &norms, searches).is_none() {
                 let sizes = if self.metric == Metric::L2 { &squares } else { &norms };
-                if !doubt(products, sizes, (fixed, factor), &mut doubts) {
-                    search.best.examined += squares.len() as u64;
-                    continue;
+                self.pass_finely(&vectors, sizes, searches);
+            }
+            for (&at, passed) in self.served.iter().zip(&mut self.passed) {
+                let search = &mut searches[at];
+                if search.wants_more() {
+                    search.best.examined += (squares.len() - passed.len()) as u64;
+                    if !passed.is_empty() {
+                        let items = passed.iter().map(|at| &tile[at * width..][..width]);
+                        let row = |rank: usize| row(first + passed[rank]);
+                        search.query.measure(items, row, &mut search.best);
+                    }
                 }
                 passed.clear();
-                passed.extend((0..doubts.len()).filter(|&position| doubts[position] == 1));
-                search.best.examined += (squares.len() - passed.len()) as u64;
-                let items = passed.iter().map(|position| &tile[position * width..][..width]);
-                search.query.measure(items, |rank| row(first + passed[rank]), &mut search.best);
+            }
+        }
+    }
+
+    /// Fills `passed`, unless a coarse product does not suit these `vectors`.
+    fn pass_coarsely(&mut self, vectors: &[f32], norms: &[f32], searches: &[Search]) -> Option<()> {
+        self.pause = self.pause.saturating_sub(1);
+        let coarse = self.coarse.as_mut().filter(|_| self.pause == 0 && are_ordinary(norms))?;
+        let bounds = self.served.iter().map(|&at| searches[at].best.bound());
+        let most = self.served.len() * norms.len() / PAIRS_A_DOUBT;
+        coarse.doubtful((vectors, norms), bounds, most, &mut self.passed).or_else(|| {
+            self.pause = PAUSE;
+            self.passed.iter_mut().for_each(Vec::clear);
+            None
+        })
+    }
+
+    /// Fills `passed` for `vectors` of these [`sizes`](Self::least_product).
+    fn pass_finely(&mut self, vectors: &[f32], sizes: &[f32], searches: &[Search]) {
+        self.products.resize(self.served.len() * sizes.len(), 0.0);
+        inner_products(&self.queries, vectors, self.dim, &mut self.products);
+        let mut doubts = vec![0_u8; sizes.len()];
+        for (at, products) in self.products.chunks_exact(sizes.len()).enumerate() {
+            let search = &searches[self.served[at]];
+            let least = self.least_product(self.squares[at], search.best.bound());
+            if search.wants_more() && doubt(products, sizes, least, &mut doubts) {
+                self.passed[at].extend((0..doubts.len()).filter(|&position| doubts[position] == 1));
             }
         }
     }

@@ -17,7 +17,7 @@ use crate::Result;
 use crate::random::Arrays;
 
 /// The margin of a centroid's sketch. Its standard error is at most 0.6, and less the nearer it is.
-const MARGIN: f32 = 0.8;
+const MARGIN: f32 = 0.4;
 
 pub struct Fast {
     pub butterfly: Butterfly,
