@@ -27,9 +27,11 @@ _STORED, _MOST, _FEWEST = 1300, 320, 48
 _CHANGED = {"recent": _core.Part.RECENT, "removed": _core.Part.REMOVED}
 #: All queries are renewed by the time that so many rows came or went for each one that is live.
 #: That grows with the rows up to this number, since a query's neighbours become dearer to find.
-_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 100_000
+_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 50_000
+#: For the same reason, a sample of the latest changes shrinks if it makes more pairs with the rows.
+_CHANGED_PAIRS = 4_000_000
 #: The proven recall with which the neighbours of the other kinds are found.
-_RECALL = 0.999
+_RECALL = 0.99
 #: A row's copies are within this share of the squared distance to its 100th neighbour.
 _COPIES = 0.5
 #: This share of the first kind counts as usual in its distance from the centroids.
@@ -148,7 +150,7 @@ def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
     if metric != "hamming":
         # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
-    count = round(_MOST * max(_SHORTEST_PERIOD / _period(counts.live), 1 / 4))
+    count = min(max(_CHANGED_PAIRS // max(1, counts.live), _MOST // 4), _MOST)
     for name, part in _CHANGED.items():
         yield sample(name, part, count)
 

@@ -125,12 +125,15 @@ impl WithLanes for Bound<'_> {
         for (point, spans) in points.chunks_exact(*dim).zip(spans.chunks_exact_mut(width)) {
             roundings.push(round(point, OF_POINTS, bytemuck::cast_slice_mut(&mut integers)));
             for (span, &quads) in spans.iter_mut().zip(&integers) {
-                let mut sums = [0_i16; 4];
-                for quad in quads {
-                    sums = from_fn(|at| sums[at] + i16::from(quad[at]));
+                let mut sums = [0_i16; LANES];
+                for integers in quads.as_flattened().as_chunks::<LANES>().0 {
+                    for lane in 0..LANES {
+                        sums[lane] += i16::from(integers[lane]);
+                    }
                 }
+                let half = |first| (first..LANES).step_by(4).map(|at| sums[at] + sums[at + 1]);
                 // This takes back the 128 that the rows have too much.
-                let starts = [0, 2].map(|at| (sums[at] + sums[at + 1]).wrapping_mul(-128));
+                let starts = [0, 2].map(|first| half(first).sum::<i16>().wrapping_mul(-128));
                 *span = Span { quads, starts };
             }
         }

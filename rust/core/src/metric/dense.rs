@@ -88,12 +88,14 @@ impl Kernel for L2<'_> {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
         let row = cast_slice(row);
-        let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
-            let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
-            mul_add(simd, difference, difference, sum)
-        });
-        if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
-            return BEYOND;
+        if bound < BEYOND {
+            let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
+                let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
+                mul_add(simd, difference, difference, sum)
+            });
+            if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
+                return BEYOND;
+            }
         }
         exact_sum(self.0, row, |a, b| (a - b) * (a - b)).sqrt()
     }
@@ -210,7 +212,8 @@ impl Kernel for Cosine<'_> {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
         let row = cast_slice(row);
-        if let Some((dot, norms)) = screen(simd, self.0, self.1, row)
+        if bound < BEYOND
+            && let Some((dot, norms)) = screen(simd, self.0, self.1, row)
             && dot < (1.0 - bound - 2.0 * rounding(row.len())) * norms
         {
             return BEYOND;
@@ -227,7 +230,8 @@ impl Kernel for Dot<'_> {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
         let row = cast_slice(row);
-        if let Some((dot, norms)) = screen(simd, self.0, self.1, row)
+        if bound < BEYOND
+            && let Some((dot, norms)) = screen(simd, self.0, self.1, row)
             && -dot > bound + rounding(row.len()) * norms
         {
             return BEYOND;
