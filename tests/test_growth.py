@@ -153,3 +153,12 @@ def test_small_writes_renew_the_calibration_in_turns(rng):
     is_renewed = (np.diff(history, axis=0) != 0).any(axis=2)
     assert (is_renewed.mean(axis=1) < 0.4).all()
     assert is_renewed.any(axis=0).all()
+
+
+def test_rows_of_another_kind_make_a_new_plan(rng):
+    with nearhash.create(None, "l2", method="cells", seed=1) as index:
+        index.add(topical("l2", rng, 4000, spread=0.1, rank=4))
+        index.optimize()
+        for _ in range(4):
+            index.add(rng.standard_normal((500, DIM)))
+        assert index._live().counts().planned > 4000

@@ -139,7 +139,7 @@ def test_each_query_takes_its_own_effort_in_any_batch(name, rng):
 @pytest.mark.parametrize("noise", [0, 0.02], ids=["copies", "near copies"])
 def test_evaluate_is_not_fooled_by_copies(noise, rng):
     rows = np.tile(topical(rng, 6000, 1.5), (2, 1)) + rng.normal(0, noise, (12_000, DIM))
-    rows, queries = as_items("l2", rows), as_items("l2", topical(rng, QUERIES, 1.5))
+    rows, queries = as_items("short", rows), as_items("short", topical(rng, QUERIES, 1.5))
     with nearhash.create(None, "l2", recall=0.3, seed=1) as index:
         index.add(rows)
         truth = delivered(index, "l2", queries, rows, 1)

@@ -44,5 +44,12 @@ def decoding(what: str) -> Iterator[None]:
     """Blames the index for what goes wrong with its stored `what` in the block."""
     try:
         yield
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, zlib.error) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        zlib.error,
+    ) as error:
         raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None

@@ -26,8 +26,10 @@ _WASTE = 0.5
 _SPLIT_FROM = 10_000
 #: They are split, and their calibration is renewed, after so many changes for each live row.
 _STEP = 1 / 32
-#: They are planned again if a calibration shows queries to have become so much harder.
+#: They are planned again if a calibration shows queries to have become so much harder,
 _DRIFT = 1.4
+#: but not before so many changes for each live row.
+_CHANGE = 1 / 8
 #: None of this is worth doing for fewer rows.
 _FEW_ROWS = 256
 
@@ -91,12 +93,15 @@ class Upkeep:
         core.flush(report)
         old = Calibration.decode(_core.calibration(core) or b"")
         new = _query_kinds.renew(core, self._settings.metric, old, report)
-        if isinstance(plan, Cells) and int(new.turns) > int(old.turns):
+        counts = core.counts()
+        changes = counts.live + 2 * counts.removed - (counts.planned or 0)
+        if isinstance(plan, Cells) and changes >= _CHANGE * counts.live:
             work = _work(core, plan, new)
             if work > _DRIFT * old.baseline > 0:
                 self.replan(core, report)
                 return
-            new = dataclasses.replace(new, baseline=min(old.baseline or work, work or old.baseline))
+            if work and int(new.turns) > int(old.turns):
+                new = dataclasses.replace(new, baseline=min(old.baseline or work, work))
         _core.set_calibration(core, new.encode())
 
     def _made_plan(self, core: _core.Index, counts: _core.Counts) -> Plan | None:
@@ -133,8 +138,9 @@ class Upkeep:
 
 
 def _work(core: _core.Index, plan: Cells, calibration: Calibration) -> float:
-    """A query's work over the root of the rows."""
-    return calibration.work(plan._prices, plan._is_loose) / math.sqrt(core.counts().live or 1)
+    """A query's work over the root of the rows, without what the latest changes add to it."""
+    work = _query_kinds.lasting(calibration).work(plan._prices, plan._is_loose)
+    return work / math.sqrt(core.counts().live or 1)
 
 
 def _shape(counts: _core.Counts) -> _costs.Shape:

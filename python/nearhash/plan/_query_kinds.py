@@ -27,7 +27,7 @@ _STORED, _MOST, _FEWEST = 1300, 320, 48
 _CHANGED = {"recent": _core.Part.RECENT, "removed": _core.Part.REMOVED}
 #: All queries are renewed by the time that so many rows came or went for each one that is live.
 #: That grows with the rows up to this number, since a query's neighbours become dearer to find.
-_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 50_000
+_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 100_000
 #: For the same reason, a sample of the latest changes shrinks if it makes more pairs with the rows.
 _CHANGED_PAIRS = 4_000_000
 #: The proven recall with which the neighbours of the other kinds are found.
@@ -71,15 +71,14 @@ def renew(core: _core.Index, metric: str, old: Calibration, report: Report | Non
     counts = core.counts()
     share = (counts.uncalibrated or 0) / (_period(counts.live) * max(1, counts.live))
     kinds = [it for it in _kinds(core, metric, f" {old.turns}") if len(it.queries) >= _FEWEST]
-    lasting = {kind.name: len(kind.queries) for kind in kinds if kind.name not in _CHANGED}
-    known = {name: len(survey) for name, survey in old.surveys.items() if name not in _CHANGED}
-    if share >= 1 or not lasting or list(lasting.items()) != list(known.items()):
+    surveys = lasting(old).surveys
+    sizes = [(kind.name, len(kind.queries)) for kind in kinds if kind.name not in _CHANGED]
+    if share >= 1 or not sizes or sizes != [(name, len(it)) for name, it in surveys.items()]:
         fresh = calibrate(core, metric, report)
         return dataclasses.replace(fresh, baseline=old.baseline, turns=int(old.turns) + 1)
     # The lasting kinds form one ring, so that queries of a kind are surveyed many at a time.
-    total, new = sum(lasting.values()), old
+    total, new = sum(size for _, size in sizes), old
     due = np.arange(int(old.turns * total), int((old.turns + share) * total)) % total
-    surveys = {name: old.surveys[name] for name in lasting}
     for kind in kinds:
         if kind.name in _CHANGED:
             surveys[kind.name] = record(_observe(core, kind, _RECALL, report), new.usual)
@@ -92,6 +91,12 @@ def renew(core: _core.Index, metric: str, old: Calibration, report: Report | Non
                 new = _blended(old, seen, len(own) / len(kind.queries))
             surveys[kind.name] = _replaced(surveys[kind.name], own, record(seen, new.usual))
     return dataclasses.replace(new, surveys=surveys, turns=old.turns + share)
+
+
+def lasting(calibration: Calibration) -> Calibration:
+    """`calibration` without the kinds that follow the latest changes."""
+    surveys = {name: it for name, it in calibration.surveys.items() if name not in _CHANGED}
+    return dataclasses.replace(calibration, surveys=surveys)
 
 
 def _blended(old: Calibration, seen: _core.Observations, share: float) -> Calibration:

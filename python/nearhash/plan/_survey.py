@@ -52,8 +52,9 @@ def record(seen: _core.Observations, usual: float | None) -> NDArray[Any]:
         gap, width = gap.clip(0), width * np.maximum(_finite(seen.nearest) / usual, 1)[:, None]
     neighbours["nearer"] = seen.nearer.reshape(score.shape)
     neighbours["score"], neighbours["estimate"] = score, estimate
-    for name, values in (("gap", gap), ("width", width), ("unit", unit)):
-        neighbours[name] = (_finite(values).astype("<f4").view("<u4") + 0x8000) >> 16
+    # Each is rounded so that the neighbour seems harder to find.
+    for name, values, is_up in (("gap", gap, gap > 0), ("width", width, 0), ("unit", unit, 0)):
+        neighbours[name] = (_finite(values).astype("<f4").view("<u4") + is_up * 0xFFFF) >> 16
     return neighbours
 
 

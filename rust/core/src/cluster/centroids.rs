@@ -13,6 +13,9 @@ const TILE: usize = 16;
 const CANDIDATES: usize = 12;
 /// How much more a second residual counts along the first than across it.
 const ALONG: f32 = 1.5;
+/// It is of no use if its square is more than so many times the first's. Its sketch would only pass
+/// for many queries that are not near.
+const LONGEST: f32 = 4.0;
 
 pub struct Centroids {
     dim: usize,
@@ -47,15 +50,15 @@ impl Centroids {
         self.map(points, |point, bounds| self.near(point, bounds, 1)[0].number())
     }
 
-    /// The same, with a second centroid for each, if there are two. A query misses the first if it
-    /// lies in the direction of the point's residual, so the second is one whose residual is short and
-    /// points elsewhere (SOAR, by Sun and others).
+    /// The same, with a second centroid for each, or the first again if none is of use. A query misses
+    /// the first if it lies in the direction of the point's residual, so the second is one whose residual
+    /// is short and points elsewhere (SOAR, by Sun and others).
     pub fn nearest_and_second(&self, points: &[f32]) -> Vec<[u32; 2]> {
         self.map(points, |point, bounds| {
             let near = self.near(point, bounds, CANDIDATES.min(self.len()));
             let (first, mut second) = (near[0], Scored::new(f32::INFINITY, near[0].number()));
             for other in &near[1..] {
-                if other.score() >= second.score() {
+                if other.score() >= second.score().min(LONGEST * first.score()) {
                     break;
                 }
                 let apart = self.squared(self.get(first.number() as usize), other.number());

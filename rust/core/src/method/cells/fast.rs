@@ -1,8 +1,8 @@
 //! What a *fast* plan adds for measured searches, which need no proof.
 //!
 //! A query is rotated by a [`Butterfly`], and ranks the centroids by their sketches, so it multiplies
-//! with no matrix. Vectors also get two *fast slots* that are sketched by that rotation: one in the
-//! bucket of their main slot, and one in a second bucket. A query then needs a few times fewer buckets.
+//! with no matrix. Vectors also get *fast slots* that are sketched by that rotation: one in the bucket
+//! of their main slot, and most one in a second bucket. A query then needs a few times fewer buckets.
 
 use std::sync::OnceLock;
 

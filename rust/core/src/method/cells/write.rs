@@ -83,11 +83,12 @@ impl Cells {
         })?;
         members.main.reserve_exact(rows.len());
         members.fast.reserve_exact(if has_fast { 2 * rows.len() } else { 0 });
-        for (both, &row) in buckets.into_iter().flatten().zip(rows) {
-            members.main.push(Member::new(both[0], row));
-            members
-                .fast
-                .extend(both.map(|it| Member::new(it, row)).into_iter().filter(|_| has_fast));
+        for ([first, second], &row) in buckets.into_iter().flatten().zip(rows) {
+            members.main.push(Member::new(first, row));
+            if has_fast {
+                members.fast.push(Member::new(first, row));
+                members.fast.extend((second != first).then(|| Member::new(second, row)));
+            }
         }
         Ok(())
     }
