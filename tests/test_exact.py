@@ -230,3 +230,18 @@ def test_bad_settings():
     ]:
         with pytest.raises(nearhash.InputError, match=message):
             nearhash.create(None, **options)
+
+
+@pytest.mark.parametrize("name", ["l2", "cosine"])
+@pytest.mark.parametrize(
+    ("offset", "scale"), [(0, 1), (1e3, 1), (1e3 * np.arange(2), 1), (0, 1e-7), (0, 1e10)], ids=str
+)
+def test_a_scan_for_many_queries_misses_nothing(name, offset, scale, rng):
+    """Products of bytes rule out most rows, unless they lie in groups that are far apart."""
+    points = scale * (rng.standard_normal((8100, 40)) + rng.choice(np.ravel(offset), (8100, 1)))
+    queries, items = np.split(points.astype(np.float32), [100])
+    with nearhash.create(None, name, plan=Ladder(), threads=1) as index:
+        index.add(items)
+        found = index.search(queries, 5).to_dense()[1]
+    true = np.array([np.sort(distances(name, query, items))[:5] for query in queries])
+    assert found == pytest.approx(true, rel=1e-6, abs=1e-15)

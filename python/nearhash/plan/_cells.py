@@ -131,7 +131,7 @@ class Cells(Plan):
         row_bytes = sketches * _slot_bytes(self._distance, self.bits) + self._shadow_bytes
         shadow = f"shadow: {self._axes} principal axes, for exact search\n" if self._axes else ""
         kind = "the code itself" if self._distance == "hamming" else "signs of the rotated residual"
-        kind += "; one for proofs, and two for measured searches" if sketches > 1 else ""
+        kind += "; one for proofs, and up to two for measured searches" if sketches > 1 else ""
         return (
             f"cells:  {self.buckets:,} k-means buckets for {self._distance}\n"
             f"sketch: {self.bits} bits, {kind}\n{shadow}"

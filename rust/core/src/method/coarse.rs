@@ -54,7 +54,9 @@ impl Coarse {
                 );
                 let queries = at_most(bounds.as_chunks().0, 0.0);
                 most = most.checked_sub(queries.len())?;
-                queries.iter().for_each(|query| passed[query.number() as usize].push(position));
+                for query in queries {
+                    passed[query.number() as usize].push(position);
+                }
             }
         }
         Some(())
