@@ -21,6 +21,10 @@ use crate::simd::{LANES, Lines, prefetch};
 const VISITS: usize = 1 << 22;
 const LARGEST_BATCH: usize = 1024;
 const STOPS_A_PULSE: usize = 256;
+/// A stop of so many bytes is read too soon to hide the wait for the next. So that much is fetched of
+/// the one that comes this many later.
+const SHORT_STOP: usize = 1024;
+const STOPS_AHEAD: usize = 4;
 
 /// What a calibration chose.
 #[derive(Clone, Copy, Deserialize)]
@@ -198,6 +202,9 @@ impl Prober<'_> {
                 (searches[0].pulse)()?;
             }
             let next = stops.get(position + 1).map_or(&[][..], |next| next.run.groups);
+            if let Some(Stop { run, .. }) = stops.get(position + STOPS_AHEAD) {
+                prefetch(&run.groups[..run.groups.len().min(SHORT_STOP)]);
+            }
             // The next stop is fetched a few lines at a time, along with each group of this one.
             let groups = stop.run.slots.end.div_ceil(LANES);
             let lines = Lines::count(next).div_ceil(groups * stop.visits.len());
@@ -235,11 +242,13 @@ impl Prober<'_> {
     }
 
     /// What `visits` will read, without the buckets that are already too far for all who want them.
+    /// Each segment is read in one go, since a stop is fetched during one of about its size.
     fn stops(&self, visits: &[Visit], states: &[State]) -> Result<Vec<Stop<'_>>> {
-        let (mut stops, mut end) = (Vec::with_capacity(visits.len().min(1024)), 0);
-        for visits in visits.chunk_by(|a, b| a.bucket == b.bucket) {
-            end += visits.len();
-            for segment in &self.ranker.segments {
+        let mut stops = Vec::with_capacity((visits.len() * self.ranker.segments.len()).min(1024));
+        for segment in &self.ranker.segments {
+            let mut end = 0;
+            for visits in visits.chunk_by(|a, b| a.bucket == b.bucket) {
+                end += visits.len();
                 let bucket = segment.get(visits[0].bucket.into())?;
                 let is_near =
                     |it: &Visit| self.admit(it, &bucket, &states[usize::from(it.query)]).is_some();
