@@ -23,7 +23,7 @@ _GROWTH = 3
 #: or when this many are removed for each one that is live.
 _WASTE = 0.5
 #: From so many rows on, cells follow the growth by splitting buckets, which keeps writes short.
-_SPLIT_FROM = 10_000
+_SPLIT_FROM = 8000
 #: They are split, and their calibration is renewed, after so many changes for each live row.
 _STEP = 1 / 32
 #: They are planned again if a calibration shows queries to have become so much harder,
