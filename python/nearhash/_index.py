@@ -184,7 +184,8 @@ class Index:
     def optimize(self) -> None:
         """Fit a new plan to the items, rebuild the buckets, and drop removed rows.
 
-        Writes do this by themselves when it is due, so it is needed only for damaged buckets.
+        Writes keep the buckets up by themselves, so it is needed only if those are damaged. After
+        many small writes it makes searches somewhat faster.
         """
         self._write(lambda core: self._upkeep.replan(core, None))
 
