@@ -47,7 +47,14 @@ REPEATS = [
     r"fuzzing_finds_nothing\[values",
     r"awkward_data_keeps_both_guarantees.*-cosine\]",
     r"(its_survey_says|the_confidence_is_what_is_stated)\[dot",
-    r"its_own_effort_in_any_batch\[cosine",
+    r"its_own_effort_in_any_batch\[(cosine|short)",
+    r"an_unusual_query.*\[(stored_twice|one_row_many_times|blends|further_out|unrelated)-short",
+    r"an_unusual_query.*\[(unrelated|near_copies|a_small_new_source)-(dot|hamming)",
+    r"a_query_into_a_removed_region.*\[short",
+    r"hold_after_splits_and_removals\[(dot|hamming)",
+    r"misses_nothing_after_splits\[(l1|cosine|dot)",
+    r"the_confidence_is_what_is_stated\[.* fast",
+    r"its_survey_says\[hamming fast",
 ]
 
 
