@@ -71,7 +71,7 @@ class Calibration:
 
     def encode(self) -> bytes:
         shapes = {kind: neighbours.shape for kind, neighbours in self.surveys.items()}
-        # Those of bit codes have no sketch's error. They repeat much, and are large beside the rows.
+        # Those of bit codes have no sketch's error. They repeat much, and are large beside codes.
         is_deflated = not any(it["unit"].any() for it in self.surveys.values())
         header = {**vars(self), "surveys": shapes, "is_deflated": is_deflated}
         records = b"".join(it.tobytes() for it in self.surveys.values())

@@ -127,7 +127,7 @@ def _usual(seen: _core.Observations) -> float:
 
 
 def _rows_read(seen: _core.Observations) -> NDArray[Any]:
-    return np.cumsum(seen.rows) / max(1, len(seen.nearest))
+    return np.asarray(np.cumsum(seen.rows) / max(1, len(seen.nearest)))
 
 
 def _period(rows: int) -> float:
