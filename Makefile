@@ -12,7 +12,7 @@ RUST_TESTS := PYO3_PYTHON=$(abspath $(BIN)/python) cargo test --release --worksp
 	$(CORE).opt-level=0 $(CORE).debug-assertions=true $(CORE).overflow-checks=true
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-.PHONY: demo test build-rust-tests lint lint-python lint-rust wheel installs soak bench clean
+.PHONY: demo test lint lint-python lint-rust wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
@@ -22,14 +22,12 @@ test: $(VENV)/built $(VENV)/group-test
 	$(BIN)/python -m compileall -q python
 	$(PYTEST) -m 'not repeat'
 
-build-rust-tests: $(VENV)/built
-	$(RUST_TESTS) --no-run
-
 lint: lint-rust lint-python
 
+# The release build has compiled the dependencies' macros and build scripts already.
 lint-rust: $(VENV)/tools
 	cargo fmt --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --all-targets -- --deny warnings
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --release --all-targets -- --deny warnings
 
 lint-python: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check
