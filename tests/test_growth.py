@@ -162,3 +162,20 @@ def test_rows_of_another_kind_make_a_new_plan(rng):
         for _ in range(4):
             index.add(rng.standard_normal((500, DIM)))
         assert index._live().counts().planned > 4000
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_cells_given_as_the_plan_are_kept_as_they_are(is_old, rng):
+    items, queries = rng.permutation(topical("l2", rng, 4000)), topical("l2", rng, 200)
+    with nearhash.create(None, "l2", method="cells", seed=1) as model:
+        model.add(items[:2000])
+        model.optimize()
+        plan = model.plan
+    if is_old:
+        # As in a plan that was pickled before there was this field.
+        del vars(plan)["_is_fast"]
+    with nearhash.create(None, "l2", plan=plan, seed=1) as index:
+        for part in np.split(items, 4):
+            index.add(part)
+        assert index.plan == plan
+        assert hits("l2", index.search(queries), queries, items, 10) >= 0.94 * 10 * len(queries)

@@ -117,7 +117,7 @@ class Cells(Plan):
         return {"proven": sphere_quantile(self.bits - 1, recall)}
 
     def _encode(self) -> dict[str, Any]:
-        fields = {name.lstrip("_"): value for name, value in vars(self).items()}
+        fields = {it.name.lstrip("_"): getattr(self, it.name) for it in dataclasses.fields(self)}
         return {"method": self.method, **fields, "prices": vars(self._prices)}
 
     @classmethod
