@@ -60,6 +60,16 @@ def test_dedup_drops_only_what_matches_a_kept_record(cli):
     assert "b        a     0.8182" in cli("dedup", "in.jsonl")
 
 
+def test_dedup_suggests_shingles_for_short_records_and_they_keep_symbols(cli):
+    jsonl("titles.jsonl", {"a": "C++ for beginners", "b": "C# for beginners", "c": text(0)})
+    jsonl("long.jsonl", {"a": "short", "b": "東京タワーは東京都港区にある電波塔", "c": text(0)})
+    assert "--shingles chars:3:symbols" in cli("dedup", "titles.jsonl", status=0)
+    assert not cli("dedup", "long.jsonl", status=0)
+    assert not cli("dedup", "titles.jsonl", "--shingles", "words:5", status=0)
+    for shingles, dropped in {"words": 1, "words:symbols": 0, "words:2:raw:symbols": 0}.items():
+        assert cli("dedup", "titles.jsonl", "--shingles", shingles, "--json")["dropped"] == dropped
+
+
 def test_dedup_agrees_with_the_library_over_many_batches(cli, rng, monkeypatch):
     monkeypatch.setattr("nearhash._files.lots._RECORDS", 700)
     texts = [text(start) for start in rng.integers(0, 9000, 3000)]

@@ -294,7 +294,7 @@ def test_a_task_that_runs_twice_or_is_cut_short_leaves_one_whole_shard(path, mon
 
     def thrice(*arguments):
         with monkeypatch.context() as patch:
-            patch.setattr(_building, "_sync", lambda _: 1 / 0)
+            patch.setattr(_building, "sync", lambda _: 1 / 0)
             with pytest.raises(ZeroDivisionError):
                 write(*arguments)
         return write(*arguments) and write(*arguments)

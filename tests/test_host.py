@@ -1,17 +1,21 @@
 """What the host limits, and what nearhash does."""
 
+import contextlib
 import os
 import shutil
 import stat
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
+import lmdb
 import numpy as np
 import pytest
 
 import nearhash
+from nearhash.plan._ladder import Ladder
 from support import in_another_process
 
 FILL = """
@@ -98,6 +102,92 @@ def test_an_address_space_limit(path):
     print(refused)
     """
     assert in_another_process(CAP.format(900) + script, path) == 5
+
+
+@linux
+def test_hundreds_of_indexes_share_the_address_space_and_any_can_take_a_large_write():
+    script = """
+    import os
+    from nearhash.plan._ladder import Ladder
+    resource.setrlimit(resource.RLIMIT_NOFILE, (640, 640))
+    indexes = [nearhash.create(None, "l2", plan=Ladder(), threads=1) for _ in range(200)]
+    for index in indexes:
+        with index.transaction():
+            index.add([1] * 1024)
+    items = np.ones((10_000, 1024), np.float32)
+    indexes[0].add(items)
+    for index in indexes[1:3]:
+        with index.transaction():
+            index.add(items)
+    assert len(bytearray(300 << 20))
+    print(sum(len(index.search(items[0], 2)) for index in indexes))
+    """
+    assert in_another_process(CAP.format(2000) + script) == 203
+
+
+@linux
+def test_a_started_program_inherits_no_file(path):
+    with nearhash.create(path, "l2") as index:
+        index.add([1])
+        index.optimize()
+        listing = subprocess.run(
+            ["ls", "-l", "/proc/self/fd"], capture_output=True, close_fds=False
+        )
+    assert b"pipe" in listing.stdout
+    assert b".mdb" not in listing.stdout
+
+
+@pytest.mark.parametrize("page_size", [8192, 16_384, 32_768])
+def test_a_backup_from_a_machine_with_larger_pages(page_size, path, tmp_path, rng):
+    with nearhash.create(None, "l2") as index:
+        index.add(items := rng.random((5000, 32)), payloads=range(5000))
+        index.backup(tmp_path / "backup")
+    # LMDB keeps the page size that it finds in the two headers of an empty file.
+    lmdb.open(str(path)).close()
+    with (path / "data.mdb").open("r+b") as file:
+        header = bytearray(file.read(4096))
+        header[40:44] = page_size.to_bytes(4, "little")
+        file.seek(0)
+        file.write(b"".join(bytes([n]) + header[1:].ljust(page_size - 1, b"\0") for n in (0, 1)))
+    with (
+        lmdb.open(str(tmp_path / "backup"), max_dbs=5) as source,
+        lmdb.open(str(path), max_dbs=5, map_size=1 << 28) as target,
+        source.begin(write=True) as reading,
+        target.begin(write=True) as writing,
+    ):
+        assert target.stat()["psize"] == page_size
+        for name in list(reading.cursor().iternext(values=False)):
+            entries = reading.cursor(source.open_db(name, reading))
+            writing.cursor(target.open_db(name, writing)).putmulti(entries)
+    with nearhash.open(path) as index:
+        assert index.search(items[:50], 1).keys.tolist() == list(range(50))
+        index.remove(range(2500))
+        index.optimize()
+        index.backup(tmp_path / "again")
+        assert index.search(items[-1], 1)[0] == (4999, 0)
+
+
+@pytest.mark.parametrize("poison", [2, np.nan])
+def test_an_array_that_another_thread_changes_leaves_a_sound_index(poison, rng):
+    items, stop = rng.random((4000, 64), np.float32), threading.Event()
+
+    def change():
+        while not stop.is_set():
+            items[:, 0] = poison
+            items[:, 0] = 1
+
+    thread = threading.Thread(target=change)
+    thread.start()
+    try:
+        for _ in range(15):
+            with nearhash.create(None, "l2", plan=Ladder()) as index:
+                with contextlib.suppress(nearhash.InputError):
+                    index.add(items)
+                index.check()
+                assert np.isfinite(index.search(np.ones(64), 4000).distances).sum() == len(index)
+    finally:
+        stop.set()
+        thread.join()
 
 
 @linux

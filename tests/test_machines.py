@@ -67,7 +67,7 @@ def test_the_system_reads_ahead_only_during_a_sweep(path, rng, monkeypatch):
         (flags,) = (region.split("VmFlags:")[1].partition("\n")[0] for region in regions)
         return "rr" in flags.split()
 
-    monkeypatch.setattr("nearhash._index._HEADROOM", 1 << 20)
+    monkeypatch.setattr("nearhash._connection._HEADROOM", 1 << 20)
     with nearhash.create(path, "l2", recall=1) as index:
         for _ in range(2):
             assert is_random()

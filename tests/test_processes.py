@@ -45,7 +45,7 @@ def test_a_killed_writer_loses_nothing_that_it_acknowledged():
 
 def test_every_query_sees_one_whole_commit_while_the_map_grows_and_the_plan_changes(path):
     script = """
-    nearhash._index._HEADROOM = 1 << 20
+    nearhash._connection._HEADROOM = 1 << 20
     marked, done = list(range(-40, 0)), path + ".done"
 
     def write(writer):

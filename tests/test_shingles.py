@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import nearhash
 from nearhash import chars, words
+from nearhash.plan._ladder import Ladder
 
 UNSPACED = (
     "Han Hiragana Katakana Bopomofo Yi Tangut Nushu Thai Lao Khmer Myanmar Tibetan Tai_Le "
@@ -76,6 +77,80 @@ def test_chars(text, n, normalize):
 )
 def test_words_of_several_scripts(text, expected):
     assert stored(text, words(1)) == hashed(expected) == stored(set(expected))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("C++ & C#, 5% @home", "c + + & c # 5 % @ home"),
+        ("$50 or €50", "$ 50 or € 50"),
+        ("-18 (-.5) x=-2 -$3 −4", "- 18 - 5 x = - 2 - $ 3 − 4"),
+        ("COVID-19, 2024-01-05, a - 5, well-read -", "covid 19 2024 01 05 a 5 well read"),
+        ("温度-18", "温 度 - 18"),
+        ("I❤️you ❤ 🙂🙂", "i ❤ you ❤ 🙂 🙂"),
+        ("Ｃ＃ a\ud800+", "c # a +"),
+    ],
+)
+def test_words_with_symbols(text, expected):
+    assert stored(text, words(1024, symbols=True)) == hashed([expected])
+
+
+@settings(max_examples=100)
+@given(TEXTS | st.text("a1 +#.€\t\u3000"), st.booleans())
+def test_symbols_stand_apart_and_spaces_are_evened_out(text, normalize):
+    text = regex.sub(r"[-\p{Variation_Selector}]", "", text)
+    plain = folded(text) if normalize else text
+    spaced = regex.sub(r"[\p{S}#%&@]", r" \g<0> ", plain)
+    found = regex.findall(rf"{WORD.pattern}|[\p{{S}}#%&@]", spaced) if normalize else spaced.split()
+    if "-" not in plain:
+        assert stored(text, words(1024, normalize, symbols=True)) == hashed(
+            [" ".join(found) or text]
+        )
+    assert stored(text, chars(3, normalize, symbols=True)) == hashed(
+        runs(" ".join(plain.split()), 3)
+    )
+
+
+def test_symbols_are_kept_with_the_index_and_leave_the_default_alone(path):
+    nearhash.create(path, "jaccard", threshold=0.8, shingles=words(symbols=True)).close()
+    titles = ["C++ for beginners", "C# for beginners"]
+    with nearhash.open(path) as index, nearhash.create(None, "jaccard", threshold=0.8) as default:
+        assert index.add_new(titles).added.tolist() == [True, True]
+        assert default.add_new(titles).added.tolist() == [True, False]
+        assert default.info()["shingles"] == "words(n=5, normalize=True)"
+        with pytest.raises(nearhash.InputError, match="symbols=True"):
+            default.merge(index)
+
+
+#: Of the hashes that every code point gives, alone and between letters.
+PINNED = {
+    words(1): "7ac94588365ba850",
+    words(1, False): "cb13eee12c4bbe44",
+    chars(2): "7afb3c553353aa92",
+    words(1, symbols=True): "a566ab4a35259dd0",
+    chars(2, symbols=True): "7f8131bc4f937dee",
+}
+
+
+def fingerprint(shingles):
+    points = [chr(point) for point in [*range(0x3_4000), *range(0xE_0000, 0xE_0200)]]
+    texts = [f" a{'a '.join(points[at : at + 4096])} " for at in range(0, len(points), 4096)]
+    with nearhash.create(None, "jaccard", shingles=shingles, plan=Ladder()) as index:
+        return xxhash.xxh3_64_hexdigest(b"".join(index.get(k).tobytes() for k in index.add(texts)))
+
+
+@pytest.mark.parametrize("shingles", PINNED, ids=repr)
+def test_the_unicode_tables_are_those_that_stored_indexes_were_made_with(shingles):
+    """If this fails, stored sets no longer match their own texts. Keep the old tables."""
+    assert fingerprint(shingles) == PINNED[shingles]
+
+
+def test_an_index_records_its_unicode_version_and_another_is_refused_by_name(path, monkeypatch):
+    nearhash.create(path, "jaccard").close()
+    assert b'"unicode": "18.0.0"' in (path / "data.mdb").read_bytes()
+    monkeypatch.setattr("nearhash._core.UNICODE_VERSION", "17.0.0")
+    with pytest.raises(nearhash.IncompatibleIndexError, match=r"Unicode '18\.0\.0'"):
+        nearhash.open(path)
 
 
 def test_tokens_are_equal_exactly_when_python_says_so():

@@ -129,7 +129,7 @@ def test_a_reader_follows_the_writes_and_plans_of_another_process(path, rng):
 
 
 def test_the_map_grows_by_itself_here_and_after_another_process(path, rng, monkeypatch):
-    monkeypatch.setattr("nearhash._index._HEADROOM", 1 << 20)
+    monkeypatch.setattr("nearhash._connection._HEADROOM", 1 << 20)
     items = scattered("l2", rng, 4000, dim=1000)
     with nearhash.create(path, "linf", plan=Ladder()) as index:
         index.add(items)

@@ -1,6 +1,8 @@
 """The exceptions of nearhash. The extension module raises them too."""
 
 import contextlib
+import sys
+import warnings
 import zlib
 from collections.abc import Iterator
 
@@ -37,6 +39,14 @@ class IncompatibleIndexError(NearhashError):
 
 class MapFullError(StorageError):
     """A write outgrew the memory map and was rolled back. Run again, it gets a larger one."""
+
+
+def warn(message: str) -> None:
+    """Warns at the line of the user's program that called into nearhash."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "nearhash":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 @contextlib.contextmanager

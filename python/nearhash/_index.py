@@ -9,17 +9,15 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments, _core, _items, _keys, _lazy, _payloads, _progress
+from ._connection import Connection
 from ._errors import InputError, MapFullError, StorageError
-from ._items.tlsh import decode_digest
 from ._keys import Key, Keys
 from ._matches import Additions, Clusters, Pairs
 from ._results import GUARANTEES, Neighbors, NeighborsBatch
 from ._settings import Settings
-from .plan import _stored
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -30,8 +28,6 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 
-#: Address space that is mapped beyond the data. It costs neither memory nor disk.
-_HEADROOM = 64 << 30
 #: How a query is answered, as the core numbers it.
 _MEASURED, _PROVEN, _SCANNED = range(3)
 
@@ -53,26 +49,16 @@ class Index:
     ) -> None:
         self._options = {"readonly": readonly, "threads": threads}
         self._threads = _arguments.threads(threads)
-        self._connect = functools.partial(
-            _core.Index, path, not temporary, _HEADROOM, self._threads, _stored.advise
-        )
-        core = self._connect()
-        self._settings = Settings.decode(core.settings())
-        self._keeper: Upkeep | None = None
-        self._known_dim = self._settings.dim
+        self._connection = Connection(path, self._threads, is_temporary=temporary)
         self._path = path
         self._readonly = readonly
-        self._handle: _core.Index | None = core
         self._remove_files = (
-            weakref.finalize(self, _remove, path, os.getpid()) if temporary else None
+            weakref.finalize(self, self._connection.remove_files) if temporary else None
         )
 
     def close(self) -> None:
         """Let go of the index, and delete it if it is temporary. Closing twice does nothing."""
-        core, self._handle = self._handle, None
-        if core is not None:
-            core.rollback()
-        del core
+        self._connection.close()
         if self._remove_files is not None:
             self._remove_files()
 
@@ -83,8 +69,8 @@ class Index:
         self.close()
 
     def __repr__(self) -> str:
-        state = ", closed" if self._handle is None else ""
-        return f"<nearhash.Index {str(self._path)!r}, {self._settings.metric}{state}>"
+        state = ", closed" if self._connection.opened is None else ""
+        return f"<nearhash.Index {str(self._path)!r}, {self._connection.metric}{state}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         from ._opening import open
@@ -100,8 +86,9 @@ class Index:
         """Store one item or a batch, all or nothing, and return an array of their keys.
 
         An item replaces the one that had its key, and that one's payload. Keys are all `int` or
-        all `str`; omitted ones are counted up from above the largest ever used. A payload is any
-        JSON value. `progress` shows a bar on standard error.
+        all `str`, and a UUID is stored as its text; omitted ones are counted up from above the
+        largest ever used. A payload is any JSON value, and a table gives one for each of its rows.
+        `progress` shows a bar on standard error.
         """
         self._writable()
         names = None if keys is None else _keys.encode_ordered(keys)
@@ -182,12 +169,20 @@ class Index:
         _core.check(self._live())
 
     def optimize(self) -> None:
-        """Fit a new plan to the items, rebuild the buckets, and drop removed rows.
+        """Fit a new plan to the items, rebuild the buckets, and erase what was removed.
 
-        Writes keep the buckets up by themselves, so it is needed only if those are damaged. After
-        many small writes it makes searches somewhat faster.
+        Afterwards the file holds nothing of removed or replaced items and payloads, unless a read
+        that began earlier was still under way. Writes keep the buckets up by themselves, so for
+        those it is needed only if they are damaged, though it makes searches somewhat faster after
+        many small writes.
         """
-        self._write(lambda core: self._upkeep.replan(core, None))
+        upkeep = self._upkeep
+
+        def optimize(core: _core.Index) -> None:
+            upkeep.replan(core, None)
+            core.erase_after_commit()
+
+        self._write(optimize)
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[Index]:
@@ -206,19 +201,19 @@ class Index:
         self, change: Callable[[_core.Index], _T], report: _progress.Report | None = None
     ) -> _T:
         """Make a change and do the upkeep that it calls for, as one write."""
-        core = self._writable()
+        core, upkeep = self._writable(), self._upkeep
 
         def write() -> _T:
             # The core checks its input first, and fails the transaction if it fails later.
             result = change(core)
             with _transaction(core):
-                self._upkeep.after_write(core, report)
+                upkeep.after_write(core, report)
             return result
 
         if core.in_transaction():
             return write()
         while True:
-            with contextlib.suppress(MapFullError), _transaction(core):
+            with contextlib.suppress(MapFullError), _transaction(core, is_repeatable=True):
                 return write()
 
     # Searching
@@ -239,9 +234,9 @@ class Index:
         that the index calibrates on. `among` limits the answer to the given keys.
         """
         is_plain = among is None and isinstance(guarantee, str) and guarantee == "measured"
-        if is_plain and (core := self._handle) is not None:
-            asked = self._settings.recall if recall is None else recall
-            if (answer := core.search_one(queries, k, asked)) is not None:
+        if is_plain and (opened := self._connection.opened) is not None:
+            asked = opened.settings.recall if recall is None else recall
+            if (answer := opened.core.search_one(queries, k, asked)) is not None:
                 return Neighbors(*answer)
         _arguments.one_of("guarantee", guarantee, ("measured", "proven"))
         goal = (min(_arguments.integer("k", k), 2**32), None, None)
@@ -400,12 +395,7 @@ class Index:
         return _evaluation.evaluate(search, k)
 
     def _stored(self, keys: NDArray[Any]) -> _items.Batch:
-        items = [self.get(key) for key in keys]
-        if self._settings.metric == "jaccard":
-            offsets = np.cumsum([0, *(item.nbytes for item in items)], dtype=np.int64)
-            tokens = np.concatenate([np.empty(0, np.uint64), *items])
-            return _items.Batch(_core.Sets.unpack(tokens.view(np.uint8), offsets), 0, False)
-        return self._encode(np.array(items), None)
+        return self._encode([self.get(key) for key in keys], None)
 
     # Looking up
 
@@ -423,13 +413,13 @@ class Index:
         return self._live().keys()
 
     def get(self, key: Key) -> Any:
-        """The stored item: a `float32` vector, packed bits, sorted token hashes, or a digest."""
+        """The stored item: a `float32` vector, packed bits, sorted token hashes, or a digest.
+
+        It can be given to `add` and to queries as it is.
+        """
         if (item := self._live().item(_keys.encode_one(key))) is None:
             raise KeyError(key)
-        if self._settings.metric == "tlsh":
-            return decode_digest(item)
-        dtype = {"hamming": "u1", "jaccard": "u8"}.get(self._settings.metric, "f4")
-        return np.frombuffer(item, dtype).copy()
+        return _items.decode(item, self._settings.metric)
 
     def payload(self, key: Key) -> Any:
         """The item's payload, or `None` if it was given none."""
@@ -467,48 +457,31 @@ class Index:
     # Shared steps
 
     @property
+    def _settings(self) -> Settings:
+        return self._connection.live().settings
+
+    @property
     def _upkeep(self) -> Upkeep:
-        """It brings in the planner, which a reader can do without."""
-        if self._keeper is None:
-            with _lazy.IMPORTING:
-                from ._upkeep import Upkeep
-            self._keeper = Upkeep(self._settings)
-        return self._keeper
+        return self._connection.live().upkeep
 
     def _live(self) -> _core.Index:
-        if (core := self._handle) is None:
-            raise StorageError(f"the index at {str(self._path)!r} is closed")
-        if core.is_inherited():
-            # This process is a forked child. Another of its threads may be here too.
-            reopened = self._connect()
-            if self._handle is core:
-                self._handle = reopened
-            return self._live()
-        return core
+        return self._connection.live().core
 
     def _writable(self) -> _core.Index:
         if self._readonly:
             raise StorageError(f"the index at {str(self._path)!r} was opened read-only")
         return self._live()
 
-    def _dim(self) -> int | None:
-        if self._known_dim is not None:
-            return self._known_dim
-        core = self._live()
-        dim = core.counts().dim
-        # Once committed, it never changes.
-        self._known_dim = None if core.in_transaction() else dim
-        return dim
-
     def _encode(self, items: object, report: _progress.Report | None) -> _items.Batch:
-        metric, shingles, threads = self._settings.metric, self._settings.shingles, self._threads
+        opened, threads = self._connection.live(), self._threads
+        metric, shingles = opened.settings.metric, opened.settings.shingles
         return _items.encode(
-            items, metric, dim=self._dim, shingles=shingles, threads=threads, report=report
+            items, metric, dim=opened.dim, shingles=shingles, threads=threads, report=report
         )
 
 
 @contextlib.contextmanager
-def _transaction(core: _core.Index) -> Iterator[None]:
+def _transaction(core: _core.Index, *, is_repeatable: bool = False) -> Iterator[None]:
     """Opens this thread's transaction for the block, or joins it."""
     if core.in_transaction():
         try:
@@ -518,16 +491,8 @@ def _transaction(core: _core.Index) -> Iterator[None]:
             raise
         return
     try:
-        core.begin()
+        core.begin(is_repeatable)
         yield
         core.commit()
     finally:
         core.rollback()
-
-
-def _remove(path: Path, owner: int) -> None:
-    """A forked child leaves its parent's temporary index alone."""
-    if os.getpid() == owner:
-        import shutil
-
-        shutil.rmtree(path, ignore_errors=True)

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterable, KeysView, Set
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _columns
 from ._errors import InputError
 
-Key: TypeAlias = int | np.integer[Any] | str
-Keys: TypeAlias = Key | Iterable[Key]
+if TYPE_CHECKING:
+    from uuid import UUID
+
+Key: TypeAlias = "int | np.integer[Any] | str | UUID"
+Keys: TypeAlias = "Key | Iterable[Key]"
 Encoded: TypeAlias = NDArray[np.int64] | list[str]
 
 MAX_CHARACTERS = 1 << 20
@@ -23,15 +27,26 @@ def _is_int(key: object) -> bool:
     return isinstance(key, int | np.integer) and not isinstance(key, bool)
 
 
+def _plain(key: object) -> object:
+    """A UUID is stored as its text."""
+    key = _columns.plain(key)
+    return str(key) if _columns.is_instance(key, "uuid", "UUID") else key
+
+
 def encode(keys: Any, name: str = "keys") -> Encoded:
     """One key, or any collection of keys of one type. `name` is the argument's, for errors."""
-    if isinstance(keys, np.ndarray):
+    keys = _columns.only_column(keys, name)
+    if _columns.is_column(keys) and _is_int(_columns.plain(next(iter(keys), None))):
+        keys = _columns.as_array(keys)
+    if isinstance(keys := _columns.as_list(keys), np.ndarray):
+        keys = keys[:, 0] if keys.shape[1:] == (1,) else keys
         if keys.ndim == 1 and keys.dtype.kind == "i":
             return np.array(keys, dtype=np.int64)
         keys = keys.tolist()
     if isinstance(keys, str | bytes | bytearray) or not isinstance(keys, Iterable):
         keys = [keys]
-    keys = list(keys)
+    if not set(map(type, keys := list(keys))) <= {int, str}:
+        keys = [_plain(key[0] if _columns.is_cursor_row(key) else key) for key in keys]
     if keys and all(isinstance(key, str) for key in keys):
         if len(longest := max(keys, key=len)) > MAX_CHARACTERS:
             raise InputError(
@@ -41,6 +56,9 @@ def encode(keys: Any, name: str = "keys") -> Encoded:
         return keys  # type: ignore[no-any-return]
     if set(map(type, keys)) == {int} and min(keys) in _INT64 and max(keys) in _INT64:
         return np.array(keys, dtype=np.int64)
+    # Beside a missing value, pandas turns ints into floats.
+    for row in (row for row, key in enumerate(keys) if _columns.is_missing(key)):
+        raise InputError(f"{name} must be int or str, but row {row} is missing")
     for row, key in enumerate(keys):
         if not isinstance(key, str) and not _is_int(key):
             raise InputError(f"{name} must be int or str, but row {row} is {reprlib.repr(key)}")
@@ -61,6 +79,8 @@ def encode_ordered(keys: object) -> Encoded:
 
 def encode_one(key: Any) -> Encoded:
     """One key to look up. What cannot be a key becomes no key at all, and so is not found."""
+    if type(key) not in (int, str):
+        key = _plain(key)
     if isinstance(key, str):
         return [key] if len(key) <= MAX_CHARACTERS else []
     return np.array([key] if _is_int(key) and int(key) in _INT64 else [], dtype=np.int64)

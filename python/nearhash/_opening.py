@@ -71,7 +71,7 @@ def create(
         if not exist_ok or not directory.is_dir():
             raise
     index = Index(directory, readonly=False, threads=threads)
-    stored = dataclasses.replace(index._settings, dim=index._dim())
+    stored = dataclasses.replace(index._settings, dim=index._connection.live().dim())
     if stored.dim is None:
         given.discard("dim")
     if conflicts := "; ".join(stored.conflicts(settings, given)):

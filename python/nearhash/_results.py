@@ -15,7 +15,7 @@ GUARANTEES: tuple[Guarantee, ...] = ("measured", "proven", "exact")
 
 
 class Neighbors:
-    """The answer to one query. Iterating gives `(key, distance)`, nearest first.
+    """The answer to one query. Iterating and indexing give `(key, distance)`, nearest first.
 
     Attributes:
         keys: An array of `int64`, or of `str` objects.
@@ -44,6 +44,17 @@ class Neighbors:
 
     def __iter__(self) -> Iterator[tuple[Any, float]]:
         return zip(self.keys.tolist(), self.distances.tolist(), strict=True)
+
+    @overload
+    def __getitem__(self, position: SupportsIndex) -> tuple[Any, float]: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[tuple[Any, float]]: ...
+    def __getitem__(self, position: SupportsIndex | slice) -> object:
+        if isinstance(position, slice):
+            return list(self)[position]
+        if not -len(self) <= (hit := operator.index(position)) < len(self):
+            raise IndexError(f"there is no hit {hit} in an answer of {len(self)}")
+        return self.keys.item(hit), self.distances.item(hit)
 
     def __repr__(self) -> str:
         first = zip(self.keys[:5].tolist(), self.distances[:5], strict=True)

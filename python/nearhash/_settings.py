@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from . import _arguments, _shingles
-from ._errors import InputError, decoding
+from . import _arguments, _core, _shingles
+from ._errors import IncompatibleIndexError, InputError, decoding
 from ._shingles import Shingles
 
 METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tlsh")
@@ -122,12 +122,18 @@ class Settings:
                 yield f"its {field.name} is {has!r}, not {asked!r}"
 
     def encode(self) -> str:
-        return json.dumps(self, default=vars, allow_nan=False)
+        unicode = self.shingles and _core.UNICODE_VERSION
+        return json.dumps({**vars(self), "unicode": unicode}, default=vars, allow_nan=False)
 
     @classmethod
     def decode(cls, text: str) -> Settings:
         with decoding("settings"):
             fields = json.loads(text)
             plan, shingles = fields.pop("plan"), fields.pop("shingles")
+            if (unicode := fields.pop("unicode", None)) not in (None, _core.UNICODE_VERSION):
+                raise IncompatibleIndexError(
+                    f"the index cuts texts by the tables of Unicode {unicode!r}, "
+                    f"and this release has those of {_core.UNICODE_VERSION!r}"
+                )
             checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
             return dataclasses.replace(checked, plan=plan)

@@ -14,33 +14,40 @@ class Shingles:
     unit: str
     n: int
     normalize: bool
+    symbols: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", _arguments.integer("n", self.n, 1, 1024))
-        if not isinstance(self.normalize, bool):
-            raise _arguments.refuse("normalize", "True or False", self.normalize)
+        for name in ("normalize", "symbols"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise _arguments.refuse(name, "True or False", value)
 
     def __repr__(self) -> str:
-        return f"{self.unit}(n={self.n}, normalize={self.normalize})"
+        symbols = ", symbols=True" if self.symbols else ""
+        return f"{self.unit}(n={self.n}, normalize={self.normalize}{symbols})"
 
 
-def words(n: int = 5, normalize: bool = True) -> Shingles:
+def words(n: int = 5, normalize: bool = True, *, symbols: bool = False) -> Shingles:
     """Compare texts by their runs of `n` words.
 
     With `normalize`, text is put in NFKC and case-folded, a word is a run of letters, marks and
     digits, and in scripts written without spaces each character is a word. Without it, words are
     split at white space and nothing is changed. A text with fewer than `n` words is one shingle,
     and so is a text with none, taken as it is.
+
+    With `symbols`, each Unicode symbol (currency, mathematics, emoji) and each of `# % & @` is a
+    word, and so is a minus sign that begins a number. Use it for names, titles and code.
     """
-    return Shingles("words", n, normalize)
+    return Shingles("words", n, normalize, symbols)
 
 
-def chars(n: int = 5, normalize: bool = True) -> Shingles:
+def chars(n: int = 5, normalize: bool = True, *, symbols: bool = False) -> Shingles:
     """Compare texts by their runs of `n` characters, after NFKC and case folding if `normalize`.
 
-    A text with fewer than `n` characters is one shingle.
+    A text with fewer than `n` characters is one shingle. With `symbols`, a run of white space is
+    one space, and none stands at either end.
     """
-    return Shingles("chars", n, normalize)
+    return Shingles("chars", n, normalize, symbols)
 
 
 def checked(shingles: object) -> Shingles:

@@ -17,6 +17,7 @@ from tqdm import tqdm
 from .. import _extras
 from .._errors import InputError, NearhashError
 from .._files import STDIN, Options, Reader, open_reader
+from .._files.disk import sync
 from .._files.pieces import Piece, cut
 from .._results import Guarantee
 from . import indexes, inputs, reports, terminal
@@ -65,7 +66,7 @@ def dedup(
             for future in tqdm(futures, leave=False, disable=not arguments["progress"]):
                 outcome: _pieces.Outcome = future.result()
                 rows = [(name, kept, measure(gap)) for name, kept, gap in outcome.dropped]
-                tally.count(outcome.records, outcome.usable, rows, guarantee)
+                tally.count(outcome.records, outcome.usable, outcome.short, rows, guarantee)
                 for notice in outcome.notices:
                     terminal.notify(notice)
                 if note:
@@ -132,8 +133,7 @@ def _parts(output: str, pieces: list[Piece], outputs: Outputs) -> Iterator[list[
         (_join_parquet if pieces[0].is_parquet else _join_lines)(parts, file)
         return
     for part in parts:
-        with part.open("rb") as written:
-            os.fsync(written.fileno())
+        sync(part)
 
 
 def _join_lines(parts: list[Path], out: IO[bytes]) -> None:

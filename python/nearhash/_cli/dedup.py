@@ -15,7 +15,7 @@ import click
 from .._errors import InputError
 from .._files import Reader, Record, Writer
 from .._files.folders import Files
-from .._files.lots import items_of
+from .._files.lots import count_short, items_of
 from .._index import Index
 from . import indexes, inputs, options, reports
 from .outputs import STDOUT, Outputs
@@ -125,8 +125,9 @@ class _Sieve:
             for record, is_added, key, distance in verdicts
             if not is_added
         }
-        self.tally.count(len(records), len(usable), [*dropped.values()], found.guarantee)
-        return [record for record in records if id(record) not in dropped], [*dropped.values()]
+        rows = list(dropped.values())
+        self.tally.count(len(records), len(usable), count_short(usable), rows, found.guarantee)
+        return [record for record in records if id(record) not in dropped], rows
 
 
 def _keeper(

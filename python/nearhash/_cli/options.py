@@ -32,9 +32,9 @@ def _encoding(_context: object, _parameter: object, name: str | None) -> str | N
 def _shingles(_context: object, _parameter: object, text: str | None) -> Shingles | None:
     if text is None:
         return None
-    if not (parts := re.fullmatch(r"(words|chars)(?::(\d{1,9}))?(:raw)?", text)):
-        raise click.BadParameter(f"{text!r} is not like words:5, chars:3 or words:5:raw.")
-    return Shingles(parts[1], int(parts[2] or 5), not parts[3])
+    if not (parts := re.fullmatch(r"(words|chars)(?::(\d{1,9}))?((?::raw|:symbols)*)", text)):
+        raise click.BadParameter(f"{text!r} is not like words:5, chars:3:symbols or words:5:raw.")
+    return Shingles(parts[1], int(parts[2] or 5), ":raw" not in parts[3], ":symbols" in parts[3])
 
 
 index = click.argument("index", type=click.Path(readable=False))
@@ -67,7 +67,8 @@ creating = _all(
         "--shingles",
         metavar="UNIT:N",
         callback=_shingles,
-        help="words:5 by default, or like chars:3. A further :raw keeps case and punctuation.",
+        help="words:5 by default, or like chars:3. A further :symbols keeps the likes of + and $ "
+        "and evens out spaces, and :raw keeps case and punctuation.",
     ),
     click.option("--seed", type=int, metavar="N", help="The source of the hash functions."),
 )

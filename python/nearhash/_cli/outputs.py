@@ -15,6 +15,7 @@ from typing import IO, cast
 
 from .._errors import InputError
 from .._files import STDIN
+from .._files.disk import sync
 
 STDOUT = "-"
 
@@ -90,8 +91,7 @@ class Outputs:
     def publish(self) -> None:
         self._files.close()
         for draft in filter(Path.is_file, self._drafts.values()):
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
+            sync(draft)
         for path, draft in self._drafts.items():
             draft.replace(path)
 

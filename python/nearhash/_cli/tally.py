@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TextIO
 
+from .._files.lots import FEW_WORDS
 from .._index import Index
 from .._results import GUARANTEES, Guarantee
+from .._shingles import words
 from . import indexes, terminal
 
 #: So many dropped records are shown if no report is written.
@@ -18,6 +20,10 @@ class Tally:
         measure = indexes.Measure(index)
         radius, recall = index._reach("dedup", arguments["radius"], arguments["threshold"], None)
         self.columns = ("dropped", "kept", measure.name)
+        self._has_default_shingles = (
+            not arguments["shingles"] and index._settings.shingles == words()
+        )
+        self._short = 0
         self._examples: list[Sequence[object]] = []
         self._summary: dict[str, Any] = {
             **dict.fromkeys(["records", "kept", "dropped", "empty"], 0),
@@ -27,10 +33,16 @@ class Tally:
         }
 
     def count(
-        self, records: int, usable: int, dropped: Sequence[Sequence[object]], guarantee: Guarantee
+        self,
+        records: int,
+        usable: int,
+        short: int,
+        dropped: Sequence[Sequence[object]],
+        guarantee: Guarantee,
     ) -> None:
         """`dropped` are rows of the report."""
         summary = self._summary
+        self._short += short
         summary["records"] += records
         summary["kept"] += records - len(dropped)
         summary["dropped"] += len(dropped)
@@ -39,6 +51,13 @@ class Tally:
         self._examples += dropped[: _SHOWN - len(self._examples)]
 
     def show(self, stream: TextIO, *, is_json: bool, has_report: bool) -> None:
+        texts = self._summary["records"] - self._summary["empty"]
+        if self._has_default_shingles and 2 * self._short > texts:
+            terminal.notify(
+                f"most records have fewer than {FEW_WORDS} words, where the default shingles find "
+                "little but exact copies and ignore symbols; for names and titles try "
+                "--shingles chars:3:symbols --threshold 0.6"
+            )
         if is_json:
             terminal.as_json(self._summary, stream)
             return

@@ -13,6 +13,10 @@ from .._errors import InputError
 from .records import Reader, Record
 
 _RECORDS = 8192
+#: A text is short if it has fewer words than this.
+FEW_WORDS = 10
+#: Thai to Myanmar, Khmer, and kana to Han, in which each character counts as a word.
+_UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u9fff]")
 
 
 def lots(reader: Reader, most_bytes: int) -> Iterator[list[Record]]:
@@ -25,6 +29,12 @@ def lots(reader: Reader, most_bytes: int) -> Iterator[list[Record]]:
         lot.append(record)
         size += record.size + len(record.raw) + (0 if record.item is None else len(record.item))
     yield lot
+
+
+def count_short(records: Sequence[Record]) -> int:
+    """How many hold a short text."""
+    texts = (it.item for it in records if isinstance(it.item, str) and len(it.item) < 200)
+    return sum(len(_UNSPACED.sub(" x ", text).split()) < FEW_WORDS for text in texts)
 
 
 @contextlib.contextmanager

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from .._progress import Report
 from .._shingles import Shingles
 from .batch import Batch
 from .bits import encode_bits
-from .sets import encode_sets
-from .tlsh import encode_digests
+from .sets import TokenHashes, encode_sets
+from .tlsh import decode_digest, encode_digests
 from .vectors import encode_vectors
 
-__all__ = ["Batch", "encode"]
+__all__ = ["Batch", "decode", "encode"]
 
 
 def encode(
@@ -32,3 +35,12 @@ def encode(
     if metric == "tlsh":
         return encode_digests(items)
     return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items)
+
+
+def decode(stored: bytes, metric: str) -> Any:
+    """An item in a form that `encode` takes again."""
+    if metric == "tlsh":
+        return decode_digest(stored)
+    if metric == "jaccard":
+        return np.frombuffer(stored, np.uint64).copy().view(TokenHashes)
+    return np.frombuffer(stored, np.uint8 if metric == "hamming" else np.float32).copy()

@@ -3,37 +3,77 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .. import _columns
 from .._core import Sets
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._progress import Report
 from .._shingles import Shingles
 from .batch import Batch, is_sparse
 
+_TOKENS = (int, np.integer, bytes)
+
+
+class TokenHashes(np.ndarray[Any, np.dtype[np.uint64]]):
+    """A stored set, as `Index.get` returns it. Given as an item, it is that set again.
+
+    The integers of a plain array are tokens, and would be hashed a second time.
+    """
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """What is computed from hashes is no longer a set of them."""
+        return array.view(np.ndarray)[()]
+
 
 def encode_sets(items: Any, shingles: Shingles, threads: int, report: Report | None) -> Batch:
-    single = isinstance(items, str | Set)
+    items = _columns.as_list(_columns.only_column(items, "items"))
+    single = isinstance(items, str | Set | TokenHashes)
     if single:
         rows = [items]
     elif is_sparse(items):
         single, rows = items.ndim == 1, _sparse_rows(items)
-    elif (
-        isinstance(items, Iterable)
-        and not isinstance(items, bytes | bytearray | Mapping)
-        # Iterating over a data frame gives the names of its columns.
-        and not hasattr(items, "columns")
-    ):
-        rows = list(items)
+    elif isinstance(items, Iterable) and not isinstance(items, bytes | bytearray | Mapping):
+        rows = _rows(items)
     else:
         expected = "a str, a set of tokens, a sequence of those, or a sparse matrix"
-        raise InputError(f"items must be {expected}, not {reprlib.repr(items)}")
-    sets = Sets(rows, (shingles.unit, shingles.n, shingles.normalize), threads, report)
-    return Batch(sets, 0, single)
+        shown = "but it is missing" if _columns.is_missing(items) else f"not {reprlib.repr(items)}"
+        raise InputError(f"items must be {expected}, {shown}")
+    return Batch(Sets(rows, shingles, TokenHashes, threads, report), 0, single)
+
+
+def _rows(items: Iterable[Any]) -> list[Any]:
+    if isinstance(items, np.ndarray) and items.shape[1:] == (1,) and _holds_texts(items):
+        items = items[:, 0]
+    rows = list(items)
+    if set(map(type, rows)) <= {str, set, frozenset}:
+        return rows
+    rows = [_columns.plain(row) for row in rows]
+    for number, row in enumerate(rows):
+        if _columns.is_missing(row):
+            raise InputError(f"row {number} is missing: it is {row!r}, and no text or set")
+    if all(map(_is_one_text, rows)) and any(type(it) is not list or " " in it[0] for it in rows):
+        warn(
+            "each row holds one text, which is taken as a single token and not cut into shingles; "
+            "for rows from a database cursor give [row[0] for row in rows], and for tokens sets"
+        )
+    return rows
+
+
+def _holds_texts(column: Any) -> bool:
+    """One value of a table's column of objects may also be a whole collection of tokens."""
+    is_boxed = column.dtype == object and not all(isinstance(it, _TOKENS) for it in column.flat)
+    return is_boxed or column.dtype.kind in "UT"
+
+
+def _is_one_text(row: object) -> bool:
+    if isinstance(row, str) or not isinstance(row, Sequence):
+        return False
+    return len(row) == 1 and isinstance(row[0], str)
 
 
 def _sparse_rows(matrix: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _columns
 from .._errors import InputError
 from .batch import Batch
 
@@ -18,6 +19,9 @@ _DIGEST = re.compile(r"(?:[Tt]1)?([0-9A-Fa-f]{70})")
 
 
 def encode_digests(items: Any) -> Batch:
+    items = _columns.as_list(_columns.only_column(items, "items"))
+    if isinstance(items, np.ndarray) and items.shape[1:] == (1,):
+        items = items[:, 0]
     single = isinstance(items, str)
     if not isinstance(items, Iterable) or isinstance(items, bytes | bytearray | Mapping | Set):
         shown = reprlib.repr(items)
@@ -47,6 +51,8 @@ def _with_length_swapped(headers: Any) -> Any:
 def _digits(row: int, item: object) -> str:
     if isinstance(item, str) and (match := _DIGEST.fullmatch(item)):
         return match[1]
+    if _columns.is_missing(item):
+        raise InputError(f"row {row} must be a TLSH digest, but it is missing")
     if isinstance(item, str) and item == "TNULL":
         raise InputError(f"row {row} is 'TNULL': its data was too short or uniform for a digest")
     raise InputError(

@@ -18,6 +18,7 @@ import numpy as np
 
 from .. import _opening
 from .._errors import InputError, StorageError
+from .._files.disk import sync
 from .._settings import Settings
 from .._shingles import Shingles
 from ..plan._plan import Plan
@@ -79,9 +80,9 @@ def build(
         for leftover in draft.glob(".*.partial"):
             shutil.rmtree(leftover, ignore_errors=True)
         _manifest.Manifest(name, tuple(it.items for it in built)).write(draft)
-        _sync(draft)
+        sync(draft)
         draft.rename(target)
-        _sync(target.parent)
+        sync(target.parent)
     except BaseException:
         # Other tasks may still be running. Under another name, they cannot add to what is removed.
         with contextlib.suppress(OSError):
@@ -155,8 +156,8 @@ def _write(number: int, items: object, keys: Any, settings: Settings, draft: Pat
         index.add(items, keys)
         info = index.info()
         copy.mkdir()
-        _sync(Path(shutil.copyfile(Path(info["path"], "data.mdb"), copy / "data.mdb")))
-    _sync(copy)
+        sync(Path(shutil.copyfile(Path(info["path"], "data.mdb"), copy / "data.mdb")))
+    sync(copy)
     try:
         copy.rename(_manifest.shard(draft, number))
     except OSError:
@@ -164,16 +165,6 @@ def _write(number: int, items: object, keys: Any, settings: Settings, draft: Pat
             raise
         shutil.rmtree(copy, ignore_errors=True)
     return _Built(info["items"], info["dim"], info["key_type"])
-
-
-def _sync(path: Path) -> None:
-    """Windows cannot open a directory, and needs no such help."""
-    if path.is_file() or os.name == "posix":
-        descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _require_alike(built: list[_Built]) -> None:

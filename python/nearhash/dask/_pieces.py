@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._files.lots import items_of, lots
+from .._files.lots import count_short, items_of, lots
 from .._files.pieces import Piece
 from .._settings import Settings
 from . import _matching
@@ -25,6 +25,7 @@ _LOT = 1024
 class Outcome(NamedTuple):
     records: int
     usable: int
+    short: int
     #: The name of each dropped record, that of its match, and their distance.
     dropped: list[tuple[str, str, float]]
     #: Guesses that were made in reading.
@@ -35,6 +36,7 @@ class _Census(NamedTuple):
     records: int
     #: The position of each record that has a text.
     positions: Ints
+    short: int
     notices: list[str]
 
 
@@ -61,15 +63,17 @@ def _first_lines(flow: Flow, pieces: list[Piece]) -> list[int]:
 
 def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
     notices, encoded, names, has_text = list[str](), list[Encoded](), list[str](), list[bool]()
+    short = 0
     with piece.open(line, notices.append) as reader:
         for lot in lots(reader, LOT_BYTES):
             usable = [record for record in lot if record.item is not None]
             with items_of(usable) as items:
                 encoded.append(encode(items, settings))
             names += [record.id or record.place for record in usable]
+            short += count_short(usable)
             has_text += [record.item is not None for record in lot]
     block = Block.of(number, encoded, np.array(names, object), settings)
-    census = _Census(len(has_text), np.flatnonzero(has_text), notices)
+    census = _Census(len(has_text), np.flatnonzero(has_text), short, notices)
     return dataclasses.replace(block, extra=census)
 
 
@@ -83,7 +87,9 @@ def _finish(
         is_kept[census.positions[rows]] = False
         _write(piece, is_kept.tolist(), part, is_alone)
     listed = zip(card.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
-    return Outcome(census.records, len(census.positions), list(listed), census.notices)
+    return Outcome(
+        census.records, len(census.positions), census.short, list(listed), census.notices
+    )
 
 
 def _write(piece: Piece, is_kept: list[bool], part: Path, is_alone: bool) -> None:

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearhash_core::index::{self as core, Options};
+use nearhash_core::index::{self as core, Attempts, Options};
 use nearhash_core::{Eligible, Error, Goal, Guarantee, Question, Request};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::intern;
@@ -221,12 +221,18 @@ impl Index {
         self.inner.in_transaction()
     }
 
-    fn begin(&self, py: Python) -> PyResult<()> {
-        run(py, 1, None, |workers, _| self.inner.begin(workers))
+    /// `is_repeatable` says whether the caller runs the write again if it outgrows the map.
+    fn begin(&self, py: Python, is_repeatable: bool) -> PyResult<()> {
+        let attempts = if is_repeatable { Attempts::Many } else { Attempts::One };
+        run(py, 1, None, |workers, _| self.inner.begin(attempts, workers))
     }
 
     fn commit(&self, py: Python) -> PyResult<()> {
-        detached(py, || self.inner.commit())
+        run(py, 1, None, |workers, _| self.inner.commit(workers))
+    }
+
+    fn erase_after_commit(&self, py: Python) -> PyResult<()> {
+        detached(py, || self.inner.erase_after_commit())
     }
 
     fn rollback(&self) {

@@ -33,6 +33,8 @@ mod _core {
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
+    const UNICODE_VERSION: &str = nearhash_core::text::UNICODE_VERSION;
+    #[pymodule_export]
     use crate::calibration::{
         Observations, Part, calibration, held_out, observe, queries, sample_rows, set_calibration,
         set_queries,

@@ -6,7 +6,7 @@ use nearhash_core::text::{self, Shingles, Source, Token, Unit};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString};
+use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString, PyType};
 
 use crate::errors::InputError;
 use crate::host;
@@ -21,16 +21,22 @@ pub struct Sets(pub Vec<Vec<u64>>);
 
 #[pymethods]
 impl Sets {
+    /// `shingles` is Python's. An item of the array type `hashed` holds token hashes already.
     #[new]
     fn new(
         py: Python,
         items: Vec<Bound<PyAny>>,
-        shingles: (String, usize, bool),
+        shingles: &Bound<PyAny>,
+        hashed: &Bound<PyType>,
         threads: usize,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        let (unit, n, normalize) = shingles;
-        let unit = if unit == "chars" { Unit::Chars } else { Unit::Words };
+        let shingles = Shingles {
+            unit: if shingles.getattr("unit")?.eq("chars")? { Unit::Chars } else { Unit::Words },
+            n: shingles.getattr("n")?.extract()?,
+            normalize: shingles.getattr("normalize")?.extract()?,
+            symbols: shingles.getattr("symbols")?.extract()?,
+        };
         let sources = items.iter().enumerate().map(|(row, item)| {
             py.check_signals()?;
             match item.cast::<PyString>() {
@@ -38,12 +44,13 @@ impl Sets {
                     Err(too_large(row, MOST_CHARACTERS, "characters"))
                 }
                 Ok(text) => utf8(text).map(Source::Text),
+                Err(_) if item.is_exact_instance(hashed) => stored(row, item).map(Source::Hashes),
                 Err(_) => hashes(row, item).map(Source::Hashes),
             }
         });
         let sources = sources.collect::<PyResult<_>>()?;
         host::run(py, threads, progress.as_ref(), |workers, _| {
-            text::sets(sources, Shingles { unit, n, normalize }, workers).map(Self)
+            text::sets(sources, shingles, workers).map(Self)
         })
     }
 
@@ -81,6 +88,15 @@ fn int_hash(value: i64) -> u64 {
 
 fn too_large(row: usize, most: usize, unit: &str) -> PyErr {
     InputError::new_err(format!("row {row} has more than {most} {unit}, which is the limit"))
+}
+
+fn stored(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
+    let hashes = item.cast::<PyArray1<u64>>().map_err(|_| {
+        InputError::new_err(format!(
+            "row {row} holds token hashes that are no longer a 1-D array of uint64"
+        ))
+    })?;
+    Ok(hashes.try_readonly()?.as_array().to_vec())
 }
 
 fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {

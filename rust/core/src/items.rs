@@ -56,6 +56,29 @@ impl<'a> Items<'a> {
         }
     }
 
+    /// The stored forms of `rows`, copied to `copy` and checked there. Another thread of the caller
+    /// may be changing the items, and what is stored must be what was checked and summed.
+    pub(crate) fn copy_checked<'c>(
+        &self,
+        rows: impl Iterator<Item = usize>,
+        metric: Metric,
+        copy: &'c mut Vec<u8>,
+    ) -> Result<&'c [u8]> {
+        copy.clear();
+        for row in rows {
+            let start = copy.len();
+            copy.extend_from_slice(self.row(row));
+            match *self {
+                Self::Vectors { .. } => check_vector(metric, row, &copy[start..])?,
+                Self::Bits { dim, .. } if dim % 8 > 0 && copy[copy.len() - 1] << (dim % 8) != 0 => {
+                    return Err(input!("row {row} has bits set beyond dim, which is {dim}"));
+                }
+                _ => {}
+            }
+        }
+        Ok(copy)
+    }
+
     /// Names the first item on which `metric` is undefined, or that does not have dimension `dim`.
     pub fn check(&self, metric: Metric, dim: Option<usize>, workers: Workers) -> Result<()> {
         if self.is_empty() {
@@ -72,7 +95,7 @@ impl<'a> Items<'a> {
             return Err(input!("row 0 has {received} {unit}, but dim is {expected}"));
         }
         if let Self::Vectors { dim, .. } = *self {
-            let check = |row| check_vector(metric, row, cast_slice(self.row(row)));
+            let check = |row| check_vector(metric, row, self.row(row));
             if self.len() == 1 {
                 return check(0);
             }
@@ -83,15 +106,17 @@ impl<'a> Items<'a> {
     }
 }
 
-fn check_vector(metric: Metric, row: usize, vector: &[f32]) -> Result<()> {
+fn check_vector(metric: Metric, row: usize, vector: &[u8]) -> Result<()> {
+    let vector = vector.as_chunks().0.iter().map(|&bytes| f32::from_ne_bytes(bytes));
     // Without their signs floats are ordered like their bits, with infinity and NaN on top.
     let largest = simd::vectorised(
         #[inline(always)]
-        || vector.iter().fold(0, |most, value| most.max(value.abs().to_bits())),
+        || vector.clone().fold(0, |most, value| most.max(value.abs().to_bits())),
     );
     if largest >= f32::INFINITY.to_bits() {
-        let column = vector.iter().take_while(|value| value.is_finite()).count();
-        let what = if vector[column].is_nan() { "NaN" } else { "infinity" };
+        let (column, value) =
+            vector.enumerate().find(|(_, it)| !it.is_finite()).unwrap_or_default();
+        let what = if value.is_nan() { "NaN" } else { "infinity" };
         return Err(input!("row {row} holds {what} at coordinate {column}"));
     }
     if largest == 0 && metric == Metric::Cosine {

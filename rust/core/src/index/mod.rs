@@ -15,7 +15,7 @@ mod transaction;
 mod upkeep;
 mod write;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -34,7 +34,7 @@ use crate::error::{mendable, parse};
 use crate::fork::Owned;
 use crate::method::{Data, Method, Plan};
 use crate::random::Arrays;
-pub use crate::store::Options;
+pub use crate::store::{Attempts, Options};
 use crate::store::{Env, Snapshot, ViewCache};
 use crate::sync::Mutex;
 use crate::{Metric, Result, Workers};
@@ -55,6 +55,8 @@ pub struct Index {
     /// Tells this handle's transactions from those of others.
     id: u64,
     env: Arc<Env>,
+    /// As it was given, with any links, which may come to lead elsewhere.
+    path: PathBuf,
     settings: Settings,
     views: Owned<ViewCache>,
     /// The method last used, under the stamp of its plan.
@@ -72,7 +74,8 @@ impl Index {
         let (env, views) = (Env::open(path, options)?, ViewCache::default());
         let settings = parse("settings", Snapshot::latest(&env, &views)?.settings()?.as_bytes())?;
         let (views, method) = (Owned::new(views), Owned::new(Mutex::default()));
-        let index = Self { id: NEXT_ID.fetch_add(1, Relaxed), env, settings, views, method };
+        let (id, path) = (NEXT_ID.fetch_add(1, Relaxed), std::path::absolute(path)?);
+        let index = Self { id, env, path, settings, views, method };
         index.read(|snapshot| index.check_shape(snapshot))?;
         Ok(index)
     }

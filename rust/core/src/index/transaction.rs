@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use super::Index;
-use crate::store::{Snapshot, Writer};
+use crate::store::{self, Attempts, Snapshot, Writer};
 use crate::{Error, Result, Workers};
 
 enum Open {
@@ -32,8 +32,9 @@ fn unusable(open: Option<&Open>) -> Error {
 
 impl Index {
     /// Opens a transaction on this thread, waiting for other writers.
-    pub fn begin(&self, workers: Workers) -> Result<()> {
-        let writer = Writer::begin(&self.env, workers)?;
+    pub fn begin(&self, attempts: Attempts, workers: Workers) -> Result<()> {
+        self.env.require_at(&self.path)?;
+        let writer = Writer::begin(&self.env, attempts, workers)?;
         self.put(Open::Idle(Box::new(writer)));
         Ok(())
     }
@@ -42,11 +43,29 @@ impl Index {
         OPEN.with_borrow(|open| !open.is_empty() && open.contains_key(&self.id))
     }
 
-    pub fn commit(&self) -> Result<()> {
-        match OPEN.with_borrow_mut(|open| open.remove(&self.id)) {
-            Some(Open::Idle(writer)) => writer.commit(),
-            other => Err(unusable(other.as_ref())),
+    pub fn commit(&self, workers: Workers) -> Result<()> {
+        let writer = match OPEN.with_borrow_mut(|open| open.remove(&self.id)) {
+            Some(Open::Idle(writer)) => writer,
+            other => return Err(unusable(other.as_ref())),
+        };
+        self.env.require_at(&self.path)?;
+        let is_erasure_due = writer.is_erasure_due;
+        writer.commit()?;
+        match is_erasure_due.then(|| store::erase(&self.env, workers)) {
+            None | Some(Ok(())) => Ok(()),
+            Some(Err(Error::Interrupted)) => Err(Error::Interrupted),
+            Some(Err(cause)) => Err(Error::Storage(format!(
+                "the write is stored, but what was removed could not be erased from the file: {cause}"
+            ))),
         }
+    }
+
+    /// Has this thread's commit followed by erasing whatever the file holds of removed data.
+    pub fn erase_after_commit(&self) -> Result<()> {
+        self.write(|writer| {
+            writer.call_for_erasure();
+            Ok(())
+        })
     }
 
     /// Ends this thread's transaction, if it has one, without its writes.

@@ -6,7 +6,7 @@ use super::sample::Part;
 use crate::method::{Method, Plan, add_segment};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
-use crate::{Result, Workers, memory};
+use crate::{KeyKind, Result, Workers, memory};
 
 /// Bytes of items moved at a time when removed rows are dropped.
 const MOVED_BYTES: usize = 4 << 20;
@@ -96,5 +96,8 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
     writer.drop_values(old.keys)?;
     writer.state.rows = Some(new);
     writer.state.ascending = live.partition_point(|&row| row < writer.state.ascending) as u32;
+    if writer.state.key_kind == Some(KeyKind::Str) {
+        writer.rewrite_lookups(workers)?;
+    }
     writer.clear_removed()
 }

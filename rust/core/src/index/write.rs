@@ -7,7 +7,7 @@ use crate::workers::pieces;
 use crate::{Items, KeyKind, Keys, Result, Workers};
 
 /// Bytes of items, or keys, written between two reports of progress.
-const ITEM_BYTES_A_STEP: usize = 16 << 20;
+const ITEM_BYTES_A_STEP: usize = 256 << 10;
 const KEYS_A_STEP: usize = 1 << 16;
 
 /// What the caller gives to be stored.
@@ -75,10 +75,13 @@ impl Index {
                 let items = writer.state.new_values(items.packed().map(|(_, width)| width), 8);
                 Rows { items, keys: writer.state.new_values(key_width, 1) }
             });
+            let mut copy = Vec::new();
             for step in pieces(0..count, ITEM_BYTES_A_STEP / (bytes / count).max(8)) {
                 workers.report("storing", step.start, count)?;
-                if let (Some((bytes, width)), None) = (items.packed(), chosen) {
-                    let records = &bytes[step.start * width..step.end * width];
+                if items.packed().is_some() {
+                    let rows_given = step.clone().map(|at| chosen.map_or(at, |chosen| chosen[at]));
+                    let records =
+                        items.copy_checked(rows_given, self.settings.metric, &mut copy)?;
                     writer.append(&mut rows.items.data, records)?;
                 } else {
                     writer.append_values(&mut rows.items, step.clone().map(item))?;

@@ -123,7 +123,7 @@ impl Writer {
                 column.sum = 0;
                 let header = column.header(block, &[&bytes, added]);
                 for piece in 0..held.div_ceil(PIECE) {
-                    database.delete(&mut self.txn, &column.piece_key(block, piece))?;
+                    self.delete(database, &column.piece_key(block, piece))?;
                 }
                 database.put_reserved(
                     &mut self.txn,
@@ -154,7 +154,7 @@ impl Writer {
     pub fn drop_column(&mut self, column: Column) -> Result<()> {
         let (first, last) = (column.key(0), column.key(u32::MAX as usize));
         let keys = (Bound::Included(&first[..]), Bound::Included(&last[..]));
-        self.databases.columns.delete_range(&mut self.txn, &keys)?;
+        self.delete_range(self.databases.columns, keys)?;
         self.freed += column.bytes();
         Ok(())
     }
@@ -169,21 +169,17 @@ impl Writer {
         kept.sort_unstable();
         let mut start = Bound::Unbounded;
         for (first, last) in &kept {
-            self.databases
-                .columns
-                .delete_range(&mut self.txn, &(start, Bound::Excluded(&first[..])))?;
+            self.delete_range(self.databases.columns, (start, Bound::Excluded(&first[..])))?;
             start = Bound::Included(&last[..]);
         }
-        self.databases.columns.delete_range(&mut self.txn, &(start, Bound::Unbounded))?;
-        Ok(())
+        self.delete_range(self.databases.columns, (start, Bound::Unbounded))
     }
 
     /// Drops the full blocks before the one that holds `record`.
     pub(super) fn drop_blocks_before(&mut self, column: Column, record: usize) -> Result<()> {
         let (first, end) = (column.key(0), column.key(record / column.per_block()));
         let keys = (Bound::Included(&first[..]), Bound::Excluded(&end[..]));
-        self.databases.columns.delete_range(&mut self.txn, &keys)?;
-        Ok(())
+        self.delete_range(self.databases.columns, keys)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The two files in an index's directory.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io::ErrorKind;
 #[cfg(unix)]
 use std::os::unix::fs::MetadataExt;
@@ -10,7 +10,7 @@ use crate::error::corrupt;
 use crate::{Error, Result};
 
 pub const DATA: &str = "data.mdb";
-const LOCK: &str = "lock.mdb";
+pub const LOCK: &str = "lock.mdb";
 /// The slots of the lock file.
 pub const READERS: u32 = 4096;
 
@@ -30,10 +30,65 @@ pub fn identify(directory: &Path) -> Result<Identity> {
     if metadata.len() == 0 || !metadata.is_file() {
         return Err(corrupt!("{DATA} is empty, or is no file"));
     }
+    identity(&metadata, &directory.join(DATA))
+}
+
+/// That of the file with this `metadata`, which was opened at `path`.
+#[cfg(unix)]
+#[expect(clippy::unnecessary_wraps, reason = "it can fail on other systems")]
+pub fn identity(metadata: &Metadata, _path: &Path) -> Result<Identity> {
+    Ok((metadata.dev(), metadata.ino()))
+}
+
+#[cfg(not(unix))]
+pub fn identity(_: &Metadata, path: &Path) -> Result<Identity> {
+    Ok(fs::canonicalize(path)?)
+}
+
+/// What has become of an open file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    InPlace,
+    /// It still has a name, and no other file has taken its path.
+    Moved,
+    Replaced,
+    Deleted,
+}
+
+#[cfg(unix)]
+pub fn fate(file: &File, path: &Path) -> Result<Fate> {
+    let open = file.metadata()?;
+    Ok(match path.metadata() {
+        Ok(found) if identity(&found, path)? == identity(&open, path)? => Fate::InPlace,
+        Ok(_) => Fate::Replaced,
+        Err(_) if open.nlink() == 0 => Fate::Deleted,
+        Err(_) => Fate::Moved,
+    })
+}
+
+/// LMDB opens its files so that they cannot be deleted or renamed.
+#[cfg(not(unix))]
+pub fn fate(_: &File, _: &Path) -> Result<Fate> {
+    Ok(Fate::InPlace)
+}
+
+/// The number of an open file within its file system, where there is one.
+pub fn inode(file: &File) -> Result<u64> {
     #[cfg(unix)]
-    return Ok((metadata.dev(), metadata.ino()));
+    return Ok(file.metadata()?.ino());
     #[cfg(not(unix))]
-    return Ok(fs::canonicalize(directory)?);
+    return Ok(file.metadata().map(|_| 0)?);
+}
+
+/// Whether this process could open `path` for writing. It may have given up that right.
+pub fn may_write(path: &Path) -> bool {
+    #[cfg(unix)]
+    {
+        use rustix::fs::{Access, AtFlags, CWD, accessat};
+        accessat(CWD, path, Access::WRITE_OK, AtFlags::EACCESS).is_ok()
+    }
+    #[cfg(not(unix))]
+    path.metadata().is_ok_and(|it| !it.permissions().readonly())
 }
 
 /// Creates the lock file under the umask, where heed would use mode 0600, and gives it its blocks:

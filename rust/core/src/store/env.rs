@@ -1,31 +1,35 @@
-//! The environment that all handles on one index share within a process, since LMDB may be opened
-//! only once there.
+//! The environment that all handles on one index share within a process: who may write to it, and
+//! when its mapping is replaced.
 
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Condvar, Weak};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Condvar};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use heed::MdbError;
 
-use super::directory::{self, Identity};
+use super::address_space::Portion;
+use super::directory::{self, Fate};
 use super::gate::{Gate, Pass};
 use super::mapping::Mapping;
-use super::ticket::Ticket;
-use crate::fork::{Barrier, Owned};
+use super::registry;
+use super::ticket::{self, Ticket};
+use crate::fork::Owned;
 use crate::sync::Mutex;
 use crate::{Error, Result, Workers};
 
 /// How long a wait lasts before its cause is looked at again.
 const PATIENCE: Duration = Duration::from_millis(50);
-const LONG_PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const LONG_PATIENCE: Duration = Duration::from_secs(5);
+/// How long this process's reads are waited for, and new ones held up, to open the files again.
+const REOPENING_PATIENCE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy)]
 pub struct Options {
     /// Whether a commit waits for the disk.
     pub durable: bool,
-    /// The address space reserved beyond the data. It costs no memory and no disk.
+    /// The address space to reserve beyond the data, if there is plenty. It costs no memory and no disk.
     pub headroom: usize,
 }
 
@@ -35,33 +39,20 @@ impl Default for Options {
     }
 }
 
-struct Registered {
-    identity: Identity,
-    path: PathBuf,
-    env: Weak<Env>,
-    gate: Owned<Arc<Gate>>,
+/// How often a write can be tried, should it outgrow the map.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Attempts {
+    One,
+    Many,
 }
-
-impl Registered {
-    fn close(&self) -> Result<()> {
-        if self.gate.is_inherited() {
-            // SAFETY: the gate is inherited.
-            unsafe { self.gate.abandon() };
-            return Ok(());
-        }
-        let closed = self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
-        closed.ok_or_else(|| Error::Storage("a replaced index at this path is still in use".into()))
-    }
-}
-
-/// It is used only behind [`Barrier::Registry`].
-static REGISTRY: Mutex<Vec<Registered>> = Mutex::new(Vec::new());
 
 pub struct Env {
     gate: Owned<Arc<Gate>>,
-    headroom: usize,
+    options: Options,
     /// Whether the last write ran out of map.
     outgrown: AtomicBool,
+    /// The count of erasures for which reads were last waited for.
+    awaited_erasures: AtomicU32,
     writer: Mutex<Option<ThreadId>>,
     writer_left: Condvar,
 }
@@ -73,43 +64,32 @@ impl Env {
 
     /// The environment of the index at `path`. `options` count only for a process's first handle.
     pub fn open(path: &Path, options: Options) -> Result<Arc<Self>> {
-        Ticket::between_writes(|| Self::try_open(path, options))
+        ticket::between_writes(|| registry::find_or_open(path, options))
     }
 
-    fn try_open(path: &Path, options: Options) -> Result<Option<Arc<Self>>> {
-        let _barrier = Barrier::Registry.hold();
-        let mut registry = REGISTRY.lock();
-        registry.retain(|it| it.gate.is_inherited() || it.gate.epoch().is_some());
-        let identity = directory::identify(path)?;
-        let shared =
-            registry.iter().filter(|it| it.identity == identity && !it.gate.is_inherited());
-        if let Some(env) = shared.into_iter().find_map(|it| it.env.upgrade()) {
-            return Ok(Some(env));
-        }
-        // heed opens a path once, so close what still holds it: an environment whose last handle is
-        // just going, one whose files were deleted or replaced, or the parent process's.
-        let path = path.canonicalize()?;
-        while let Some(at) =
-            registry.iter().position(|it| it.identity == identity || it.path == path)
-        {
-            registry[at].close()?;
-            registry.swap_remove(at);
-        }
-        let Some(gate) = Mapping::open(&path, options)?.map(Gate::new) else { return Ok(None) };
-        let env = Arc::new(Self {
-            gate: Owned::new(Arc::clone(&gate)),
-            headroom: options.headroom,
+    pub(super) fn new(gate: Arc<Gate>, options: Options) -> Arc<Self> {
+        Arc::new(Self {
+            gate: Owned::new(gate),
+            options,
             outgrown: AtomicBool::new(false),
+            awaited_erasures: AtomicU32::new(0),
             writer: Mutex::new(None),
             writer_left: Condvar::new(),
-        });
-        registry.push(Registered {
-            identity,
-            path,
-            env: Arc::downgrade(&env),
-            gate: Owned::new(gate),
-        });
-        Ok(Some(env))
+        })
+    }
+
+    /// Refuses a write that whoever opens `path` would never see. That of a temporary index has no
+    /// such reader.
+    pub fn require_at(&self, path: &Path) -> Result<()> {
+        let fate = directory::fate(&self.pass()?.mapping().file, &path.join(directory::DATA))?;
+        let event = match fate {
+            Fate::Replaced if self.options.durable => "replaced",
+            Fate::Deleted if self.options.durable => "deleted",
+            _ => return Ok(()),
+        };
+        Err(Error::Storage(format!(
+            "the index was {event} while it was open, so nothing was written; open it again"
+        )))
     }
 
     /// Whether it was opened before a fork, and so is of no use in this process.
@@ -133,7 +113,12 @@ impl Env {
         loop {
             let pass = self.pass()?;
             match begin(pass.mapping()) {
-                Err(heed::Error::Mdb(MdbError::MapResized)) => self.grow(pass, self.headroom)?,
+                Err(heed::Error::Mdb(MdbError::MapResized)) => {
+                    let epoch = pass.mapping().epoch;
+                    drop(pass);
+                    registry::recall_loans();
+                    self.remap(epoch, self.options.headroom, Portion::Share)?;
+                }
                 Err(heed::Error::Mdb(MdbError::ReadersFull))
                     if pass.mapping().env.clear_stale_readers()? > 0 => {}
                 begun => return Ok((pass, begun?)),
@@ -143,19 +128,24 @@ impl Env {
 
     /// Grows the map before a write if it is filling up or was too small last time, and frees the
     /// pages that only dead readers hold.
-    pub(super) fn make_room(&self) -> Result<()> {
-        let pass = self.pass()?;
-        pass.mapping().env.clear_stale_readers()?;
-        let (size, used) = (pass.mapping().size(), pass.mapping().used());
+    pub(super) fn make_room(&self, attempts: Attempts) -> Result<()> {
+        let (pass, headroom) = (self.pass()?, self.options.headroom);
+        let mapping @ &Mapping { epoch, has_loan, .. } = pass.mapping();
+        mapping.env.clear_stale_readers()?;
+        let (size, used) = (mapping.size(), mapping.used());
+        drop(pass);
+        let loan =
+            || Portion::Loan { others: registry::recall_loans().saturating_sub(has_loan.into()) };
+        let expected = if attempts == Attempts::One { used.max(headroom) } else { used };
         if self.outgrown.swap(false, Relaxed) {
-            self.grow(pass, 2 * size)?;
-            if self.pass()?.mapping().size() == size {
+            self.remap(epoch, headroom.max(2 * size), loan())?;
+            if self.pass()?.mapping().size() <= size {
                 return Err(Error::Storage(
                     "no address space is left to map a larger index".into(),
                 ));
             }
-        } else if size < used + used / 2 {
-            self.grow(pass, self.headroom.max(used))?;
+        } else if size < used + expected / 2 && !has_loan && !self.gate.is_held_by_this_thread() {
+            self.remap(epoch, headroom.max(used), loan())?;
         }
         Ok(())
     }
@@ -165,10 +155,9 @@ impl Env {
         self.outgrown.fetch_or(matches!(error, Error::MapFull), Relaxed);
     }
 
-    /// Replaces the mapping that `pass` saw, unless another thread does so first.
-    fn grow(&self, pass: Pass, headroom: usize) -> Result<()> {
-        let (epoch, mut patience) = (pass.mapping().epoch, PATIENCE);
-        drop(pass);
+    /// Replaces the mapping of `epoch`, unless another thread does so first.
+    fn remap(&self, epoch: u64, headroom: usize, portion: Portion) -> Result<()> {
+        let mut patience = PATIENCE;
         if self.gate.is_held_by_this_thread() {
             let cause = "the index has outgrown its memory map, which this thread is still using";
             return Err(Error::Storage(cause.into()));
@@ -177,7 +166,7 @@ impl Env {
             let grown = self.gate.alone(patience, |mapping| {
                 if let Some(old) = mapping.take_if(|it| it.epoch == epoch) {
                     // SAFETY: every transaction holds a pass, and there is none.
-                    *mapping = Some(unsafe { old.grow(headroom) }?);
+                    *mapping = Some(unsafe { old.remap(headroom, portion) }?);
                 }
                 Ok(())
             });
@@ -189,6 +178,20 @@ impl Env {
             patience = (2 * patience).min(LONG_PATIENCE);
         }
         Ok(())
+    }
+
+    /// Gives back a loan of address space unless it is in use, and returns whether there is none left.
+    pub(super) fn repay(&self) -> bool {
+        if self.gate.peek(|mapping| mapping.has_loan) != Some(true) {
+            return true;
+        }
+        let writer = self.writer.lock();
+        let shrink = |mapping: &mut Option<Mapping>| {
+            // SAFETY: every transaction holds a pass, and there is none.
+            let shrunk = |old: Mapping| unsafe { old.remap(self.options.headroom, Portion::Share) };
+            *mapping = mapping.take().and_then(|old| shrunk(old).ok());
+        };
+        writer.is_none() && self.gate.alone(Duration::ZERO, shrink).is_some()
     }
 
     /// Waits until no other thread of this process is writing.
@@ -225,6 +228,44 @@ impl Drop for Env {
 
 /// The right to write, within this process.
 pub(super) struct Turn(pub Arc<Env>);
+
+impl Turn {
+    pub fn ticket(&self, workers: Workers) -> Result<Ticket> {
+        if !self.0.pass()?.mapping().is_writable() {
+            return Err(Error::Storage("the index's files are read-only for this process".into()));
+        }
+        Ticket::for_writing(&self.0.gate, workers)
+    }
+
+    /// Opens the files again to be rid of LMDB's page buffers, if the lock file is still the same.
+    /// Reads are waited for only once for each count of `erasures`.
+    pub fn drop_buffers(&self, erasures: u32) -> Result<()> {
+        let has_waited = self.0.awaited_erasures.swap(erasures, Relaxed) == erasures;
+        let patience = if has_waited { Duration::ZERO } else { REOPENING_PATIENCE };
+        self.reopen(patience, |lock| lock == Fate::InPlace)
+    }
+
+    /// Opens the files again if the lock file has been replaced, and so joins those who use the new one.
+    pub fn follow_lock_file(&self) -> Result<()> {
+        self.reopen(REOPENING_PATIENCE, |lock| lock == Fate::Replaced)
+    }
+
+    /// The process must hold no ticket, since this would drop it.
+    fn reopen(&self, patience: Duration, suits: impl Fn(Fate) -> bool) -> Result<()> {
+        let Self(env) = self;
+        let is_possible = env.pass()?.mapping().lock_if_reopened()?.is_some_and(suits);
+        if !is_possible || env.gate.is_held_by_this_thread() {
+            return Ok(());
+        }
+        let reopened = env.gate.alone(patience, |mapping| {
+            if let Some(old) = mapping.take() {
+                *mapping = old.reopen(env.options)?;
+            }
+            Ok(())
+        });
+        reopened.unwrap_or(Ok(()))
+    }
+}
 
 impl Drop for Turn {
     fn drop(&mut self) {

@@ -11,7 +11,7 @@ use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use super::mapping::Mapping;
-use super::ticket::Ticket;
+use super::ticket;
 use crate::fork::Barrier;
 use crate::sync::Mutex;
 use crate::{Error, Result};
@@ -31,8 +31,6 @@ struct Crowd {
     claims: usize,
     /// How many passes are for a sweep.
     sweeps: usize,
-    /// Keeps writers away while there are passes for a mapping without LMDB's locks.
-    ticket: Option<Ticket>,
 }
 
 // SAFETY: `mapping` is changed only under `crowd`'s lock and while there is no pass, and read only
@@ -46,7 +44,7 @@ impl Gate {
     }
 
     pub fn enter(self: &Arc<Self>) -> Result<Pass> {
-        Ticket::between_writes(|| self.try_enter())
+        ticket::between_writes(|| self.try_enter())
     }
 
     fn try_enter(self: &Arc<Self>) -> Result<Option<Pass>> {
@@ -58,9 +56,10 @@ impl Gate {
         let mapping = unsafe { &*self.mapping.get() }.as_ref().ok_or_else(|| {
             Error::Storage("the index was replaced, or its memory map lost; open it again".into())
         })?;
-        if !mapping.is_writable
+        // Without LMDB's locks, the ticket keeps writers away for as long as there are passes.
+        if !mapping.is_writable()
             && !crowd.holders.contains(&holder)
-            && !Ticket::admit_reader(&mut crowd.ticket, &mapping.file)
+            && !ticket::admit_reader(&mapping.file)
         {
             return Ok(None);
         }
@@ -68,11 +67,15 @@ impl Gate {
         Ok(Some(Pass { gate: Arc::clone(self), holder, is_sweep: AtomicBool::new(false) }))
     }
 
-    /// The epoch of the mapping, if it is open.
-    pub fn epoch(&self) -> Option<u64> {
+    /// Takes a brief look at the mapping without a pass, if it is open.
+    pub fn peek<T>(&self, look: impl FnOnce(&Mapping) -> T) -> Option<T> {
         let _crowd = self.crowd.lock();
         // SAFETY: the lock is held.
-        unsafe { &*self.mapping.get() }.as_ref().map(|mapping| mapping.epoch)
+        unsafe { &*self.mapping.get() }.as_ref().map(look)
+    }
+
+    pub fn epoch(&self) -> Option<u64> {
+        self.peek(|mapping| mapping.epoch)
     }
 
     pub fn is_held_by_this_thread(&self) -> bool {
@@ -150,7 +153,9 @@ impl Drop for Pass {
             crowd.holders.swap_remove(position);
         }
         if crowd.holders.is_empty() {
-            crowd.ticket = None;
+            if !self.mapping().is_writable() {
+                ticket::release(&self.mapping().file);
+            }
             if crowd.claims > 0 {
                 self.gate.changed.notify_all();
             }

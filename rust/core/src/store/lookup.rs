@@ -158,7 +158,7 @@ impl Writer {
             .filter_map(Result::transpose)
             .collect::<Result<_>>()?;
         for position in positions.clone() {
-            self.databases.keys.delete(&mut self.txn, encode(keys, position, &mut buffer))?;
+            self.delete(self.databases.keys, encode(keys, position, &mut buffer))?;
         }
         self.set_payloads(keys, positions, None)?;
         Ok(rows)
@@ -179,7 +179,7 @@ impl Writer {
             let key = encode(keys, position, &mut buffer);
             match payloads.and_then(|payloads| payloads[position].as_ref()) {
                 Some(json) => seal::put(&mut self.txn, database, key, json.as_bytes())?,
-                None => drop(database.delete(&mut self.txn, key)?),
+                None => self.delete(database, key)?,
             }
         }
         Ok(())

@@ -3,8 +3,8 @@
 use std::fs::File;
 use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, WouldBlock};
 use std::path::Path;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use heed::types::Bytes;
@@ -12,12 +12,13 @@ use heed::{
     CommitOrAbort, CommitToken, EnvFlags, EnvOpenOptions, OnCommit, RoTxn, RwTxn, WithoutTls,
 };
 
-use super::directory::{self, READERS};
-use super::pages::Header;
+use super::address_space::{GRAIN, Portion};
+use super::descriptors::Descriptor;
+use super::directory::{self, DATA, Fate, Identity, LOCK, READERS};
+use super::pages::{self, Header};
 use super::paging::{self, Temperature};
 use super::state::State;
-use super::ticket::Ticket;
-use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal};
+use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal, ticket};
 use crate::error::corrupt;
 use crate::fork::Barrier;
 use crate::{Error, Result, Workers};
@@ -27,8 +28,6 @@ pub type Database<'t> = heed::Database<'t, Bytes, Bytes>;
 const NAMES: [&str; 5] = ["meta", "columns", "keys", "payloads", "removed"];
 /// How often opening is tried while the lock file is in another process's hands.
 const ATTEMPTS: u32 = 8;
-/// Map sizes are multiples of this, and so of every page size.
-const GRAIN: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Databases<'t> {
@@ -70,10 +69,14 @@ pub struct Mapping {
     pub databases: Databases<'static>,
     /// Changes whenever addresses in the map do, and is never used twice in a process.
     pub epoch: u64,
-    /// The data file. It stays open, since closing it would drop the process's tickets.
-    pub file: Arc<File>,
-    /// If not, LMDB's locks are not used.
-    pub is_writable: bool,
+    /// The data file.
+    pub file: Descriptor,
+    /// There is none if this process may not write, and then LMDB's locks are not used.
+    pub lock: Option<Descriptor>,
+    /// Whether the map holds more than its share of scarce address space.
+    pub has_loan: bool,
+    /// The state's count of erasures at the first write.
+    pub erasures: OnceLock<u32>,
     pub temperature: Temperature,
     /// The address of the map, once it has been looked for.
     start: OnceLock<usize>,
@@ -103,7 +106,7 @@ impl Mapping {
         fill: impl FnOnce(&mut RwTxn, Databases) -> Result<()>,
     ) -> Result<()> {
         let opening = Barrier::Mapping.hold();
-        let env = open_env(scratch, (bytes + GRAIN).next_multiple_of(GRAIN), EnvFlags::NO_LOCK)?;
+        let (env, _) = open_env(scratch, whole_map(bytes + GRAIN), EnvFlags::NO_LOCK)?;
         drop(opening);
         let filled = (|| {
             env.create_databases_and_commit(env.write_txn()?, |opener, txn| {
@@ -118,9 +121,9 @@ impl Mapping {
     }
 
     /// Opens for writing if the files allow it, since a later handle in this process may write.
-    /// If they do not, and another process is writing, there is nothing for now.
+    /// If they do not, and another process is writing, there is nothing for now. The caller holds
+    /// [`Barrier::Mapping`].
     pub fn open(path: &Path, options: Options) -> Result<Option<Self>> {
-        let _barrier = Barrier::Mapping.hold();
         // A process that is killed while it sets up the lock file leaves it half-made to those that
         // were waiting for it. Once they all let go, the next one sets it up again.
         for attempt in 0..ATTEMPTS {
@@ -139,13 +142,13 @@ impl Mapping {
     }
 
     fn try_open(path: &Path, options: Options) -> Result<Attempt> {
-        let file = File::open(path.join(directory::DATA))?;
+        let file = File::open(path.join(DATA))?;
         let (earlier, used) = (Header::read(&file)?.commit, file.metadata()?.len() as usize);
         drop(file);
-        let size = (used + available(options.headroom.max(used))).next_multiple_of(GRAIN);
+        let size = whole_map(used + Portion::Share.of(options.headroom.max(used)));
         let flags = if options.durable { EnvFlags::empty() } else { EnvFlags::NO_SYNC };
         let locked = directory::prepare_lock(path).map_err(Error::from);
-        let (env, is_writable) = match locked.and_then(|()| open_env(path, size, flags)) {
+        let ((env, file), is_writable) = match locked.and_then(|()| open_env(path, size, flags)) {
             Err(Error::Io(error))
                 if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) =>
             {
@@ -154,10 +157,13 @@ impl Mapping {
             Err(Error::Corrupt(_)) => return Ok(Attempt::WrongLock),
             opened => (opened?, true),
         };
-        let file = Arc::new(env.try_clone_inner_file()?);
-        let mut ticket = None;
-        if !is_writable && !Ticket::admit_reader(&mut ticket, &file) {
-            return Ok(Attempt::BehindWriter);
+        // SAFETY: the descriptor is stored with the environment.
+        let lock = is_writable.then(|| unsafe { Descriptor::lock(&path.join(LOCK), &file) });
+        match &lock {
+            Some(Some(lock)) => drop(ticket::announce_lock_file(&file, directory::inode(lock)?)),
+            Some(None) => return Ok(Attempt::WrongLock),
+            None if !ticket::admit_reader(&file) => return Ok(Attempt::BehindWriter),
+            None => {}
         }
         env.clear_stale_readers()?;
         let txn = match env.read_txn() {
@@ -184,9 +190,51 @@ impl Mapping {
             format_version(txn, find("meta")?)?;
             Ok::<_, Error>(CommitOrAbort::<_, ()>::Commit(Databases::from_names(find)?))
         })?;
-        let databases = databases.unwrap_commit();
-        let (epoch, temperature, start) = (next_epoch(), Temperature::unknown(), OnceLock::new());
-        Ok(Attempt::Opened(Self { env, databases, epoch, file, is_writable, temperature, start }))
+        ticket::release(&file);
+        Ok(Attempt::Opened(Self {
+            databases: databases.unwrap_commit(),
+            env,
+            epoch: next_epoch(),
+            file,
+            lock: lock.flatten(),
+            has_loan: false,
+            erasures: OnceLock::new(),
+            temperature: Temperature::unknown(),
+            start: OnceLock::new(),
+        }))
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.lock.is_some()
+    }
+
+    pub fn identity(&self) -> Result<Identity> {
+        directory::identity(&self.file.metadata()?, &self.env.path().join(DATA))
+    }
+
+    /// Whether every process that has the data file open uses the same lock file as this one.
+    pub fn is_lock_agreed(&self) -> Result<bool> {
+        let Some(lock) = &self.lock else { return Ok(false) };
+        Ok(ticket::announce_lock_file(&self.file, directory::inode(lock)?))
+    }
+
+    /// What has become of the lock file, if the same data file could be opened for writing again.
+    pub fn lock_if_reopened(&self) -> Result<Option<Fate>> {
+        let paths = [DATA, LOCK].map(|name| self.env.path().join(name));
+        let is_possible = directory::fate(&self.file, &paths[0])? == Fate::InPlace
+            && paths.iter().all(|path| directory::may_write(path));
+        self.lock
+            .as_ref()
+            .filter(|_| is_possible)
+            .map(|it| directory::fate(it, &paths[1]))
+            .transpose()
+    }
+
+    /// Closes the files and opens them again. There is nothing if they were replaced in between.
+    pub fn reopen(self, options: Options) -> Result<Option<Self>> {
+        let (path, identity) = (self.env.path().to_owned(), self.identity()?);
+        drop(self);
+        Ok(Self::open(&path, options)?.filter(|new| new.identity().is_ok_and(|it| it == identity)))
     }
 
     /// A transaction that does not share ownership of the environment, so that a forked child can
@@ -215,15 +263,20 @@ impl Mapping {
         }
     }
 
-    /// LMDB does not tell where its map is, but each page there begins with its own number.
+    /// LMDB does not tell where its map is, but each page there begins with its own number. The map
+    /// is aligned only to the system's pages, and a file from another machine may have larger ones.
     fn find_start(&self) -> Option<usize> {
         let (txn, page_size) = (self.env.read_txn().ok()?, self.page_size());
         let value = self.databases.meta.get(&txn, meta::FORMAT).ok()??.as_ptr();
-        let page = value.map_addr(|address| address & !(page_size - 1));
-        // SAFETY: a read transaction's values lie in the map, whose pages are aligned and readable
-        // as a whole, and the transaction keeps this one from changing.
-        let number = unsafe { page.cast::<[u8; size_of::<usize>()]>().read() };
-        page.addr().checked_sub(usize::from_ne_bytes(number).checked_mul(page_size)?)
+        let nearest = value.map_addr(|address| address & !(pages::SMALLEST - 1));
+        (0..page_size).step_by(pages::SMALLEST).find_map(|back| {
+            let page = nearest.wrapping_sub(back);
+            // SAFETY: a read transaction's values lie in the map, after its first two pages. The
+            // search ends at the start of the value's page, which the transaction keeps from changing.
+            let header = unsafe { page.cast::<[u8; pages::PAGE_HEADER]>().read() };
+            let offset = pages::leaf_number(&header)?.checked_mul(page_size)?;
+            page.addr().checked_sub(offset).filter(|_| offset < self.used())
+        })
     }
 
     fn page_size(&self) -> usize {
@@ -235,20 +288,33 @@ impl Mapping {
         (self.env.info().last_page_number + 1) * self.page_size()
     }
 
-    /// Maps what is used and, as far as address space allows, `headroom` more. If that fails, LMDB
-    /// is left with no map at all, so the mapping is consumed.
+    /// Maps what is used and as much of `headroom` more as `portion` allows. If that fails, LMDB is
+    /// left with no map at all, so the mapping is consumed.
     ///
     /// # Safety
     ///
     /// No transaction on the environment may be alive in this process.
-    pub unsafe fn grow(mut self, headroom: usize) -> Result<Self> {
-        let size = self.size();
-        let more = available((self.used() + headroom).saturating_sub(size));
+    pub unsafe fn remap(mut self, headroom: usize, portion: Portion) -> Result<Self> {
+        let (used, is_loan) = (self.used(), matches!(portion, Portion::Loan { .. }));
+        let kept = if is_loan { self.size().max(used) } else { used };
+        let wanted = (used + headroom).saturating_sub(kept);
+        let granted = portion.of(wanted);
+        let size = if is_loan && granted == 0 {
+            kept.next_multiple_of(GRAIN)
+        } else {
+            whole_map(kept + granted)
+        };
         // SAFETY: the caller promises that no transaction is alive.
-        unsafe { self.env.resize((size + more).max(self.used()).next_multiple_of(GRAIN))? };
+        unsafe { self.env.resize(size)? };
+        self.has_loan = is_loan && granted < wanted;
         (self.epoch, self.start) = (next_epoch(), OnceLock::new());
         Ok(self)
     }
+}
+
+/// A size of map that holds `bytes` and a small write.
+fn whole_map(bytes: usize) -> usize {
+    (bytes + GRAIN / 2).next_multiple_of(GRAIN)
 }
 
 /// The version of the stored format, if this release reads it.
@@ -266,35 +332,19 @@ fn next_epoch() -> u64 {
     EPOCH.fetch_add(1, Relaxed)
 }
 
-fn open_env(path: &Path, size: usize, flags: EnvFlags) -> Result<heed::Env<WithoutTls>> {
+/// The descriptor is that of the data file, and is of no use after the environment is closed.
+fn open_env(
+    path: &Path,
+    size: usize,
+    flags: EnvFlags,
+) -> Result<(heed::Env<WithoutTls>, Descriptor)> {
     let mut options = EnvOpenOptions::new().read_txn_without_tls();
     options.map_size(size).max_dbs(NAMES.len() as u32).max_readers(READERS);
     // SAFETY: the registry opens each file once a process, and only LMDB changes it. Without LMDB's
     // locks the file is either private, or read under a ticket that keeps writers away. `NO_SYNC`
     // risks no more than a temporary index in a power cut.
-    Ok(unsafe { options.flags(flags | EnvFlags::NO_READ_AHEAD).open(path) }?)
-}
-
-/// As much of `wanted` bytes of address space as leaves the host as much again.
-#[cfg(unix)]
-fn available(mut wanted: usize) -> usize {
-    use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_NONE, mmap, munmap};
-    while wanted >= GRAIN {
-        // SAFETY: a new inaccessible mapping touches no memory in use, and only it is unmapped.
-        unsafe {
-            let probe =
-                mmap(std::ptr::null_mut(), 2 * wanted, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
-            if probe != MAP_FAILED {
-                munmap(probe, 2 * wanted);
-                return wanted;
-            }
-        }
-        wanted /= 2;
-    }
-    0
-}
-
-#[cfg(not(unix))]
-fn available(wanted: usize) -> usize {
-    wanted
+    let env = unsafe { options.flags(flags | EnvFlags::NO_READ_AHEAD).open(path) }?;
+    // SAFETY: both callers keep the descriptor with the environment, or drop it unused.
+    let file = unsafe { Descriptor::data(&env) }?;
+    Ok((env, file))
 }

@@ -1,14 +1,19 @@
 //! Everything that knows LMDB. `docs/format.md` describes what it holds.
 
+mod address_space;
 mod column;
 mod copy;
+mod deletion;
+mod descriptors;
 mod directory;
 mod env;
+mod erasure;
 mod gate;
 mod lookup;
 mod mapping;
 mod pages;
 mod paging;
+mod registry;
 mod removed;
 mod seal;
 mod snapshot;
@@ -22,7 +27,8 @@ use std::ops::RangeInclusive;
 
 pub use column::{Column, ColumnReader};
 pub use directory::require_vacant;
-pub use env::{Env, Options};
+pub use env::{Attempts, Env, Options};
+pub use erasure::erase;
 pub use snapshot::{Snapshot, ViewCache};
 pub use state::{Rows, Segment, State};
 pub use values::{Value, Values, ValuesReader};

@@ -5,12 +5,16 @@
 
 use std::fs::File;
 use std::io::ErrorKind;
+use std::ops::Range;
 
+use super::descriptors;
 use crate::error::corrupt;
 use crate::{Error, Result, Workers};
 
 const MAGIC_AND_VERSION: u64 = 1 << 32 | 0xBEEF_C0DE;
-const PAGE_HEADER: usize = 16;
+/// The least size of a page.
+pub const SMALLEST: usize = 4096;
+pub const PAGE_HEADER: usize = 16;
 const NODE_HEADER: usize = 8;
 const TREE_BYTES: usize = 48;
 const META_BYTES: usize = 152;
@@ -35,16 +39,15 @@ fn number(bytes: &[u8], at: usize, len: usize) -> Option<u64> {
     )
 }
 
+/// The number of the page that begins with `header`, if it is a leaf.
+pub fn leaf_number(header: &[u8; PAGE_HEADER]) -> Option<usize> {
+    number(header, 0, 8).filter(|_| number(header, 10, 2) == Some(LEAF)).map(|it| it as usize)
+}
+
 fn read_at(file: &File, offset: u64, len: usize) -> Result<Vec<u8>> {
-    let mut bytes = vec![0; len];
-    #[cfg(unix)]
-    let read = std::os::unix::fs::FileExt::read_exact_at(file, &mut bytes, offset);
-    #[cfg(windows)]
-    let read = std::os::windows::fs::FileExt::seek_read(file, &mut bytes, offset)
-        .and_then(|count| if count == len { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) });
-    match read {
+    match descriptors::read_at(file, offset, len) {
         Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(truncated()),
-        read => Ok(read.map(|()| bytes)?),
+        read => Ok(read?),
     }
 }
 
@@ -79,7 +82,9 @@ impl Header {
             }
         };
         let even = meta(0)?;
-        if !even.page_size.is_power_of_two() || !(4096..=1 << 16).contains(&even.page_size) {
+        if !even.page_size.is_power_of_two()
+            || !(SMALLEST as u64..=1 << 16).contains(&even.page_size)
+        {
             return Err(foreign());
         }
         let odd = meta(even.page_size)?;
@@ -104,28 +109,24 @@ impl Header {
     /// Verifies the trees of the databases that are `wanted`, or all pages if the file is shorter
     /// than it may need to be. A read transaction that is no newer than the header must be alive.
     pub fn verify(&self, file: &File, wanted: Option<&[u8]>, workers: Workers) -> Result<()> {
-        let wanted = wanted.filter(|_| self.file_len >= self.bytes());
-        let seen = vec![false; self.pages as usize];
-        let mut walk = Walk { header: self, file, seen, done: 0, workers };
-        let (free, main) = self.trees.split_at(TREE_BYTES);
-        let mut trees = Vec::new();
-        walk.tree(main, &mut |_, node| {
-            if node.flags != SUBTREE || node.len != TREE_BYTES || trees.len() > 64 {
-                return Err(corrupt!("its data file holds other data"));
-            }
-            trees.push((node.key.to_vec(), node.data.to_vec()));
-            Ok(())
-        })?;
-        for (_, tree) in trees.iter().filter(|(name, _)| wanted.is_none_or(|it| it == name)) {
-            if number(tree, 4, 2) != Some(0) {
-                return Err(corrupt!("its data file holds other data"));
-            }
-            walk.tree(tree, &mut |walk, node| walk.value(node).map(drop))?;
+        Walk::new(self, file, workers).all(wanted.filter(|_| self.file_len >= self.bytes()), 0)
+    }
+
+    /// The bytes of the file that no commit from `oldest` on uses. No other may be made meanwhile.
+    pub fn unused(&self, file: &File, oldest: u64, workers: Workers) -> Result<Vec<Range<usize>>> {
+        let mut walk = Walk { unused: Some(Vec::new()), ..Walk::new(self, file, workers) };
+        walk.all(None, oldest)?;
+        let (mut unused, mut start) = (walk.unused.unwrap_or_default(), 0);
+        let (page_size, len) = (self.page_size as usize, self.file_len as usize);
+        // A transaction that was rolled back may have written past the last page.
+        walk.seen.resize(len.div_ceil(page_size), false);
+        walk.seen[..2].fill(true);
+        for run in walk.seen.chunk_by(PartialEq::eq) {
+            let end = len.min(start + run.len() * page_size);
+            unused.extend((!run[0]).then_some(start..end));
+            start = end;
         }
-        if wanted.is_none() {
-            walk.tree(free, &mut Walk::free_pages)?;
-        }
-        Ok(())
+        Ok(unused)
     }
 }
 
@@ -160,6 +161,8 @@ struct Walk<'a> {
     file: &'a File,
     /// No page has two uses.
     seen: Vec<bool>,
+    /// The bytes that mean nothing within the pages that were seen, if they are asked for.
+    unused: Option<Vec<Range<usize>>>,
     done: usize,
     workers: Workers<'a>,
 }
@@ -171,6 +174,47 @@ fn broken(page: u64) -> Error {
 }
 
 impl<'a> Walk<'a> {
+    fn new(header: &'a Header, file: &'a File, workers: Workers<'a>) -> Self {
+        Self {
+            header,
+            file,
+            seen: vec![false; header.pages as usize],
+            unused: None,
+            done: 0,
+            workers,
+        }
+    }
+
+    /// Walks the database that is `wanted`, or else all, and the pages freed since the commit `since`.
+    fn all(&mut self, wanted: Option<&[u8]>, since: u64) -> Result<()> {
+        let (free, main) = self.header.trees.split_at(TREE_BYTES);
+        let mut trees = Vec::new();
+        self.tree(main, &mut |_, node| {
+            if node.flags != SUBTREE || node.len != TREE_BYTES || trees.len() > 64 {
+                return Err(corrupt!("its data file holds other data"));
+            }
+            trees.push((node.key.to_vec(), node.data.to_vec()));
+            Ok(())
+        })?;
+        for (_, tree) in trees.iter().filter(|(name, _)| wanted.is_none_or(|it| it == name)) {
+            if number(tree, 4, 2) != Some(0) {
+                return Err(corrupt!("its data file holds other data"));
+            }
+            self.tree(tree, &mut |walk, node| walk.value(node).map(drop))?;
+        }
+        if wanted.is_none() {
+            self.tree(free, &mut |walk, node| walk.free_pages(node, since))?;
+        }
+        Ok(())
+    }
+
+    fn note_unused(&mut self, page: u64, bytes: Range<usize>) {
+        let start = (page * self.header.page_size) as usize;
+        if let Some(unused) = &mut self.unused {
+            unused.push(start + bytes.start..start + bytes.end);
+        }
+    }
+
     fn claim(&mut self, first: u64, count: u64) -> Result<()> {
         let pages = self.seen.get_mut(first as usize..first.saturating_add(count) as usize);
         let pages = pages.filter(|pages| first >= 2 && !pages.contains(&true));
@@ -202,6 +246,7 @@ impl<'a> Walk<'a> {
         if lower < PAGE_HEADER + 2 || lower > upper {
             return Err(broken(page));
         }
+        self.note_unused(page, lower..upper.min(bytes.len()));
         let mut entries = 0;
         for position in 0..(lower - PAGE_HEADER) / 2 {
             let node = Node::parse(&bytes, position, kind).ok_or_else(|| broken(page))?;
@@ -227,17 +272,21 @@ impl<'a> Walk<'a> {
             return Err(broken(first));
         }
         self.claim(first + 1, count - 1)?;
+        self.note_unused(first, PAGE_HEADER + node.len..size as usize);
         (start + size <= self.header.file_len)
             .then_some(Some(start + PAGE_HEADER as u64))
             .ok_or_else(truncated)
     }
 
-    /// An entry of the free tree is a count and that many pages.
-    fn free_pages(&mut self, node: &Node) -> Result<()> {
+    /// An entry of the free tree is a count and that many pages, under the commit that freed them.
+    fn free_pages(&mut self, node: &Node, since: u64) -> Result<()> {
         let list = match self.value(node)? {
             Some(offset) => read_at(self.file, offset, node.len)?,
             None => node.data.to_vec(),
         };
+        if number(node.key, 0, 8).is_some_and(|commit| (1..=since).contains(&commit)) {
+            return Ok(());
+        }
         let count = number(&list, 0, 8).filter(|&count| count < list.len() as u64 / 8);
         let count = count.ok_or_else(|| corrupt!("its list of free pages is broken"))?;
         (1..=count as usize).try_for_each(|at| self.claim(number(&list, 8 * at, 8).unwrap_or(0), 1))

@@ -35,6 +35,9 @@ pub struct State {
     /// From the oldest and largest to the newest.
     pub segments: Vec<Segment>,
     pub next_column: u32,
+    /// How often what was removed has been erased from the file.
+    #[serde(default)]
+    pub erasures: u32,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -30,7 +30,7 @@ proptest! {
         let (_directory, env) = scratch(1 << 30);
         let mut column = State::default().new_column(width);
         for size in sizes {
-            let mut writer = Writer::begin(&env, Workers::inline()).unwrap();
+            let mut writer = Writer::begin(&env, Attempts::Many, Workers::inline()).unwrap();
             let records = pattern(column.bytes(), size / width * width);
             writer.append(&mut column, &records).unwrap();
             writer.commit().unwrap();
@@ -49,7 +49,7 @@ proptest! {
     fn values_of_any_size_read_back(sizes in vec(prop_oneof![0..3_usize, 0..40_000_usize], 1..12)) {
         let (_directory, env) = scratch(1 << 30);
         let expected: Vec<_> = sizes.iter().map(|&size| pattern(size, 8 * size)).collect();
-        let mut writer = Writer::begin(&env, Workers::inline()).unwrap();
+        let mut writer = Writer::begin(&env, Attempts::Many, Workers::inline()).unwrap();
         let mut values = writer.state.new_values(None, 8);
         for batch in expected.chunks(5) {
             writer.append_values(&mut values, batch.iter().map(Vec::as_slice)).unwrap();
@@ -68,7 +68,7 @@ fn the_map_grows_until_a_write_fits() {
     let (_directory, env) = scratch(1 << 20);
     let records = pattern(0, 20 << 20);
     let write = || {
-        let mut writer = Writer::begin(&env, Workers::inline())?;
+        let mut writer = Writer::begin(&env, Attempts::Many, Workers::inline())?;
         let mut column = writer.state.new_column(1);
         if let Err(error) = writer.append(&mut column, &records) {
             writer.abandon(&error);
@@ -87,6 +87,9 @@ fn the_map_grows_until_a_write_fits() {
 fn a_second_write_on_one_thread_is_refused_instead_of_waiting_for_ever() {
     let (directory, env) = scratch(1 << 20);
     let other = Env::open(directory.path(), Options::default()).unwrap();
-    let _writer = Writer::begin(&env, Workers::inline()).unwrap();
-    assert!(matches!(Writer::begin(&other, Workers::inline()), Err(Error::Storage(_))));
+    let _writer = Writer::begin(&env, Attempts::Many, Workers::inline()).unwrap();
+    assert!(matches!(
+        Writer::begin(&other, Attempts::Many, Workers::inline()),
+        Err(Error::Storage(_))
+    ));
 }

@@ -5,91 +5,108 @@
 //! that Ctrl-C can end. A process that may not write cannot register its readers with LMDB. It holds
 //! the ticket shared while it reads, so that no writer reuses their pages. A writer shuts a turnstile
 //! first, or overlapping readers could keep it out for ever.
+//!
+//! If the lock file is deleted, the next process makes a new one, and LMDB hides the two from each
+//! other. So each process also holds a byte that stands for its lock file, and none writes while
+//! another such byte is held.
 
 use std::fs::File;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::gate::Gate;
 use crate::{Error, Result, Workers};
 
 const POLL: Duration = Duration::from_millis(1);
 const READER_S_PATIENCE: Duration = Duration::from_mins(1);
 
-pub(super) struct Ticket(Arc<File>);
+const TURNSTILE: Range<i64> = 0..1;
+const TICKET: Range<i64> = 1..2;
+const LOCK_FILES: Range<i64> = 2..1 << 62;
 
 #[derive(Clone, Copy)]
 enum Wish {
-    ShutTurnstile,
-    Write,
-    /// Takes nothing.
-    PassTurnstile,
-    Read,
+    Share,
+    Own,
+    /// These two take nothing.
+    CouldShare,
+    CouldOwn,
     Release,
 }
 
+/// The right to write, among processes.
+pub(super) struct Ticket(Arc<Gate>);
+
 impl Ticket {
-    pub fn for_writing(file: &Arc<File>, workers: Workers) -> Result<Self> {
-        let ticket = Self(Arc::clone(file));
-        for wish in [Wish::ShutTurnstile, Wish::Write] {
-            while is_refused(file, wish) {
+    pub fn for_writing(gate: &Arc<Gate>, workers: Workers) -> Result<Self> {
+        let ticket = Self(Arc::clone(gate));
+        for bytes in [TURNSTILE, TICKET] {
+            while gate.peek(|it| is_refused(&it.file, Wish::Own, bytes.clone())) == Some(true) {
                 std::thread::sleep(POLL);
                 workers.report("waiting", 0, 0)?;
             }
         }
         Ok(ticket)
     }
-
-    /// Fills `ticket` for one more reader of this process, unless a writer is in the way.
-    pub fn admit_reader(ticket: &mut Option<Self>, file: &Arc<File>) -> bool {
-        if is_refused(file, Wish::PassTurnstile)
-            || (ticket.is_none() && is_refused(file, Wish::Read))
-        {
-            return false;
-        }
-        ticket.get_or_insert_with(|| Self(Arc::clone(file)));
-        true
-    }
-
-    /// Repeats `attempt` for as long as it finds a writer in the way, up to a limit.
-    pub fn between_writes<T>(mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
-        let mut start = None;
-        loop {
-            if let Some(done) = attempt()? {
-                return Ok(done);
-            }
-            if start.get_or_insert_with(Instant::now).elapsed() > READER_S_PATIENCE {
-                let cause = "another process has been writing for a minute, and a process without \
-                             write permission can read only between writes";
-                return Err(Error::Storage(cause.into()));
-            }
-            std::thread::sleep(POLL);
-        }
-    }
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        is_refused(&self.0, Wish::Release);
+        self.0.peek(|mapping| release(&mapping.file));
     }
 }
 
-/// Makes the wish, and returns whether another process's lock is in the way. The turnstile is the
-/// file's first byte, and the ticket its second.
+/// Shares the ticket for one more reader of this process, unless a writer is in the way.
+pub fn admit_reader(file: &File) -> bool {
+    !is_refused(file, Wish::CouldShare, TURNSTILE) && !is_refused(file, Wish::Share, TICKET)
+}
+
+pub fn release(file: &File) {
+    is_refused(file, Wish::Release, TURNSTILE.start..TICKET.end);
+}
+
+/// Repeats `attempt` for as long as it finds a writer in the way, up to a limit.
+pub fn between_writes<T>(mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    let mut start = None;
+    loop {
+        if let Some(done) = attempt()? {
+            return Ok(done);
+        }
+        if start.get_or_insert_with(Instant::now).elapsed() > READER_S_PATIENCE {
+            let cause = "another process has been writing for a minute, and a process without \
+                         write permission can read only between writes";
+            return Err(Error::Storage(cause.into()));
+        }
+        std::thread::sleep(POLL);
+    }
+}
+
+/// Says that this process uses the lock file with this `inode`, and returns whether all others do.
+pub fn announce_lock_file(file: &File, inode: u64) -> bool {
+    let own = LOCK_FILES.start + 1 + (inode % (1 << 61)) as i64;
+    is_refused(file, Wish::Share, own..own + 1);
+    !is_refused(file, Wish::CouldOwn, LOCK_FILES.start..own)
+        && !is_refused(file, Wish::CouldOwn, own + 1..LOCK_FILES.end)
+}
+
+/// Makes the wish, and returns whether another process's lock is in the way.
 #[cfg(unix)]
-fn is_refused(file: &File, wish: Wish) -> bool {
+fn is_refused(file: &File, wish: Wish, bytes: Range<i64>) -> bool {
     use std::os::fd::AsRawFd;
 
     use libc::{EACCES, EAGAIN, F_GETLK, F_RDLCK, F_SETLK, F_UNLCK, F_WRLCK};
-    let (command, kind, start, len) = match wish {
-        Wish::ShutTurnstile => (F_SETLK, F_WRLCK, 0, 1),
-        Wish::Write => (F_SETLK, F_WRLCK, 1, 1),
-        Wish::PassTurnstile => (F_GETLK, F_RDLCK, 0, 1),
-        Wish::Read => (F_SETLK, F_RDLCK, 1, 1),
-        Wish::Release => (F_SETLK, F_UNLCK, 0, 2),
+    let (command, kind) = match wish {
+        Wish::Share => (F_SETLK, F_RDLCK),
+        Wish::Own => (F_SETLK, F_WRLCK),
+        Wish::CouldShare => (F_GETLK, F_RDLCK),
+        Wish::CouldOwn => (F_GETLK, F_WRLCK),
+        Wish::Release => (F_SETLK, F_UNLCK),
     };
     // SAFETY: `flock` is plain numbers, and zeros count from the start of the file.
     let mut lock: libc::flock = unsafe { std::mem::zeroed() };
-    (lock.l_type, lock.l_start, lock.l_len) = (kind as libc::c_short, start, len);
+    (lock.l_type, lock.l_start, lock.l_len) =
+        (kind as libc::c_short, bytes.start, bytes.end - bytes.start);
     // SAFETY: the descriptor is open, and both commands take a pointer to a `flock`.
     if unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) } != 0 {
         return matches!(std::io::Error::last_os_error().raw_os_error(), Some(EAGAIN | EACCES));
@@ -98,6 +115,6 @@ fn is_refused(file: &File, wish: Wish) -> bool {
 }
 
 #[cfg(not(unix))]
-fn is_refused(_: &File, _: Wish) -> bool {
+fn is_refused(_: &File, _: Wish, _: Range<i64>) -> bool {
     false
 }

@@ -12,6 +12,9 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::{Result, Workers, memory};
 
+/// The version of the tables by which texts are folded and cut. The manifest pins them.
+pub const UNICODE_VERSION: &str = "18.0.0";
+
 /// A member of a set. Tokens of different kinds are different, as they are in Python.
 #[derive(Clone, Copy)]
 pub enum Token<'a> {
@@ -44,6 +47,8 @@ pub struct Shingles {
     pub unit: Unit,
     pub n: usize,
     pub normalize: bool,
+    /// Whether symbols are words, and a run of white space is one character.
+    pub symbols: bool,
 }
 
 impl Shingles {
@@ -52,10 +57,12 @@ impl Shingles {
         let folded = if self.normalize { normalize::fold(text) } else { Cow::Borrowed(text) };
         match self.unit {
             Unit::Chars => {
+                let folded =
+                    if self.symbols { words::single_spaced(&folded).into() } else { folded };
                 let is_start = |&at: &usize| at == folded.len() || folded[at] & 0xC0 != 0x80;
                 self.windows(&folded, &(0..=folded.len()).filter(is_start).collect::<Vec<_>>(), 0)
             }
-            Unit::Words => match words::join(&folded, self.normalize) {
+            Unit::Words => match words::join(&folded, self.normalize, self.symbols) {
                 (joined, _) if joined.is_empty() => vec![Token::Str(text).hash()],
                 (joined, starts) => self.windows(&joined, &starts, 1),
             },

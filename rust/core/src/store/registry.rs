@@ -1,0 +1,76 @@
+//! The environments that are open in this process. LMDB may open a file only once there.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+
+use super::directory::{self, Identity};
+use super::env::{Env, LONG_PATIENCE, Options};
+use super::gate::Gate;
+use super::mapping::Mapping;
+use crate::fork::{Barrier, Owned};
+use crate::sync::Mutex;
+use crate::{Error, Result};
+
+struct Registered {
+    identity: Identity,
+    path: PathBuf,
+    env: Weak<Env>,
+    gate: Owned<Arc<Gate>>,
+}
+
+impl Registered {
+    fn env(&self) -> Option<Arc<Env>> {
+        if self.gate.is_inherited() { None } else { self.env.upgrade() }
+    }
+
+    fn close(&self) -> Result<()> {
+        if self.gate.is_inherited() {
+            // SAFETY: the gate is inherited.
+            unsafe { self.gate.abandon() };
+            return Ok(());
+        }
+        let closed = self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
+        closed.ok_or_else(|| Error::Storage("a replaced index at this path is still in use".into()))
+    }
+}
+
+/// It is used only behind [`Barrier::Registry`].
+static REGISTRY: Mutex<Vec<Registered>> = Mutex::new(Vec::new());
+
+/// The environment of the index at `path`, unless that must wait for another process's write.
+pub fn find_or_open(path: &Path, options: Options) -> Result<Option<Arc<Env>>> {
+    let _barrier = Barrier::Registry.hold();
+    let mut registry = REGISTRY.lock();
+    registry.retain(|it| it.gate.is_inherited() || it.gate.epoch().is_some());
+    let identity = directory::identify(path)?;
+    if let Some(env) =
+        registry.iter().filter(|it| it.identity == identity).find_map(Registered::env)
+    {
+        return Ok(Some(env));
+    }
+    // heed opens a path once, so close what still holds it: an environment whose last handle is
+    // just going, one whose files were deleted or replaced, or the parent process's.
+    let path = path.canonicalize()?;
+    while let Some(at) = registry.iter().position(|it| it.identity == identity || it.path == path) {
+        registry[at].close()?;
+        registry.swap_remove(at);
+    }
+    recall(&registry);
+    let opening = Barrier::Mapping.hold();
+    let Some(mapping) = Mapping::open(&path, options)? else { return Ok(None) };
+    drop(opening);
+    let (identity, gate) = (mapping.identity()?, Gate::new(mapping));
+    let env = Env::new(Arc::clone(&gate), options);
+    registry.push(Registered { identity, path, env: Arc::downgrade(&env), gate: Owned::new(gate) });
+    Ok(Some(env))
+}
+
+/// Takes back the loans of address space that are not in use, and counts the others.
+pub fn recall_loans() -> usize {
+    let _barrier = Barrier::Registry.hold();
+    recall(&REGISTRY.lock())
+}
+
+fn recall(registry: &[Registered]) -> usize {
+    registry.iter().filter_map(Registered::env).filter(|env| !env.repay()).count()
+}
