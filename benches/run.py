@@ -27,6 +27,7 @@ SUITES = (
     "grids",
     "embedding",
     "bulk",
+    "columns",
     "learning",
     "pairs",
     "minwise",
@@ -88,6 +89,7 @@ def main() -> None:
 def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import calls
+    import columns
     import corpora
     import delivery
     import embedding
@@ -151,6 +153,8 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
         embedding.beside_lmdb(data)
     if "bulk" in suites and name == "sift":
         embedding.bulk_load()
+    if "columns" in suites and name == "sift":
+        columns.beside_numpy()
     if "learning" in suites and name == "fashion":
         learning.classifier()
         learning.projections(data)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import uuid
 
 import dask
 import dask.array as da
@@ -240,6 +241,24 @@ def test_a_bad_record_is_named(items, message, recall, path):
     assert list(path.parent.iterdir()) == []
 
 
+@pytest.mark.parametrize(
+    ("codes", "dtype", "dim"),
+    [
+        (["ff00000000000001", "0000000000000000", "ff00000000000003"], "string", None),
+        ([-2, 0, -1], "int32", 32),
+        ([-2, 0, -1], "int64", None),
+    ],
+)
+def test_image_hashes_under_uuids(codes, dtype, dim, path):
+    ids = [uuid.UUID(int=number) for number in (3, 2, 1)]
+    frame = frame_of(range(3), 2, code=pd.array(codes, dtype), id=ids)
+    options = {"key": "id", "radius": 1, "dim": dim}
+    found = nearhash.dask.pairs(frame, "code", "hamming", **options).compute()
+    assert found.to_numpy().tolist() == [[ids[0], ids[2], 1]]
+    shards = nearhash.dask.build(frame, path, "hamming", column="code", **options)
+    assert list(shards.within(codes[2])) == [(str(ids[2]), 0), (str(ids[0]), 1)]
+
+
 def test_bad_arguments(path, rng):
     frame = frame_of(["a", "b", "c"], 2, twice=[1, 2, 1], text=pd.array(list("abc"), "string"))
     for arguments, options, message in [
@@ -249,6 +268,7 @@ def test_bad_arguments(path, rng):
         ((frame, "item", "dot"), {}, "the metric dot is none"),
         ((frame_of([str({"a"}), "[]"], 1), "item", "jaccard"), {"radius": 0}, "printed tokens"),
         ((frame, "text", "l2"), {"radius": 1}, "holds strings.*convert-string"),
+        ((frame_of([str(b"ab")], 1), "item", "hamming"), {"radius": 1}, "convert-string"),
         ((frame, "item", "jaccard"), {"radius": 0, "key": "twice"}, "key 1 belongs to several"),
         ((frame_of(map(str, range(6000))), "item", "jaccard"), {"radius": 1}, "give recall=1"),
     ]:

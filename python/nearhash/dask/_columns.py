@@ -53,8 +53,8 @@ class Columns:
                     f"the frame must have one column named {reprlib.repr(name)}, "
                     f"but its columns are {reprlib.repr(names)}"
                 )
-        takes_text = settings.metric in ("jaccard", "tlsh")
-        if not is_several and not takes_text and isinstance(frame[items].dtype, pd.StringDtype):
+        is_text = not is_several and isinstance(frame[items].dtype, pd.StringDtype)
+        if is_text and settings.holds_vectors:
             raise InputError(
                 f"the column {items!r} holds strings, but the metric is {settings.metric}"
                 + _STRINGIFIED
@@ -75,9 +75,12 @@ class Columns:
             if settings.holds_vectors:
                 return numbers[:, None]
             if numbers.dtype.kind in "iu" and settings.metric == "hamming":
-                # A table without unsigned integers holds a 64-bit code as a signed one.
-                return numbers.astype(np.uint64)
+                # A table without unsigned integers holds a code as a signed one.
+                is_narrow = settings.dim == 32 and numbers.itemsize == 4
+                return numbers.astype(np.uint32 if is_narrow else np.uint64)
         items = values.tolist()
+        if settings.metric == "hamming" and _are_printed_codes(items):
+            raise InputError(f"row 0 is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
         if settings.metric == "jaccard" and not self.has_shingles and _are_printed_tokens(items):
             raise InputError(
                 f"row 0 is the string {reprlib.repr(items[0])}, which looks like printed tokens"
@@ -100,6 +103,10 @@ class Columns:
 
 def _are_printed_tokens(items: list[object]) -> bool:
     return bool(items) and all(isinstance(it, str) and _TOKENS.fullmatch(it) for it in items[:100])
+
+
+def _are_printed_codes(items: list[object]) -> bool:
+    return bool(items) and isinstance(items[0], str) and items[0].startswith(("b'", 'b"', "["))
 
 
 def _require_all(values: Any, what: str) -> None:
