@@ -12,7 +12,7 @@ RUST_TESTS := PYO3_PYTHON=$(abspath $(BIN)/python) cargo test --release --worksp
 	$(CORE).opt-level=0 $(CORE).debug-assertions=true $(CORE).overflow-checks=true
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-.PHONY: demo test lint lint-python lint-rust wheel installs soak bench clean
+.PHONY: demo test docs lint lint-python lint-rust wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
@@ -21,6 +21,10 @@ test: $(VENV)/built $(VENV)/group-test
 	$(RUST_TESTS)
 	$(BIN)/python -m compileall -q python
 	$(PYTEST) -m 'not repeat'
+
+# Builds the manual into target/site. A warning is an error.
+docs: $(VENV)/built $(VENV)/group-docs
+	$(BIN)/mkdocs build
 
 lint: lint-rust lint-python
 
@@ -32,6 +36,7 @@ lint-rust: $(VENV)/tools
 lint-python: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest nearhash._core
 
@@ -49,7 +54,7 @@ installs: $(VENV)/tools
 	$(PYTHON) .ci/try_install.py git+file://$(CURDIR)
 
 # Longer runs of what the tests do briefly.
-soak: $(VENV)/built $(VENV)/group-test
+soak: $(VENV)/built $(VENV)/group-test $(VENV)/group-models
 	$(PYTEST) -m repeat
 	$(BIN)/python tests/kills.py 1000
 	$(BIN)/python tests/fuzz.py pages 3000

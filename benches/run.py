@@ -11,7 +11,7 @@ _LIMITED = {
     **{name: {"delivery", "topk"} for name in ("glosses", "questions", "tokens")},
     **{name: {"delivery"} for name in ("e5-glosses", "e5-questions", "uneven")},
 }
-SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "graphs")
+SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "graphs", "samples")
 SUITES = (
     "delivery",
     "topk",
@@ -35,6 +35,7 @@ SUITES = (
     "spilling",
     "shuffles",
     "cascades",
+    "advice",
 )
 
 
@@ -78,8 +79,14 @@ def main() -> None:
                 import spread
 
                 spread.against_cynetdiff(arguments.edges, arguments.blow_up)
-            continue
-        run(name, suites & _LIMITED.get(name, suites), arguments)
+        elif name == "samples":
+            if "advice" in suites:
+                import advice
+
+                advice.names()
+                advice.images()
+        else:
+            run(name, suites & _LIMITED.get(name, suites), arguments)
     if arguments.chart is not None:
         import chart
 

@@ -22,8 +22,8 @@ import corpora
 import measure
 import nearhash
 import nearhash.dask
-from nearhash._cli import cluster as command
-from nearhash.dask import _flow, _matching, _pieces
+from nearhash._cli import on_dask as command
+from nearhash.dask import _graph, _matching, _pieces
 
 _ROUNDS = 3
 #: For the corpus that outgrows the workers: its copies of source, and the bytes that each may use.
@@ -136,12 +136,12 @@ def sizes() -> None:
         "verify": "matches",
     }
     _, pieces = command._cut([str(corpora.source_file())], {}, 128 << 20, needs_one_shape=False)
-    settings, flow = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _flow.Flow()
+    settings, graph = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _graph.TaskGraph()
     with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
-        _pieces.dedup(flow, pieces, settings, None, is_alone=True)
-        keys = [(name, key) for key in flow.graph if (name := stages.get(key[0].split("-")[0]))]
+        _pieces.dedup(graph, pieces, settings, None, is_alone=True)
+        keys = [(name, key) for key in graph.tasks if (name := stages.get(key[0].split("-")[0]))]
         totals = collections.Counter[str]()
-        counted = flow.compute([flow.add(_bytes, TaskRef(key)) for _, key in keys])
+        counted = graph.compute([graph.add(_bytes, TaskRef(key)) for _, key in keys])
         for (name, _), count in zip(keys, counted, strict=True):
             totals[name] += count
         frame = dd.read_json(corpora.source_file(), lines=True, blocksize=160 << 20)

@@ -27,7 +27,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import nearhash
-from nearhash._files import Options, open_reader
+from nearhash._files.formats import open_reader
+from nearhash._files.records import Options
 from reader import checksum, is_sealed
 from samples import SAMPLES, unpack
 

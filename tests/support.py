@@ -1,5 +1,6 @@
 """Independent answers, and data, for the tests."""
 
+import dataclasses
 import json
 import os
 import subprocess
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from nearhash.plan import Covering
+from nearhash.plan._covering.plan import Covering, CoveringSpec
 
 #: The arguments of `create` for each kind of distance.
 METRICS = {
@@ -98,9 +99,13 @@ def masks(dim, radius, parts, strength):
     tables = parts * (2 ** (strength + 1) - 1)
     cover = {"name": "masks", "parts": parts, "strength": strength}
     fields = {"distance": "hamming", "dim": dim, "rows": 1, "tail": 0, "costs": None, "title": ""}
-    return Covering._decode(
-        {**fields, "radius": radius, "tables": tables, "postings": tables, "cover": cover}
-    )
+    fields |= {"radius": radius, "tables": tables, "postings": tables, "cover": cover}
+    return Covering(CoveringSpec.decode(fields))
+
+
+def changed(plan, **fields):
+    """`plan` with other values in some of its stored fields."""
+    return type(plan)(dataclasses.replace(plan._spec, **fields))
 
 
 def assert_rate_at_least(successes, trials, rate):

@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ import nearhash
 ROOT = Path(__file__).parent.parent
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if ">>>" in page.read_text("utf-8")
 ]
 
@@ -25,11 +26,30 @@ def test_page(page, tmp_path, monkeypatch):
     assert doctest.DocTestRunner().run(examples).failed == 0
 
 
+@pytest.mark.repeat
+@pytest.mark.filterwarnings("ignore")
+def test_the_readmes_example_with_a_real_model(tmp_path, monkeypatch, capsys):
+    """It downloads the model, and its library is too large for `make test`."""
+    monkeypatch.chdir(tmp_path)
+    (script,) = re.findall(
+        r"```python\n(import .*?)```", (ROOT / "README.md").read_text("utf-8"), re.S
+    )
+    exec(script, {})
+    assert capsys.readouterr().out.splitlines()[-1] == script.rpartition("# ")[2].strip()
+
+
+def test_links_from_the_top_lead_to_files():
+    for page in ("README.md", "CONTRIBUTING.md"):
+        links = re.findall(r"\]\(([^)#]+)", (ROOT / page).read_text("utf-8"))
+        assert [link for link in links if not (ROOT / link).exists()] == []
+        assert links
+
+
 def test_docstrings():
-    names = [
-        "nearhash",
-        *(module.name for module in pkgutil.walk_packages(nearhash.__path__, "nearhash.")),
-    ]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 0
+    names = [it.name for it in pkgutil.walk_packages(nearhash.__path__, "nearhash.")]
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
+    for module in map(importlib.import_module, ["nearhash", *names]):
+        for examples in finder.find(module):
+            runner.run(examples)
+    assert runner.failures == 0
+    assert runner.tries > 20

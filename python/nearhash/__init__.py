@@ -9,7 +9,8 @@
 
 from typing import TYPE_CHECKING
 
-from . import _lazy
+from . import _moved
+from ._common import lazy as _lazy
 from ._errors import (
     CorruptIndexError,
     IncompatibleIndexError,
@@ -17,18 +18,20 @@ from ._errors import (
     NearhashError,
     StorageError,
 )
-from ._index import Index
-from ._matches import Additions, Clusters, Pairs
-from ._opening import create, open
-from ._results import Neighbors, NeighborsBatch
-from ._shingles import chars, words
+from ._index import Additions, Clusters, Index, Neighbors, NeighborsBatch, Pairs, create, open
+from ._inputs.shingles import chars, words
 
 if TYPE_CHECKING:
     from . import cascades, curves, digests, families, plan, reduce
 else:
-    __getattr__, __dir__ = _lazy.attributes(
-        __name__, {it: it for it in ("cascades", "curves", "digests", "families", "plan", "reduce")}
-    )
+    _HOMES = {
+        **{it: it for it in ("cascades", "curves", "digests", "families", "plan", "reduce")},
+        "Evaluation": "_index.evaluation",
+        "TokenHashes": "_inputs.items.sets",
+    }
+    __getattr__, __dir__ = _lazy.attributes(__name__, _HOMES)
+
+_moved.install()
 
 __all__ = [
     "Additions",

@@ -1,21 +1,47 @@
+"""The Rust core. It stores items and runs plans, which Python checks and chooses.
+
+Settings, plans and rungs cross as the JSON that is stored. Long calls release the GIL, stop at
+Ctrl-C, and tell `progress` how far they are. Arrays are contiguous, and results flat.
+"""
+
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, TypeAlias, final
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, TypeVar, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
     "FORMAT_VERSION",
-    "Clustering",
+    "UNICODE_VERSION",
+    "Additions",
+    "Answers",
+    "Attempts",
+    "Candidates",
+    "Clusters",
+    "Conflict",
     "Counts",
+    "Curve",
+    "Edges",
     "Functions",
+    "Goal",
     "Graph",
     "Hasher",
+    "HeldOut",
     "Index",
+    "KMeans",
     "Observations",
-    "Part",
+    "PackedSets",
+    "Pairs",
+    "Population",
+    "Posted",
+    "Reached",
+    "Role",
+    "SampledRows",
     "Sets",
+    "Simulation",
+    "Strategy",
+    "Verdict",
     "add_new",
     "backup",
     "calibration",
@@ -24,19 +50,19 @@ __all__ = [
     "clusters",
     "conjoin",
     "create",
-    "curve_keys",
-    "curve_points",
     "held_out",
-    "identify",
+    "item_hashes",
     "merge",
     "nilsimsa",
     "observe",
     "pairs",
     "project",
     "queries",
+    "query",
     "random_matrix",
     "sample_distances",
     "sample_rows",
+    "search_one",
     "set_calibration",
     "set_queries",
     "settle",
@@ -45,158 +71,121 @@ __all__ = [
     "verify",
 ]
 
-_Data: TypeAlias = NDArray[np.float32] | NDArray[np.uint8] | Sets
-_Keys: TypeAlias = NDArray[np.int64] | list[str]
-_Progress: TypeAlias = Callable[[str, int, int], None] | None
-
-_Setup: TypeAlias = tuple[tuple[float, bool, bool, float], int, int]
-
 FORMAT_VERSION: int
 UNICODE_VERSION: str
 
-def create(path: os.PathLike[str], settings: str) -> None: ...
-def conjoin(values: NDArray[np.int64], k: int) -> NDArray[np.int64]: ...
-def random_matrix(rows: str, count: int, dim: int, seed: int) -> NDArray[np.float32]: ...
-def project(data: _Data, dim: int, matrix: NDArray[Any], threads: int) -> NDArray[Any]: ...
-def curve_keys(
-    points: NDArray[np.uint32], curve: tuple[bool, int, int], threads: int
-) -> NDArray[np.uint64]: ...
-def curve_points(
-    keys: NDArray[np.uint64], curve: tuple[bool, int, int], threads: int
-) -> NDArray[np.uint32]: ...
-def simhash(sets: Sets, threads: int) -> NDArray[np.uint64]: ...
-def nilsimsa(data: NDArray[np.uint8]) -> bytes: ...
-def tlsh(data: NDArray[np.uint8]) -> str: ...
-def sample_distances(
-    data: _Data, dim: int, metric: str, queries: int, rows: int
-) -> NDArray[np.float64]: ...
-def identify(data: _Data, dim: int, metric: str) -> NDArray[np.uint64]: ...
-def candidates(
-    columns: list[NDArray[np.uint64]],
-    ids: NDArray[np.int64],
-    roles: NDArray[np.uint8],
-    rung: str,
-    limit: int | None,
-) -> list[NDArray[np.int64]]: ...
-def verify(
-    left: tuple[_Data, NDArray[np.uint32]],
-    right: tuple[_Data, NDArray[np.uint32]],
-    dim: int,
-    metric: str,
-    radius: float,
-) -> NDArray[np.float64]: ...
-def settle(
-    states: NDArray[np.uint8], left: NDArray[np.int64], right: NDArray[np.int64]
-) -> None: ...
-def sample_rows(
-    index: Index, count: int, part: Part, distinct: bool, stream: str
-) -> tuple[list[int], bytes]: ...
-def observe(
-    index: Index,
-    queries: tuple[_Data, int],
-    own: Sequence[int],
-    neighbours: int,
-    recall: float,
-    copies: float | None,
-    progress: _Progress,
-) -> Observations: ...
-def held_out(index: Index, count: int, copies: float) -> tuple[NDArray[Any], NDArray[Any]]: ...
-def queries(index: Index) -> bytes | None: ...
-def set_queries(index: Index, data: _Data, dim: int, most: int) -> None: ...
-def calibration(index: Index) -> bytes | None: ...
-def set_calibration(index: Index, calibration: bytes) -> None: ...
-def check(index: Index) -> None: ...
-def backup(index: Index, path: os.PathLike[str]) -> None: ...
-def merge(index: Index, other: Index, on_conflict: str) -> int: ...
-def pairs(
-    index: Index, reach: tuple[float, float], most: int, progress: _Progress
-) -> tuple[NDArray[Any], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64], int]: ...
-def clusters(
-    index: Index, reach: tuple[float, float], progress: _Progress
-) -> tuple[NDArray[Any], NDArray[np.int64], int]: ...
-def add_new(
-    index: Index,
-    items: tuple[_Data, int],
-    keys: _Keys | None,
-    payloads: list[str | None] | None,
-    reach: tuple[float, float],
-    upkeep: Callable[[], None],
-    progress: _Progress,
-) -> tuple[NDArray[np.bool_], NDArray[Any], NDArray[np.float64], int]: ...
+# What Python passes in
+
+_T_co = TypeVar("_T_co", covariant=True)
+_Guarantee: TypeAlias = Literal["measured", "proven", "exact"]
+_Keys: TypeAlias = NDArray[np.int64] | list[str]
+#: An array of `int64` or of `str` objects.
+_KeyArray: TypeAlias = NDArray[Any]
+#: JSON for each item, or `None` for one without a payload.
+_Payloads: TypeAlias = list[str | None]
+
+@type_check_only
+class _Batch(Protocol):
+    """Items: rows of `float32` or of packed bits, with `dim` coordinates or bits each, or sets."""
+
+    @property
+    def data(self) -> NDArray[np.float32] | NDArray[np.uint8] | Sets: ...
+    @property
+    def dim(self) -> int: ...
+
+@type_check_only
+class _MatchRule(Protocol):
+    @property
+    def radius(self) -> float: ...
+    @property
+    def recall(self) -> float: ...
+
+@type_check_only
+class _Shingles(Protocol):
+    @property
+    def unit(self) -> str: ...
+    @property
+    def n(self) -> int: ...
+    @property
+    def normalize(self) -> bool: ...
+    @property
+    def symbols(self) -> bool: ...
+
+@type_check_only
+class _Progress(Protocol):
+    def __call__(self, stage: str, done: int, total: int, /) -> None: ...
+
+@type_check_only
+class _Advisor(Protocol):
+    """Says in JSON how to probe. If the recall may be measured, `k` and `calibration` are given."""
+
+    def __call__(
+        self, plan: str, recall: float, k: int | None, calibration: bytes | None, /
+    ) -> str: ...
+
+@type_check_only
+class _MakeAnswer(Protocol[_T_co]):
+    def __call__(
+        self,
+        keys: _KeyArray,
+        distances: NDArray[np.float64],
+        guarantee: _Guarantee,
+        examined: int,
+        /,
+    ) -> _T_co: ...
 
 @final
 class Sets:
+    """The sorted token hashes of some texts or collections. Arrays of the type `hashed` hold such
+    hashes already."""
+
     def __new__(
-        cls, items: list[Any], shingles: object, hashed: type, threads: int, progress: _Progress
+        cls,
+        items: list[Any],
+        shingles: _Shingles,
+        hashed: type,
+        threads: int,
+        progress: _Progress | None,
     ) -> Sets: ...
     @staticmethod
     def unpack(bytes: NDArray[np.uint8], offsets: NDArray[np.int64]) -> Sets: ...
-    def pack(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]: ...
+    def pack(self) -> PackedSets: ...
     def __len__(self) -> int: ...
     @property
     def nbytes(self) -> int: ...
 
 @final
-class Functions:
-    def __new__(cls, description: str, count: int, seed: int) -> Functions: ...
-    def hash(self, data: _Data, dim: int, threads: int) -> NDArray[np.uint32]: ...
+class PackedSets:
+    """The tokens of all sets end to end, and how many each has."""
+
+    @property
+    def tokens(self) -> NDArray[np.uint64]: ...
+    @property
+    def lengths(self) -> NDArray[np.int64]: ...
+
+# The index and its writes
+
+def create(path: os.PathLike[str], settings: str) -> None: ...
 
 @final
-class Hasher:
-    def __new__(cls, plan: str, seed: int, sample: _Data, dim: int) -> Hasher: ...
-    def reaches(self, data: _Data, dim: int, radius: float) -> NDArray[np.float64]: ...
-    def post(self, data: _Data, dim: int, rung: str) -> NDArray[np.uint64]: ...
+class Attempts:
+    """Whether the caller runs a write again if it outgrows the memory map."""
+
+    ONE: ClassVar[Attempts]
+    MANY: ClassVar[Attempts]
 
 @final
-class Graph:
-    def __new__(
-        cls, nodes: int, sources: NDArray[np.uint32], targets: NDArray[np.uint32]
-    ) -> Graph: ...
-    def __len__(self) -> int: ...
-    def edges(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
-    def layers(self, origin: int, depth: int) -> list[NDArray[np.uint32]]: ...
-    def sizes(
-        self, setup: _Setup, origin: int | None, cap: int, threads: int
-    ) -> NDArray[np.int64]: ...
-    def counts(
-        self, setup: _Setup, origin: int, threads: int
-    ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...
+class Conflict:
+    """What becomes of a key that both of two merged indexes have."""
 
-@final
-class Clustering:
-    def __new__(cls, data: _Data, dim: int, k: int, seed: int, threads: int) -> Clustering: ...
-    def centroids(self) -> NDArray[np.float32]: ...
-    def hash(self, data: _Data, dim: int, threads: int) -> NDArray[np.uint32]: ...
-
-@final
-class Part:
-    HELD_OUT: ClassVar[Part]
-    RECENT: ClassVar[Part]
-    REMOVED: ClassVar[Part]
-
-@final
-class Observations:
-    @property
-    def nearest(self) -> NDArray[np.float32]: ...
-    @property
-    def nearer(self) -> NDArray[np.float32]: ...
-    @property
-    def score(self) -> NDArray[np.float32]: ...
-    @property
-    def gap(self) -> NDArray[np.float32]: ...
-    @property
-    def width(self) -> NDArray[np.float32]: ...
-    @property
-    def estimate(self) -> NDArray[np.float32]: ...
-    @property
-    def unit(self) -> NDArray[np.float32]: ...
-    @property
-    def efforts(self) -> list[float]: ...
-    @property
-    def rows(self) -> list[float]: ...
+    REFUSE: ClassVar[Conflict]
+    KEEP: ClassVar[Conflict]
+    REPLACE: ClassVar[Conflict]
 
 @final
 class Counts:
+    """The size and the condition of an index. `tail` rows are in no bucket yet."""
+
     @property
     def format(self) -> int: ...
     @property
@@ -222,55 +211,382 @@ class Counts:
 
 @final
 class Index:
+    """An open index. Writes need this thread's transaction, which its reads then see."""
+
     def __new__(
         cls,
         path: os.PathLike[str],
+        *,
         durable: bool,
         headroom: int,
         threads: int,
-        advisor: Callable[[str, float, tuple[int, bytes] | None], str],
+        advisor: _Advisor,
     ) -> Index: ...
+    def is_inherited(self) -> bool: ...
+
+    # Reading
     def settings(self) -> str: ...
     def plan(self) -> str | None: ...
     def counts(self) -> Counts: ...
-    def keys(self) -> NDArray[Any]: ...
+    def keys(self) -> _KeyArray: ...
     def count(self, keys: _Keys) -> int: ...
     def item(self, key: _Keys) -> bytes | None: ...
     def payload(self, key: _Keys) -> bytes | None: ...
-    def query(
-        self,
-        data: _Data,
-        dim: int,
-        goal: tuple[int, float | None, float | None],
-        recall: float,
-        effort: int,
-        among: _Keys | None,
-        without: _Keys | None = None,
-    ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int64], list[int], bytes]: ...
-    def search_one(
-        self, query: object, k: object, recall: object
-    ) -> (
-        tuple[NDArray[Any], NDArray[np.float64], Literal["measured", "proven", "exact"], int] | None
-    ): ...
-    def is_inherited(self) -> bool: ...
+
+    # Transactions
     def in_transaction(self) -> bool: ...
-    def begin(self, is_repeatable: bool) -> None: ...
+    def begin(self, attempts: Attempts) -> None: ...
     def erase_after_commit(self) -> None: ...
     def commit(self) -> None: ...
     def rollback(self) -> None: ...
     def fail(self) -> None: ...
+
+    # Rows
     def add(
         self,
-        data: _Data,
-        dim: int,
+        batch: _Batch,
         keys: _Keys | None,
-        payloads: list[str | None] | None,
-        progress: _Progress,
-    ) -> NDArray[Any]: ...
+        payloads: _Payloads | None,
+        progress: _Progress | None,
+    ) -> _KeyArray: ...
     def remove(self, keys: _Keys) -> int: ...
     def check_rows(self) -> None: ...
-    def flush(self, progress: _Progress) -> None: ...
-    def split_buckets(self, plan: str, progress: _Progress) -> None: ...
-    def rebuild(self, plan: str, progress: _Progress) -> None: ...
+
+    # Buckets, and the samples that their plans are chosen from
+    def flush(self, progress: _Progress | None) -> None: ...
+    def split_buckets(self, plan: str, progress: _Progress | None) -> None: ...
+    def rebuild(self, plan: str, progress: _Progress | None) -> None: ...
     def sample_items(self, count: int) -> list[bytes]: ...
     def sample_distances(self, queries: int, rows: int) -> NDArray[np.float64]: ...
+
+def check(index: Index) -> None: ...
+def backup(index: Index, path: os.PathLike[str]) -> None: ...
+def merge(index: Index, other: Index, on_conflict: Conflict) -> int: ...
+
+# Queries
+
+@final
+class Goal:
+    """What a query asks for."""
+
+    @staticmethod
+    def top(k: int) -> Goal: ...
+    @staticmethod
+    def within(radius: float) -> Goal: ...
+    @staticmethod
+    def near(radius: float, c: float) -> Goal: ...
+    @staticmethod
+    def nearest(c: float) -> Goal: ...
+
+@final
+class Strategy:
+    """How a recall may be reached."""
+
+    MEASURED: ClassVar[Strategy]
+    PROVEN: ClassVar[Strategy]
+    SCAN: ClassVar[Strategy]
+
+@final
+class Answers:
+    """The hits of all queries end to end. The lists have an entry for each query."""
+
+    @property
+    def keys(self) -> _KeyArray: ...
+    @property
+    def distances(self) -> NDArray[np.float64]: ...
+    @property
+    def offsets(self) -> NDArray[np.int64]: ...
+    @property
+    def examined(self) -> list[int]: ...
+    @property
+    def guarantees(self) -> list[_Guarantee]: ...
+
+def query(
+    index: Index,
+    batch: _Batch,
+    goal: Goal,
+    *,
+    recall: float,
+    strategy: Strategy,
+    among: _Keys | None = None,
+    without: _Keys | None = None,
+) -> Answers: ...
+def search_one(
+    index: Index, query: object, k: object, recall: object, make: _MakeAnswer[_T_co]
+) -> _T_co | None:
+    """The top `k` for one plain array, or `None` if any argument needs Python's checks."""
+
+# Matching stored items with each other
+
+@final
+class Pairs:
+    """`left` and `right` are positions in `keys`."""
+
+    @property
+    def keys(self) -> _KeyArray: ...
+    @property
+    def left(self) -> NDArray[np.uint32]: ...
+    @property
+    def right(self) -> NDArray[np.uint32]: ...
+    @property
+    def distances(self) -> NDArray[np.float64]: ...
+    @property
+    def guarantee(self) -> _Guarantee: ...
+
+@final
+class Clusters:
+    """Their keys end to end."""
+
+    @property
+    def keys(self) -> _KeyArray: ...
+    @property
+    def offsets(self) -> NDArray[np.int64]: ...
+    @property
+    def guarantee(self) -> _Guarantee: ...
+
+@final
+class Additions:
+    """For each item, its own key if it was added, and otherwise that of its match."""
+
+    @property
+    def added(self) -> NDArray[np.bool_]: ...
+    @property
+    def keys(self) -> _KeyArray: ...
+    @property
+    def distances(self) -> NDArray[np.float64]: ...
+    @property
+    def guarantee(self) -> _Guarantee: ...
+
+def pairs(index: Index, rule: _MatchRule, most: int, progress: _Progress | None) -> Pairs: ...
+def clusters(index: Index, rule: _MatchRule, progress: _Progress | None) -> Clusters: ...
+def add_new(
+    index: Index,
+    batch: _Batch,
+    keys: _Keys | None,
+    payloads: _Payloads | None,
+    rule: _MatchRule,
+    upkeep: Callable[[], None],
+    progress: _Progress | None,
+) -> Additions: ...
+
+# Calibration
+
+@final
+class Population:
+    """The rows that a sample is drawn from."""
+
+    LIVE: ClassVar[Population]
+    HELD_OUT: ClassVar[Population]
+    RECENT: ClassVar[Population]
+    REMOVED: ClassVar[Population]
+
+@final
+class SampledRows:
+    """Their numbers, and their stored forms end to end."""
+
+    @property
+    def rows(self) -> list[int]: ...
+    @property
+    def items(self) -> bytes: ...
+
+@final
+class HeldOut:
+    """Stored items that can serve as queries."""
+
+    @property
+    def keys(self) -> _KeyArray: ...
+    @property
+    def keys_with_copies(self) -> _KeyArray: ...
+
+@final
+class Observations:
+    """What it takes to find the true neighbours of some queries."""
+
+    @property
+    def nearest(self) -> NDArray[np.float32]: ...
+    @property
+    def nearer(self) -> NDArray[np.float32]: ...
+    @property
+    def score(self) -> NDArray[np.float32]: ...
+    @property
+    def gap(self) -> NDArray[np.float32]: ...
+    @property
+    def width(self) -> NDArray[np.float32]: ...
+    @property
+    def estimate(self) -> NDArray[np.float32]: ...
+    @property
+    def unit(self) -> NDArray[np.float32]: ...
+    @property
+    def efforts(self) -> list[float]: ...
+    @property
+    def rows(self) -> list[float]: ...
+
+def sample_rows(
+    index: Index, count: int, population: Population, *, distinct: bool, stream: str
+) -> SampledRows: ...
+def held_out(index: Index, count: int, copies: float) -> HeldOut: ...
+def observe(
+    index: Index,
+    batch: _Batch,
+    *,
+    own: Sequence[int],
+    neighbours: int,
+    recall: float,
+    copies: float | None,
+    progress: _Progress | None,
+) -> Observations: ...
+def queries(index: Index) -> bytes | None: ...
+def set_queries(index: Index, batch: _Batch, most: int) -> None: ...
+def calibration(index: Index) -> bytes | None: ...
+def set_calibration(index: Index, calibration: bytes) -> None: ...
+
+# The steps of a join whose items are spread over partitions
+
+@final
+class Role:
+    """Among which earlier rows a row looks for matches: none, all, or all but followers."""
+
+    BYSTANDER: ClassVar[Role]
+    LEADER: ClassVar[Role]
+    FOLLOWER: ClassVar[Role]
+    def __int__(self) -> int: ...
+
+@final
+class Verdict:
+    """An open row's matches are not all known, or it matches an open row."""
+
+    KEPT: ClassVar[Verdict]
+    OPEN: ClassVar[Verdict]
+    DROPPED: ClassVar[Verdict]
+    def __int__(self) -> int: ...
+
+@final
+class Posted:
+    """The postings of some items, item after item."""
+
+    @property
+    def buckets(self) -> NDArray[np.uint64]: ...
+    @property
+    def keys(self) -> NDArray[np.uint64]: ...
+
+@final
+class Candidates:
+    """Pairs of ids; the rows that met the limit; and all rows of their buckets."""
+
+    @property
+    def earlier(self) -> NDArray[np.int64]: ...
+    @property
+    def later(self) -> NDArray[np.int64]: ...
+    @property
+    def cut(self) -> NDArray[np.int64]: ...
+    @property
+    def crowded(self) -> NDArray[np.int64]: ...
+
+@final
+class Hasher:
+    """Puts items in the buckets that an index with the same plan and seed would."""
+
+    def __new__(cls, plan: str, seed: int, sample: _Batch) -> Hasher: ...
+    def widened_radii(self, batch: _Batch, radius: float) -> NDArray[np.float64]: ...
+    def post(self, batch: _Batch, rung: str) -> Posted: ...
+
+def item_hashes(batch: _Batch, metric: str) -> NDArray[np.uint64]: ...
+def candidates(
+    *,
+    buckets: NDArray[np.uint64],
+    keys: NDArray[np.uint64],
+    item_hashes: NDArray[np.uint64],
+    ids: NDArray[np.int64],
+    roles: NDArray[np.uint8],
+    rung: str,
+    limit: int | None,
+) -> Candidates:
+    """`roles` holds the number of each posting's `Role`."""
+
+def verify(
+    left: _Batch,
+    right: _Batch,
+    *,
+    left_positions: NDArray[np.uint32],
+    right_positions: NDArray[np.uint32],
+    metric: str,
+    radius: float,
+) -> NDArray[np.float64]:
+    """The distance of each pair, or infinity beyond the `radius`."""
+
+def settle(states: NDArray[np.uint8], left: NDArray[np.int64], right: NDArray[np.int64]) -> None:
+    """Updates `states`, the number of each row's `Verdict`, by these matches."""
+
+# Hashes, maps and digests that need no index
+
+@final
+class Functions:
+    """Functions that are drawn from a hash family."""
+
+    def __new__(cls, description: str, count: int, seed: int) -> Functions: ...
+    def hash(self, batch: _Batch, threads: int) -> NDArray[np.uint32]: ...
+
+@final
+class KMeans:
+    def __new__(cls, batch: _Batch, k: int, seed: int, threads: int) -> KMeans: ...
+    def centroids(self) -> NDArray[np.float32]: ...
+    def hash(self, batch: _Batch, threads: int) -> NDArray[np.uint32]: ...
+
+@final
+class Curve:
+    """Hilbert's curve or the Z-order. A key is big-endian, in whole words."""
+
+    def __new__(cls, *, is_hilbert: bool, dim: int, bits: int) -> Curve: ...
+    def encode(self, points: NDArray[np.uint32], threads: int) -> NDArray[np.uint64]: ...
+    def decode(self, keys: NDArray[np.uint64], threads: int) -> NDArray[np.uint32]: ...
+
+def conjoin(values: NDArray[np.int64], k: int) -> NDArray[np.int64]: ...
+def random_matrix(rows: str, count: int, dim: int, seed: int) -> NDArray[np.float32]: ...
+def project(batch: _Batch, matrix: NDArray[Any], threads: int) -> NDArray[Any]: ...
+def sample_distances(
+    batch: _Batch, metric: str, queries: int, rows: int
+) -> NDArray[np.float64]: ...
+def simhash(sets: Sets, threads: int) -> NDArray[np.uint64]: ...
+def nilsimsa(data: NDArray[np.uint8]) -> bytes: ...
+def tlsh(data: NDArray[np.uint8]) -> str: ...
+
+# Cascades
+
+@final
+class Simulation:
+    """A model of spreading, and how it is run."""
+
+    def __new__(
+        cls, *, p: float, decays: bool, per_edge: bool, rate: float, runs: int, seed: int
+    ) -> Simulation: ...
+
+@final
+class Edges:
+    """The two ends of each."""
+
+    @property
+    def sources(self) -> NDArray[np.uint32]: ...
+    @property
+    def targets(self) -> NDArray[np.uint32]: ...
+
+@final
+class Reached:
+    """The nodes that some cascade reached, and how many did."""
+
+    @property
+    def nodes(self) -> NDArray[np.uint32]: ...
+    @property
+    def counts(self) -> NDArray[np.uint64]: ...
+
+@final
+class Graph:
+    def __new__(
+        cls, nodes: int, sources: NDArray[np.uint32], targets: NDArray[np.uint32]
+    ) -> Graph: ...
+    def __len__(self) -> int: ...
+    def edges(self) -> Edges: ...
+    def layers(self, origin: int, depth: int) -> list[NDArray[np.uint32]]: ...
+    def sizes(
+        self, simulation: Simulation, origin: int | None, cap: int, threads: int
+    ) -> NDArray[np.int64]: ...
+    def reached(self, simulation: Simulation, origin: int, threads: int) -> Reached: ...

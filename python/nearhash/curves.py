@@ -19,7 +19,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _core
+from . import _core
+from ._common import checks
 from ._errors import InputError
 
 __all__ = ["Hilbert", "ZOrder"]
@@ -42,9 +43,9 @@ class _Curve:
             bounds: The least and the greatest corner of a box of real points, each a number or
                 `dim` of them. Without it, points are integers from 0 to 2^`bits` − 1.
         """
-        self.dim = _arguments.integer("dim", dim, 1, _arguments.MAX_DIM)
+        self.dim = checks.integer("dim", dim, 1, checks.MAX_DIM)
         default = min(32, max(1, 64 // self.dim))
-        self.bits = default if bits is None else _arguments.integer("bits", bits, 1, 32)
+        self.bits = default if bits is None else checks.integer("bits", bits, 1, 32)
         self._box = None if bounds is None else _box(bounds, self.dim)
         self._words = -(-self.dim * self.bits // 64)
 
@@ -75,18 +76,15 @@ class _Curve:
         """The point of one key, or of each in a sequence. With `bounds`, its cell's centre."""
         single = isinstance(keys, int | np.integer)
         words = self._parsed([keys] if single else keys)
-        cells = _core.curve_points(words, self._shape, _arguments.threads(None)).reshape(
-            -1, self.dim
-        )
+        cells = self._in_core().decode(words, checks.threads(None)).reshape(-1, self.dim)
         if self._box is None:
             points: NDArray[Any] = cells.astype(np.int64)
         else:
             points = self._box[0] + (cells + 0.5) / 2**self.bits * (self._box[1] - self._box[0])
         return points.reshape(self.dim) if single else points
 
-    @property
-    def _shape(self) -> tuple[bool, int, int]:
-        return self._is_hilbert, self.dim, self.bits
+    def _in_core(self) -> _core.Curve:
+        return _core.Curve(is_hilbert=self._is_hilbert, dim=self.dim, bits=self.bits)
 
     def _keys(self, points: ArrayLike) -> tuple[NDArray[np.uint64], bool]:
         """The words of each key, the highest first, and whether there was only one point."""
@@ -105,7 +103,7 @@ class _Curve:
                 f"not {array.dtype} of shape {array.shape}"
             )
         cells = self._cells(array.reshape(-1, self.dim)).astype(np.uint32, order="C")
-        keys = _core.curve_keys(cells.ravel(), self._shape, _arguments.threads(None))
+        keys = self._in_core().encode(cells.ravel(), checks.threads(None))
         return keys.reshape(-1, self._words), array.ndim == 1
 
     def _cells(self, points: NDArray[Any]) -> NDArray[Any]:
@@ -132,7 +130,7 @@ class _Curve:
         try:
             numbers = [operator.index(key) for key in keys]
         except TypeError:
-            raise _arguments.refuse("keys", "an integer or a sequence of them", keys) from None
+            raise checks.refuse("keys", "an integer or a sequence of them", keys) from None
         for row, number in enumerate(numbers):
             if number >> bits:
                 raise InputError(
@@ -158,10 +156,10 @@ def _box(bounds: Any, dim: int) -> NDArray[np.float64]:
     try:
         low, high = (np.broadcast_to(np.asarray(corner, float), dim) for corner in bounds)
     except (OverflowError, TypeError, ValueError):
-        raise _arguments.refuse("bounds", f"two corners of 1 or {dim} numbers", bounds) from None
+        raise checks.refuse("bounds", f"two corners of 1 or {dim} numbers", bounds) from None
     with np.errstate(all="ignore"):
         if not (np.isfinite(high - low) & (low <= high)).all():
-            raise _arguments.refuse("bounds", "finite, with the least corner first", bounds)
+            raise checks.refuse("bounds", "finite, with the least corner first", bounds)
     return np.array([low, high])
 
 

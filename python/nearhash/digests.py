@@ -18,10 +18,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments, _core, _shingles
-from ._items.sets import encode_sets
-from ._items.tlsh import encode_digests
-from ._shingles import Shingles
+from . import _core
+from ._common import checks
+from ._inputs.items.sets import encode_sets
+from ._inputs.items.tlsh import encode_digests
+from ._inputs.shingles import Shingles, checked_shingles, words
 
 __all__ = ["nilsimsa", "nilsimsa_score", "simhash", "tlsh", "tlsh_score"]
 
@@ -34,8 +35,8 @@ def simhash(text: Any, *, shingles: Shingles | None = None) -> Any:
     cos θ = |A ∩ B| / √(|A|·|B|). A set of tokens can stand for a text, as in a `jaccard` index.
     Fingerprints use no seed, and stay the same in later releases.
     """
-    shingles = _shingles.words(3) if shingles is None else _shingles.checked(shingles)
-    threads = _arguments.threads(None)
+    shingles = words(3) if shingles is None else checked_shingles(shingles)
+    threads = checks.threads(None)
     sets, _, single = encode_sets(text, shingles, threads, None)
     assert isinstance(sets, _core.Sets)
     fingerprints = _core.simhash(sets, threads)
@@ -64,15 +65,15 @@ def tlsh(data: bytes | bytearray | memoryview | str) -> str:
 def tlsh_score(left: str, right: str) -> int:
     """The TLSH score of two digests, with their lengths: 0 if they are equal, and higher the more
     they differ."""
-    data, dim, _ = encode_digests([left, right])
-    return int(_core.sample_distances(data, dim, '{"metric": "tlsh"}', 1, 1)[0, 0])
+    batch = encode_digests([left, right])
+    return int(_core.sample_distances(batch, '{"metric": "tlsh"}', 1, 1)[0, 0])
 
 
 def _bytes(data: Any) -> NDArray[np.uint8]:
     try:
         view = memoryview(data.encode("utf-8", "surrogatepass") if isinstance(data, str) else data)
     except (TypeError, ValueError):
-        raise _arguments.refuse("data", "bytes or a str", data) from None
+        raise checks.refuse("data", "bytes or a str", data) from None
     return np.frombuffer(view if view.c_contiguous and view.nbytes else view.tobytes(), np.uint8)
 
 
@@ -82,5 +83,5 @@ def _nilsimsa_bits(name: str, digest: object) -> int:
     except ValueError:
         raw = b""
     if len(raw) != 32:
-        raise _arguments.refuse(name, "32 bytes or 64 hexadecimal digits", digest)
+        raise checks.refuse(name, "32 bytes or 64 hexadecimal digits", digest)
     return int.from_bytes(raw, "big")

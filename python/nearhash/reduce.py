@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 import os
-import tokenize
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,9 +18,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments, _core
+from . import _core
+from ._common import checks
 from ._errors import InputError
-from ._items.vectors import encode_vectors
+from ._files import matrices
+from ._inputs.items.vectors import encode_vectors
 
 __all__ = ["Distortion", "Map", "blocks", "dimension", "gaussian", "load", "signs", "subspace"]
 
@@ -37,9 +38,9 @@ def dimension(n: int, eps: float, delta: float = 0.05) -> int:
     Each tail of a χ² variable has probability below exp(−ε²k/8), so over all pairs
     k = ⌈8·ln(n(n − 1)/δ) / ε²⌉. This holds for `gaussian`, `signs` and `subspace` alike.
     """
-    n = _arguments.integer("n", n, 2)
-    eps = _arguments.real("eps", eps, "between 0 and 1", lambda eps: 1e-100 < eps < 1)
-    delta = _arguments.real("delta", delta, "between 0 and 1", lambda delta: 0 < delta < 1)
+    n = checks.integer("n", n, 2)
+    eps = checks.real("eps", eps, "between 0 and 1", lambda eps: 1e-100 < eps < 1)
+    delta = checks.real("delta", delta, "between 0 and 1", lambda delta: 0 < delta < 1)
     return math.ceil(8 * (math.log(n * (n - 1)) - math.log(delta)) / eps**2)
 
 
@@ -48,8 +49,8 @@ class Distortion:
     """The ratios of squared distances after a map to those before it.
 
     Attributes:
-        pairs: How many pairs of different points were measured,
-        is_complete: and whether those are all.
+        pairs: How many pairs of different points were measured.
+        is_complete: Whether those are all.
     """
 
     pairs: int
@@ -90,19 +91,17 @@ class Map:
 
     def transform(self, items: Any, *, threads: int | None = None) -> NDArray[np.float32]:
         """The image of one vector, or of each row of a batch, in single precision."""
-        data, dim, single = encode_vectors(items)
+        batch = encode_vectors(items)
         *shape, width = self._matrix.shape
-        flat = _core.project(
-            data, dim, self._matrix.reshape(-1, width), _arguments.threads(threads)
-        )
-        return flat.reshape(shape if single else [len(data), *shape])
+        flat = _core.project(batch, self._matrix.reshape(-1, width), checks.threads(threads))
+        return flat.reshape(shape if batch.single else [len(batch.data), *shape])
 
     def distortion(self, items: Any, *, max_pairs: int = 100_000) -> Distortion:
         """What the map does to the pairs of a batch: all, or if they are more, `max_pairs` of them.
 
         For `blocks`, a pair counts with the block that brings it nearest.
         """
-        most = _arguments.integer("max_pairs", max_pairs)
+        most = checks.integer("max_pairs", max_pairs)
         points: Any = encode_vectors(items).data
         count, k = len(points), self._matrix.shape[-2]
         images = self.transform(points).reshape(count, math.prod(self._matrix.shape[:-2]), k)
@@ -124,25 +123,14 @@ class Map:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the matrix to the file `path` in NumPy's format, whole or not at all."""
-        target = Path(path)
-        draft = target.with_name(f".{os.urandom(8).hex()}.npy")
-        try:
-            with draft.open("xb") as file:
-                np.save(file, self._matrix, allow_pickle=False)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        except OSError as error:
-            raise type(error)(error.errno, error.strerror, str(target)) from None
-        finally:
-            draft.unlink(missing_ok=True)
+        matrices.write_array(Path(path), self._matrix)
 
 
 def load(path: str | os.PathLike[str]) -> Map:
     """The map that was saved in the file `path`."""
     try:
-        stored = np.lib.format.open_memmap(path, mode="r")
-    except (ArithmeticError, SyntaxError, TypeError, ValueError, tokenize.TokenError) as error:
+        stored = matrices.map_array(path)
+    except matrices.BAD_HEADER as error:
         raise InputError(f"{os.fspath(path)!r} is not a saved map: {error}") from None
     is_matrix = stored.dtype == np.float32 and stored.ndim in (2, 3) and stored.size > 0
     if not (is_matrix and np.isfinite(matrix := np.array(stored, order="C")).all()):
@@ -164,7 +152,7 @@ def signs(dim: int, k: int, *, seed: int | None = None) -> Map:
 
 def subspace(dim: int, k: int, *, seed: int | None = None) -> Map:
     """The projection on a uniformly random subspace of `k` dimensions, times √(dim/k)."""
-    k = _arguments.integer("k", k, 1, _arguments.integer("dim", dim))
+    k = checks.integer("k", k, 1, checks.integer("dim", dim))
     return Map(_drawn("orthonormal", k, dim, seed) * np.float32(math.sqrt(dim / k)))
 
 
@@ -174,16 +162,16 @@ def blocks(dim: int, k: int, *, seed: int | None = None) -> Map:
     Each block keeps squared lengths on average, and for every vector some block does not stretch
     it, rounding aside. So neighbours stay neighbours in at least one.
     """
-    k = _arguments.integer("k", k, 1, _arguments.integer("dim", dim))
+    k = checks.integer("k", k, 1, checks.integer("dim", dim))
     count = -(-dim // k)
     rows = _drawn("orthonormal", count * k, dim, seed) * np.float32(math.sqrt(count))
     return Map(rows.reshape(count, k, dim))
 
 
 def _drawn(rows: str, k: int, dim: int, seed: int | None) -> NDArray[np.float32]:
-    dim, k = _arguments.integer("dim", dim, 1, _arguments.MAX_DIM), _arguments.integer("k", k)
+    dim, k = checks.integer("dim", dim, 1, checks.MAX_DIM), checks.integer("k", k)
     if k * dim > _MOST_NUMBERS:
         raise InputError(
             f"the matrix would have {k * dim:,} numbers; the limit is {_MOST_NUMBERS:,}"
         )
-    return _core.random_matrix(rows, k, dim, _arguments.seed(seed)).reshape(k, dim)
+    return _core.random_matrix(rows, k, dim, checks.seed(seed)).reshape(k, dim)

@@ -4,7 +4,6 @@ Run it once for each new format version. The files of earlier ones stay as they 
 for the indexes that users have.
 """
 
-import dataclasses
 import json
 import lzma
 import sys
@@ -14,12 +13,13 @@ from pathlib import Path
 import numpy as np
 
 import nearhash
-from nearhash import _upkeep, digests, families, plan
+from nearhash import digests, families, plan
+from nearhash._index import upkeep
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 
-from support import clustered, masks  # noqa: E402
+from support import changed, clustered, masks  # noqa: E402
 
 COUNT = 400
 rng = np.random.default_rng(1)
@@ -31,7 +31,7 @@ tlshs = [digests.tlsh(text) for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
 # So that the later adds split buckets.
-_upkeep._SPLIT_FROM = 1
+upkeep._SPLIT_FROM = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
 CASES = {
     "scan-linf": ("linf", vectors, {"radius": 1, "recall": 1}),
@@ -67,7 +67,7 @@ def make(name, metric, items, options, folder):
         with nearhash.create(None, metric, **options) as index:
             index.add(items)
             index.optimize()
-            options = {"plan": dataclasses.replace(index.plan, _costs=None, _tail=32)}
+            options = {"plan": changed(index.plan, costs=None, tail=32)}
     with nearhash.create(folder / name, metric, seed=1, **options) as index:
         index.add(items[:360], keys[:360], payloads=[{"row": row} for row in range(360)])
         index.optimize()

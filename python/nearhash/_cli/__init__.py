@@ -1,4 +1,4 @@
-"""The command line. `docs/cli.md` is its manual."""
+"""The command line. `docs/reference/command-line.md` is its manual."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from .._errors import NearhashError
-from . import dedup, reading, terminal, upkeep, writing
+from . import dedup, maintenance, reading, terminal, writing
 
 
 @click.group(
@@ -23,8 +23,8 @@ from . import dedup, reading, terminal, upkeep, writing
         reading.search,
         reading.pairs,
         reading.info,
-        upkeep.check,
-        upkeep.backup,
+        maintenance.check,
+        maintenance.backup,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -13,18 +13,19 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from .._files import Reader, Record, Writer
+from .._files import reports
+from .._files.chunks import count_short, items_of
 from .._files.folders import Files
-from .._files.lots import count_short, items_of
+from .._files.outputs import STDOUT, Outputs
+from .._files.records import Reader, Record, Writer
 from .._index import Index
-from . import indexes, inputs, options, reports
-from .outputs import STDOUT, Outputs
-from .tally import Tally
+from . import indexes, inputs, options
+from .summary import Summary
 
 
 @click.command(short_help="Drop the records that nearly repeat earlier ones.")
 @options.inputs
-@options.reach
+@options.matching
 @click.option("--output", "-o", metavar="FILE", help="Write the kept records here.")
 @click.option("--report", metavar="FILE", help="List each dropped record with its match.")
 @click.option(
@@ -53,15 +54,15 @@ def dedup(
     if output == report == STDOUT:
         raise click.UsageError("--output and --report cannot both be standard output.")
     if scheduler is None:
-        tally = _run(names, output, report, index, arguments)
+        summary = _run(names, output, report, index, arguments)
     elif index is not None or arguments["threads"] is not None or output == STDOUT:
         raise click.UsageError("--scheduler does not go with --index, --threads or --output -.")
     else:
-        from . import cluster
+        from . import on_dask
 
-        tally = cluster.dedup(scheduler, names, output, report, arguments)
+        summary = on_dask.dedup(scheduler, names, output, report, arguments)
     stream = sys.stderr if STDOUT in (output, report) else sys.stdout
-    tally.show(stream, is_json=is_json, has_report=report is not None)
+    summary.show(stream, is_json=is_json, has_report=report is not None)
 
 
 def _run(
@@ -70,53 +71,53 @@ def _run(
     report: str | None,
     index: str | None,
     arguments: dict[str, Any],
-) -> Tally:
+) -> Summary:
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(names, index))
         batches = stack.enter_context(inputs.batches(names, arguments, index))
         first = inputs.first_of(batches)
         writers = stack.enter_context(contextlib.ExitStack())
-        keep = _keeper(output, first[0], len(names) == 1, outputs, writers)
+        keep = _writer_of_kept(output, first[0], len(names) == 1, outputs, writers)
         listing = report and outputs.file(report)
         store = stack.enter_context(
             indexes.open_or_create(index, first[0], arguments, needs_radius=True)
         )
-        sieve = _Sieve(store, arguments)
+        deduplicator = _Deduplicator(store, arguments)
         note = (
             report
             and listing
-            and writers.enter_context(reports.report(listing, report, sieve.tally.columns))
+            and writers.enter_context(reports.report(listing, report, deduplicator.summary.columns))
         )
         # The index is committed last. Were it first, a second try would drop every record.
         with store.transaction() if index else contextlib.nullcontext():
             for reader, records in itertools.chain([first], batches):
                 if output and records:
                     inputs.require_one_shape(first[0], reader)
-                kept, dropped = sieve.sift((reader, records))
+                kept, dropped = deduplicator.decide((reader, records))
                 keep(kept)
                 if note:
                     note(dropped)
             writers.close()
             outputs.publish()
-    return sieve.tally
+    return deduplicator.summary
 
 
-class _Sieve:
+class _Deduplicator:
     """Decides on batch after batch."""
 
     def __init__(self, index: Index, arguments: dict[str, Any]) -> None:
         self._index = index
-        self._reach = {name: arguments[name] for name in ("radius", "threshold")}
-        self._measure = indexes.Measure(index)
-        self._namer = None if index.info()["key_type"] == "int" else indexes.Namer(index)
-        self.tally = Tally(index, arguments)
+        self._bound = {name: arguments[name] for name in ("radius", "threshold")}
+        self._measure = indexes.DistanceColumn(index)
+        self._fresh_keys = None if index.info()["key_type"] == "int" else indexes.FreshKeys(index)
+        self.summary = Summary(index, arguments)
 
-    def sift(self, batch: inputs.Batch) -> tuple[list[Record], list[Sequence[object]]]:
+    def decide(self, batch: inputs.Batch) -> tuple[list[Record], list[Sequence[object]]]:
         """The records to keep, and a row of the report for each of the others."""
         records, usable = batch[1], inputs.usable(batch, self._measure.metric)
-        keys = None if self._namer is None else self._namer.fresh(usable)
+        keys = None if self._fresh_keys is None else self._fresh_keys.fresh(usable)
         with items_of(usable) as items:
-            found = self._index.add_new(items, keys, **self._reach)
+            found = self._index.add_new(items, keys, **self._bound)
         verdicts = zip(
             usable, found.added, found.keys.tolist(), found.distances.tolist(), strict=True
         )
@@ -126,11 +127,11 @@ class _Sieve:
             if not is_added
         }
         rows = list(dropped.values())
-        self.tally.count(len(records), len(usable), count_short(usable), rows, found.guarantee)
+        self.summary.count(len(records), len(usable), count_short(usable), rows, found.guarantee)
         return [record for record in records if id(record) not in dropped], rows
 
 
-def _keeper(
+def _writer_of_kept(
     output: str | None,
     reader: Reader,
     is_alone: bool,

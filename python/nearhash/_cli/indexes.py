@@ -8,9 +8,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _opening
+from .. import _index
 from .._errors import InputError
-from .._files import Reader, Record
+from .._files.records import Reader, Record
 from .._index import Index
 
 #: Unless told otherwise, a match has this similarity.
@@ -25,12 +25,12 @@ def open_or_create(
     metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
     settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
     if path is not None:
-        with contextlib.suppress(FileNotFoundError), _opening.open(path) as existing:
+        with contextlib.suppress(FileNotFoundError), _index.open(path) as existing:
             # A command that uses the radius can ask for any.
             if not needs_radius:
                 settings |= {"threshold": threshold, "radius": radius}
             metric = metric or existing.info()["metric"]
-            return _opening.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
+            return _index.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
     has_threshold = threshold is not None or (needs_radius and radius is None)
     if metric is None:
         metric = ("cosine" if has_threshold else "l2") if reader.holds_vectors else "jaccard"
@@ -43,12 +43,12 @@ def open_or_create(
     # So that the same input gives the same output.
     if needs_radius and settings["seed"] is None:
         settings["seed"] = 0
-    return _opening.create(
+    return _index.create(
         path, metric, threshold=threshold, radius=radius, exist_ok=True, **settings
     )
 
 
-class Measure:
+class DistanceColumn:
     """Shows a distance as a similarity, where the metric has one."""
 
     def __init__(self, index: Index) -> None:
@@ -66,7 +66,7 @@ def int_key(text: str, place: str) -> int:
     return int(text)
 
 
-class Namer:
+class FreshKeys:
     """Gives records keys that are not taken: their ids or places, numbered if those recur."""
 
     def __init__(self, index: Index) -> None:

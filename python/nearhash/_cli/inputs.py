@@ -11,8 +11,10 @@ from typing import Any
 from tqdm import tqdm
 
 from .._errors import InputError
-from .._files import STDIN, Options, Reader, Record, open_reader
-from .._files.lots import lots
+from .._files.chunks import chunks
+from .._files.formats import open_reader
+from .._files.records import Options, Reader, Record
+from .._files.streams import STDIN
 from . import terminal
 
 #: A batch ends at about so many bytes.
@@ -53,7 +55,7 @@ def reading(arguments: dict[str, Any]) -> dict[str, Any]:
 def _read(names: Sequence[str], options: Options) -> Generator[Batch, None, None]:
     for name in names:
         with open_reader(name, options) as reader:
-            for records in lots(reader, _SIZE):
+            for records in chunks(reader, _SIZE):
                 yield reader, records
 
 

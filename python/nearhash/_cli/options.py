@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import click
 
-from .._files import FORMATS
-from .._settings import METRICS
-from .._shingles import Shingles
+from .._files.formats import FORMATS
+from .._inputs.settings import METRICS
+from .._inputs.shingles import Shingles
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -52,7 +52,7 @@ reading = _all(
     click.option("--format", type=click.Choice(FORMATS), help="By default, it is found out."),
     click.option("--encoding", metavar="NAME", callback=_encoding, help="Likewise."),
 )
-reach = _all(
+matching = _all(
     click.option("--threshold", type=float, metavar="T", help="The least similarity of a match."),
     click.option("--radius", type=float, metavar="R", help="Or the greatest distance of one."),
     click.option("--recall", type=float, metavar="P", help="How surely each match is found."),

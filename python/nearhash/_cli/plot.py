@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _extras
+from .._common import extras
 from .._errors import InputError
+from .._files.outputs import Outputs
 from ..plan import Cells, Plan, Tables
-from .outputs import Outputs
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -19,7 +19,7 @@ def recall(plan: Plan, info: dict[str, Any], name: str, outputs: Outputs) -> Non
     """`info` is that of the index."""
     if (format := Path(name).suffix[1:].lower()) not in _FORMATS:
         raise InputError(f"{name}: the name of a plot must end in .png, .svg or .pdf")
-    figure = _extras.require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained")
+    figure = extras.require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained")
     axes, metric, radius = figure.add_subplot(), info["metric"], info["radius"]
     radii = [rung.radius for rung in plan.ladder[:-1]] if isinstance(plan, Tables) else []
     end = 3 * radius if radius else 1.5 * max(radii, default=0) or 1
@@ -30,7 +30,7 @@ def recall(plan: Plan, info: dict[str, Any], name: str, outputs: Outputs) -> Non
             label = f"a query for the radius {radius:.4g}" if it == tuned else None
             style = {"color": "C3", "zorder": 3} if it == tuned else {"color": "0.7"}
             axes.plot(distances, plan.recall_at(distances, radius=it), label=label, **style)
-        axes.plot([], [], color="0.7", label="the ladder's rungs")
+        axes.plot([], [], color="0.7", label="queries for other radii")
     elif isinstance(plan, Cells) and metric != "hamming" and info["recall"] < 1:
         axes.plot(
             distances, np.full(400, info["recall"]), "C3", label="at least, within any radius"

@@ -8,14 +8,16 @@ from typing import Any
 
 import click
 
-from .. import _opening
+from .. import _index
 from .._errors import InputError
-from .._files import Record
-from .._files.lots import items_of
+from .._files import reports
+from .._files.chunks import items_of
+from .._files.outputs import Outputs
+from .._files.records import Record
 from .._index import Index
-from .._results import NeighborsBatch
-from . import indexes, inputs, options, plot, reports, terminal
-from .outputs import Outputs
+from .._index.results import NeighborsBatch
+from .._inputs.settings import SIMILARITIES
+from . import indexes, inputs, options, plot, terminal
 
 
 @click.command(short_help="Find the items nearest to some queries.")
@@ -25,7 +27,7 @@ from .outputs import Outputs
     "--input", "-i", "names", metavar="INPUT", multiple=True, help="Ask each of its records."
 )
 @click.option("-k", type=click.IntRange(1), metavar="N", help="At most so many for each query.")
-@options.reach
+@options.matching
 @options.reading
 @options.threads
 @options.progress
@@ -40,19 +42,19 @@ def search(
     if not queries and not names:
         raise click.UsageError("Give a QUERY or --input.")
     with (
-        _opening.open(index, readonly=True, threads=arguments["threads"]) as store,
+        _index.open(index, readonly=True, threads=arguments["threads"]) as store,
         inputs.batches(names, arguments, index) as batches,
     ):
-        measure = indexes.Measure(store)
+        column = indexes.DistanceColumn(store)
 
-        def lots() -> Iterator[list[Record]]:
+        def chunks() -> Iterator[list[Record]]:
             for query in queries:
-                yield [Record(_item(query, measure.metric), query, f"the query {query!r}", None)]
+                yield [Record(_item(query, column.metric), query, f"the query {query!r}", None)]
             for batch in batches:
-                yield inputs.usable(batch, measure.metric)
+                yield inputs.usable(batch, column.metric)
 
-        rows = _hits(store, lots(), measure, arguments)
-        terminal.rows(("query", "key", measure.name, "guarantee"), rows, is_json=is_json)
+        rows = _hits(store, chunks(), column, arguments)
+        terminal.rows(("query", "key", column.name, "guarantee"), rows, is_json=is_json)
 
 
 def _item(query: str, metric: str) -> Any:
@@ -68,24 +70,27 @@ def _item(query: str, metric: str) -> Any:
 
 
 def _hits(
-    index: Index, lots: Iterable[list[Record]], measure: indexes.Measure, arguments: dict[str, Any]
+    index: Index,
+    chunks: Iterable[list[Record]],
+    column: indexes.DistanceColumn,
+    arguments: dict[str, Any],
 ) -> Iterator[Sequence[object]]:
-    reach = {name: arguments[name] for name in ("radius", "threshold", "recall")}
-    for records in lots:
+    rule = {name: arguments[name] for name in ("radius", "threshold", "recall")}
+    for records in chunks:
         with items_of(records) as items:
-            if reach["radius"] is None and reach["threshold"] is None:
-                answers = index.search(items, arguments["k"] or 10, recall=reach["recall"])
+            if rule["radius"] is None and rule["threshold"] is None:
+                answers = index.search(items, arguments["k"] or 10, recall=rule["recall"])
             else:
-                answers = index.within(items, **reach)
+                answers = index.within(items, **rule)
         assert isinstance(answers, NeighborsBatch)
         for record, hits in zip(records, answers, strict=True):
             for key, distance in list(hits)[: arguments["k"]]:
-                yield record.id or record.place, key, measure(distance), hits.guarantee
+                yield record.id or record.place, key, column(distance), hits.guarantee
 
 
 @click.command(short_help="List the items of an index that match each other.")
 @options.index
-@options.reach
+@options.matching
 @click.option("--clusters", is_flag=True, help="List the connected groups instead.")
 @click.option("--max-pairs", default=50_000_000, metavar="N", help="Refuse a longer answer.")
 @click.option("--output", "-o", metavar="FILE", help="Write the list here.")
@@ -103,17 +108,17 @@ def pairs(
 ) -> None:
     """List the pairs of items in INDEX that match, by default at the index's own threshold."""
     with contextlib.ExitStack() as stack:
-        store = stack.enter_context(_opening.open(index, readonly=True, threads=threads))
-        outputs, measure = stack.enter_context(Outputs([], index)), indexes.Measure(store)
+        store = stack.enter_context(_index.open(index, readonly=True, threads=threads))
+        outputs, column = stack.enter_context(Outputs([], index)), indexes.DistanceColumn(store)
         file = None if output is None else outputs.file(output)
-        columns = ("cluster", "key") if clusters else ("left", "right", measure.name)
+        columns = ("cluster", "key") if clusters else ("left", "right", column.name)
         rows: reports.Rows
         if clusters:
             groups = enumerate(store.clusters(**arguments), 1)
             rows = ((number, key) for number, keys in groups for key in keys.tolist())
         else:
             found = store.pairs(**arguments, max_pairs=max_pairs)
-            rows = ((left, right, measure(distance)) for left, right, distance in found)
+            rows = ((left, right, column(distance)) for left, right, distance in found)
         if file is None or output is None:
             terminal.rows(columns, rows, is_json=is_json)
             return
@@ -128,7 +133,7 @@ def pairs(
 @options.json
 def info(index: str, picture: str | None, is_json: bool) -> None:
     """Show the settings, the size and the plan of INDEX."""
-    with _opening.open(index, readonly=True) as store, Outputs([], index) as outputs:
+    with _index.open(index, readonly=True) as store, Outputs([], index) as outputs:
         facts, plan = store.info(), store.plan
         if picture is not None:
             plot.recall(plan, facts, picture, outputs)
@@ -136,6 +141,17 @@ def info(index: str, picture: str | None, is_json: bool) -> None:
     if is_json:
         terminal.as_json(facts)
         return
-    terminal.facts(facts)
+    terminal.facts(_in_words(facts))
     for line in ["", *str(plan).splitlines()]:
         terminal.say(line)
+
+
+def _in_words(info: dict[str, Any]) -> dict[str, Any]:
+    """`Index.info`, with the threshold beside the radius, and with labels that need no manual."""
+    labels = {"removed": "removed, not yet erased", "tail": "not yet in buckets"}
+    facts = {}
+    for name, value in info.items():
+        if name == "radius" and value is not None and info["metric"] in SIMILARITIES:
+            facts["threshold"] = 1 - value
+        facts[labels.get(name, name)] = value
+    return facts

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from .. import _opening
+from .. import _index
 from .._errors import InputError
-from .._files import Record
-from .._files.lots import items_of
+from .._files.chunks import items_of
+from .._files.records import Record
 from .._index import Index
 from . import indexes, inputs, options, terminal
 
@@ -19,7 +19,7 @@ from . import indexes, inputs, options, terminal
 @options.index
 @options.inputs
 @options.reading
-@options.reach
+@options.matching
 @options.creating
 @options.threads
 @options.progress
@@ -36,9 +36,9 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
             indexes.open_or_create(index, first[0], arguments, needs_radius=False) as store,
             store.transaction(),
         ):
-            before, keyer, metric = (
+            before, chooser, metric = (
                 len(store),
-                _Keyer(store, first[0].holds_vectors),
+                _KeyChooser(store, first[0].holds_vectors),
                 store.info()["metric"],
             )
             for batch in itertools.chain([first], batches):
@@ -46,7 +46,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
                 # A vector's number is its key, so none may be passed over.
                 records = batch[1] if batch[0].holds_vectors else records
                 with items_of(records) as items:
-                    store.add(items, keyer.keys(records))
+                    store.add(items, chooser.keys(records))
                 read, stored = read + len(batch[1]), stored + len(records)
             after = len(store)
     added = after - before
@@ -54,12 +54,12 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
     (terminal.as_json if is_json else terminal.facts)(summary)
 
 
-class _Keyer:
+class _KeyChooser:
     def __init__(self, index: Index, holds_vectors: bool) -> None:
         self._is_numbered = (
             index.info()["key_type"] or ("int" if holds_vectors else "str")
         ) == "int"
-        self._namer = indexes.Namer(index)
+        self._fresh_keys = indexes.FreshKeys(index)
         self._places: dict[str, str] = {}
 
     def keys(self, records: list[Record]) -> list[Any] | None:
@@ -71,7 +71,7 @@ class _Keyer:
                 self._places[record.id] = record.place
         nameless = [record for record in records if record.id is None]
         if not self._is_numbered:
-            fresh = iter(self._namer.fresh(nameless))
+            fresh = iter(self._fresh_keys.fresh(nameless))
             return [record.id or next(fresh) for record in records]
         if len(nameless) == len(records):
             return None
@@ -84,7 +84,7 @@ class _Keyer:
 @options.json
 def remove(index: str, keys: tuple[str, ...], is_json: bool) -> None:
     """Remove the items with these keys from INDEX. Put -- before a key that begins with a dash."""
-    with _opening.open(index) as store:
+    with _index.open(index) as store:
         is_numbered = store.info()["key_type"] == "int"
         distinct = {indexes.int_key(key, "KEY") if is_numbered else key for key in keys}
         removed = store.remove(distinct)

@@ -1,7 +1,1 @@
-"""Reads records from files as people save them, and writes some of them back unchanged."""
-
-from .formats import FORMATS, open_reader
-from .records import Options, Reader, Record, Writer
-from .streams import STDIN
-
-__all__ = ["FORMATS", "STDIN", "Options", "Reader", "Record", "Writer", "open_reader"]
+"""The only readers and writers of file formats. They take files as people save them."""

@@ -14,7 +14,8 @@ from .lines import Lines
 from .parquet import Parquet
 from .records import Options, Reader
 from .streams import STDIN, Stream
-from .tables import DELIMITERS, Table, find_layout
+from .tables.records import TableRecords
+from .tables.text_layout import DELIMITERS, find_header
 from .text import Text
 from .vectors import Npy, Vecs
 
@@ -33,8 +34,7 @@ def open_reader(name: str, options: Options) -> Iterator[Reader]:
         return
     with contextlib.ExitStack() as stack:
         stream = Stream.open(name, stack, options.advance)
-        if foreign := stream.foreign_format():
-            raise InputError(f"{stream.name}: it is {foreign}")
+        stream.require_known_format()
         suffix = Path(name.lower().removesuffix(".gz")).suffix[1:]
         magic = (it for start, it in _BY_MAGIC.items() if stream.peek(8).startswith(start))
         match format := options.format or next(magic, _BY_SUFFIX.get(suffix)):
@@ -61,15 +61,15 @@ def _textual(text: Text, format: str | None, options: Options) -> Reader:
     if not text.head.strip():
         return Lines(text)
     if format != "lines":
-        layout = find_layout(text, "\t" + DELIMITERS if format == "tsv" else DELIMITERS, options)
-        if format is not None and layout is None:
+        guess = find_header(text, "\t" + DELIMITERS if format == "tsv" else DELIMITERS, options)
+        if format is not None and guess is None:
             raise InputError(f"{text.name}:1: no header is found; are its quotes in order?")
-        if layout is not None:
+        if guess is not None:
             # Prose has commas too, so a file that is not said to be a table must plainly be one.
-            is_named = layout.names_text or layout.names_id
-            if format or options.text_field or (layout.is_regular and is_named):
-                return Table(text, layout, options)
-            if layout.is_regular and text.head.count("\n") > layout.header.line + 1:
+            is_named = guess.names_text or guess.names_id
+            if format or options.text_field or (guess.is_regular and is_named):
+                return TableRecords(text, guess, options)
+            if guess.is_regular and text.head.count("\n") > guess.header.line + 1:
                 options.notify(f"{text.name}: read as lines; if it is a table, give --format csv")
     return _without_fields(Lines(text), options)
 

@@ -40,14 +40,14 @@ class _Json(Reader):
 
     def __iter__(self) -> Iterator[Record]:
         values = self._values()
-        while lot := list(itertools.islice(values, _SURVEYED)):
+        while chunk := list(itertools.islice(values, _SURVEYED)):
             objects = [
-                (value, place) for value, place, _ in lot if value and isinstance(value, dict)
+                (value, place) for value, place, _ in chunk if value and isinstance(value, dict)
             ]
             if self.fields is None and objects:
                 self.fields = self._choose([value for value, _ in objects], objects[0][1])
             text_field, id_field = self.fields or (None, None)
-            for value, place, raw in lot:
+            for value, place, raw in chunk:
                 if isinstance(value, dict):
                     text = text_of(_member(value, text_field), place, text_field)
                     yield Record(text, id_of(_member(value, id_field), place, id_field), place, raw)

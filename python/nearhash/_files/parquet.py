@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import IO
 
-from .. import _extras
+from .._common import extras
 from .._errors import InputError
 from . import fields
 from .records import Options, Reader, Record, Writer, id_of, text_of
@@ -25,8 +25,8 @@ class Parquet(Reader):
         """Only the row `groups` are read, if they are given."""
         self.name = stream.name
         self._groups = groups
-        self._arrow = _extras.require("pyarrow", "parquet", "Parquet")
-        self._parquet = _extras.require("pyarrow.parquet", "parquet", "Parquet")
+        self._arrow = extras.require("pyarrow", "parquet", "Parquet")
+        self._parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
         with self._checked():
             self._file = self._parquet.ParquetFile(stream.seekable(stack), buffer_size=1 << 20)
             self._schema = schema = self._file.schema_arrow

@@ -70,8 +70,8 @@ def cut(reader: Reader, options: Options, size: int) -> list[Piece]:
             f"{reader.name}: a cluster reads JSON Lines and Parquet, and this is {reader.shape}"
         )
     if isinstance(reader, Parquet):
-        lots = np.cumsum([0, *(nbytes for _, nbytes in reader.groups)]) // size
-        spans = _spans(np.unique(lots[:-1], return_index=True)[1].tolist(), len(lots) - 1)
+        chunks = np.cumsum([0, *(nbytes for _, nbytes in reader.groups)]) // size
+        spans = _spans(np.unique(chunks[:-1], return_index=True)[1].tolist(), len(chunks) - 1)
         return [Piece(reader.name, path, options, True, span) for span in spans or [range(0)]]
     next(iter(reader), None)
     encoding = reader.text.encoding

@@ -75,6 +75,10 @@ class Stream:
         head = self.peek(16)
         return next((what for magic, what in _FOREIGN.items() if head.startswith(magic)), None)
 
+    def require_known_format(self) -> None:
+        if foreign := self.foreign_format():
+            raise InputError(f"{self.name}: it is {foreign}")
+
     def seekable(self, stack: ExitStack) -> IO[bytes]:
         """All bytes, of which none may have been read yet, in a file that allows random access."""
         if self.path is not None:

@@ -7,7 +7,6 @@ import contextlib
 import itertools
 import shutil
 import tempfile
-import tokenize
 from collections.abc import Iterator
 from typing import IO, Any, cast
 
@@ -15,8 +14,9 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._arguments import MAX_DIM
+from .._common.checks import MAX_DIM
 from .._errors import InputError
+from .matrices import BAD_HEADER
 from .records import Reader, Record, Writer
 from .streams import BLOCK, Stream
 
@@ -83,7 +83,7 @@ class Npy(_Vectors):
             is_first = npy.read_magic(cast(Any, stream)) == (1, 0)
             read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             shape, self._is_by_column, self._type = read(cast(Any, stream))
-        except (SyntaxError, TypeError, ValueError, tokenize.TokenError) as error:
+        except BAD_HEADER as error:
             raise InputError(f"{self.name}: it cannot be read as .npy ({error})") from None
         if len(shape) != 2 or self._type.kind not in "biuf":
             found = f"a {len(shape)}-D array of {self._type}"

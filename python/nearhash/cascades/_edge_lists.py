@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from . import _sheets
-from ._sheets import Hints, Sheet
+from .._files.tables.list_layout import Hints
+from .._files.tables.table import Table
+from . import _reading
 
 _ENDS = {
     "source": "target",
@@ -45,32 +46,36 @@ _OTHERS = {
 
 def read(path: object, hints: Hints) -> tuple[NDArray[Any], NDArray[Any], bool]:
     """The names of the sources and of the targets, and whether the file lets edges be directed."""
-    with _sheets.opened(path, _TITLES, hints) as sheet:
+    with _reading.opened(path, _TITLES, hints) as (table, found):
         for mark, what in _OTHERS.items():
-            if any(re.match(mark, line) for line in sheet.comments):
-                raise InputError(f"{sheet.name}: it is {what}")
-        lots = [_ends(sheet, *lot) for lot in sheet.lots()]
-        if not sum(map(len, lots)):
-            raise InputError(f"{sheet.name}: it holds no edges")
-    if any(lot.dtype == object for lot in lots):
-        lots = [lot if lot.dtype == object else lot.astype(str).astype(object) for lot in lots]
-    ends = np.concatenate(lots)
-    return ends[::2], ends[1::2], not any(map(_UNDIRECTED.match, sheet.comments))
+            if any(re.match(mark, line) for line in found.comments):
+                raise InputError(f"{table.name}: it is {what}")
+        chunks = [_ends(table, found.columns, *chunk) for chunk in table.chunks()]
+        if not sum(map(len, chunks)):
+            raise InputError(f"{table.name}: it holds no edges")
+    if any(chunk.dtype == object for chunk in chunks):
+        chunks = [
+            chunk if chunk.dtype == object else chunk.astype(str).astype(object) for chunk in chunks
+        ]
+    ends = np.concatenate(chunks)
+    return ends[::2], ends[1::2], not any(map(_UNDIRECTED.match, found.comments))
 
 
-def _ends(sheet: Sheet, number: int, lines: list[str]) -> NDArray[Any]:
+def _ends(table: Table, columns: list[int], lines: list[str], number: int) -> NDArray[Any]:
     """The source and the target of each edge in turn."""
-    gap = r"[ \t]+" if sheet.delimiter is None else re.escape(sheet.delimiter)
+    delimiter = table.layout.dialect.delimiter
+    gap = r"[ \t]+" if delimiter is None else re.escape(delimiter)
     text = "".join(lines)
     # Large files are mostly bare numbers, which need no look at each line.
-    if sheet.columns == [0, 1] and re.fullmatch(rf"(?:{_SHORT}{gap}{_SHORT}\r?\n)+", text):
-        return np.fromstring(text.replace(sheet.delimiter or " ", " "), np.int64, sep=" ")
+    if columns == [0, 1] and re.fullmatch(rf"(?:{_SHORT}{gap}{_SHORT}\r?\n)+", text):
+        return np.fromstring(text.replace(delimiter or " ", " "), np.int64, sep=" ")
     ends = []
-    for line, cells in sheet.rows(number, lines):
+    for row in table.parse(lines, number):
+        cells, line = [row.cells[at] for at in columns], row.line
         # "NA" is a country, but not beside a number.
-        others = [cell for cell in cells if cell not in _sheets.MISSING]
+        others = [cell for cell in cells if cell not in _reading.MISSING]
         if not all(cells) or (len(others) == 1 and others[0].isdecimal()):
             shown = reprlib.repr(lines[line - number].strip())
-            raise InputError(f"{sheet.name}:{line}: an edge needs two names, but this is {shown}")
+            raise InputError(f"{table.name}:{line}: an edge needs two names, but this is {shown}")
         ends += cells
-    return _sheets.names(ends)
+    return _reading.names(ends)

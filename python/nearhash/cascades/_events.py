@@ -15,9 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments
+from .._common import checks
+from .._common.naming import public
 from .._errors import InputError
-from . import _names, _sheets
+from .._files.tables.list_layout import Hints
+from . import _names, _reading
 from ._graph import Graph
 
 _DAY = 86_400
@@ -30,14 +32,13 @@ _TITLES = [
 _A_TIME = "a number of seconds, a datetime, or a text like '2013-05-19T14:30:00'"
 
 
+@public
 class Events:
     """Posts: for each its time, its user, the user whom it answers or repeats, and its tag.
 
     The last two may be `None`. A post with several tags is several events. A time is a number of
     seconds, a datetime, or an ISO 8601 text; one without a zone is in UTC.
     """
-
-    __module__ = "nearhash.cascades"
 
     def __init__(
         self,
@@ -77,20 +78,20 @@ class Events:
         """From a table whose columns are named `time`, `user`, `answered` and `tag`, or are in that
         order. The other arguments are those of `Graph.read`."""
         times, users, tags = list[float](), list[str](), list[str]()
-        hints = _sheets.Hints(columns, delimiter, header, encoding)
-        with _sheets.opened(path, _TITLES, hints) as sheet:
-            for lot in sheet.lots():
-                for line, (time, user, answered, tag) in sheet.rows(*lot):
-                    times.append(_seconds(f"{sheet.name}:{line}: the time", time))
-                    if user in _sheets.MISSING:
-                        raise InputError(f"{sheet.name}:{line}: the event has no user")
-                    users += user, "" if answered in _sheets.MISSING else answered
-                    tags.append("" if tag in _sheets.MISSING else tag)
+        hints = Hints(columns, delimiter, header, encoding)
+        with _reading.opened(path, _TITLES, hints) as (table, found):
+            for row in table.rows():
+                time, user, answered, tag = (row.cells[at] for at in found.columns)
+                times.append(_seconds(f"{table.name}:{row.line}: the time", time))
+                if user in _reading.MISSING:
+                    raise InputError(f"{table.name}:{row.line}: the event has no user")
+                users += user, "" if answered in _reading.MISSING else answered
+                tags.append("" if tag in _reading.MISSING else tag)
             if not times:
-                raise InputError(f"{sheet.name}: it holds no events")
+                raise InputError(f"{table.name}: it holds no events")
         names = np.array(users, object)
         is_named = names != ""
-        names[is_named] = _sheets.names(names[is_named].tolist())
+        names[is_named] = _reading.names(names[is_named].tolist())
         return cls(np.array(times), names[::2], names[1::2], tags)
 
     def __len__(self) -> int:
@@ -113,7 +114,7 @@ class Events:
         A tag from the log's first `warmup` seconds may be older than the log, and is left out.
         """
         seconds = warmup.total_seconds() if isinstance(warmup, timedelta) else warmup
-        seconds = _arguments.real("warmup", seconds, "at least 0 seconds", lambda it: it >= 0)
+        seconds = checks.real("warmup", seconds, "at least 0 seconds", lambda it: it >= 0)
         is_new = np.append(self._births >= max(self._start + seconds, self._since), False)
         chosen, width = is_new[self._tags], max(1, len(self._names))
         posted = np.unique(self._tags[chosen] * width + self._users[chosen])
@@ -155,7 +156,7 @@ def _times(values: Any) -> NDArray[np.float64]:
         is_dated = array.dtype.kind == "M"
         seconds: NDArray[np.float64] = _since_1970(array) if is_dated else array.astype(float)
         if (bad := np.flatnonzero(~np.isfinite(seconds))).size:
-            raise _arguments.refuse(f"row {bad[0]} of times", _A_TIME, str(array[bad[0]]))
+            raise checks.refuse(f"row {bad[0]} of times", _A_TIME, str(array[bad[0]]))
         return seconds
     listed = enumerate(_names.sequence("times", values).tolist())
     return np.array([_seconds(f"row {row} of times", value) for row, value in listed], float)

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments
+from .._common import checks
+from .._common.naming import public
 from .._errors import InputError
 from . import _graph, _samples
 from ._graph import Graph
@@ -25,6 +26,7 @@ _PS, _P_HALVINGS = [0.0, *np.geomspace(1e-5, 1, 21).tolist()], 8
 _RATES, _RATE_HALVINGS = [0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0], 6
 
 
+@public
 def ks_distance(first: Iterable[int], second: Iterable[int]) -> float:
     """The Kolmogorov-Smirnov distance of two samples of sizes: the widest gap between their
     distribution functions."""
@@ -32,6 +34,7 @@ def ks_distance(first: Iterable[int], second: Iterable[int]) -> float:
     return max(_samples.gaps(*map(np.sort, samples)))
 
 
+@public
 @dataclass(frozen=True)
 class Fit:
     """The best parameters of one kind of model.
@@ -43,14 +46,13 @@ class Fit:
         trials: The distance of each model that the search tried.
     """
 
-    __module__ = "nearhash.cascades"
-
     model: Model
     distance: float
     held_out: float | None
     trials: dict[Model, float] = field(repr=False, hash=False)
 
 
+@public
 def fit(
     graph: Graph,
     sizes: Iterable[int],
@@ -67,18 +69,19 @@ def fit(
 
     Args:
         model: `SIR`, `ExpSIR` or `MultiSource`, the class.
-        p, rate: The values to try. By default, a coarse grid is refined around its best point,
-            for `rate` from 0 to 3.
+        p: The values to try. By default, a coarse grid is refined around its best point.
+        rate: Likewise for `MultiSource`, where that grid goes from 0 to 3.
         runs: The cascades to simulate for each point.
     """
     if model not in (SIR, ExpSIR, MultiSource):
-        raise _arguments.refuse("model", "one of the classes SIR, ExpSIR and MultiSource", model)
+        raise checks.refuse("model", "one of the classes SIR, ExpSIR and MultiSource", model)
     if rate is not None and model is not MultiSource:
         raise InputError(f"rate does not apply to {model.__name__}")
-    judge = _Judge(graph, _samples.checked("sizes", sizes), None, runs, seed, threads)
-    return judge.fit(model, per_edge, _grid("p", p), _grid("rate", rate))
+    comparer = _SizeComparer(graph, _samples.checked("sizes", sizes), None, runs, seed, threads)
+    return comparer.fit(model, per_edge, _grid("p", p), _grid("rate", rate))
 
 
+@public
 class Comparison:
     """Each kind of model, fitted to the same sizes. Print it.
 
@@ -88,13 +91,13 @@ class Comparison:
             it must lead by more than chance would give.
     """
 
-    __module__ = "nearhash.cascades"
-
-    def __init__(self, judge: _Judge, per_edge: bool) -> None:
-        self._judge = judge
-        self.fits = tuple(judge.fit(it, per_edge, None, None) for it in (SIR, ExpSIR, MultiSource))
+    def __init__(self, comparer: _SizeComparer, per_edge: bool) -> None:
+        self._judge = comparer
+        self.fits = tuple(
+            comparer.fit(it, per_edge, None, None) for it in (SIR, ExpSIR, MultiSource)
+        )
         scores = [it.held_out or 0 for it in self.fits]
-        scores[-1] += judge.noise
+        scores[-1] += comparer.noise
         self.best = self.fits[scores.index(min(scores))]
 
     def __repr__(self) -> str:
@@ -111,6 +114,7 @@ class Comparison:
         return plot({"observed": self._judge.observed, **simulated}, path)
 
 
+@public
 def compare(
     graph: Graph,
     sizes: Iterable[int],
@@ -125,17 +129,17 @@ def compare(
 
     Without those, a random half of `sizes` is held out.
     """
-    seen, seed = _samples.checked("sizes", sizes), _arguments.seed(seed)
+    seen, seed = _samples.checked("sizes", sizes), checks.seed(seed)
     if held_out is not None:
         unseen = _samples.checked("held_out", held_out)
     elif len(seen) < 2:
         raise InputError("sizes must hold at least two, so that one can be held out")
     else:
         seen, unseen = np.array_split(np.random.default_rng(seed).permutation(seen), 2)
-    return Comparison(_Judge(graph, seen, unseen, runs, seed, threads), per_edge)
+    return Comparison(_SizeComparer(graph, seen, unseen, runs, seed, threads), per_edge)
 
 
-class _Judge:
+class _SizeComparer:
     """All trials share their random numbers, which keeps the distance smooth in the parameters."""
 
     def __init__(
@@ -150,9 +154,9 @@ class _Judge:
         self._graph = _graph.checked(graph)
         self.observed = np.sort(observed)
         self._held_out = None if held_out is None else np.sort(held_out)
-        self._runs = _arguments.integer("runs", runs, 1, MOST_RUNS)
-        self._seed = _arguments.seed(seed)
-        self._threads = _arguments.threads(threads)
+        self._runs = checks.integer("runs", runs, 1, MOST_RUNS)
+        self._seed = checks.seed(seed)
+        self._threads = checks.threads(threads)
         #: About the 75th percentile of the distance between samples of one distribution.
         self.noise = math.sqrt(1 / self._runs + 1 / len(observed if held_out is None else held_out))
 
@@ -189,8 +193,8 @@ class _Judge:
 
         Beyond the largest observed size it makes no difference how far a cascade goes.
         """
-        setup, cap = (model._encode(), self._runs, seed), int(observed[-1]) + 1
-        sizes = self._graph._core.sizes(setup, None, cap, self._threads)
+        simulation, cap = model._simulation(self._runs, seed), int(observed[-1]) + 1
+        sizes = self._graph._core.sizes(simulation, None, cap, self._threads)
         return _samples.gaps(observed, np.sort(sizes))
 
 

@@ -12,22 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._common.naming import public
 from .._errors import InputError
-from .._items.batch import is_sparse
+from .._files.tables.list_layout import Hints
+from .._inputs.items.batch import is_sparse
 from . import _edge_lists, _names
-from ._sheets import Hints
 
 MOST_NODES = 2**32 - 1
 
 
+@public
 class Graph:
     """A directed graph, in which a post can go from an edge's source to its target.
 
     Loops and repeated edges are dropped, and there are no weights. Its length is its number of
     nodes. Make one with a class method.
     """
-
-    __module__ = "nearhash.cascades"
 
     def __init__(self, names: NDArray[Any], sources: NDArray[Any], targets: NDArray[Any]) -> None:
         if len(names) > MOST_NODES:
@@ -107,8 +107,8 @@ class Graph:
 
     def edges(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """The names of the sources, and those of the targets."""
-        sources, targets = self._core.edges()
-        return self._names[sources], self._names[targets]
+        edges = self._core.edges()
+        return self._names[edges.sources], self._names[edges.targets]
 
     def __len__(self) -> int:
         return len(self._names)
@@ -120,7 +120,8 @@ class Graph:
         return f"<Graph: {len(self):,} nodes, {len(self._core):,} edges>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Graph, (self._names, *self._core.edges())
+        edges = self._core.edges()
+        return Graph, (self._names, edges.sources, edges.targets)
 
     def _number(self, node: object) -> int:
         if (number := self._find(node)) is None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._inputs.dataframes import is_missing
 
 
 def sequence(name: str, values: Any) -> NDArray[Any]:
@@ -41,11 +42,7 @@ def missing(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _is_missing(value: object) -> bool:
-    if isinstance(value, str):
-        return not value
-    if isinstance(value, float | np.floating):
-        return bool(value != value)
-    return value is None or type(value).__name__ == "NAType"
+    return not value if isinstance(value, str) else is_missing(value)
 
 
 def require_all(name: str, values: NDArray[Any]) -> NDArray[Any]:

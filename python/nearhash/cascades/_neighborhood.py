@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments
+from .._common import checks
+from .._common.naming import public
 from .._errors import InputError
 from . import _graph, _models
 from ._graph import Graph
@@ -20,6 +21,7 @@ from ._models import MOST_RUNS, Model
 _ROUNDING = 1e-12
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Neighborhood:
     """Iterating gives `(node, probability)`, the likeliest first. The origin is not among them.
@@ -29,8 +31,6 @@ class Neighborhood:
         probabilities: For each, its chance to be in a cascade from the origin.
         runs: From how many cascades that was estimated; 0 for the tree approximation.
     """
-
-    __module__ = "nearhash.cascades"
 
     nodes: NDArray[Any]
     probabilities: NDArray[np.float64]
@@ -50,6 +50,7 @@ class Neighborhood:
         return f"<Neighborhood: {len(self):,} nodes, {method}>"
 
 
+@public
 def neighborhood(
     graph: Graph,
     model: Model,
@@ -68,8 +69,8 @@ def neighborhood(
     `eps` times the larger of the two. Further origins play no part: the post is that of `node`.
     """
     origin, least = _graph.checked(graph)._number(node), _least(probability)
-    eps = _arguments.real("eps", eps, "between 0 and 1", lambda it: 0 < it < 1)
-    delta = _arguments.real("delta", delta, "between 0 and 1", lambda it: 0 < it < 1)
+    eps = checks.real("eps", eps, "between 0 and 1", lambda it: 0 < it < 1)
+    delta = checks.real("delta", delta, "between 0 and 1", lambda it: 0 < it < 1)
     # By Chernoff's bound, each tail of each node has at most exp(−ε²·least·runs / (2 + 2ε)).
     needed = (2 + 2 * eps) * (math.log(2 * len(graph)) - math.log(delta)) / eps / eps / least
     if needed > MOST_RUNS:
@@ -78,14 +79,15 @@ def neighborhood(
             f"and the limit is {MOST_RUNS:,}; raise one of them, or use tree_neighborhood"
         )
     runs = math.ceil(needed)
-    setup = _models.checked(model)._encode(is_alone=True), runs, _arguments.seed(seed)
-    nodes, counts = graph._core.counts(setup, origin, _arguments.threads(threads))
-    shares = counts / runs
+    simulation = _models.checked(model)._simulation(runs, checks.seed(seed), has_one_origin=True)
+    reached = graph._core.reached(simulation, origin, checks.threads(threads))
+    nodes, shares = reached.nodes, reached.counts / runs
     chosen = np.flatnonzero((shares >= least) & (nodes != origin))
     chosen = chosen[np.argsort(-shares[chosen], kind="stable")]
     return Neighborhood(graph.nodes[nodes[chosen]], shares[chosen], runs)
 
 
+@public
 def tree_neighborhood(
     graph: Graph, model: Model, node: Hashable, probability: float
 ) -> Neighborhood:
@@ -95,7 +97,7 @@ def tree_neighborhood(
     exact, and otherwise it is a lower bound.
     """
     origin, least = _graph.checked(graph)._number(node), _least(probability)
-    p, decays = _models.checked(model)._encode()[:2]
+    p, decays = _models.checked(model).p, model._decays
     # A path may have so many factors of p.
     most = (
         0 if p == 0 else len(graph) ** 2 if p == 1 else (math.log(least) - _ROUNDING) / math.log(p)
@@ -108,6 +110,4 @@ def tree_neighborhood(
 
 
 def _least(probability: object) -> float:
-    return _arguments.real(
-        "probability", probability, "above 0 and at most 1", lambda p: 0 < p <= 1
-    )
+    return checks.real("probability", probability, "above 0 and at most 1", lambda p: 0 < p <= 1)

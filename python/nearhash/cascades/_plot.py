@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments, _extras
+from .._common import checks, extras
+from .._common.naming import public
 from . import _samples
 
 #: Each bin is about so many times as wide as the last.
 _GROWTH = 1.4
 
 
+@public
 def plot(sizes: Mapping[str, Iterable[int]], path: str | os.PathLike[str] | None = None) -> Any:
     """A Matplotlib figure of each labelled sample's distribution, saved to `path` if it is given.
 
     A point is the mean probability of the sizes in a bin. A power law is a straight line.
     """
     if not isinstance(sizes, Mapping) or not sizes:
-        raise _arguments.refuse("sizes", "a dict of sizes under their labels", sizes)
+        raise checks.refuse("sizes", "a dict of sizes under their labels", sizes)
     samples = [_samples.checked(f"sizes[{label!r}]", it) for label, it in sizes.items()]
-    figure = _extras.require("matplotlib.figure", "plot", "plot").Figure(layout="constrained")
+    figure = extras.require("matplotlib.figure", "plot", "plot").Figure(layout="constrained")
     axes, end = figure.add_subplot(), max(float(sample.max()) for sample in samples) + 1
     ends = np.unique(np.ceil(_GROWTH ** np.arange(np.log(end) / np.log(_GROWTH) + 1)))
     middles = np.sqrt(ends[:-1] * (ends[1:] - 1))

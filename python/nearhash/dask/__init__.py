@@ -3,7 +3,7 @@
 The work runs on the current `distributed.Client`, and without one on Dask's local default.
 """
 
-from .. import _extras
+from .._common import extras as _extras
 
 _extras.require("dask.dataframe", "dask", "nearhash.dask", distribution="dask[complete]")
 

@@ -18,11 +18,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .. import _core, _items
+from .. import _core
 from .._errors import InputError
-from .._items import Batch
-from .._settings import Settings
-from ._flow import Table
+from .._inputs.items import Batch, encode_items
+from .._inputs.settings import Settings
+from ._graph import Frame
 
 Ints: TypeAlias = NDArray[np.int64]
 #: An Arrow array with the stored form of each item.
@@ -31,13 +31,13 @@ Packed: TypeAlias = Any
 #: Arrow's own allocator keeps what is freed, and a worker that seems full takes no more tasks.
 _POOL = pa.system_memory_pool()
 #: Work that copies items takes about so many bytes of them at a time.
-LOT_BYTES = 4 << 20
+CHUNK_BYTES = 4 << 20
 
 
 class Encoded(NamedTuple):
     items: Packed
     dim: int
-    digests: NDArray[np.uint64]
+    item_hashes: NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
@@ -47,33 +47,35 @@ class Block:
     stored: tuple[NDArray[np.uint8], Ints]
     dim: int
     keys: NDArray[Any]
-    digests: NDArray[np.uint64]
+    item_hashes: NDArray[np.uint64]
     #: For each row, the position of the first with the same item.
     originals: Ints
     #: Whatever its maker needs later.
     extra: Any = None
 
     @classmethod
-    def of(cls, number: int, lots: list[Encoded], keys: NDArray[Any], settings: Settings) -> Block:
-        """It empties `lots`, so that their memory is freed."""
-        items, dim = concatenate([it.items for it in lots]), lots[0].dim
-        digests = np.concatenate([it.digests for it in lots])
-        lots.clear()
-        _, firsts, groups = np.unique(digests, return_index=True, return_inverse=True)
+    def of(
+        cls, number: int, chunks: list[Encoded], keys: NDArray[Any], settings: Settings
+    ) -> Block:
+        """It empties `chunks`, so that their memory is freed."""
+        items, dim = concatenate([it.items for it in chunks]), chunks[0].dim
+        item_hashes = np.concatenate([it.item_hashes for it in chunks])
+        chunks.clear()
+        _, firsts, groups = np.unique(item_hashes, return_index=True, return_inverse=True)
         originals = firsts[groups]
-        for rows in _lots(np.flatnonzero(originals != np.arange(len(items))), items):
+        for rows in _chunks(np.flatnonzero(originals != np.arange(len(items))), items):
             are_equal = pc.equal(take(items, rows), take(items, originals[rows]))
             originals[rows] = np.where(np.asarray(are_equal), originals[rows], rows)
-        return cls(number, contents(items), dim, keys, digests, originals)
+        return cls(number, contents(items), dim, keys, item_hashes, originals)
 
     def __len__(self) -> int:
-        return len(self.digests)
+        return len(self.item_hashes)
 
     def __sizeof__(self) -> int:
         """Dask decides by this what to move to disk."""
         return int(self.stored[0].nbytes + (100 if self.keys.dtype == object else 24) * len(self))
 
-    def card(self) -> Block:
+    def without_items(self) -> Block:
         """It without its items, for the many tasks that need only the rest."""
         return dataclasses.replace(self, stored=contents(self.items[:0]))
 
@@ -95,11 +97,11 @@ class Block:
 
     def batches(self, rows: Ints, settings: Settings) -> Iterator[Batch]:
         """The same, some at a time."""
-        return (self.batch(lot, settings) for lot in _lots(rows, self.items))
+        return (self.batch(chunk, settings) for chunk in _chunks(rows, self.items))
 
 
-def _lots(rows: Ints, items: Packed) -> list[Ints]:
-    size = max(1, LOT_BYTES * len(items) // max(1, items.nbytes))
+def _chunks(rows: Ints, items: Packed) -> list[Ints]:
+    size = max(1, CHUNK_BYTES * len(items) // max(1, items.nbytes))
     return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
@@ -112,15 +114,16 @@ def concatenate(parts: list[Packed]) -> Packed:
 
 
 def encode(items: object, settings: Settings) -> Encoded:
-    data, dim, _ = _items.encode(
+    data, dim, _ = batch = encode_items(
         items, settings.metric, dim=lambda: settings.dim, shingles=settings.shingles, threads=1
     )
     if len(data) and settings.dim not in (None, dim):
         raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
-    digests = _core.identify(data, dim, settings.encode())
+    item_hashes = _core.item_hashes(batch, settings.encode())
     if isinstance(data, _core.Sets):
-        return Encoded(pack(*data.pack()), dim, digests)
-    return Encoded(pack(data.ravel(), np.full(len(data), data.shape[1])), dim, digests)
+        sets = data.pack()
+        return Encoded(pack(sets.tokens, sets.lengths), dim, item_hashes)
+    return Encoded(pack(data.ravel(), np.full(len(data), data.shape[1])), dim, item_hashes)
 
 
 def partition_of(ids: Ints) -> Ints:
@@ -157,13 +160,13 @@ def unpack(items: Packed, dim: int, settings: Settings) -> Batch:
     return Batch(rows, dim, False)
 
 
-def column(table: Table, name: str) -> Packed:
+def column(table: Frame, name: str) -> Packed:
     """A packed column in one piece."""
     packed = pa.array(table[name], pa.large_binary())
     return packed.combine_chunks(_POOL) if isinstance(packed, pa.ChunkedArray) else packed
 
 
-def table(**columns: Any) -> Table:
+def table(**columns: Any) -> Frame:
     """Each column keeps its type, which pandas would guess anew for Python objects."""
     series = {
         name: pd.Series(pd.arrays.ArrowExtensionArray(it))
@@ -175,7 +178,7 @@ def table(**columns: Any) -> Table:
 
 
 @contextlib.contextmanager
-def blaming(partition: int) -> Iterator[None]:
+def naming_partition(partition: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:

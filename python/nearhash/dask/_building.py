@@ -16,18 +16,21 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 
-from .. import _opening
+from .._common.naming import public
 from .._errors import InputError, StorageError
 from .._files.disk import sync
-from .._settings import Settings
-from .._shingles import Shingles
-from ..plan._plan import Plan
+from .._index.creating import checked_settings
+from .._index.temporary import empty_index
+from .._inputs.settings import Settings
+from .._inputs.shingles import Shingles
+from ..plan._shared.plan import Plan
 from . import _manifest, _shards
-from ._blocks import blaming
+from ._blocks import naming_partition
 from ._columns import Columns
-from ._flow import Flow, Ref, Table, this_worker
+from ._graph import Frame, Ref, TaskGraph, this_worker
 
 
+@public
 def build(
     data: Any,
     path: str | os.PathLike[str],
@@ -58,24 +61,24 @@ def build(
     Raises:
         FileExistsError: There is something at `path` already.
     """
-    reach = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
+    queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = _opening.checked(metric, **reach, **options)[0]
-    target, flow, name = _manifest.location(path).resolve(), Flow(), secrets.token_hex(8)
+    settings = checked_settings(metric, **queries, **options)[0]
+    target, graph, name = _manifest.location(path).resolve(), TaskGraph(), secrets.token_hex(8)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise FileExistsError(errno.EEXIST, "there is something at this path", str(target))
     draft = target.with_name(f".{target.name[:40]}.{name}.partial")
     if isinstance(data, da.Array):
         if (column, key) != (None, None):
             raise InputError("column and key are for frames, and data is an array")
-        tasks, checks = _of_array(flow, data, settings, draft), list[Ref]()
+        tasks, checks = _of_array(graph, data, settings, draft), list[Ref]()
     else:
         frame, column = _as_frame(data, column)
         columns = Columns.of(frame, column, key, settings, shingles)
-        tasks, checks = _of_frame(flow, frame, columns, settings, draft)
+        tasks, checks = _of_frame(graph, frame, columns, settings, draft)
     draft.mkdir(parents=True)
     try:
-        built: list[_Built] = flow.compute(tasks + checks)[: len(tasks)]
+        built: list[_Built] = graph.compute(tasks + checks)[: len(tasks)]
         _require_alike(built)
         for leftover in draft.glob(".*.partial"):
             shutil.rmtree(leftover, ignore_errors=True)
@@ -98,15 +101,15 @@ class _Built(NamedTuple):
     key_type: str | None
 
 
-def _of_array(flow: Flow, array: Any, settings: Settings, draft: Path) -> list[Ref]:
+def _of_array(graph: TaskGraph, array: Any, settings: Settings, draft: Path) -> list[Ref]:
     if array.ndim != 2 and (array.ndim, array.dtype, settings.metric) != (1, np.uint64, "hamming"):
         raise InputError(f"data must have a row for each item, but is a {array.ndim}-D array")
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
     array = array.rechunk({1: -1}) if array.ndim == 2 else array
     starts = itertools.accumulate(array.chunks[0], initial=0)
-    chunks = enumerate(zip(flow.partitions(array), starts, strict=False))
-    return [flow.add(_build_chunk, number, *it, settings, draft) for number, it in chunks]
+    chunks = enumerate(zip(graph.partitions(array), starts, strict=False))
+    return [graph.add(_build_chunk, number, *it, settings, draft) for number, it in chunks]
 
 
 def _as_frame(data: Any, column: Any) -> tuple[Any, Any]:
@@ -121,27 +124,27 @@ def _as_frame(data: Any, column: Any) -> tuple[Any, Any]:
 
 
 def _of_frame(
-    flow: Flow, frame: Any, columns: Columns, settings: Settings, draft: Path
+    graph: TaskGraph, frame: Any, columns: Columns, settings: Settings, draft: Path
 ) -> tuple[list[Ref], list[Ref]]:
-    parts = list(enumerate(flow.partitions(frame)))
-    checked = columns.check_keys(flow, [flow.add(_keys, *it, columns) for it in parts])
-    return [flow.add(_build_partition, *it, columns, settings, draft) for it in parts], [checked]
+    parts = list(enumerate(graph.partitions(frame)))
+    checked = columns.check_keys(graph, [graph.add(_keys, *it, columns) for it in parts])
+    return [graph.add(_build_partition, *it, columns, settings, draft) for it in parts], [checked]
 
 
-def _keys(number: int, part: Table, columns: Columns) -> object:
-    with blaming(number):
+def _keys(number: int, part: Frame, columns: Columns) -> object:
+    with naming_partition(number):
         return columns.keys_of(part)
 
 
 def _build_chunk(number: int, rows: Any, start: int, settings: Settings, draft: Path) -> _Built:
-    with blaming(number):
+    with naming_partition(number):
         return _write(number, rows, np.arange(start, start + len(rows)), settings, draft)
 
 
 def _build_partition(
-    number: int, part: Table, columns: Columns, settings: Settings, draft: Path
+    number: int, part: Frame, columns: Columns, settings: Settings, draft: Path
 ) -> _Built:
-    with blaming(number):
+    with naming_partition(number):
         items, keys = columns.items_of(part, settings), columns.keys_of(part)
         return _write(number, items, keys, settings, draft)
 
@@ -152,7 +155,7 @@ def _write(number: int, items: object, keys: Any, settings: Settings, draft: Pat
         raise StorageError(f"a worker does not see the directory {str(draft.parent)!r}")
     scratch = getattr(this_worker(), "local_directory", None)
     copy = draft / f".{number}.{secrets.token_hex(4)}.partial"
-    with _opening.temporary(settings, threads=1, parent=scratch) as index:
+    with empty_index(settings, threads=1, parent=scratch) as index:
         index.add(items, keys)
         info = index.info()
         copy.mkdir()

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import _arguments
+from .._common import checks
 from .._errors import InputError
-from .._settings import Settings
+from .._inputs.settings import Settings
 from ._blocks import table
-from ._flow import Flow, Ref, Table
+from ._graph import Frame, Ref, TaskGraph
 
 _STRINGIFIED = (
     "; Dask turns Python objects into strings unless its setting dataframe.convert-string is False"
@@ -45,7 +45,7 @@ class Columns:
             raise InputError(f"frame must be a Dask DataFrame, not {type(frame).__name__}")
         is_several = isinstance(items, list)
         if is_several and not (items and settings.holds_vectors):
-            raise _arguments.refuse("column", "one name, or for vectors a list of some", items)
+            raise checks.refuse("column", "one name, or for vectors a list of some", items)
         names = list(frame.columns)
         for name in [*(items if is_several else [items]), *([] if key is None else [key])]:
             if not isinstance(name, Hashable) or names.count(name) != 1:
@@ -64,7 +64,7 @@ class Columns:
         key_type = dtype if isinstance(dtype, np.dtype) else np.dtype(object)
         return cls(items, key, dtype, key_type, shingles is not None)
 
-    def items_of(self, part: Table, settings: Settings) -> Any:
+    def items_of(self, part: Frame, settings: Settings) -> Any:
         """As a batch that `Index.add` takes."""
         values = part[self.items]
         if isinstance(self.items, list):
@@ -88,17 +88,17 @@ class Columns:
             )
         return items
 
-    def keys_of(self, part: Table) -> NDArray[Any]:
+    def keys_of(self, part: Frame) -> NDArray[Any]:
         keys = part.index if self.key is None else part[self.key]
         _require_all(keys, "key")
         array: NDArray[Any] = keys.to_numpy(self.key_type)
         return array
 
-    def check_keys(self, flow: Flow, keys: list[Ref]) -> Ref:
+    def check_keys(self, graph: TaskGraph, keys: list[Ref]) -> Ref:
         """A task that fails if two rows have one key."""
         meta = table(key=np.empty(0, self.key_type))
-        together = flow.shuffle([flow.add(_listed, it) for it in keys], meta, "key")
-        return flow.add(len, [flow.add(_require_distinct, it) for it in together])
+        together = graph.shuffle([graph.add(_listed, it) for it in keys], meta, "key")
+        return graph.add(len, [graph.add(_require_distinct, it) for it in together])
 
 
 def _are_printed_tokens(items: list[object]) -> bool:
@@ -114,11 +114,11 @@ def _require_all(values: Any, what: str) -> None:
         raise InputError(f"row {missing[0]} has no {what}")
 
 
-def _listed(keys: NDArray[Any]) -> Table:
+def _listed(keys: NDArray[Any]) -> Frame:
     return table(key=keys)
 
 
-def _require_distinct(part: Table) -> None:
+def _require_distinct(part: Frame) -> None:
     if repeated := part["key"][part["key"].duplicated()].head(1).tolist():
         raise InputError(
             f"the key {reprlib.repr(repeated[0])} belongs to several rows; an index often starts "

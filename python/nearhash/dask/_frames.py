@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._settings import Settings
-from .._shingles import Shingles
-from ..plan._plan import Plan
+from .._common.naming import public
+from .._inputs.settings import Settings
+from .._inputs.shingles import Shingles
+from ..plan._shared.plan import Plan
 from . import _matching
-from ._blocks import Block, blaming, encode, table
+from ._blocks import Block, encode, naming_partition, table
 from ._columns import Columns
-from ._flow import Flow, Table
+from ._graph import Frame, TaskGraph
 
 
+@public
 def pairs(
     frame: Any,
     column: Hashable | list[Hashable],
@@ -44,21 +46,22 @@ def pairs(
 
     The other arguments are those of `nearhash.create`.
     """
-    reach = {"radius": radius, "threshold": threshold, "recall": recall}
+    queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = _matching.settings_for(metric, **reach, **options)
-    columns, flow = Columns.of(frame, column, key, settings, shingles), Flow()
-    parts = enumerate(flow.partitions(frame))
-    blocks = [flow.add(_encode, *it, columns, settings, True) for it in parts]
-    cards = flow.map(Block.card, blocks)
-    keys = [flow.add(getattr, card, "keys") for card in cards]
-    checked = columns.check_keys(flow, keys)
-    found = _matching.pairs(flow, blocks, cards, settings, columns.key_type)
-    named = [flow.add(_named, *it, columns, checked) for it in zip(found, keys, strict=True)]
+    settings = _matching.settings_for(metric, **queries, **options)
+    columns, graph = Columns.of(frame, column, key, settings, shingles), TaskGraph()
+    parts = enumerate(graph.partitions(frame))
+    blocks = [graph.add(_encode, *it, columns, settings, True) for it in parts]
+    outlines = graph.map(Block.without_items, blocks)
+    keys = [graph.add(getattr, without_items, "keys") for without_items in outlines]
+    checked = columns.check_keys(graph, keys)
+    found = _matching.pairs(graph, blocks, outlines, settings, columns.key_type)
+    named = [graph.add(_named, *it, columns, checked) for it in zip(found, keys, strict=True)]
     none = np.empty(0, columns.key_type)
-    return flow.frame(named, _pairs(none, none, np.empty(0), columns))
+    return graph.frame(named, _pairs(none, none, np.empty(0), columns))
 
 
+@public
 def dedup(
     frame: Any,
     column: Hashable | list[Hashable],
@@ -79,40 +82,40 @@ def dedup(
     A match is found with probability `recall`, and no row is dropped through a chain. The arguments
     are those of `pairs`, but the keys play no part, and may repeat.
     """
-    reach = {"radius": radius, "threshold": threshold, "recall": recall}
+    queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = _matching.settings_for(metric, **reach, **options)
-    columns, flow = Columns.of(frame, column, key, settings, shingles), Flow()
+    settings = _matching.settings_for(metric, **queries, **options)
+    columns, graph = Columns.of(frame, column, key, settings, shingles), TaskGraph()
     frame = frame.optimize()
-    parts = flow.partitions(frame)
-    blocks = [flow.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
+    parts = graph.partitions(frame)
+    blocks = [graph.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
     dropped = _matching.dedup(
-        flow, blocks, flow.map(Block.card, blocks), settings, np.dtype(np.int64)
+        graph, blocks, graph.map(Block.without_items, blocks), settings, np.dtype(np.int64)
     )
-    kept = [flow.add(_without, *it) for it in zip(parts, dropped, strict=True)]
-    return flow.frame(kept, frame._meta, frame.divisions)
+    kept = [graph.add(_without, *it) for it in zip(parts, dropped, strict=True)]
+    return graph.frame(kept, frame._meta, frame.divisions)
 
 
 def _encode(
-    number: int, part: Table, columns: Columns, settings: Settings, is_keyed: bool
+    number: int, part: Frame, columns: Columns, settings: Settings, is_keyed: bool
 ) -> Block:
-    with blaming(number):
+    with naming_partition(number):
         keys = columns.keys_of(part) if is_keyed else np.arange(len(part))
         return Block.of(
             number, [encode(columns.items_of(part, settings), settings)], keys, settings
         )
 
 
-def _pairs(left: NDArray[Any], right: NDArray[Any], distance: Any, columns: Columns) -> Table:
+def _pairs(left: NDArray[Any], right: NDArray[Any], distance: Any, columns: Columns) -> Frame:
     types = {"left": columns.dtype, "right": columns.dtype}
     return table(left=left, right=right, distance=distance).astype(types)
 
 
-def _named(found: Table, keys: NDArray[Any], columns: Columns, _checked: object) -> Table:
+def _named(found: Frame, keys: NDArray[Any], columns: Columns, _checked: object) -> Frame:
     found = found.sort_values(["right", "left"])
     left, right, distance = (found[it].to_numpy() for it in ("key", "right", "distance"))
     return _pairs(left, keys[right], distance, columns)
 
 
-def _without(part: Table, dropped: Table) -> Table:
+def _without(part: Frame, dropped: Frame) -> Frame:
     return part.iloc[np.delete(np.arange(len(part)), dropped["row"].to_numpy())]

@@ -8,7 +8,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import _arguments
+from .._common import checks
 from .._errors import IncompatibleIndexError, InputError, decoding
 
 _NAME, _FORMAT = "shards.json", 1
@@ -37,11 +37,11 @@ class Manifest:
             ) from None
         with decoding(_NAME):
             fields = json.loads(data)
-            if (format := _arguments.integer("format", fields["format"])) != _FORMAT:
+            if (format := checks.integer("format", fields["format"])) != _FORMAT:
                 raise IncompatibleIndexError(
                     f"the shards have format version {format}, and this release reads {_FORMAT}"
                 )
-            counts = tuple(_arguments.integer("items", it, 0) for it in fields["items"])
+            counts = tuple(checks.integer("items", it, 0) for it in fields["items"])
             if not counts or not isinstance(fields["id"], str):
                 raise ValueError("no shards, or no id")
             return cls(fields["id"], counts)
@@ -54,4 +54,4 @@ def shard(directory: Path, number: int) -> Path:
 def location(path: object) -> Path:
     if isinstance(path, str) and "://" in path:
         raise InputError(f"path must be a directory that all workers have mounted, not {path!r}")
-    return _arguments.directory(path)
+    return checks.directory(path)

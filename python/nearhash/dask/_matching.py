@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _opening
 from .._errors import InputError
-from .._settings import Settings
-from . import _crossing, _verdicts
+from .._index.creating import checked_settings
+from .._inputs.settings import Settings
+from . import _exact_join, _verdicts
 from ._blocks import Block, Ints
-from ._buckets import BYSTANDER, FOLLOWER, LEADER, Join, Notices, Roles
-from ._flow import Flow, Ref, Table, joined
-from ._verdicts import Ruling
+from ._graph import Frame, Ref, TaskGraph, joined
+from ._hashed_join import BYSTANDER, FOLLOWER, LEADER, Join, LimitedRows, Roles
+from ._verdicts import Verdicts
 
 #: At first a row meets only so many of the earliest rows in each bucket, and of the latest.
 _FIRST_LIMIT = 4
@@ -22,7 +22,7 @@ _FIRST_LIMIT = 4
 
 def settings_for(metric: str, **options: Any) -> Settings:
     """From arguments of `create`."""
-    settings = _opening.checked(metric, **options)[0]
+    settings = checked_settings(metric, **options)[0]
     if metric == "dot":
         raise InputError("matching needs a distance, and the metric dot is none")
     if settings.radius is None:
@@ -37,29 +37,37 @@ def feasible(settings: Settings) -> Settings:
 
 
 def pairs(
-    flow: Flow, blocks: list[Ref], cards: list[Ref], settings: Settings, key_type: np.dtype[Any]
+    graph: TaskGraph,
+    blocks: list[Ref],
+    outlines: list[Ref],
+    settings: Settings,
+    key_type: np.dtype[Any],
 ) -> list[Ref]:
     """For each block, the matches of its rows with earlier ones."""
-    roles = flow.map(_all_rows, cards)
+    roles = graph.map(_all_rows, outlines)
     if settings.recall == 1:
-        return _crossing.run(flow, blocks, roles, settings)
-    join = Join(flow, blocks, roles, settings, key_type)
+        return _exact_join.run(graph, blocks, roles, settings)
+    join = Join(graph, blocks, roles, settings, key_type)
     return join.run(roles)[0]
 
 
 def dedup(
-    flow: Flow, blocks: list[Ref], cards: list[Ref], settings: Settings, key_type: np.dtype[Any]
+    graph: TaskGraph,
+    blocks: list[Ref],
+    outlines: list[Ref],
+    settings: Settings,
+    key_type: np.dtype[Any],
 ) -> list[Ref]:
     """For each block, its `dropped` rows."""
-    roles = flow.map(_distinct_rows, cards)
-    sizes = flow.map(len, cards)
+    roles = graph.map(_distinct_rows, outlines)
+    sizes = graph.map(len, outlines)
     if settings.recall == 1:
-        found = _crossing.run(flow, blocks, roles, settings)
+        found = _exact_join.run(graph, blocks, roles, settings)
     else:
-        join = Join(flow, blocks, roles, settings, key_type)
+        join = Join(graph, blocks, roles, settings, key_type)
         found = _deciding_matches(join, roles, sizes)
-    rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found))
-    return flow.map(_verdicts.dropped, cards, found, rulings)
+    all_verdicts = _verdicts.settle(graph, graph.map(_verdicts.block_matches, sizes, found))
+    return graph.map(_verdicts.dropped, outlines, found, all_verdicts)
 
 
 def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Ref]:
@@ -70,16 +78,18 @@ def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Re
     without a match are likely the first of their crowds: the second join compares them with all
     others. The third completes whatever is still open.
     """
-    flow = join.flow
-    found, notices = join.run(roles, _FIRST_LIMIT)
-    unsure = flow.map(_cut_rows, notices)
+    graph = join.graph
+    found, limited = join.run(roles, _FIRST_LIMIT)
+    unsure = graph.map(_cut_rows, limited)
     for is_last in (False, True):
-        rulings = _verdicts.settle(flow, flow.map(_verdicts.case, sizes, found, unsure))
-        is_open = flow.reduce(any, flow.map(_has_open_rows, rulings))
-        known = zip(rulings, notices, unsure, found, strict=True)
-        roles = [flow.add(_open_rows, *it, is_open, is_last) for it in known]
-        found = [flow.add(joined, [*it]) for it in zip(found, join.run(roles)[0], strict=True)]
-        unsure = unsure if is_last else flow.map(_unled_rows, unsure, roles)
+        all_verdicts = _verdicts.settle(
+            graph, graph.map(_verdicts.block_matches, sizes, found, unsure)
+        )
+        is_open = graph.reduce(any, graph.map(_has_open_rows, all_verdicts))
+        known = zip(all_verdicts, limited, unsure, found, strict=True)
+        roles = [graph.add(_open_rows, *it, is_open, is_last) for it in known]
+        found = [graph.add(joined, [*it]) for it in zip(found, join.run(roles)[0], strict=True)]
+        unsure = unsure if is_last else graph.map(_unled_rows, unsure, roles)
     return found
 
 
@@ -91,23 +101,28 @@ def _distinct_rows(block: Block) -> Roles:
     return Roles(rows := block.distinct, np.full(len(rows), LEADER), is_collapsed=True)
 
 
-def _cut_rows(notices: Notices) -> Ints:
-    return notices.cut
+def _cut_rows(limited: LimitedRows) -> Ints:
+    return limited.cut
 
 
-def _has_open_rows(ruling: Ruling) -> bool:
-    return _verdicts.OPEN in ruling.states
+def _has_open_rows(verdicts: Verdicts) -> bool:
+    return _verdicts.OPEN in verdicts.states
 
 
 def _open_rows(
-    ruling: Ruling, notices: Notices, unsure: Ints, found: Table, is_open: bool, is_last: bool
+    verdicts: Verdicts,
+    limited: LimitedRows,
+    unsure: Ints,
+    found: Frame,
+    is_open: bool,
+    is_last: bool,
 ) -> Roles:
     """Only the `unsure` rows can have further matches, and only in crowded buckets."""
-    rows = notices.crowded[is_open & (ruling.states[notices.crowded] != _verdicts.DROPPED)]
+    rows = limited.crowded[is_open & (verdicts.states[limited.crowded] != _verdicts.DROPPED)]
     kinds = np.where(np.isin(rows, unsure), LEADER, BYSTANDER)
     if not is_last:
         has_match = np.isin(rows, found["right"].to_numpy())
-        kinds[has_match & (ruling.states[rows] == _verdicts.OPEN)] = FOLLOWER
+        kinds[has_match & (verdicts.states[rows] == _verdicts.OPEN)] = FOLLOWER
     return Roles(rows, kinds, is_collapsed=True)
 
 

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import secrets
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .._files.lots import count_short, items_of, lots
+from .._files.chunks import chunks, count_short, items_of
+from .._files.disk import replacing
 from .._files.pieces import Piece
-from .._settings import Settings
+from .._inputs.settings import Settings
 from . import _matching
-from ._blocks import LOT_BYTES, Block, Encoded, Ints, encode
-from ._flow import Flow, Ref, Table
+from ._blocks import CHUNK_BYTES, Block, Encoded, Ints, encode
+from ._graph import Frame, Ref, TaskGraph
 
 #: So many records are written at once.
-_LOT = 1024
+_CHUNK = 1024
 
 
 class Outcome(NamedTuple):
@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     notices: list[str]
 
 
-class _Census(NamedTuple):
+class _RecordCounts(NamedTuple):
     records: int
     #: The position of each record that has a text.
     positions: Ints
@@ -41,20 +41,24 @@ class _Census(NamedTuple):
 
 
 def dedup(
-    flow: Flow, pieces: list[Piece], settings: Settings, parts: list[Path] | None, is_alone: bool
+    graph: TaskGraph,
+    pieces: list[Piece],
+    settings: Settings,
+    parts: list[Path] | None,
+    is_alone: bool,
 ) -> list[Ref]:
     """The `Outcome` of each piece, whose kept records go to one of the files `parts`."""
-    lines = _first_lines(flow, pieces)
-    blocks = [flow.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
-    cards = flow.map(Block.card, blocks)
-    dropped = _matching.dedup(flow, blocks, cards, settings, np.dtype(object))
-    tasks = zip(pieces, cards, dropped, parts or itertools.repeat(None), strict=False)
-    return [flow.add(_finish, *it, is_alone) for it in tasks]
+    lines = _first_lines(graph, pieces)
+    blocks = [graph.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
+    outlines = graph.map(Block.without_items, blocks)
+    dropped = _matching.dedup(graph, blocks, outlines, settings, np.dtype(object))
+    tasks = zip(pieces, outlines, dropped, parts or itertools.repeat(None), strict=False)
+    return [graph.add(_finish, *it, is_alone) for it in tasks]
 
 
-def _first_lines(flow: Flow, pieces: list[Piece]) -> list[int]:
+def _first_lines(graph: TaskGraph, pieces: list[Piece]) -> list[int]:
     """They are counted beforehand, so that each piece can be read without waiting for others."""
-    breaks = flow.compute([flow.add(Piece.line_breaks, piece) for piece in pieces])
+    breaks = graph.compute([graph.add(Piece.line_breaks, piece) for piece in pieces])
     lines = [1]
     for piece, before in zip(pieces[1:], breaks, strict=False):
         lines.append(lines[-1] + before if piece.span and piece.span.start else 1)
@@ -65,44 +69,42 @@ def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
     notices, encoded, names, has_text = list[str](), list[Encoded](), list[str](), list[bool]()
     short = 0
     with piece.open(line, notices.append) as reader:
-        for lot in lots(reader, LOT_BYTES):
-            usable = [record for record in lot if record.item is not None]
+        for chunk in chunks(reader, CHUNK_BYTES):
+            usable = [record for record in chunk if record.item is not None]
             with items_of(usable) as items:
                 encoded.append(encode(items, settings))
             names += [record.id or record.place for record in usable]
             short += count_short(usable)
-            has_text += [record.item is not None for record in lot]
+            has_text += [record.item is not None for record in chunk]
     block = Block.of(number, encoded, np.array(names, object), settings)
-    census = _Census(len(has_text), np.flatnonzero(has_text), short, notices)
-    return dataclasses.replace(block, extra=census)
+    counts = _RecordCounts(len(has_text), np.flatnonzero(has_text), short, notices)
+    return dataclasses.replace(block, extra=counts)
 
 
 def _finish(
-    piece: Piece, card: Block, dropped: Table, part: Path | None, is_alone: bool
+    piece: Piece, outline: Block, dropped: Frame, part: Path | None, is_alone: bool
 ) -> Outcome:
-    census: _Census = card.extra
+    counts: _RecordCounts = outline.extra
     rows = dropped["row"].to_numpy()
     if part is not None:
-        is_kept = np.ones(census.records, bool)
-        is_kept[census.positions[rows]] = False
+        is_kept = np.ones(counts.records, bool)
+        is_kept[counts.positions[rows]] = False
         _write(piece, is_kept.tolist(), part, is_alone)
-    listed = zip(card.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
+    listed = zip(outline.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
     return Outcome(
-        census.records, len(census.positions), census.short, list(listed), census.notices
+        counts.records, len(counts.positions), counts.short, list(listed), counts.notices
     )
 
 
 def _write(piece: Piece, is_kept: list[bool], part: Path, is_alone: bool) -> None:
     """A task may be cut short, or run twice at once."""
-    draft = part.with_name(f".{secrets.token_hex(4)}.partial")
     with (
         piece.open(1, lambda _: None) as reader,
-        draft.open("xb", buffering=1 << 20) as file,
+        replacing(part) as file,
         reader.writer(file, is_alone=is_alone) as write,
     ):
         records = itertools.zip_longest(reader.skim(), is_kept)
-        while lot := list(itertools.islice(records, _LOT)):
-            if None in lot[-1]:
+        while chunk := list(itertools.islice(records, _CHUNK)):
+            if None in chunk[-1]:
                 raise InputError(f"{piece.name}: it changed while it was being read")
-            write([record for record, is_wanted in lot if is_wanted])
-    draft.replace(part)
+            write([record for record, is_wanted in chunk if is_wanted])

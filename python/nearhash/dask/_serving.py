@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _opening
+from .. import _index
 from .._errors import CorruptIndexError, StorageError
 from .._index import Index
-from .._results import GUARANTEES, Neighbors, NeighborsBatch
+from .._index.results import GUARANTEES, Neighbors, NeighborsBatch, examined_and_ranks
+from .._index.temporary import index_from_files
 from . import _manifest
-from ._flow import this_worker
+from ._graph import this_worker
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Question:
+class Call:
     #: A method of `Index`.
-    call: str
+    method: str
     queries: Any
     options: dict[str, Any]
     #: The most hits for one query.
@@ -55,16 +56,16 @@ class Answers:
     def of(cls, found: Neighbors | NeighborsBatch, shard: int) -> Answers:
         if isinstance(found, Neighbors):
             counts, examined = np.array([len(found)]), [found.examined]
-            codes = bytes([GUARANTEES.index(found.guarantee)])
+            ranks = bytes([GUARANTEES.index(found.guarantee)])
         else:
-            counts, examined, codes = np.diff(found.offsets), found._examined, found._guarantees
+            counts, examined, ranks = np.diff(found.offsets), *examined_and_ranks(found)
         return cls(
             np.arange(len(counts)).repeat(counts),
             np.full(len(found.keys), shard),
             found.keys,
             found.distances,
             np.array(examined, np.int64),
-            np.frombuffer(codes, np.uint8),
+            np.frombuffer(ranks, np.uint8),
             isinstance(found, Neighbors),
         )
 
@@ -81,14 +82,14 @@ _OPEN: dict[Source, dict[int, Index]] = collections.defaultdict(dict)
 _OPENING = threading.Lock()
 
 
-def answer(source: Source, shards: tuple[int, ...], question: Question) -> Answers:
+def answer(source: Source, shards: tuple[int, ...], call: Call) -> Answers:
     answers: list[Answers] = []
     for shard in shards:
-        found = getattr(_opened(source, shard), question.call)(question.queries, **question.options)
+        found = getattr(_opened(source, shard), call.method)(call.queries, **call.options)
         answers.append(Answers.of(found, shard))
-        if question.k is not None:
-            answers = [merge(answers, question.k)]
-    return merge(answers, question.k)
+        if call.k is not None:
+            answers = [merge(answers, call.k)]
+    return merge(answers, call.k)
 
 
 def merge(parts: list[Answers], k: int | None) -> Answers:
@@ -128,13 +129,13 @@ def _fetch(source: Source, shard: int) -> Index:
         _manifest.Manifest.read(source.directory)
         raise CorruptIndexError(f"the shard {str(path)!r} is missing")
     if source.copy or (source.copy is None and worker):
-        index = _opening.filled(
+        index = index_from_files(
             lambda to: shutil.copyfile(path / "data.mdb", to / "data.mdb"),
             threads,
             worker and worker.local_directory,
         )
     else:
-        index = _opening.open(path, readonly=True, threads=threads)
+        index = _index.open(path, readonly=True, threads=threads)
     if _manifest.Manifest.read(source.directory) != source.manifest:
         raise StorageError(
             f"the shards at {str(source.directory)!r} were replaced; open them again"

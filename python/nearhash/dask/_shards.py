@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator
 from typing import Any
 
-from .. import _arguments, _keys
+from .._common import checks
+from .._common.naming import public
 from .._errors import StorageError
-from .._keys import Keys
-from .._results import Neighbors, NeighborsBatch
+from .._index.results import Neighbors, NeighborsBatch
+from .._inputs.keys import Keys, encode_keys
 from . import _manifest, _serving
-from ._flow import Flow, current_client
-from ._serving import Answers, Question, Source, answer
+from ._graph import TaskGraph, current_client
+from ._serving import Answers, Call, Source, answer
 
 
+@public
 def open(path: str | os.PathLike[str], *, copy: bool | None = None) -> Shards:
     """Open the shards that `build` wrote to the directory `path`.
 
@@ -30,16 +33,24 @@ def open(path: str | os.PathLike[str], *, copy: bool | None = None) -> Shards:
     return Shards(Source(directory, _manifest.Manifest.read(directory), copy))
 
 
+@public
 class Shards:
     """Indexes that answer as one, on the workers. Made by `build` and `open`."""
-
-    __module__ = "nearhash.dask"
 
     def __init__(self, source: Source) -> None:
         self._source = source
         self._is_closed = False
         #: The address of the worker that has each shard.
         self._homes: dict[int, str | None] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle names no private class."""
+        return {**vars(self), "_source": dataclasses.asdict(self._source)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(source := state["_source"], dict):
+            source = Source(**{**source, "manifest": _manifest.Manifest(**source["manifest"])})
+        vars(self).update(state, _source=source)
 
     def search(
         self,
@@ -51,7 +62,7 @@ class Shards:
         among: Keys | None = None,
     ) -> Neighbors | NeighborsBatch:
         """As `Index.search`. A measured recall is that of each shard, for its own `k` nearest."""
-        options = {"k": (k := _arguments.integer("k", k)), "recall": recall, "guarantee": guarantee}
+        options = {"k": (k := checks.integer("k", k)), "recall": recall, "guarantee": guarantee}
         return self._ask("search", queries, among, options, k)
 
     def within(
@@ -91,26 +102,26 @@ class Shards:
         return f"<nearhash.dask.Shards {str(self._source.directory)!r}, {size}>"
 
     def _ask(
-        self, call: str, queries: Any, among: Keys | None, options: dict[str, Any], k: int | None
+        self, method: str, queries: Any, among: Keys | None, options: dict[str, Any], k: int | None
     ) -> Neighbors | NeighborsBatch:
         if self._is_closed:
             raise StorageError(f"the shards at {str(self._source.directory)!r} are closed")
-        options["among"] = None if among is None else _keys.encode(among, "among")
+        options["among"] = None if among is None else encode_keys(among, "among")
         queries = list(queries) if isinstance(queries, Iterator) else queries
-        question = Question(call, queries, options, k)
+        call = Call(method, queries, options, k)
         with current_client() as client:
-            answers = self._gather(client, question) if client else self._compute(question)
+            answers = self._gather(client, call) if client else self._compute(call)
         return _serving.merge(answers, k).result()
 
-    def _compute(self, question: Question) -> list[Answers]:
-        flow, shards = Flow(), range(len(self._source.manifest.items))
-        return flow.compute([flow.add(answer, self._source, (it,), question) for it in shards])
+    def _compute(self, call: Call) -> list[Answers]:
+        graph, shards = TaskGraph(), range(len(self._source.manifest.items))
+        return graph.compute([graph.add(answer, self._source, (it,), call) for it in shards])
 
-    def _gather(self, client: Any, question: Question) -> list[Answers]:
+    def _gather(self, client: Any, call: Call) -> list[Answers]:
         futures = [
             client.submit(
                 answer,
-                *(self._source, tuple(shards), question),
+                *(self._source, tuple(shards), call),
                 workers=home and [home],
                 allow_other_workers=home is not None,
                 pure=False,

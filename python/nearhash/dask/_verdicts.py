@@ -16,14 +16,13 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ._blocks import Block, Ints, partition_of, row_of, table
-from ._flow import Flow, Ref, Table
+from ._graph import Frame, Ref, TaskGraph
 
-#: As in the core. An open row's matches are not all known, or it matches an open row.
-KEPT, OPEN, DROPPED = range(3)
+KEPT, OPEN, DROPPED = map(int, (_core.Verdict.KEPT, _core.Verdict.OPEN, _core.Verdict.DROPPED))
 States: TypeAlias = NDArray[np.uint8]
 
 
-class Case(NamedTuple):
+class BlockMatches(NamedTuple):
     """What is known of one block, without its items and keys."""
 
     #: For each row, `OPEN` if it may have more matches, and otherwise `KEPT`.
@@ -32,33 +31,33 @@ class Case(NamedTuple):
     right: Ints
 
 
-class Ruling(NamedTuple):
+class Verdicts(NamedTuple):
     states: States
     #: For each match, whether its earlier row is kept.
     counts: NDArray[np.bool_]
 
 
-def settle(flow: Flow, cases: list[Ref]) -> list[Ref]:
-    """The `Ruling` on each `Case`."""
-    step, earlier, rulings = math.isqrt(len(cases)), list[Ref](), []
-    for start in range(0, len(cases), step):
-        group = cases[start : start + step]
-        ruled = flow.add(_settle, group, earlier)
-        earlier = [*earlier, flow.add(_states, ruled)]
-        rulings += [flow.add(operator.getitem, ruled, at) for at in range(len(group))]
-    return rulings
+def settle(graph: TaskGraph, blocks: list[Ref]) -> list[Ref]:
+    """The `Verdicts` on each `BlockMatches`."""
+    step, earlier, all_verdicts = math.isqrt(len(blocks)), list[Ref](), []
+    for start in range(0, len(blocks), step):
+        group = blocks[start : start + step]
+        settled = graph.add(_settle, group, earlier)
+        earlier = [*earlier, graph.add(_states, settled)]
+        all_verdicts += [graph.add(operator.getitem, settled, at) for at in range(len(group))]
+    return all_verdicts
 
 
-def case(rows: int, found: Table, unsure: Ints | None = None) -> Case:
+def block_matches(rows: int, found: Frame, unsure: Ints | None = None) -> BlockMatches:
     states = np.full(rows, KEPT, np.uint8)
     if unsure is not None:
         states[unsure] = OPEN
-    return Case(states, found["left"].to_numpy(), found["right"].to_numpy())
+    return BlockMatches(states, found["left"].to_numpy(), found["right"].to_numpy())
 
 
-def dropped(block: Block, found: Table, ruling: Ruling) -> Table:
+def dropped(block: Block, found: Frame, verdicts: Verdicts) -> Frame:
     """Each `row` to drop, in order, with the `key` and the `distance` of its nearest kept match."""
-    nearest = found[ruling.counts].sort_values(["right", "distance", "left"])
+    nearest = found[verdicts.counts].sort_values(["right", "distance", "left"])
     nearest = nearest.drop_duplicates("right")
     right = nearest["right"].to_numpy()
     keys, distances = block.keys.copy(), np.zeros(len(block))
@@ -69,17 +68,17 @@ def dropped(block: Block, found: Table, ruling: Ruling) -> Table:
     return table(row=rows, key=keys[originals], distance=distances[originals])
 
 
-def _states(rulings: list[Ruling]) -> list[States]:
-    return [it.states for it in rulings]
+def _states(all_verdicts: list[Verdicts]) -> list[States]:
+    return [it.states for it in all_verdicts]
 
 
-def _settle(cases: list[Case], earlier: list[list[States]]) -> list[Ruling]:
-    parts = [*(it for group in earlier for it in group), *(it.states for it in cases)]
+def _settle(blocks: list[BlockMatches], earlier: list[list[States]]) -> list[Verdicts]:
+    parts = [*(it for group in earlier for it in group), *(it.states for it in blocks)]
     states, starts = np.concatenate(parts), np.cumsum([0, *map(len, parts)])
-    rulings = []
-    for number, it in enumerate(cases, len(parts) - len(cases)):
+    all_verdicts = []
+    for number, it in enumerate(blocks, len(parts) - len(blocks)):
         left, order = starts[partition_of(it.left)] + row_of(it.left), np.argsort(it.right)
         _core.settle(states, left[order], starts[number] + it.right[order])
         own = states[starts[number] : starts[number + 1]].copy()
-        rulings.append(Ruling(own, states[left] == KEPT))
-    return rulings
+        all_verdicts.append(Verdicts(own, states[left] == KEPT))
+    return all_verdicts

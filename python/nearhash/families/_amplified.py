@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments, _core
+from .. import _core
+from .._common import checks
+from .._common.arrays import Floats
+from .._common.naming import public
 from .._errors import InputError
-from .._laws import Floats
 from ._bounded import Bounded
 from ._family import MAX_FUNCTIONS, Family
 
@@ -19,7 +21,7 @@ class _Amplified(Family):
 
     def __init__(self, family: Family, k: int) -> None:
         if not isinstance(family, Family):
-            raise _arguments.refuse("family", "a family from nearhash.families", family)
+            raise checks.refuse("family", "a family from nearhash.families", family)
         if isinstance(family, Bounded):
             raise InputError(
                 "a family whose adjacent values collide cannot be amplified; "
@@ -27,7 +29,7 @@ class _Amplified(Family):
             )
         self.count = family.count
         self._family = family
-        self._k = _arguments.integer("k", k, 1, MAX_FUNCTIONS)
+        self._k = checks.integer("k", k, 1, MAX_FUNCTIONS)
         self._axes = family._axes + 1
 
     def __repr__(self) -> str:
@@ -39,6 +41,7 @@ class _Amplified(Family):
         return values.reshape(*values.shape[:axis], count, self._k, *values.shape[axis + 1 :])
 
 
+@public
 class And(_Amplified):
     """Items collide if they do under all of `k` functions: with probability p^k.
 
@@ -64,6 +67,7 @@ class And(_Amplified):
         return np.asarray(self._family._probability(distance) ** self._k)
 
 
+@public
 class Or(_Amplified):
     """Items collide if they do under any of `k` functions: with probability 1 − (1 − p)^k.
 

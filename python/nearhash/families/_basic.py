@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _arguments, _core, _items, _shingles
+from .. import _core
+from .._common import checks
+from .._common.arrays import Floats
+from .._common.naming import public
 from .._errors import InputError
-from .._laws import Floats, Law
-from .._shingles import Shingles
+from .._inputs.items import encode_items
+from .._inputs.shingles import Shingles, checked_shingles
 from ._family import MAX_FUNCTIONS, Family
+from ._laws import Law
 
 #: The most random numbers, of four bytes each, that one family may hold.
 MAX_NUMBERS = 1 << 29
@@ -26,14 +30,19 @@ class Basic(Family):
     _shingles: Shingles | None = None
 
     def __init__(self, law: Law, width: float | None, count: int, seed: int | None) -> None:
-        self.count = _arguments.integer("count", count, 1, MAX_FUNCTIONS)
-        self.seed = _arguments.seed(seed)
+        self.count = checks.integer("count", count, 1, MAX_FUNCTIONS)
+        self.seed = checks.seed(seed)
         self._law = law
         self._width = width
         self._drawn: dict[int, _core.Functions] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_drawn": {}}
+        return {**vars(self), "_law": self._law.encode(), "_drawn": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier releases pickled the law itself.
+        law = state["_law"]
+        vars(self).update(state, _law=law if isinstance(law, Law) else Law(**law))
 
     def __repr__(self) -> str:
         fields = {
@@ -52,34 +61,40 @@ class Basic(Family):
     def _probability(self, distance: Floats) -> Floats:
         return np.asarray(self._law.collision(distance, self._width))
 
-    def _check_size(self, count: int) -> None:
-        dense = self._law.name in ("hyperplanes", "stable", "thresholds")
-        each = self._law.dim if dense else {"tabulation_minhash": 1024}.get(self._law.name)
-        if count > MAX_FUNCTIONS or count * (each or self._law.independence or 1) > MAX_NUMBERS:
-            raise InputError(f"{count:,} functions of this family are too many to draw")
-
     def _check_domain(self, vectors: NDArray[Any]) -> None:
         """Refuses items for which the law is not stated."""
 
     def _hash(self, items: Any, count: int) -> NDArray[np.int64]:
-        law, threads = self._law, _arguments.threads(None)
-        data, dim, single = _items.encode(
+        law, threads = self._law, checks.threads(None)
+        batch = encode_items(
             items, law.distance, dim=lambda: law.dim, shingles=self._shingles, threads=threads
         )
         if count not in self._drawn:
-            self._check_size(count)
+            check_size(law, count)
             description = json.dumps({**law.encode(), "width": self._width})
             self._drawn[count] = _core.Functions(description, count, self.seed)
-        values = self._drawn[count].hash(data, dim, threads).reshape(-1, count)
-        if isinstance(data, np.ndarray):
-            self._check_domain(data)
+        values = self._drawn[count].hash(batch, threads).reshape(-1, count)
+        if isinstance(batch.data, np.ndarray):
+            self._check_domain(batch.data)
         # The cells of a grid have a sign.
         wide = (values if self._width is None else values.view(np.int32)).astype(np.int64)
-        return wide.reshape(count) if single else wide
+        return wide.reshape(count) if batch.single else wide
+
+
+def parameters_of(family: Basic) -> tuple[Law, float | None]:
+    """Its law and its width."""
+    return family._law, family._width
+
+
+def check_size(law: Law, count: int) -> None:
+    dense = law.name in ("hyperplanes", "stable", "thresholds")
+    each = law.dim if dense else {"tabulation_minhash": 1024}.get(law.name)
+    if count > MAX_FUNCTIONS or count * (each or law.independence or 1) > MAX_NUMBERS:
+        raise InputError(f"{count:,} functions of this family are too many to draw")
 
 
 def _dim(dim: int) -> int:
-    return _arguments.integer("dim", dim, 1, _arguments.MAX_DIM)
+    return checks.integer("dim", dim, 1, checks.MAX_DIM)
 
 
 def _require(inside: NDArray[np.bool_], expected: str) -> None:
@@ -88,6 +103,7 @@ def _require(inside: NDArray[np.bool_], expected: str) -> None:
         raise InputError(f"row {row} is not {expected} at coordinate {column}")
 
 
+@public
 class BitSampling(Basic):
     """Hamming distance. A function reads one of `dim` bits.
 
@@ -98,6 +114,7 @@ class BitSampling(Basic):
         super().__init__(Law("bit_sampling", _dim(dim)), None, count, seed)
 
 
+@public
 class Hyperplanes(Basic):
     """Cosine distance (SimHash). A function gives the side of a random hyperplane.
 
@@ -108,6 +125,7 @@ class Hyperplanes(Basic):
         super().__init__(Law("hyperplanes", _dim(dim)), None, count, seed)
 
 
+@public
 class Stable(Basic):
     """ℓp distance for 1 ≤ p ≤ 2. A function is ⌊(⟨a, x⟩ + offset) / width⌋.
 
@@ -119,11 +137,12 @@ class Stable(Basic):
     def __init__(
         self, dim: int, width: float, p: float, *, count: int = 1, seed: int | None = None
     ) -> None:
-        p = _arguments.real("p", p, "from 1 to 2", lambda p: 1 <= p <= 2)
+        p = checks.real("p", p, "from 1 to 2", lambda p: 1 <= p <= 2)
         law = Law("stable", _dim(dim), p=p)
-        super().__init__(law, _arguments.positive("width", width), count, seed)
+        super().__init__(law, checks.positive("width", width), count, seed)
 
 
+@public
 class Gaussian(Stable):
     """ℓ2 distance: `Stable` with p = 2.
 
@@ -135,6 +154,7 @@ class Gaussian(Stable):
         super().__init__(dim, width, 2, count=count, seed=seed)
 
 
+@public
 class Grid(Basic):
     """ℓ1 distance. A function gives the cell of one coordinate in a randomly shifted grid.
 
@@ -143,9 +163,10 @@ class Grid(Basic):
     """
 
     def __init__(self, dim: int, width: float, *, count: int = 1, seed: int | None = None) -> None:
-        super().__init__(Law("grid", _dim(dim)), _arguments.positive("width", width), count, seed)
+        super().__init__(Law("grid", _dim(dim)), checks.positive("width", width), count, seed)
 
 
+@public
 class Unary(Basic):
     """ℓ1 distance on integers from 0 to `maximum`. A function reads one bit of their unary code.
 
@@ -153,7 +174,7 @@ class Unary(Basic):
     """
 
     def __init__(self, dim: int, maximum: int, *, count: int = 1, seed: int | None = None) -> None:
-        self._maximum = _arguments.integer("maximum", maximum, 1, 2**24)
+        self._maximum = checks.integer("maximum", maximum, 1, 2**24)
         super().__init__(Law("unary", _dim(dim), maximum=self._maximum), None, count, seed)
 
     def _check_domain(self, vectors: NDArray[Any]) -> None:
@@ -161,6 +182,7 @@ class Unary(Basic):
         _require(vectors == nearest, f"an integer from 0 to {self._maximum}")
 
 
+@public
 class Thresholds(Basic):
     """ℓ1 distance on the unit cube. A function compares every coordinate with a random threshold.
 
@@ -174,6 +196,7 @@ class Thresholds(Basic):
         _require((vectors >= 0) & (vectors <= 1), "from 0 to 1")
 
 
+@public
 class MinHash(Basic):
     """Jaccard distance. A function gives the least hash of a set's tokens; `hash`, its signature.
 
@@ -196,13 +219,13 @@ class MinHash(Basic):
         independence: int | None = None,
         shingles: Shingles | None = None,
     ) -> None:
-        if _arguments.one_of("hashing", hashing, ("tabulation", "polynomial")) == "polynomial":
+        if checks.one_of("hashing", hashing, ("tabulation", "polynomial")) == "polynomial":
             k = 8 if independence is None else independence
-            independence = _arguments.integer("independence", k, 2, 64)
+            independence = checks.integer("independence", k, 2, 64)
         elif independence is not None:
             raise InputError("independence applies only to hashing='polynomial'")
         super().__init__(Law(f"{hashing}_minhash", independence=independence), None, count, seed)
-        self._shingles = _shingles.checked(shingles)
+        self._shingles = checked_shingles(shingles)
 
     @staticmethod
     def jaccard(left: ArrayLike, right: ArrayLike) -> Any:

@@ -9,10 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments, _core
+from .. import _core
+from .._common import checks
+from .._common.arrays import Floats
+from .._common.naming import public
 from .._errors import InputError
-from .._items.vectors import encode_vectors
-from .._laws import Floats
+from .._inputs.items.vectors import encode_vectors
 from ._basic import MAX_NUMBERS
 from ._family import MAX_FUNCTIONS, Family
 
@@ -32,12 +34,12 @@ class Bounded(Family):
     def __init__(
         self, dim: int, radius: float, p: float = 2, *, count: int = 1, seed: int | None = None
     ) -> None:
-        self._dim = _arguments.integer("dim", dim, 1, _arguments.MAX_DIM)
-        self._radius = _arguments.real("radius", radius, "positive", lambda r: 1e-100 <= r <= 1e100)
-        self._p = _arguments.real("p", p, "a number of at least 1", lambda p: p >= 1)
+        self._dim = checks.integer("dim", dim, 1, checks.MAX_DIM)
+        self._radius = checks.real("radius", radius, "positive", lambda r: 1e-100 <= r <= 1e100)
+        self._p = checks.real("p", p, "a number of at least 1", lambda p: p >= 1)
         most = min(MAX_FUNCTIONS, MAX_NUMBERS // 2 // self._dim)
-        self.count = _arguments.integer("count", count, 1, most)
-        self.seed = _arguments.seed(seed)
+        self.count = checks.integer("count", count, 1, most)
+        self.seed = checks.seed(seed)
         self._drawn: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -53,7 +55,7 @@ class Bounded(Family):
         """No two items further apart than `c * radius` collide with a higher probability."""
         # An ℓp distance of c is an ℓ2 distance of at least c / shrink.
         shrink = self._dim ** max(0.0, 1 / self._p - 0.5)
-        return min(1.0, self._small_ball(2 * self._stretch * shrink / _arguments.ratio(c)))
+        return min(1.0, self._small_ball(2 * self._stretch * shrink / checks.ratio(c)))
 
     @property
     def _stretch(self) -> float:
@@ -65,17 +67,15 @@ class Bounded(Family):
         """No unit vector's product with v is within ±`bound` with a higher probability."""
 
     def _hash(self, items: Any, count: int) -> NDArray[np.int64]:
-        vectors, dim, single = encode_vectors(items)
+        vectors, dim, single = batch = encode_vectors(items)
         assert isinstance(vectors, np.ndarray)
         if self._drawn is None:
             drawn = _core.random_matrix(self._rows, count, self._dim, self.seed)
             self._drawn = drawn.reshape(count, -1).astype(float)
-        images = _core.project(vectors, dim, self._drawn, _arguments.threads(None)).reshape(
-            -1, count
-        )
+        images = _core.project(batch, self._drawn, checks.threads(None)).reshape(-1, count)
         side = self._radius * self._stretch * (1 + _WIDENING)
-        blurs = (dim + 8) * 2.0**-52 * np.abs(vectors).sum(axis=1, dtype=float)
-        if (far := np.flatnonzero(blurs > _WIDENING / 4 * side)).size:
+        errors = (dim + 8) * 2.0**-52 * np.abs(vectors).sum(axis=1, dtype=float)
+        if (far := np.flatnonzero(errors > _WIDENING / 4 * side)).size:
             raise InputError(
                 f"row {far[0]} is so far from the origin that rounding would blur the radius"
             )
@@ -89,6 +89,11 @@ class Bounded(Family):
         return np.asarray(distance <= self._radius, float)
 
 
+def stretch_of(family: Bounded) -> float:
+    return family._stretch
+
+
+@public
 class Rademacher(Bounded):
     """ℓp distance for any p ≥ 1, infinity included, without false negatives.
 
@@ -104,6 +109,7 @@ class Rademacher(Bounded):
         return 1 - max(0.0, 1 - math.sqrt(2) * bound) ** 2 / 2
 
 
+@public
 class Cube(Bounded):
     """Like `Rademacher`, with coordinates uniform from −1 to 1. The bound is √2·κ.
 
@@ -116,6 +122,7 @@ class Cube(Bounded):
         return math.sqrt(2) * bound
 
 
+@public
 class Sphere(Bounded):
     """Like `Rademacher`, with a uniform unit vector v and a side of radius · dim^max(0, 1/2 − 1/p).
 

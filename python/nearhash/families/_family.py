@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _arguments
+from .._common.arrays import Floats, checked_distances
+from .._common.naming import public
 from .._errors import InputError
-from .._laws import Floats
 
 MAX_FUNCTIONS = 1 << 24
 
 
+@public
 class Family(abc.ABC):
     """`count` independent functions from a family of hash functions."""
 
@@ -61,10 +62,3 @@ class Family(abc.ABC):
     def _agree(self, equal: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Reduces the axes of one function's value to whether it collides."""
         return equal
-
-
-def checked_distances(distance: ArrayLike) -> Floats:
-    array = np.asarray(distance)
-    if array.dtype.kind not in "iuf" or not (array >= 0).all():
-        raise _arguments.refuse("distance", "a number of at least 0, or an array of them", distance)
-    return array.astype(np.float64)

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments, _core
+from .. import _core
+from .._common import checks
+from .._common.arrays import Floats
+from .._common.naming import public
 from .._errors import InputError
-from .._items.vectors import encode_vectors
-from .._laws import Floats
+from .._inputs.items import Batch
+from .._inputs.items.vectors import encode_vectors
 from ._family import Family
 
 _MAX_CLUSTERINGS = 1 << 12
 
 
+@public
 class KMeans(Family):
     """ℓ2 distance. A function gives the nearest of `k` centroids that were fitted to `sample`.
 
@@ -33,12 +37,12 @@ class KMeans(Family):
     seed: int
 
     def __init__(self, sample: Any, k: int, *, count: int = 1, seed: int | None = None) -> None:
-        self.count = _arguments.integer("count", count, 1, _MAX_CLUSTERINGS)
-        self.seed = _arguments.seed(seed)
-        self._k = _arguments.integer("k", k, 1, 2**32 - 1)
+        self.count = checks.integer("count", count, 1, _MAX_CLUSTERINGS)
+        self.seed = checks.seed(seed)
+        self._k = checks.integer("k", k, 1, 2**32 - 1)
         # Amplifying the family fits more clusterings, so the sample is kept.
         self._sample = np.array(encode_vectors(sample).data, np.float32)
-        self._fitted: list[_core.Clustering] = []
+        self._fitted: list[_core.KMeans] = []
         self._clusterings(self.count)
 
     @property
@@ -54,21 +58,21 @@ class KMeans(Family):
         dim = self._sample.shape[1]
         return f"<KMeans dim={dim}, k={self._k}, count={self.count}, seed={self.seed}>"
 
-    def _clusterings(self, count: int) -> list[_core.Clustering]:
+    def _clusterings(self, count: int) -> list[_core.KMeans]:
         if count > _MAX_CLUSTERINGS:
             raise InputError(f"{count:,} functions of this family are too many to fit")
-        fitted, dim, threads = self._fitted[:count], self._sample.shape[1], _arguments.threads(None)
+        fitted, dim, threads = self._fitted[:count], self._sample.shape[1], checks.threads(None)
         for stream in np.random.SeedSequence(self.seed).spawn(count)[len(fitted) :]:
             seed = int(stream.generate_state(1, np.uint64)[0])
-            fitted.append(_core.Clustering(self._sample, dim, self._k, seed, threads))
+            fitted.append(_core.KMeans(Batch(self._sample, dim), self._k, seed, threads))
         self._fitted = max(self._fitted, fitted, key=len)
         return fitted
 
     def _hash(self, items: Any, count: int) -> NDArray[np.int64]:
-        (data, dim, single), threads = encode_vectors(items), _arguments.threads(None)
-        columns = [clustering.hash(data, dim, threads) for clustering in self._clusterings(count)]
+        batch, threads = encode_vectors(items), checks.threads(None)
+        columns = [clustering.hash(batch, threads) for clustering in self._clusterings(count)]
         values = np.stack(columns, axis=1).astype(np.int64)
-        return values.reshape(count) if single else values
+        return values.reshape(count) if batch.single else values
 
     def _probability(self, distance: Floats) -> Floats:
         raise InputError("k-means has no collision law; count collisions with `collides` instead")

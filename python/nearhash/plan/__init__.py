@@ -9,26 +9,26 @@
 
 from typing import TYPE_CHECKING
 
-from .. import _lazy
+from .._common import lazy as _lazy
 
 if TYPE_CHECKING:
-    from ._cells import Cells
-    from ._covering import Covering
-    from ._grids import blocks, projections, quantized
-    from ._ladder import Rung
-    from ._plan import Plan
+    from ._cells.plan import Cells
+    from ._covering.explicit import blocks, projections, quantized
+    from ._covering.plan import Covering
     from ._planner import fit
-    from ._tables import Tables
-    from ._textbook import Textbook, textbook
+    from ._shared.ladder import Rung
+    from ._shared.plan import Plan
+    from ._tables.plan import Tables
+    from ._tables.textbook import Textbook, textbook
 else:
     _HOMES = {
-        "Cells": "_cells",
-        "Covering": "_covering",
-        "Plan": "_plan",
-        "Rung": "_ladder",
-        "Tables": "_tables",
-        **dict.fromkeys(("Textbook", "textbook"), "_textbook"),
-        **dict.fromkeys(("blocks", "projections", "quantized"), "_grids"),
+        "Cells": "_cells.plan",
+        "Covering": "_covering.plan",
+        "Plan": "_shared.plan",
+        "Tables": "_tables.plan",
+        **dict.fromkeys(("Rung", "Scan"), "_shared.ladder"),
+        **dict.fromkeys(("Textbook", "textbook"), "_tables.textbook"),
+        **dict.fromkeys(("blocks", "projections", "quantized"), "_covering.explicit"),
         "fit": "_planner",
     }
     __getattr__, __dir__ = _lazy.attributes(__name__, _HOMES)

@@ -8,46 +8,51 @@ from typing import Any
 
 import numpy as np
 
-from .. import _lazy
+from .._common import lazy
 from .._errors import decoding
-from ._plan import Plan
+from ._shared.plan import Plan, spec_of
+from ._shared.spec import CalibratedSearch
 
 
 def _decode(stored: dict[str, Any]) -> Plan:
     """A reader needs the code of only its own method."""
-    with _lazy.IMPORTING:
-        if stored["method"] == "cells":
-            from ._cells import Cells
+    with lazy.IMPORTING:
+        match stored["method"]:
+            case "cells":
+                from ._cells.plan import Cells, CellsSpec
 
-            return Cells._decode(stored)
-        from ._covering import Covering
-        from ._ladder import Ladder
-        from ._tables import Tables
-        from ._textbook import Textbook
-    if stored["method"] == Ladder.method:
-        return Ladder()
-    if stored["method"] == Covering.method:
-        return Covering._decode(stored)
-    if "rho" in stored:
-        return Textbook(**Tables._fields(stored), rho=stored["rho"])
-    return Tables(**Tables._fields(stored))
+                return Cells(CellsSpec.decode(stored))
+            case "covering":
+                from ._covering.plan import Covering, CoveringSpec
+
+                return Covering(CoveringSpec.decode(stored))
+            case "scan":
+                from ._shared.ladder import Scan
+
+                return Scan()
+        from ._tables.plan import Tables, TablesSpec
+        from ._tables.textbook import Textbook
+
+    return (Textbook if "rho" in stored else Tables)(TablesSpec.decode(stored))
 
 
 @functools.lru_cache(maxsize=32)
 def loads(text: str) -> Plan:
     with decoding("plan"), np.errstate(divide="raise"):
-        plan = _decode(json.loads(text))
+        spec = spec_of(plan := _decode(json.loads(text)))
         # Between them, these use every field.
-        repr(plan)
-        plan._check_room(0)
-        if plan._tail_limit < 0:
+        spec.describe()
+        spec.check_room(0)
+        if spec.tail < 0:
             raise ValueError("a negative tail")
         return plan
 
 
-def advise(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
+def advise(plan: str, recall: float, k: int | None, calibration: bytes | None) -> str:
     """Answers the core, which asks once for each kind of query and remembers."""
-    return _advice(plan, recall, measured) if measured else _proven_advice(plan, recall)
+    if k is None or calibration is None:
+        return _proven_advice(plan, recall)
+    return _advice(plan, recall, CalibratedSearch(k, calibration))
 
 
 @functools.lru_cache(maxsize=64)
@@ -56,7 +61,7 @@ def _proven_advice(plan: str, recall: float) -> str:
     return _advice(plan, recall, None)
 
 
-def _advice(plan: str, recall: float, measured: tuple[int, bytes] | None) -> str:
-    loaded = loads(plan)
+def _advice(plan: str, recall: float, search: CalibratedSearch | None) -> str:
+    spec = spec_of(loads(plan))
     with decoding("plan or calibration"):
-        return json.dumps(loaded._advise(recall, measured), allow_nan=False)
+        return json.dumps(spec.advise(recall, search), allow_nan=False)

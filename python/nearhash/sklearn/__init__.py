@@ -5,7 +5,7 @@
 ['a', 'b']
 """
 
-from .. import _extras
+from .._common import extras as _extras
 
 _extras.require("sklearn", "sklearn", "nearhash.sklearn", distribution="scikit-learn")
 

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import _arguments
+from .._common import checks
 from .._errors import InputError
 from ._samples import Samples
 
@@ -22,7 +22,7 @@ MODES = ("connectivity", "distance")
 _GROWTHS = {"sqrt": math.sqrt, "log": math.log}
 
 
-class Neighbors(BaseEstimator):  # type: ignore[misc]
+class NeighborsBase(BaseEstimator):  # type: ignore[misc]
     metric: str
     p: float
     recall: float
@@ -37,6 +37,17 @@ class Neighbors(BaseEstimator):  # type: ignore[misc]
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_samples")
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle names no private class."""
+        state = super().__getstate__()
+        return {name: it.__getstate__() if name == "_samples" else it for name, it in state.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(fields := state.get("_samples"), dict):
+            state = {**state, "_samples": Samples.__new__(Samples)}
+            state["_samples"].__setstate__(fields)
+        super().__setstate__(state)
+
     def _validated(self, *arrays: Any, **options: Any) -> Any:
         return validate_data(
             self, *arrays, accept_sparse=self.metric == "jaccard" and "csr", **options
@@ -46,13 +57,13 @@ class Neighbors(BaseEstimator):  # type: ignore[misc]
         if self.n_jobs is not None and (
             self.n_jobs == 0 or not isinstance(self.n_jobs, int | np.integer)
         ):
-            raise _arguments.refuse("n_jobs", "None or an integer other than 0", self.n_jobs)
+            raise checks.refuse("n_jobs", "None or an integer other than 0", self.n_jobs)
         self._samples = Samples(
             rows,
             self.metric,
             self.p,
             radius,
-            recall=_arguments.recall(self.recall),
+            recall=checks.recall(self.recall),
             # `None` must not draw from NumPy's global state, which an exact estimator leaves alone.
             seed=None
             if self.random_state is None
@@ -78,7 +89,7 @@ class Neighbors(BaseEstimator):  # type: ignore[misc]
         )
 
 
-class KNeighbors(Neighbors):
+class KNeighborsBase(NeighborsBase):
     n_neighbors: int | str
 
     def _index(self, rows: Any, radius: float | None = None) -> None:
@@ -107,7 +118,7 @@ class KNeighbors(Neighbors):
         self, X: Any = None, n_neighbors: int | str | None = None, mode: str = "connectivity"
     ) -> Any:
         """`kneighbors` as a sparse matrix of ones, or with `mode="distance"` of distances."""
-        _arguments.one_of("mode", mode, MODES)
+        checks.one_of("mode", mode, MODES)
         distances, keys = self.kneighbors(X, n_neighbors)
         offsets = np.arange(len(keys) + 1) * keys.shape[1]
         return self._graph(distances.ravel(), keys.ravel(), offsets, mode)
@@ -115,7 +126,5 @@ class KNeighbors(Neighbors):
 
 def count_of(n_neighbors: object, samples: int) -> int:
     if not isinstance(n_neighbors, str):
-        return _arguments.integer("n_neighbors", n_neighbors)
-    return max(
-        1, math.ceil(_GROWTHS[_arguments.one_of("n_neighbors", n_neighbors, _GROWTHS)](samples))
-    )
+        return checks.integer("n_neighbors", n_neighbors)
+    return max(1, math.ceil(_GROWTHS[checks.one_of("n_neighbors", n_neighbors, _GROWTHS)](samples)))

@@ -13,12 +13,13 @@ from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.multiclass import check_classification_targets
 
-from .. import _arguments
+from .._common import checks
+from .._common.naming import public
 from .._errors import InputError
-from ._base import KNeighbors
+from ._base import KNeighborsBase
 
 
-class _Predictor(MultiOutputMixin, KNeighbors):  # type: ignore[misc]
+class _Predictor(MultiOutputMixin, KNeighborsBase):  # type: ignore[misc]
     def __init__(
         self,
         n_neighbors: int | str = 5,
@@ -59,7 +60,7 @@ class _Predictor(MultiOutputMixin, KNeighbors):  # type: ignore[misc]
     def _weighting(self) -> Any:
         if callable(self.weights) or self.weights is None:
             return self.weights
-        return _arguments.one_of("weights", self.weights, ("uniform", "distance", "harmonic"))
+        return checks.one_of("weights", self.weights, ("uniform", "distance", "harmonic"))
 
     def _votes(self, X: Any) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The numbers of each row's neighbours, and their weights."""
@@ -82,6 +83,7 @@ class _Predictor(MultiOutputMixin, KNeighbors):  # type: ignore[misc]
         return keys, weights
 
 
+@public
 class KNeighborsClassifier(ClassifierMixin, _Predictor):  # type: ignore[misc]
     """Predicts the class with the most weight among the nearest samples; of tied ones, the first.
 
@@ -135,6 +137,7 @@ class KNeighborsClassifier(ClassifierMixin, _Predictor):  # type: ignore[misc]
         ]
 
 
+@public
 class KNeighborsRegressor(RegressorMixin, _Predictor):  # type: ignore[misc]
     """Predicts the weighted mean of the nearest samples' targets.
 

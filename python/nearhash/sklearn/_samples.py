@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import _arguments, _opening
+from .. import _index
+from .._common import checks
 from .._errors import InputError
-from .._results import NeighborsBatch
+from .._index.results import NeighborsBatch
+from .._index.temporary import file_contents, index_from_contents
 
 #: The names that are accepted, and the index's own for each.
 METRICS = {
@@ -32,28 +34,28 @@ class Samples:
         self, rows: Any, metric: str, p: float, radius: float | None, **options: Any
     ) -> None:
         """`options` are the recall, the seed and the threads."""
-        self._metric = METRICS[_arguments.one_of("metric", metric, METRICS)]
+        self._metric = METRICS[checks.one_of("metric", metric, METRICS)]
         if self._metric == "lp":
-            p = _arguments.real("p", p, "a number of at least 1", lambda p: p >= 1)
+            p = checks.real("p", p, "a number of at least 1", lambda p: p >= 1)
             self._metric = {1.0: "l1", 2.0: "l2", math.inf: "linf"}.get(p, "lp")
         # A Hamming distance is a share of the features.
         self._unit = rows.shape[1] if self._metric == "hamming" else 1
         self._origin = _origin(rows) if self._metric.startswith("l") else None
         self._threads = options["threads"]
-        self._index = _opening.create(
+        self._index = _index.create(
             None,
             self._metric,
             p=p if self._metric == "lp" else None,
-            radius=None if radius in (None, math.inf) else self._reach(radius),
+            radius=None if radius in (None, math.inf) else self._index_radius(radius),
             **options,
         )
         self._index.add(self._items(rows, is_query=False))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_index": _opening.contents(self._index)}
+        return {**vars(self), "_index": file_contents(self._index)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _index=_opening.restored(state["_index"], state["_threads"]))
+        vars(self).update(state, _index=index_from_contents(state["_index"], state["_threads"]))
 
     def nearest(self, rows: Any, k: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The distances and the numbers of the `k` nearest samples. Without `rows`, those of each
@@ -72,7 +74,7 @@ class Samples:
         self, rows: Any, radius: float
     ) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
         """The distances and numbers of the samples within `radius`, and where each row's begin."""
-        found = self._index.within(self._queries(rows), radius=self._reach(radius))
+        found = self._index.within(self._queries(rows), radius=self._index_radius(radius))
         assert isinstance(found, NeighborsBatch)
         if rows is not None:
             return found.distances / self._unit, found.keys, found.offsets
@@ -80,13 +82,13 @@ class Samples:
         offsets = np.concatenate([[0], is_other.cumsum()])[found.offsets]
         return found.distances[is_other] / self._unit, found.keys[is_other], offsets
 
-    def _reach(self, radius: Any) -> float:
+    def _index_radius(self, radius: Any) -> float:
         # 0.29 × 100 falls just short of 29.
         return float(radius * self._unit * (1 + 2**-50 * (self._unit > 1)))
 
     def _queries(self, rows: Any) -> Any:
         if rows is None:
-            return self._index._stored(self._index.keys())
+            return [self._index.get(key) for key in self._index]
         return self._items(rows, is_query=True)
 
     def _items(self, rows: Any, *, is_query: bool) -> Any:

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _arguments
-from ._base import MODES, KNeighbors, Neighbors, count_of
+from .._common import checks
+from .._common.naming import public
+from ._base import MODES, KNeighborsBase, NeighborsBase, count_of
 
 
-class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KNeighbors):  # type: ignore[misc]
+@public
+class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KNeighborsBase):  # type: ignore[misc]
     """Turns each row into the weights of its edges to the nearest samples.
 
     With `mode="distance"` the weights are distances, and there is one edge more than `n_neighbors`,
@@ -42,7 +44,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, K
 
     def fit(self, X: Any, y: Any = None) -> KNeighborsTransformer:
         """Put the samples in a new temporary index."""
-        _arguments.one_of("mode", self.mode, MODES)
+        checks.one_of("mode", self.mode, MODES)
         self._index(self._validated(X))
         self._n_features_out = self.n_samples_fit_
         return self
@@ -54,7 +56,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, K
         return self.kneighbors_graph(X, k, self.mode)
 
 
-class RadiusNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Neighbors):  # type: ignore[misc]
+@public
+class RadiusNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, NeighborsBase):  # type: ignore[misc]
     """Turns each row into the weights of its edges to the samples within `radius`, bound included.
 
     Each edge is found with probability `recall`. The other arguments are those of
@@ -82,7 +85,7 @@ class RadiusNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMix
 
     def fit(self, X: Any, y: Any = None) -> RadiusNeighborsTransformer:
         """Put the samples in a new temporary index."""
-        _arguments.one_of("mode", self.mode, MODES)
+        checks.one_of("mode", self.mode, MODES)
         self._index(self._validated(X), self._radius(None))
         self._n_features_out = self.n_samples_fit_
         return self
@@ -107,12 +110,12 @@ class RadiusNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMix
         self, X: Any = None, radius: float | None = None, mode: str = "connectivity"
     ) -> Any:
         """`radius_neighbors` as a sparse matrix of ones, or with `mode="distance"` of distances."""
-        rows, mode = self._queries(X), _arguments.one_of("mode", mode, MODES)
+        rows, mode = self._queries(X), checks.one_of("mode", mode, MODES)
         return self._graph(*self._samples.within(rows, self._radius(radius)), mode)
 
     def _radius(self, given: float | None) -> float:
         radius = self.radius if given is None else given
-        return _arguments.real("radius", radius, "a number of at least 0", lambda it: it >= 0)
+        return checks.real("radius", radius, "a number of at least 0", lambda it: it >= 0)
 
 
 def _split(values: NDArray[Any], offsets: NDArray[np.int64]) -> NDArray[Any]:

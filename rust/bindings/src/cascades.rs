@@ -1,14 +1,41 @@
 //! Graphs, and cascades on them.
 
 use nearhash_core::cascades::{self, Experiment, Model};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
+use crate::arrays::{Array, array};
 use crate::host::{detached, run};
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
-/// The fields of a [`Model`] in order, the number of runs and the seed.
-type Setup = ((f64, bool, bool, f64), usize, u64);
+/// A [`Model`], and how it is run.
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Simulation {
+    model: Model,
+    runs: usize,
+    seed: u64,
+}
+
+#[pymethods]
+impl Simulation {
+    #[new]
+    #[pyo3(signature = (*, p, decays, per_edge, rate, runs, seed))]
+    fn new(p: f64, decays: bool, per_edge: bool, rate: f64, runs: usize, seed: u64) -> Self {
+        Self { model: Model { p, decays, per_edge, rate }, runs, seed }
+    }
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Edges {
+    sources: Array<u32>,
+    targets: Array<u32>,
+}
+
+/// The nodes that some cascade reached, and how many did.
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Reached {
+    nodes: Array<u32>,
+    counts: Array<u64>,
+}
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Graph(cascades::Graph);
@@ -30,54 +57,47 @@ impl Graph {
         self.0.edges()
     }
 
-    /// The sources and the targets.
-    fn edges<'py>(&self, py: Python<'py>) -> (Array<'py, u32>, Array<'py, u32>) {
+    fn edges(&self, py: Python) -> Edges {
         let of = |node| self.0.followers(node).iter().map(move |&follower| (node, follower));
-        let (sources, targets): (Vec<_>, Vec<_>) = (0..self.0.nodes() as u32).flat_map(of).unzip();
-        (sources.into_pyarray(py), targets.into_pyarray(py))
+        let (sources, targets) = (0..self.0.nodes() as u32).flat_map(of).unzip();
+        Edges { sources: array(py, sources), targets: array(py, targets) }
     }
 
-    fn layers<'py>(
-        &self,
-        py: Python<'py>,
-        origin: u32,
-        depth: usize,
-    ) -> PyResult<Vec<Array<'py, u32>>> {
+    fn layers(&self, py: Python, origin: u32, depth: usize) -> PyResult<Vec<Array<u32>>> {
         let layers = run(py, 1, None, |workers, _| {
             self.0.layers(origin, depth, &|| workers.report("walking", 0, 1))
         })?;
-        Ok(layers.into_iter().map(|layer| layer.into_pyarray(py)).collect())
+        Ok(layers.into_iter().map(|layer| array(py, layer)).collect())
     }
 
-    fn sizes<'py>(
+    fn sizes(
         &self,
-        py: Python<'py>,
-        setup: Setup,
+        py: Python,
+        simulation: &Simulation,
         origin: Option<u32>,
         cap: usize,
         threads: usize,
-    ) -> PyResult<Array<'py, i64>> {
-        let experiment = self.experiment(setup);
-        let sizes = run(py, threads, None, |workers, _| experiment.sizes(origin, cap, workers))?;
-        Ok(sizes.into_pyarray(py))
+    ) -> PyResult<Array<i64>> {
+        let experiment = self.experiment(simulation);
+        Ok(array(py, run(py, threads, None, |workers, _| experiment.sizes(origin, cap, workers))?))
     }
 
-    fn counts<'py>(
+    fn reached(
         &self,
-        py: Python<'py>,
-        setup: Setup,
+        py: Python,
+        simulation: &Simulation,
         origin: u32,
         threads: usize,
-    ) -> PyResult<(Array<'py, u32>, Array<'py, u64>)> {
-        let experiment = self.experiment(setup);
+    ) -> PyResult<Reached> {
+        let experiment = self.experiment(simulation);
         let counts = run(py, threads, None, |workers, _| experiment.counts(origin, workers))?;
-        let (nodes, counts): (Vec<_>, Vec<_>) = counts.into_iter().unzip();
-        Ok((nodes.into_pyarray(py), counts.into_pyarray(py)))
+        let (nodes, counts) = counts.into_iter().unzip();
+        Ok(Reached { nodes: array(py, nodes), counts: array(py, counts) })
     }
 }
 
 impl Graph {
-    fn experiment(&self, ((p, decays, per_edge, rate), runs, seed): Setup) -> Experiment<'_> {
-        Experiment { graph: &self.0, model: Model { p, decays, per_edge, rate }, runs, seed }
+    fn experiment(&self, &Simulation { model, runs, seed }: &Simulation) -> Experiment<'_> {
+        Experiment { graph: &self.0, model, runs, seed }
     }
 }

@@ -35,7 +35,7 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Storage(_) => StorageError::new_err(message),
         Error::MapFull => MapFullError::new_err(message),
         Error::Corrupt(_) => CorruptIndexError::new_err(message),
-        Error::Incompatible(_) => IncompatibleIndexError::new_err(message),
+        Error::Incompatible { .. } => IncompatibleIndexError::new_err(message),
         Error::OutOfMemory(_) => PyMemoryError::new_err(message),
         Error::Interrupted => NearhashError::new_err(message),
     }

@@ -1,11 +1,11 @@
 //! Hash families outside an index.
 
-use nearhash_core::{cluster, family};
+use nearhash_core::{family, kmeans};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::batch::Batch;
 use crate::host;
+use crate::items::Batch;
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Functions(family::Functions);
@@ -19,28 +19,26 @@ impl Functions {
 
     fn hash<'py>(
         &self,
-        data: &Bound<'py, PyAny>,
-        dim: usize,
+        py: Python<'py>,
+        batch: Batch,
         threads: usize,
     ) -> PyResult<Bound<'py, PyArray1<u32>>> {
-        let batch = Batch::borrow(data, dim)?;
         let items = batch.items()?;
-        let values = host::run(data.py(), threads, None, |workers, _| self.0.hash(items, workers))?;
-        Ok(values.into_pyarray(data.py()))
+        let values = host::run(py, threads, None, |workers, _| self.0.hash(items, workers))?;
+        Ok(values.into_pyarray(py))
     }
 }
 
 #[pyclass(frozen, module = "nearhash._core")]
-pub struct Clustering(cluster::Clustering);
+pub struct KMeans(kmeans::KMeans);
 
 #[pymethods]
-impl Clustering {
+impl KMeans {
     #[new]
-    fn new(data: &Bound<PyAny>, dim: usize, k: usize, seed: u64, threads: usize) -> PyResult<Self> {
-        let batch = Batch::borrow(data, dim)?;
+    fn new(py: Python, batch: Batch, k: usize, seed: u64, threads: usize) -> PyResult<Self> {
         let items = batch.items()?;
-        host::run(data.py(), threads, None, |workers, _| {
-            cluster::Clustering::new(items, k, seed, workers).map(Self)
+        host::run(py, threads, None, |workers, _| {
+            kmeans::KMeans::new(items, k, seed, workers).map(Self)
         })
     }
 
@@ -50,14 +48,13 @@ impl Clustering {
 
     fn hash<'py>(
         &self,
-        data: &Bound<'py, PyAny>,
-        dim: usize,
+        py: Python<'py>,
+        batch: Batch,
         threads: usize,
     ) -> PyResult<Bound<'py, PyArray1<u32>>> {
-        let batch = Batch::borrow(data, dim)?;
         let items = batch.items()?;
-        let values = host::run(data.py(), threads, None, |workers, _| self.0.hash(items, workers))?;
-        Ok(values.into_pyarray(data.py()))
+        let values = host::run(py, threads, None, |workers, _| self.0.hash(items, workers))?;
+        Ok(values.into_pyarray(py))
     }
 }
 

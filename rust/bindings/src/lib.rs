@@ -3,20 +3,24 @@
 
 #![expect(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
-mod batch;
+mod arrays;
 mod calibration;
 mod cascades;
+mod curves;
 mod digests;
+mod enums;
 mod errors;
 mod families;
 mod host;
 mod index;
+mod items;
 mod keys;
+mod maintenance;
 mod maps;
 mod matching;
 mod partitioned;
+mod queries;
 mod sets;
-mod upkeep;
 
 use pyo3::prelude::*;
 
@@ -36,25 +40,31 @@ mod _core {
     const UNICODE_VERSION: &str = nearhash_core::text::UNICODE_VERSION;
     #[pymodule_export]
     use crate::calibration::{
-        Observations, Part, calibration, held_out, observe, queries, sample_rows, set_calibration,
-        set_queries,
+        HeldOut, Observations, SampledRows, calibration, held_out, observe, queries, sample_rows,
+        set_calibration, set_queries,
     };
     #[pymodule_export]
-    use crate::cascades::Graph;
+    use crate::cascades::{Edges, Graph, Reached, Simulation};
+    #[pymodule_export]
+    use crate::curves::Curve;
     #[pymodule_export]
     use crate::digests::{nilsimsa, simhash, tlsh};
     #[pymodule_export]
-    use crate::families::{Clustering, Functions, conjoin};
+    use crate::enums::{Attempts, Conflict, Population, Role, Verdict};
+    #[pymodule_export]
+    use crate::families::{Functions, KMeans, conjoin};
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
     #[pymodule_export]
-    use crate::maps::{curve_keys, curve_points, project, random_matrix};
+    use crate::maintenance::{backup, check, merge};
     #[pymodule_export]
-    use crate::matching::{add_new, clusters, pairs};
+    use crate::maps::{project, random_matrix};
     #[pymodule_export]
-    use crate::partitioned::{Hasher, candidates, identify, settle, verify};
+    use crate::matching::{Additions, Clusters, Pairs, add_new, clusters, pairs};
     #[pymodule_export]
-    use crate::sets::Sets;
+    use crate::partitioned::{Candidates, Hasher, Posted, candidates, item_hashes, settle, verify};
     #[pymodule_export]
-    use crate::upkeep::{backup, check, merge};
+    use crate::queries::{Answers, Goal, Strategy, query, search_one};
+    #[pymodule_export]
+    use crate::sets::{PackedSets, Sets};
 }

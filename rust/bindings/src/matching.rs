@@ -1,78 +1,115 @@
-//! The calls that match items with each other. A `reach` is a radius and a recall, and a guarantee
-//! is returned as its number.
+//! The calls that match items with each other.
 
-use nearhash_core::Reach;
-use nearhash_core::index::{self as core, Additions, Callbacks, Clusters, Pairs};
-use numpy::{IntoPyArray, PyArray1};
+use nearhash_core::index::{self as core, Callbacks};
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
-use crate::batch::Batch;
+use crate::arrays::{Array, array};
 use crate::host::run;
 use crate::index::Index;
+use crate::items::Batch;
 use crate::keys;
+use crate::queries::guarantee_name;
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
-/// Keys, the positions in them of the left and the right items, distances, and the guarantee.
-type Listed<'py> = (Bound<'py, PyAny>, Array<'py, u32>, Array<'py, u32>, Array<'py, f64>, u8);
-/// The fields of [`Additions`].
-type Decided<'py> = (Array<'py, bool>, Bound<'py, PyAny>, Array<'py, f64>, u8);
+/// From any object with these attributes.
+#[derive(FromPyObject)]
+pub struct MatchRule {
+    radius: f64,
+    recall: f64,
+}
+
+impl From<MatchRule> for nearhash_core::MatchRule {
+    fn from(MatchRule { radius, recall }: MatchRule) -> Self {
+        Self { radius, recall }
+    }
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Pairs {
+    keys: Py<PyAny>,
+    /// Positions in `keys`.
+    left: Array<u32>,
+    right: Array<u32>,
+    distances: Array<f64>,
+    guarantee: Py<PyString>,
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Clusters {
+    keys: Py<PyAny>,
+    offsets: Array<i64>,
+    guarantee: Py<PyString>,
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Additions {
+    added: Array<bool>,
+    keys: Py<PyAny>,
+    distances: Array<f64>,
+    guarantee: Py<PyString>,
+}
 
 #[pyfunction]
-pub fn pairs<'py>(
-    py: Python<'py>,
+pub fn pairs(
+    py: Python,
     index: &Index,
-    reach: (f64, f64),
+    rule: MatchRule,
     most: u64,
     progress: Option<Py<PyAny>>,
-) -> PyResult<Listed<'py>> {
-    let reach = Reach { radius: reach.0, recall: reach.1 };
-    let Pairs { keys, left, right, distances, guarantee } =
-        run(py, index.threads, progress.as_ref(), |workers, host| {
-            index.inner.pairs(reach, most, workers, &|it| index.advise(host, &it))
-        })?;
-    let (left, right) = (left.into_pyarray(py), right.into_pyarray(py));
-    Ok((keys::to_python(py, keys)?, left, right, distances.into_pyarray(py), guarantee as u8))
+) -> PyResult<Pairs> {
+    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
+        index.inner.pairs(rule.into(), most, workers, &|it| index.advise(host, &it))
+    })?;
+    Ok(Pairs {
+        keys: keys::to_python(py, found.keys)?.unbind(),
+        left: array(py, found.left),
+        right: array(py, found.right),
+        distances: array(py, found.distances),
+        guarantee: guarantee_name(py, found.guarantee),
+    })
 }
 
-/// Keys, offsets, and the guarantee.
 #[pyfunction]
-pub fn clusters<'py>(
-    py: Python<'py>,
+pub fn clusters(
+    py: Python,
     index: &Index,
-    reach: (f64, f64),
+    rule: MatchRule,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(Bound<'py, PyAny>, Array<'py, i64>, u8)> {
-    let reach = Reach { radius: reach.0, recall: reach.1 };
-    let Clusters { keys, offsets, guarantee } =
-        run(py, index.threads, progress.as_ref(), |workers, host| {
-            index.inner.clusters(reach, workers, &|it| index.advise(host, &it))
-        })?;
-    Ok((keys::to_python(py, keys)?, offsets.into_pyarray(py), guarantee as u8))
+) -> PyResult<Clusters> {
+    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
+        index.inner.clusters(rule.into(), workers, &|it| index.advise(host, &it))
+    })?;
+    Ok(Clusters {
+        keys: keys::to_python(py, found.keys)?.unbind(),
+        offsets: array(py, found.offsets),
+        guarantee: guarantee_name(py, found.guarantee),
+    })
 }
 
-/// `items` are data and their dimension.
 #[pyfunction]
-pub fn add_new<'py>(
-    index: &Index,
-    items: (Bound<'py, PyAny>, usize),
+pub fn add_new(
+    index: &Bound<Index>,
+    batch: Batch,
     keys: Option<&Bound<PyAny>>,
     payloads: Option<Vec<Option<String>>>,
-    reach: (f64, f64),
+    rule: MatchRule,
     upkeep: Py<PyAny>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<Decided<'py>> {
-    let (py, borrowed) = (items.0.py(), Batch::borrow(&items.0, items.1)?);
-    let (items, keys) = (borrowed.items()?, keys.map(keys::from_python).transpose()?);
+) -> PyResult<Additions> {
+    let (py, index) = (index.py(), index.get());
+    let (items, keys) = (batch.items()?, keys.map(keys::from_python).transpose()?);
     let batch = core::Batch { items, keys, payloads: payloads.as_deref() };
-    let reach = Reach { radius: reach.0, recall: reach.1 };
-    let Additions { added, keys, distances, guarantee } =
-        run(py, index.threads, progress.as_ref(), |workers, host| {
-            let callbacks = Callbacks {
-                advisor: &|question| index.advise(host, &question),
-                upkeep: &|| host.call(|py| upkeep.call0(py).map(drop)),
-            };
-            index.inner.add_new(batch, reach, workers, callbacks)
-        })?;
-    let keys = keys::to_python(py, keys)?;
-    Ok((added.into_pyarray(py), keys, distances.into_pyarray(py), guarantee as u8))
+    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
+        let callbacks = Callbacks {
+            advisor: &|request| index.advise(host, &request),
+            upkeep: &|| host.call(|py| upkeep.call0(py).map(drop)),
+        };
+        index.inner.add_new(batch, rule.into(), workers, callbacks)
+    })?;
+    Ok(Additions {
+        added: array(py, found.added),
+        keys: keys::to_python(py, found.keys)?.unbind(),
+        distances: array(py, found.distances),
+        guarantee: guarantee_name(py, found.guarantee),
+    })
 }

@@ -1,102 +1,110 @@
-//! The steps of a join over partitions. Each runs on one thread, and its results are flat.
+//! The steps of a join over partitions. Each runs on one thread.
 
 use nearhash_core::partitioned::{self, Postings};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
+use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
-use crate::batch::Batch;
+use crate::arrays::{Array, array};
 use crate::host::{detached, run};
+use crate::items::Batch;
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Column<'py, T> = PyReadonlyArray1<'py, T>;
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Hasher(partitioned::Hasher);
 
+/// The postings of some items, item after item.
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Posted {
+    buckets: Array<u64>,
+    keys: Array<u64>,
+}
+
 #[pymethods]
 impl Hasher {
     #[new]
-    fn new(plan: &str, seed: u64, sample: &Bound<PyAny>, dim: usize) -> PyResult<Self> {
-        let batch = Batch::borrow(sample, dim)?;
-        let items = batch.items()?;
-        detached(sample.py(), || partitioned::Hasher::new(plan, seed, items).map(Self))
+    fn new(py: Python, plan: &str, seed: u64, sample: Batch) -> PyResult<Self> {
+        let items = sample.items()?;
+        detached(py, || partitioned::Hasher::new(plan, seed, items).map(Self))
     }
 
-    fn reaches<'py>(
-        &self,
-        data: &Bound<'py, PyAny>,
-        dim: usize,
-        radius: f64,
-    ) -> PyResult<Array<'py, f64>> {
-        let batch = Batch::borrow(data, dim)?;
+    fn widened_radii(&self, py: Python, batch: Batch, radius: f64) -> PyResult<Array<f64>> {
         let items = batch.items()?;
-        Ok(detached(data.py(), || Ok(self.0.reaches(items, radius)))?.into_pyarray(data.py()))
+        Ok(array(py, detached(py, || Ok(self.0.widened_radii(items, radius)))?))
     }
 
-    fn post<'py>(
-        &self,
-        data: &Bound<'py, PyAny>,
-        dim: usize,
-        rung: &str,
-    ) -> PyResult<Array<'py, u64>> {
-        let batch = Batch::borrow(data, dim)?;
+    fn post(&self, py: Python, batch: Batch, rung: &str) -> PyResult<Posted> {
         let items = batch.items()?;
-        let postings = run(data.py(), 1, None, |workers, _| self.0.post(items, rung, workers))?;
-        Ok(postings.into_flattened().into_pyarray(data.py()))
+        let postings = run(py, 1, None, |workers, _| self.0.post(items, rung, workers))?;
+        let (buckets, keys) = postings.into_iter().map(<(u64, u64)>::from).unzip();
+        Ok(Posted { buckets: array(py, buckets), keys: array(py, keys) })
     }
 }
 
 #[pyfunction]
-pub fn identify<'py>(
-    data: &Bound<'py, PyAny>,
-    dim: usize,
-    metric: &str,
-) -> PyResult<Array<'py, u64>> {
-    let (py, batch) = (data.py(), Batch::borrow(data, dim)?);
+pub fn item_hashes(py: Python, batch: Batch, metric: &str) -> PyResult<Array<u64>> {
     let items = batch.items()?;
-    let digests = run(py, 1, None, |workers, _| partitioned::identify(items, metric, workers))?;
-    Ok(digests.into_pyarray(py))
+    Ok(array(py, run(py, 1, None, |workers, _| partitioned::item_hashes(items, metric, workers))?))
 }
 
-/// `columns` are those of [`Postings`] that are unsigned, in order.
+/// As the core's, with the two rows of the pairs apart.
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Candidates {
+    earlier: Array<i64>,
+    later: Array<i64>,
+    cut: Array<i64>,
+    crowded: Array<i64>,
+}
+
+/// The columns are those of [`Postings`].
 #[pyfunction]
-pub fn candidates<'py>(
-    columns: [Column<'py, u64>; 3],
-    ids: Column<'py, i64>,
-    roles: Column<'py, u8>,
+#[pyo3(signature = (*, buckets, keys, item_hashes, ids, roles, rung, limit))]
+pub fn candidates(
+    buckets: Column<u64>,
+    keys: Column<u64>,
+    item_hashes: Column<u64>,
+    ids: Column<i64>,
+    roles: Column<u8>,
     rung: &str,
     limit: Option<usize>,
-) -> PyResult<[Array<'py, i64>; 3]> {
+) -> PyResult<Candidates> {
     let postings = Postings {
-        buckets: columns[0].as_slice()?,
-        keys: columns[1].as_slice()?,
-        digests: columns[2].as_slice()?,
+        buckets: buckets.as_slice()?,
+        keys: keys.as_slice()?,
+        item_hashes: item_hashes.as_slice()?,
         ids: ids.as_slice()?,
         roles: roles.as_slice()?,
     };
-    let found = run(ids.py(), 1, None, |workers, _| {
-        partitioned::candidates(postings, rung, limit, workers)
-    })?;
-    Ok([found.pairs.into_flattened(), found.cut, found.crowded].map(|it| it.into_pyarray(ids.py())))
+    let py = ids.py();
+    let found =
+        run(py, 1, None, |workers, _| partitioned::candidates(postings, rung, limit, workers))?;
+    let (earlier, later) = found.pairs.into_iter().map(<(i64, i64)>::from).unzip();
+    Ok(Candidates {
+        earlier: array(py, earlier),
+        later: array(py, later),
+        cut: array(py, found.cut),
+        crowded: array(py, found.crowded),
+    })
 }
 
-/// Each side is a batch and a position in it for each pair.
+/// Each pair has a position in `left` and one in `right`.
 #[pyfunction]
-pub fn verify<'py>(
-    left: (Bound<'py, PyAny>, Column<'py, u32>),
-    right: (Bound<'py, PyAny>, Column<'py, u32>),
-    dim: usize,
+#[pyo3(signature = (left, right, *, left_positions, right_positions, metric, radius))]
+pub fn verify(
+    py: Python,
+    left: Batch,
+    right: Batch,
+    left_positions: Column<u32>,
+    right_positions: Column<u32>,
     metric: &str,
     radius: f64,
-) -> PyResult<Array<'py, f64>> {
-    let (py, batches) =
-        (left.0.py(), [Batch::borrow(&left.0, dim)?, Batch::borrow(&right.0, dim)?]);
-    let earlier = (batches[0].items()?, left.1.as_slice()?);
-    let later = (batches[1].items()?, right.1.as_slice()?);
+) -> PyResult<Array<f64>> {
+    let earlier = (left.items()?, left_positions.as_slice()?);
+    let later = (right.items()?, right_positions.as_slice()?);
     let distances = run(py, 1, None, |workers, _| {
         partitioned::verify(earlier, later, metric, radius, workers)
     })?;
-    Ok(distances.into_pyarray(py))
+    Ok(array(py, distances))
 }
 
 #[pyfunction]

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString, PyType};
 
+use crate::arrays::{Array, array};
 use crate::errors::InputError;
 use crate::host;
 use crate::keys::utf8;
@@ -18,6 +19,13 @@ const MOST_CHARACTERS: usize = 1 << 28;
 /// The sorted token hashes of a batch of items.
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Sets(pub Vec<Vec<u64>>);
+
+/// The tokens of all sets end to end, and how many each has.
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct PackedSets {
+    tokens: Array<u64>,
+    lengths: Array<i64>,
+}
 
 #[pymethods]
 impl Sets {
@@ -66,10 +74,9 @@ impl Sets {
         sets.map(Self).ok_or_else(|| InputError::new_err("a set lies outside the bytes"))
     }
 
-    /// The tokens of all sets end to end, and how many each has.
-    fn pack<'py>(&self, py: Python<'py>) -> (Bound<'py, PyArray1<u64>>, Bound<'py, PyArray1<i64>>) {
-        let lengths = self.0.iter().map(|set| set.len() as i64);
-        (self.0.concat().into_pyarray(py), PyArray1::from_iter(py, lengths))
+    fn pack(&self, py: Python) -> PackedSets {
+        let lengths = self.0.iter().map(|set| set.len() as i64).collect();
+        PackedSets { tokens: array(py, self.0.concat()), lengths: array(py, lengths) }
     }
 
     fn __len__(&self) -> usize {

@@ -16,15 +16,16 @@ pub fn originals<Item: Deref<Target = [u8]>>(
     item: impl Fn(usize) -> Result<Item> + Sync,
     workers: Workers,
 ) -> Result<Vec<u32>> {
-    let hashed = workers.map_long("comparing", pieces(0..count, TASK), |positions, pulse| {
-        let hash = |at: usize| {
-            if at.is_multiple_of(64) {
-                pulse()?;
-            }
-            Ok((xxh3_64(&item(at)?), at as u32))
-        };
-        positions.map(hash).collect::<Result<Vec<_>>>()
-    })?;
+    let hashed =
+        workers.map_long("comparing", pieces(0..count, TASK), |positions, check_cancel| {
+            let hash = |at: usize| {
+                if at.is_multiple_of(64) {
+                    check_cancel()?;
+                }
+                Ok((xxh3_64(&item(at)?), at as u32))
+            };
+            positions.map(hash).collect::<Result<Vec<_>>>()
+        })?;
     let mut hashed = hashed.concat();
     hashed.sort_unstable();
     let mut originals: Vec<u32> = (0..count as u32).collect();

@@ -1,9 +1,8 @@
 //! Everything that can go wrong, by what the caller can do about it.
 
 use std::io;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
-
-use crate::store::FORMAT_VERSIONS;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -27,11 +26,11 @@ pub enum Error {
     #[error("the index is damaged: {0}")]
     Corrupt(String),
     #[error(
-        "the index has format version {0}, and this release reads versions {first} to {last}",
-        first = FORMAT_VERSIONS.start(),
-        last = FORMAT_VERSIONS.end()
+        "the index has format version {found}, and this release reads versions {} to {}",
+        readable.start(),
+        readable.end()
     )]
-    Incompatible(u32),
+    Incompatible { found: u32, readable: RangeInclusive<u32> },
     #[error("this call needs about {} MB more memory than the process can get", .0 / 1_000_000)]
     OutOfMemory(usize),
     /// A callback of the host stopped the call. The host knows why.

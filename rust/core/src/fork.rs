@@ -29,7 +29,7 @@ impl Barrier {
     }
 }
 
-/// Starts counting forks. It must be called once, before anything is [`Owned`].
+/// Starts counting forks. It must be called once, before anything is [`ProcessOwned`].
 pub fn watch() {
     #[cfg(unix)]
     {
@@ -63,12 +63,12 @@ pub fn count() -> u64 {
 }
 
 /// A value that only the process that made it drops.
-pub struct Owned<T> {
+pub struct ProcessOwned<T> {
     value: ManuallyDrop<T>,
     forks: u64,
 }
 
-impl<T> Owned<T> {
+impl<T> ProcessOwned<T> {
     pub fn new(value: T) -> Self {
         Self { value: ManuallyDrop::new(value), forks: count() }
     }
@@ -85,7 +85,7 @@ impl<T> Owned<T> {
     }
 }
 
-impl<T> Deref for Owned<T> {
+impl<T> Deref for ProcessOwned<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -93,13 +93,13 @@ impl<T> Deref for Owned<T> {
     }
 }
 
-impl<T> DerefMut for Owned<T> {
+impl<T> DerefMut for ProcessOwned<T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.value
     }
 }
 
-impl<T> Drop for Owned<T> {
+impl<T> Drop for ProcessOwned<T> {
     fn drop(&mut self) {
         if !self.is_inherited() {
             // SAFETY: the value is not used afterwards.

@@ -9,7 +9,6 @@ compile_error!("stored blocks are read in place, which needs a little-endian 64-
 mod basis;
 mod bitset;
 pub mod cascades;
-pub mod cluster;
 mod copies;
 pub mod curves;
 pub mod digest;
@@ -19,6 +18,7 @@ mod fork;
 pub mod index;
 mod items;
 mod keys;
+pub mod kmeans;
 mod linalg;
 mod memory;
 mod method;
@@ -39,7 +39,7 @@ pub use fork::{count as count_forks, watch as watch_forks};
 pub use items::Items;
 pub use keys::{KeyKind, Keys};
 pub use method::{
-    Advisor, EFFORTS, Eligible, Goal, Guarantee, Neighbour, Question, Reach, Request,
+    AdviceRequest, Advisor, EFFORTS, Eligible, Goal, Guarantee, MatchRule, Neighbour, Request,
 };
 pub use metric::Metric;
 pub use store::FORMAT_VERSION;

@@ -27,7 +27,7 @@ pub struct Progress {
 pub type Watch<'a> = &'a dyn Fn(Progress) -> Result<()>;
 
 /// A long task calls this often, and passes an error on.
-pub type Pulse<'a> = &'a dyn Fn() -> Result<()>;
+pub type CancelCheck<'a> = &'a dyn Fn() -> Result<()>;
 
 #[derive(Clone, Copy)]
 pub struct Workers<'a> {
@@ -63,12 +63,12 @@ impl<'a> Workers<'a> {
         self.map_long(stage, tasks, |task, _| run(task))
     }
 
-    /// [`Self::map`] for tasks that may take long, and so check a pulse.
+    /// [`Self::map`] for tasks that may take long, and so call a [`CancelCheck`].
     pub fn map_long<Task, T: Send>(
         &self,
         stage: &'static str,
         tasks: impl ExactSizeIterator<Item = Task> + Send,
-        run: impl Fn(Task, Pulse) -> Result<T> + Sync,
+        run: impl Fn(Task, CancelCheck) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let total = tasks.len();
         if total <= 1 {
@@ -78,13 +78,13 @@ impl<'a> Workers<'a> {
         let (done, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let obey = || if failed.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) };
         let report = || obey().and_then(|()| self.report(stage, done.load(Relaxed), total));
-        let work = |pulse: Pulse| {
+        let work = |check_cancel: CancelCheck| {
             let mut results = Vec::new();
             while !failed.load(Relaxed) {
                 let Some((position, task)) = queue.lock().next() else { break };
-                let result = run(task, pulse).and_then(|value| {
+                let result = run(task, check_cancel).and_then(|value| {
                     done.fetch_add(1, Relaxed);
-                    pulse().map(|()| value)
+                    check_cancel().map(|()| value)
                 });
                 failed.fetch_or(result.is_err(), Relaxed);
                 results.push((position, result));
@@ -168,10 +168,10 @@ mod tests {
                 if it.done == 1 { Err(Error::Interrupted) } else { Ok(()) }
             }),
         );
-        let result = workers.map_long("", 0..2, |_, pulse| {
+        let result = workers.map_long("", 0..2, |_, check_cancel| {
             while thread::current().id() != caller {
                 is_helping.store(true, Relaxed);
-                pulse()?;
+                check_cancel()?;
             }
             while !is_helping.load(Relaxed) {
                 thread::yield_now();

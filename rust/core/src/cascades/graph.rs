@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::error::input;
-use crate::workers::Pulse;
+use crate::workers::CancelCheck;
 use crate::{Result, memory};
 
 pub struct Graph {
@@ -48,7 +48,12 @@ impl Graph {
     }
 
     /// The nodes at each distance from `origin`, up to `depth` or the last that has any.
-    pub fn layers(&self, origin: u32, depth: usize, pulse: Pulse) -> Result<Vec<Vec<u32>>> {
+    pub fn layers(
+        &self,
+        origin: u32,
+        depth: usize,
+        check_cancel: CancelCheck,
+    ) -> Result<Vec<Vec<u32>>> {
         if origin as usize >= self.nodes() {
             return Err(input!("the graph has no node to start from"));
         }
@@ -56,7 +61,7 @@ impl Graph {
         for distance in 0..depth {
             let mut next = Vec::new();
             for &node in &layers[distance] {
-                pulse()?;
+                check_cancel()?;
                 next.extend(self.followers(node).iter().filter(|&&it| seen.insert(it)));
             }
             if next.is_empty() {

@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::input;
 use crate::sync::Mutex;
-use crate::workers::{Pulse, pieces};
+use crate::workers::{CancelCheck, pieces};
 use crate::{Result, Workers, memory};
 
 /// A few cascades do most of the work, so each thread takes many short tasks.
@@ -38,8 +38,9 @@ impl Experiment<'_> {
     /// only until its size is `cap`.
     pub fn sizes(self, origin: Option<u32>, cap: usize, workers: Workers) -> Result<Vec<i64>> {
         memory::ensure(self.runs, 2 * size_of::<i64>())?;
-        let sizes = self.each_task(origin, workers, |runs, spreader, pulse| {
-            let size = |run| Ok(self.run(run, origin, cap, spreader, pulse)?.len().min(cap) as i64);
+        let sizes = self.each_task(origin, workers, |runs, spreader, check_cancel| {
+            let size =
+                |run| Ok(self.run(run, origin, cap, spreader, check_cancel)?.len().min(cap) as i64);
             runs.map(size).collect::<Result<Vec<_>>>()
         })?;
         Ok(sizes.concat())
@@ -48,24 +49,24 @@ impl Experiment<'_> {
     /// Each node that a cascade from `origin` reached, with the number of runs in which one did.
     pub fn counts(self, origin: u32, workers: Workers) -> Result<BTreeMap<u32, u64>> {
         let (totals, spare) = (Mutex::new(BTreeMap::new()), Mutex::new(Vec::new()));
-        self.each_task(Some(origin), workers, |runs, spreader, pulse| {
-            let tally = spare.lock().pop();
-            let mut tally = tally.unwrap_or_else(|| vec![0_u32; self.graph.nodes()]);
+        self.each_task(Some(origin), workers, |runs, spreader, check_cancel| {
+            let collector = spare.lock().pop();
+            let mut collector = collector.unwrap_or_else(|| vec![0_u32; self.graph.nodes()]);
             let mut reached = Vec::new();
             for run in runs {
-                for &node in self.run(run, Some(origin), usize::MAX, spreader, pulse)? {
-                    if tally[node as usize] == 0 {
+                for &node in self.run(run, Some(origin), usize::MAX, spreader, check_cancel)? {
+                    if collector[node as usize] == 0 {
                         reached.push(node);
                     }
-                    tally[node as usize] += 1;
+                    collector[node as usize] += 1;
                 }
             }
             let mut totals = totals.lock();
             for node in reached {
-                let count = std::mem::take(&mut tally[node as usize]);
+                let count = std::mem::take(&mut collector[node as usize]);
                 *totals.entry(node).or_default() += u64::from(count);
             }
-            spare.lock().push(tally);
+            spare.lock().push(collector);
             Ok(())
         })?;
         Ok(totals.into_inner())
@@ -75,7 +76,7 @@ impl Experiment<'_> {
         self,
         origin: Option<u32>,
         workers: Workers,
-        task: impl Fn(Range<usize>, &mut Spreader, Pulse) -> Result<T> + Sync,
+        task: impl Fn(Range<usize>, &mut Spreader, CancelCheck) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         if origin.unwrap_or(0) as usize >= self.graph.nodes() {
             return Err(input!("the graph has no node to start from"));
@@ -83,11 +84,11 @@ impl Experiment<'_> {
         let size = self.runs / (TASKS_A_THREAD * workers.threads());
         let tasks = pieces(0..self.runs, size.clamp(SHORTEST_TASK, LONGEST_TASK));
         let spare = Mutex::new(Vec::new());
-        workers.map_long("spreading", tasks, |runs, pulse| {
+        workers.map_long("spreading", tasks, |runs, check_cancel| {
             let spreader = spare.lock().pop();
             let mut spreader =
                 spreader.map_or_else(|| Spreader::new(self.graph, self.model), Ok)?;
-            let result = task(runs, &mut spreader, pulse);
+            let result = task(runs, &mut spreader, check_cancel);
             spare.lock().push(spreader);
             result
         })
@@ -99,11 +100,11 @@ impl Experiment<'_> {
         origin: Option<u32>,
         cap: usize,
         spreader: &'s mut Spreader,
-        pulse: Pulse,
+        check_cancel: CancelCheck,
     ) -> Result<&'s [u32]> {
         let seed = xxh3_64_with_seed(&(run as u64).to_le_bytes(), self.seed);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let origin = origin.unwrap_or_else(|| random.random_range(0..self.graph.nodes() as u32));
-        spreader.spread(origin, cap, &mut random, pulse)
+        spreader.spread(origin, cap, &mut random, check_cancel)
     }
 }

@@ -7,10 +7,10 @@ use rand_distr::{Exp1, Poisson};
 use super::Graph;
 use crate::Result;
 use crate::error::input;
-use crate::workers::Pulse;
+use crate::workers::CancelCheck;
 
 /// So many nodes have their turn between two pulses.
-const PULSE: usize = 1 << 14;
+const CHECK: usize = 1 << 14;
 
 #[derive(Clone, Copy)]
 pub struct Model {
@@ -108,7 +108,7 @@ impl<'g> Spreader<'g> {
         origin: u32,
         cap: usize,
         random: &mut Random,
-        pulse: Pulse,
+        check_cancel: CancelCheck,
     ) -> Result<&[u32]> {
         self.members.clear();
         self.members.add(origin);
@@ -128,12 +128,12 @@ impl<'g> Spreader<'g> {
                 let (end, distance) = self.runs[run];
                 let chance = self.chance(distance);
                 while start < end && self.members.queue.len() < cap {
-                    let stop = end.min(start + PULSE);
+                    let stop = end.min(start + CHECK);
                     self.tell(start..stop, chance, cap, random);
                     self.turns += stop - start;
-                    if self.turns >= PULSE {
+                    if self.turns >= CHECK {
                         self.turns = 0;
-                        pulse()?;
+                        check_cancel()?;
                     }
                     start = stop;
                 }

@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Blur, Family};
+use super::{Family, RoundingError};
 use crate::Result;
 use crate::linalg::inner_products;
 use crate::metric::squared_norm;
@@ -46,7 +46,7 @@ impl Family for Hyperplanes {
         }
     }
 
-    fn blur(&self, _: &[u8]) -> Blur {
+    fn rounding(&self, _: &[u8]) -> RoundingError {
         // With the rounding of the normal a and of the unit vector x, a projection is off by less
         // than γ·‖a‖, for γ = (dim + 4)·ε/2. So its sign is right unless a's direction has a
         // coordinate below γ along x. That coordinate's density never exceeds √(dim/2π), so this
@@ -54,6 +54,6 @@ impl Family for Hyperplanes {
         // them by an angle adds that angle over π to the chance that their signs differ.
         let dim = self.dim as f64;
         let rounding = (dim + 4.0) * f64::from(f32::EPSILON) / 2.0;
-        Blur::Angle(PI * 4.0 * rounding * (dim / TAU).sqrt())
+        RoundingError::Angle(PI * 4.0 * rounding * (dim / TAU).sqrt())
     }
 }

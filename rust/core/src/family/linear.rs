@@ -18,7 +18,7 @@ const PRODUCTS_A_TASK: usize = 1 << 30;
 /// The law of a matrix's rows.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Rows {
+pub(crate) enum RowLaw {
     /// Coordinates of ±1.
     Rademacher,
     /// Coordinates uniform from −1 to 1.
@@ -31,7 +31,7 @@ pub(crate) enum Rows {
     Orthonormal,
 }
 
-impl Rows {
+impl RowLaw {
     /// `count` rows of `dim` coordinates.
     pub fn draw(
         self,
@@ -64,7 +64,7 @@ pub fn random_matrix(
     seed: u64,
     workers: Workers,
 ) -> Result<Vec<f32>> {
-    let rows: Rows =
+    let rows: RowLaw =
         serde_json::from_value(rows.into()).map_err(|cause| input!("bad family: {cause}"))?;
     memory::ensure(count * dim, 12)?;
     rows.draw(count, dim, &mut stream(seed, "directions"), workers)

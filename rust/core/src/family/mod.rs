@@ -7,17 +7,15 @@ mod grid;
 mod hyperplanes;
 mod linear;
 mod minhash;
-mod polynomial;
 mod stable;
 mod standalone;
-mod tabulation;
 mod thresholds;
 mod unary;
 
 use std::f64::consts::PI;
 use std::ops::Range;
 
-pub(crate) use linear::Rows;
+pub(crate) use linear::RowLaw;
 pub use linear::{project, random_matrix};
 use serde::Deserialize;
 pub use standalone::{Functions, conjoin};
@@ -32,14 +30,14 @@ pub(crate) trait Family: Send + Sync {
     fn hash(&self, rows: &[&[u8]], draws: Range<usize>, out: &mut [u32]);
 
     /// What rounding may do to the hashes of `query` and its neighbours.
-    fn blur(&self, _query: &[u8]) -> Blur {
-        Blur::None
+    fn rounding(&self, _query: &[u8]) -> RoundingError {
+        RoundingError::None
     }
 }
 
 /// The worst rounding error of `f32` projections, expressed as extra distance.
 #[derive(Clone, Copy)]
-pub(crate) enum Blur {
+pub(crate) enum RoundingError {
     None,
     /// Distance `d` may hash like `fixed + (1 + relative) * d`.
     Distance {
@@ -50,13 +48,13 @@ pub(crate) enum Blur {
     Angle(f64),
 }
 
-impl Blur {
+impl RoundingError {
     /// The largest true distance that hashes no worse than `radius`. It may be negative.
     pub fn narrow(self, radius: f64) -> f64 {
         match self {
             Self::None => radius,
             Self::Distance { fixed, relative } => (radius - fixed) / (1.0 + relative),
-            Self::Angle(blur) => match (1.0 - radius).max(-1.0).acos() - blur {
+            Self::Angle(rounding) => match (1.0 - radius).max(-1.0).acos() - rounding {
                 angle if angle >= 0.0 => 1.0 - angle.cos(),
                 _ => -1.0,
             },
@@ -68,7 +66,9 @@ impl Blur {
         match self {
             Self::None => radius,
             Self::Distance { fixed, relative } => fixed + (1.0 + relative) * radius,
-            Self::Angle(blur) => 1.0 - ((1.0 - radius).max(-1.0).acos() + blur).min(PI).cos(),
+            Self::Angle(rounding) => {
+                1.0 - ((1.0 - radius).max(-1.0).acos() + rounding).min(PI).cos()
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use rand::RngExt;
 use rand::distr::Open01;
 use rand_distr::StandardNormal;
 
-use super::{Blur, Family};
+use super::{Family, RoundingError};
 use crate::linalg::inner_products;
 use crate::random::{Arrays, Generator};
 use crate::{Result, simd};
@@ -96,14 +96,14 @@ impl Family for Stable {
         );
     }
 
-    fn blur(&self, query: &[u8]) -> Blur {
+    fn rounding(&self, query: &[u8]) -> RoundingError {
         // A projection is off by at most (dim + 4)·ε/2 · Σ|aᵢxᵢ|: as if the vector had moved by
         // that factor times its ℓ1 norm. A neighbour's norm exceeds the query's by at most
         // dim^(1 − 1/p) times their distance. Flushing moves each coordinate of both a little more.
         let dim = self.centre.len() as f64;
         let error = (dim + 4.0) * f64::from(f32::EPSILON) / 2.0;
         let flushing = dim * f64::from(simd::TINY) / self.scale;
-        Blur::Distance {
+        RoundingError::Distance {
             fixed: 2.0 * (error * self.centred(query).map(f64::abs).sum::<f64>() + flushing),
             relative: error * dim.powf(1.0 - self.p.recip()),
         }

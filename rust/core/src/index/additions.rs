@@ -10,7 +10,7 @@ use crate::copies::originals;
 use crate::method::Eligible;
 use crate::metric::{Best, Hit, Query};
 use crate::workers::pieces;
-use crate::{Advisor, Guarantee, Items, Keys, Reach, Result, Workers};
+use crate::{Advisor, Guarantee, Items, Keys, MatchRule, Result, Workers};
 
 /// Comparing the items of a longer step with each other would cost more than a step's upkeep.
 const STEP: usize = 512;
@@ -31,7 +31,7 @@ pub struct Callbacks<'a> {
 }
 
 /// What is known of an item of a step before any is decided.
-struct Evidence {
+struct KnownMatches {
     /// Its nearest match in the index,
     stored: Option<Hit>,
     /// and its matches among the earlier items of the step, nearest first.
@@ -48,7 +48,7 @@ struct Run<'a> {
     /// Whether the keys are for the added items in turn, rather than for each item.
     is_counted: bool,
     payloads: Option<&'a [Option<String>]>,
-    reach: Reach,
+    rule: MatchRule,
     /// For the distinct items that are decided.
     outcome: Additions,
     added: usize,
@@ -59,7 +59,7 @@ impl Index {
     pub fn add_new(
         &self,
         batch: Batch,
-        reach: Reach,
+        rule: MatchRule,
         workers: Workers,
         callbacks: Callbacks,
     ) -> Result<Additions> {
@@ -81,7 +81,7 @@ impl Index {
             guarantee: Guarantee::Exact,
         };
         let mut run =
-            Run { index: self, items, keys, is_counted, payloads, reach, outcome, added: 0 };
+            Run { index: self, items, keys, is_counted, payloads, rule, outcome, added: 0 };
         run.decide_all(&distinct, workers, callbacks).inspect_err(|_| self.fail())?;
         let Additions { added, keys, distances, guarantee } = run.outcome;
         let ranks: Vec<_> = originals
@@ -108,8 +108,8 @@ impl Run<'_> {
             let watch = move |_| workers.report("matching", done, all.len());
             let workers = Workers::new(workers.threads(), &watch);
             let step = &all[done..all.len().min(done + size)];
-            let (evidence, matches) = self.investigate(step, workers, callbacks.advisor)?;
-            let new = self.decide(step, &evidence, &matches)?;
+            let (known, matches) = self.find_matches(step, workers, callbacks.advisor)?;
+            let new = self.decide(step, &known, &matches)?;
             self.store(&new, workers)?;
             (callbacks.upkeep)()?;
             size = STEP.min(2 * (self.outcome.added.len() - done));
@@ -119,19 +119,19 @@ impl Run<'_> {
     }
 
     /// The evidence on each item of `step`, and the keys of their stored matches in turn.
-    fn investigate(
+    fn find_matches(
         &mut self,
         step: &[usize],
         workers: Workers,
         advisor: Advisor,
-    ) -> Result<(Vec<Evidence>, Keys)> {
-        let (index, reach) = (self.index, self.reach);
+    ) -> Result<(Vec<KnownMatches>, Keys)> {
+        let (index, rule) = (self.index, self.rule);
         let queries: Vec<_> = step.iter().map(|&at| self.items.row(at)).collect();
         let (answers, matches, replaced) = index.read(|snapshot| {
             let answers = index.answer(
                 snapshot,
                 &queries,
-                &reach.request(1),
+                &rule.request(1),
                 Eligible::All,
                 workers,
                 advisor,
@@ -145,27 +145,27 @@ impl Run<'_> {
         })?;
         let unmatched: Vec<_> = (0..step.len()).filter(|&at| answers[at].hits.is_empty()).collect();
         let metric = index.settings.metric;
-        let evidence =
-            workers.map_long("matching", pieces(0..step.len(), 16), |piece, pulse| {
+        let known =
+            workers.map_long("matching", pieces(0..step.len(), 16), |piece, check_cancel| {
                 let of = |at: usize| {
-                    pulse()?;
+                    check_cancel()?;
                     let stored = answers[at].hits.first().copied();
                     let others = &unmatched[..unmatched.partition_point(|&other| other < at)];
                     let mut best =
-                        Best::new(usize::MAX, stored.map_or(reach.radius, |hit| hit.distance));
+                        Best::new(usize::MAX, stored.map_or(rule.radius, |hit| hit.distance));
                     let items = others.iter().map(|&other| queries[other]);
                     Query::new(metric, queries[at]).measure(
                         items,
                         |rank| Some(others[rank] as u32),
                         &mut best,
                     );
-                    Ok(Evidence { stored, earlier: best.into_sorted(), replaces: replaced[at] })
+                    Ok(KnownMatches { stored, earlier: best.into_sorted(), replaces: replaced[at] })
                 };
                 piece.map(of).collect::<Result<Vec<_>>>()
             })?;
         let guarantees = answers.iter().map(|answer| answer.guarantee);
         self.outcome.guarantee = guarantees.fold(self.outcome.guarantee, Guarantee::min);
-        Ok((evidence.into_iter().flatten().collect(), matches))
+        Ok((known.into_iter().flatten().collect(), matches))
     }
 
     /// Decides the items of `step` up to the first whose match has just been replaced, and returns
@@ -173,12 +173,12 @@ impl Run<'_> {
     fn decide(
         &mut self,
         step: &[usize],
-        evidence: &[Evidence],
+        known: &[KnownMatches],
         matches: &Keys,
     ) -> Result<Vec<usize>> {
         let (first, mut matched) = (self.outcome.added.len(), 0);
         let (mut new, mut replaced) = (Vec::new(), Vec::new());
-        for (&at, Evidence { stored, earlier, replaces }) in step.iter().zip(evidence) {
+        for (&at, KnownMatches { stored, earlier, replaces }) in step.iter().zip(known) {
             if stored.is_some_and(|hit| replaced.contains(&hit.row)) {
                 break;
             }

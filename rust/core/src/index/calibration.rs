@@ -2,7 +2,7 @@
 
 use super::Index;
 use super::read::keys_of;
-use super::sample::Part;
+use super::sample::Population;
 use crate::method::{Eligible, Observation, Truth};
 use crate::metric::{Best, Hit, Query};
 use crate::random::choose;
@@ -76,7 +76,7 @@ impl Index {
         advisor: Advisor,
     ) -> Result<(Keys, Keys)> {
         self.read(|snapshot| {
-            let own = self.distinct_sample(snapshot, count, Part::HeldOut, "evaluation")?;
+            let own = self.distinct_sample(snapshot, count, Population::HeldOut, "evaluation")?;
             let survey = Survey { neighbours: 0, recall: 1.0, copies: Some(copies) };
             let mut left_out = snapshot.items().with_all(own.iter().copied(), |queries| {
                 let truths = self.truths(snapshot, (queries, &own), survey, workers, advisor)?;

@@ -7,7 +7,7 @@ use super::join::Groups;
 use super::read::keys_of;
 use crate::method::Links;
 use crate::metric::Hit;
-use crate::{Advisor, Guarantee, Keys, Reach, Result, Workers};
+use crate::{Advisor, Guarantee, Keys, MatchRule, Result, Workers};
 
 /// The groups of two or more, in the order in which the items were written.
 pub struct Clusters {
@@ -19,14 +19,19 @@ pub struct Clusters {
 }
 
 impl Index {
-    pub fn clusters(&self, reach: Reach, workers: Workers, advisor: Advisor) -> Result<Clusters> {
+    pub fn clusters(
+        &self,
+        rule: MatchRule,
+        workers: Workers,
+        advisor: Advisor,
+    ) -> Result<Clusters> {
         self.sweep(|snapshot| {
             let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
             let forest = Forest((0..len).map(AtomicU32::new).collect());
             for group in copies.iter() {
                 group[1..].iter().for_each(|&copy| forest.unite(copy, group[0]));
             }
-            let guarantee = self.join(snapshot, &copies, reach, &forest, workers, advisor)?;
+            let guarantee = self.join(snapshot, &copies, rule, &forest, workers, advisor)?;
             let live = snapshot.live_rows(0..len)?;
             let members: Vec<_> = live.into_iter().map(|row| (row, forest.root(row))).collect();
             let (mut rows, mut offsets) = (Vec::new(), vec![0]);

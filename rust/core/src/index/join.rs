@@ -6,7 +6,7 @@ use crate::copies::originals;
 use crate::error::corrupt;
 use crate::method::{Corpus, Join, Links};
 use crate::store::Snapshot;
-use crate::{Advisor, Guarantee, Reach, Result, Workers};
+use crate::{Advisor, Guarantee, MatchRule, Result, Workers};
 
 /// The most rows that are asked together. Their matches, which may be many, are held at once.
 const GROUP: usize = 64;
@@ -63,7 +63,7 @@ impl Index {
         &self,
         snapshot: &Snapshot,
         copies: &Groups,
-        reach: Reach,
+        rule: MatchRule,
         links: &dyn Links,
         workers: Workers,
         advisor: Advisor,
@@ -74,22 +74,23 @@ impl Index {
         }
         let corpus = Corpus::of_rows(snapshot, &rows)?;
         let method = self.method_in_use(snapshot)?;
-        let join =
-            Join { metric: self.settings.metric, reach, rows: &rows, corpus: &corpus, links };
+        let join = Join { metric: self.settings.metric, rule, rows: &rows, corpus: &corpus, links };
         let asked = match &method {
             Some(method) => method.join(snapshot, &join, advisor, workers)?,
             None => rows.clone(),
         };
         let is_all_asked = asked.len() == rows.len();
         let joined = Bitset::all_but(snapshot.state().len() as usize, &asked);
-        let request = reach.request(usize::MAX);
-        let finder = self.finder(snapshot, &corpus, method.as_deref(), &request, advisor)?;
-        let groups = finder.groups(&asked, GROUP, workers);
-        let guarantees = workers.map_long("joining", groups, |group, pulse| {
+        let request = rule.request(usize::MAX);
+        let runner = self.runner(snapshot, &corpus, method.as_deref(), &request, advisor)?;
+        let groups = runner.groups(&asked, GROUP, workers);
+        let guarantees = workers.map_long("joining", groups, |group, check_cancel| {
             let items = group.iter().map(|&row| corpus.item(row)).collect::<Result<Vec<_>>>()?;
             let first = group.iter().copied().min().filter(|_| is_all_asked).unwrap_or(0);
             let mut weakest = Guarantee::Exact;
-            for (&row, mut answer) in group.iter().zip(finder.answer(&items, first, pulse)?) {
+            for (&row, mut answer) in
+                group.iter().zip(runner.answer(&items, first, check_cancel)?)
+            {
                 // If both rows of a pair are asked, the earlier one answers for it.
                 answer.hits.retain(|hit| hit.row > row || joined.contains(hit.row));
                 if answer.hits.iter().any(|hit| hit.row >= snapshot.state().len()) {

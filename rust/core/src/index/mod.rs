@@ -3,13 +3,13 @@
 mod additions;
 mod calibration;
 mod clusters;
-mod finder;
 mod integrity;
 mod join;
 mod merge;
 mod pairs;
 mod query;
 mod read;
+mod runner;
 mod sample;
 mod transaction;
 mod upkeep;
@@ -26,13 +26,13 @@ pub use merge::Conflict;
 pub use pairs::Pairs;
 pub use query::Answers;
 pub use read::Counts;
-pub use sample::{Part, distances_within};
+pub use sample::{Population, distances_within};
 use serde::Deserialize;
 pub use write::Batch;
 
 use crate::error::{mendable, parse};
-use crate::fork::Owned;
-use crate::method::{Data, Method, Plan};
+use crate::fork::ProcessOwned;
+use crate::method::{DataShape, Method, Plan};
 use crate::random::Arrays;
 pub use crate::store::{Attempts, Options};
 use crate::store::{Env, Snapshot, ViewCache};
@@ -58,9 +58,9 @@ pub struct Index {
     /// As it was given, with any links, which may come to lead elsewhere.
     path: PathBuf,
     settings: Settings,
-    views: Owned<ViewCache>,
+    views: ProcessOwned<ViewCache>,
     /// The method last used, under the stamp of its plan.
-    method: Owned<Mutex<Option<(u64, Loaded)>>>,
+    method: ProcessOwned<Mutex<Option<(u64, Loaded)>>>,
 }
 
 impl Index {
@@ -73,7 +73,7 @@ impl Index {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let (env, views) = (Env::open(path, options)?, ViewCache::default());
         let settings = parse("settings", Snapshot::latest(&env, &views)?.settings()?.as_bytes())?;
-        let (views, method) = (Owned::new(views), Owned::new(Mutex::default()));
+        let (views, method) = (ProcessOwned::new(views), ProcessOwned::new(Mutex::default()));
         let (id, path) = (NEXT_ID.fetch_add(1, Relaxed), std::path::absolute(path)?);
         let index = Self { id, env, path, settings, views, method };
         index.read(|snapshot| index.check_shape(snapshot))?;
@@ -93,8 +93,8 @@ impl Index {
         snapshot.state().dim.or(self.settings.dim)
     }
 
-    fn data<'a>(&self, snapshot: &Snapshot, sample: &'a [&'a [u8]]) -> Data<'a> {
-        Data { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
+    fn data<'a>(&self, snapshot: &Snapshot, sample: &'a [&'a [u8]]) -> DataShape<'a> {
+        DataShape { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
     }
 
     /// The method, if there are buckets.

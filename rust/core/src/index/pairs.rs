@@ -9,7 +9,7 @@ use crate::error::input;
 use crate::method::Links;
 use crate::metric::Hit;
 use crate::sync::Mutex;
-use crate::{Advisor, Guarantee, Keys, Reach, Result, Workers, memory};
+use crate::{Advisor, Guarantee, Keys, MatchRule, Result, Workers, memory};
 
 /// The pairs are sorted in ranges of their first rows that hold about so many.
 const RANGE: usize = 1 << 16;
@@ -33,18 +33,19 @@ impl Index {
     /// Refuses as soon as it is sure that there are more than `most`.
     pub fn pairs(
         &self,
-        reach: Reach,
+        rule: MatchRule,
         most: u64,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Pairs> {
         self.sweep(|snapshot| {
             let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
-            let tally = Tally { copies: &copies, most, count: 0.into(), found: Mutex::default() };
+            let collector =
+                PairCollector { copies: &copies, most, count: 0.into(), found: Mutex::default() };
             let sizes = copies.iter().map(|group| group.len() as u64);
-            tally.count(sizes.map(|size| size * (size - 1) / 2).sum())?;
-            let guarantee = self.join(snapshot, &copies, reach, &tally, workers, advisor)?;
-            let ranges = in_order(&tally.found.into_inner(), &copies, len, workers)?;
+            collector.count(sizes.map(|size| size * (size - 1) / 2).sum())?;
+            let guarantee = self.join(snapshot, &copies, rule, &collector, workers, advisor)?;
+            let ranges = in_order(&collector.found.into_inner(), &copies, len, workers)?;
             let mut positions = vec![u32::MAX; len as usize];
             let (mut rows, mut sides, mut distances) = (vec![], [vec![], vec![]], vec![]);
             let total = ranges.len();
@@ -68,14 +69,14 @@ impl Index {
 }
 
 /// Keeps the pairs of originals, and counts the pairs that they stand for.
-struct Tally<'a> {
+struct PairCollector<'a> {
     copies: &'a Groups,
     most: u64,
     count: AtomicU64,
     found: Mutex<Vec<Pair>>,
 }
 
-impl Tally<'_> {
+impl PairCollector<'_> {
     fn count(&self, more: u64) -> Result<()> {
         let count = self.count.fetch_add(more, Relaxed) + more;
         if count > self.most {
@@ -93,7 +94,7 @@ impl Tally<'_> {
     }
 }
 
-impl Links for Tally<'_> {
+impl Links for PairCollector<'_> {
     fn link(&self, row: u32, hits: &[Hit]) -> Result<()> {
         if !hits.is_empty() {
             let size = |row| self.copies.led_by(row).len() as u64;

@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Index;
-use super::finder::Answer;
 use super::read::keys_of;
+use super::runner::Answer;
 use crate::error::input;
 use crate::method::{Corpus, Eligible};
 use crate::store::Snapshot;
@@ -103,17 +103,17 @@ impl Index {
             make_room(k.min(corpus.len()) * queries.len())?;
         }
         let method = if request.is_scan { None } else { self.method_in_use(snapshot)? };
-        let finder = self.finder(snapshot, &corpus, method.as_deref(), request, advisor)?;
+        let runner = self.runner(snapshot, &corpus, method.as_deref(), request, advisor)?;
         if queries.len() < workers.threads() {
-            return finder.answer_few(queries, workers);
+            return runner.answer_few(queries, workers);
         }
         if queries.len() >= FEWEST_SWEEPING.max(corpus.bytes() / BYTES_A_SWEEPING_QUERY) {
             snapshot.begin_sweep();
         }
-        let groups = finder.groups(queries, usize::MAX, workers);
+        let groups = runner.groups(queries, usize::MAX, workers);
         let hits = AtomicUsize::new(0);
-        let answers = workers.map_long("searching", groups, |group, pulse| {
-            let answers = finder.answer(group, 0, pulse)?;
+        let answers = workers.map_long("searching", groups, |group, check_cancel| {
+            let answers = runner.answer(group, 0, check_cancel)?;
             if let Goal::Within { .. } = request.goal {
                 let found = answers.iter().map(|answer| answer.hits.len()).sum();
                 make_room(hits.fetch_add(found, Relaxed) + found)?;

@@ -17,7 +17,7 @@ const OVERSAMPLING: usize = 16;
 
 /// The rows that a sample is drawn from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+pub enum Population {
     Live,
     /// The live rows that are not [held out](is_held_out).
     Training,
@@ -28,7 +28,7 @@ pub enum Part {
     Removed,
 }
 
-impl Part {
+impl Population {
     fn rows(self, snapshot: &Snapshot) -> Result<Vec<u32>> {
         let (state, removed) = (snapshot.state(), snapshot.removed()?);
         let recent = state.planned.max(state.len() - state.len() / 32);
@@ -68,7 +68,7 @@ impl Index {
     pub fn sample_items(
         &self,
         count: usize,
-        part: Part,
+        part: Population,
         distinct: bool,
         stream: &str,
     ) -> Result<(Vec<u32>, Vec<Vec<u8>>)> {
@@ -84,7 +84,12 @@ impl Index {
     }
 
     /// Up to `count` rows of `part` in random order.
-    pub(super) fn sample(&self, snapshot: &Snapshot, count: usize, part: Part) -> Result<Vec<u32>> {
+    pub(super) fn sample(
+        &self,
+        snapshot: &Snapshot,
+        count: usize,
+        part: Population,
+    ) -> Result<Vec<u32>> {
         Ok(self.pick(&part.rows(snapshot)?, count, "sample"))
     }
 
@@ -93,7 +98,7 @@ impl Index {
         &self,
         snapshot: &Snapshot,
         count: usize,
-        part: Part,
+        part: Population,
         stream: &str,
     ) -> Result<Vec<u32>> {
         let (items, mut seen, mut rows) = (snapshot.items(), HashSet::new(), Vec::new());

@@ -2,10 +2,11 @@
 
 use super::Index;
 use super::read::keys_of;
-use super::sample::Part;
+use super::sample::Population;
 use crate::method::{Method, Plan, add_segment};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
+use crate::workers::pieces;
 use crate::{KeyKind, Result, Workers, memory};
 
 /// Bytes of items moved at a time when removed rows are dropped.
@@ -42,7 +43,7 @@ impl Index {
             let method = {
                 let snapshot = writer.snapshot();
                 let plan = Plan::parse(plan)?;
-                let sample = self.sample(&snapshot, plan.sample_size(), Part::Training)?;
+                let sample = self.sample(&snapshot, plan.sample_size(), Population::Training)?;
                 memory::ensure(sample.len(), plan.bytes_a_sample(self.dim(&snapshot)))?;
                 snapshot.items().with_all(sample, |sample| {
                     plan.build(self.data(&snapshot, sample), &mut arrays, workers)
@@ -76,7 +77,11 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
     let mut new = Rows { items: like(old.items), keys: like(old.keys) };
     let live = writer.snapshot().live_rows(0..old.items.len() as u32)?;
     let step = (MOVED_BYTES / writer.snapshot().items().mean_bytes().max(128)).min(live.len() / 8);
-    for rows in live.chunks(step.max(64)) {
+    let steps: Vec<_> = match new.items.ends {
+        None => new.items.data.steps(live.len(), step.max(64)).collect(),
+        Some(_) => pieces(0..live.len(), step.max(64)).collect(),
+    };
+    for rows in steps.into_iter().map(|step| &live[step]) {
         workers.report("compacting", new.items.len(), live.len())?;
         let (items, keys) = {
             let snapshot = writer.snapshot();

@@ -6,8 +6,10 @@ use crate::store::{Rows, State};
 use crate::workers::pieces;
 use crate::{Items, KeyKind, Keys, Result, Workers};
 
-/// Bytes of items, or keys, written between two reports of progress.
-const ITEM_BYTES_A_STEP: usize = 256 << 10;
+/// Vectors and codes are copied and checked in steps that fit the processor's cache.
+const COPIED_BYTES: usize = 256 << 10;
+/// Bytes of sets, or keys, written between two reports of progress.
+const SET_BYTES_A_STEP: usize = 16 << 20;
 const KEYS_A_STEP: usize = 1 << 16;
 
 /// What the caller gives to be stored.
@@ -66,8 +68,8 @@ impl Index {
         if count == 0 {
             return Ok(());
         }
-        let item = |position: usize| items.row(chosen.map_or(position, |chosen| chosen[position]));
-        let bytes: usize = (0..count).map(|position| item(position).len()).sum();
+        let row = |position: usize| chosen.map_or(position, |chosen| chosen[position]);
+        let item = |position: usize| items.row(row(position));
         self.write(|writer| {
             let first = writer.state.len();
             let mut rows = writer.state.rows.unwrap_or_else(|| {
@@ -75,17 +77,22 @@ impl Index {
                 let items = writer.state.new_values(items.packed().map(|(_, width)| width), 8);
                 Rows { items, keys: writer.state.new_values(key_width, 1) }
             });
-            let mut copy = Vec::new();
-            for step in pieces(0..count, ITEM_BYTES_A_STEP / (bytes / count).max(8)) {
-                workers.report("storing", step.start, count)?;
-                if items.packed().is_some() {
-                    let rows_given = step.clone().map(|at| chosen.map_or(at, |chosen| chosen[at]));
+            if let Some((_, width)) = items.packed() {
+                let mut copy = Vec::new();
+                for step in rows.items.data.steps(count, COPIED_BYTES / width) {
+                    workers.report("storing", step.start, count)?;
                     let records =
-                        items.copy_checked(rows_given, self.settings.metric, &mut copy)?;
+                        items.copy_checked(step.map(row), self.settings.metric, &mut copy)?;
                     writer.append(&mut rows.items.data, records)?;
-                } else {
-                    writer.append_values(&mut rows.items, step.clone().map(item))?;
                 }
+            } else {
+                let bytes: usize = (0..count).map(|position| item(position).len()).sum();
+                for step in pieces(0..count, SET_BYTES_A_STEP / (bytes / count).max(8)) {
+                    workers.report("storing", step.start, count)?;
+                    writer.append_values(&mut rows.items, step.map(item))?;
+                }
+            }
+            for step in pieces(0..count, KEYS_A_STEP) {
                 writer.append_values(&mut rows.keys, step.map(|position| keys.bytes(position)))?;
             }
             writer.state.rows = Some(rows);

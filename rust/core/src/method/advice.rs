@@ -12,7 +12,7 @@ use crate::sync::Mutex;
 /// Answers kept for one plan.
 const KEPT: usize = 256;
 
-pub struct Question<'a> {
+pub struct AdviceRequest<'a> {
     /// As stored.
     pub plan: &'a str,
     pub recall: f64,
@@ -21,7 +21,7 @@ pub struct Question<'a> {
 }
 
 /// Returns JSON that says how to probe for a recall.
-pub type Advisor<'a> = &'a dyn Fn(Question) -> Result<String>;
+pub type Advisor<'a> = &'a dyn Fn(AdviceRequest) -> Result<String>;
 
 /// The bits of the recall; and `k` with the stamp of the calibration.
 type Asked = (u64, Option<(usize, u64)>);
@@ -50,7 +50,7 @@ impl<T: Clone + DeserializeOwned> Advice<T> {
         }
         let plan = snapshot.plan()?.unwrap_or_default();
         let calibration = if measured.is_some() { snapshot.calibration()? } else { None };
-        let json = advisor(Question { plan, recall, measured: k.zip(calibration) })?;
+        let json = advisor(AdviceRequest { plan, recall, measured: k.zip(calibration) })?;
         let answer: T = parse("advice", json.as_bytes())?;
         let mut answers = self.0.lock();
         if answers.len() >= KEPT {

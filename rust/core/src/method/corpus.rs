@@ -107,7 +107,7 @@ impl<'s> Corpus<'s> {
         let mut rows = rows.into_iter().peekable();
         let mut batch = Vec::with_capacity(rows.size_hint().0.min(BATCH));
         while search.wants_more() && rows.peek().is_some() {
-            (search.pulse)()?;
+            (search.check_cancel)()?;
             batch.clear();
             for row in rows.by_ref().take(BATCH) {
                 batch
@@ -145,7 +145,7 @@ impl<'s> Corpus<'s> {
                 let Some(search) = searches.iter().find(|search| search.wants_more()) else {
                     break;
                 };
-                (search.pulse)()?;
+                (search.check_cancel)()?;
                 let (first, items) = run?;
                 match &mut screen {
                     Some(screen) => {

@@ -1,12 +1,12 @@
 //! What a method is given to find the matching pairs among stored rows.
 
-use super::{Corpus, Reach};
+use super::{Corpus, MatchRule};
 use crate::metric::Hit;
 use crate::{Metric, Result};
 
 pub struct Join<'a> {
     pub metric: Metric,
-    pub reach: Reach,
+    pub rule: MatchRule,
     /// The rows to join, in order. There are at least two.
     pub rows: &'a [u32],
     /// The same rows.

@@ -4,8 +4,8 @@
 //! fallback to a scan are the same for all.
 
 mod advice;
+mod byte_screen;
 mod cells;
-mod coarse;
 mod corpus;
 mod covering;
 mod join;
@@ -18,12 +18,12 @@ pub mod tables;
 
 use std::ops::Range;
 
-pub use advice::{Advisor, Question};
+pub use advice::{AdviceRequest, Advisor};
 pub use corpus::{Corpus, Eligible};
 pub use join::{Join, Links};
 pub use observation::{EFFORTS, Neighbour, Observation, Truth};
-pub use postings::{Poster, leading};
-pub use request::{Goal, Guarantee, Reach, Request, Search};
+pub use postings::{PostingKeys, leading};
+pub use request::{Goal, Guarantee, MatchRule, Request, Search};
 pub use segments::add_segment;
 use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64;
@@ -94,7 +94,7 @@ pub fn is_held_out(row: u32) -> bool {
 
 /// What a method is made for.
 #[derive(Clone, Copy)]
-pub struct Data<'a> {
+pub struct DataShape<'a> {
     pub metric: Metric,
     pub dim: usize,
     /// Items in random order, to which fresh arrays may be fitted.
@@ -138,7 +138,7 @@ impl Plan {
     /// The method that runs the plan, or `None` for a scan.
     pub fn build(
         self,
-        data: Data,
+        data: DataShape,
         arrays: &mut Arrays,
         workers: Workers,
     ) -> Result<Option<Box<dyn Method>>> {

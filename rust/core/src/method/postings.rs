@@ -25,7 +25,7 @@ const KEYS_IN_MEMORY: usize = 16 << 20;
 const TASK: (usize, usize) = (256, 4 << 20);
 
 /// Says under which keys an item is posted.
-pub trait Poster: Send + Sync {
+pub trait PostingKeys: Send + Sync {
     fn tables(&self) -> usize;
 
     /// About how many keys an item of so many bytes has in one table.
@@ -189,7 +189,7 @@ pub fn leading(bits: u32) -> u64 {
 
 /// Writes one segment with the live rows of `older` and of `rows`.
 pub fn write(
-    poster: &dyn Poster,
+    poster: &dyn PostingKeys,
     writer: &mut Writer,
     older: &[Segment],
     rows: Range<u32>,

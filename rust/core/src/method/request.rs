@@ -2,7 +2,7 @@
 
 use crate::Metric;
 use crate::metric::{Best, Query};
-use crate::workers::Pulse;
+use crate::workers::CancelCheck;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Goal {
@@ -36,12 +36,12 @@ pub struct Request {
 
 /// Which items count as a match, and how surely each must be found.
 #[derive(Clone, Copy, Debug)]
-pub struct Reach {
+pub struct MatchRule {
     pub radius: f64,
     pub recall: f64,
 }
 
-impl Reach {
+impl MatchRule {
     /// A request for up to `limit` matches.
     pub(crate) fn request(self, limit: usize) -> Request {
         let goal = Goal::Within { radius: self.radius, limit };
@@ -57,11 +57,11 @@ pub struct Search<'q> {
     enough: f64,
     /// Set when the search is finished.
     pub guarantee: Option<Guarantee>,
-    pub pulse: Pulse<'q>,
+    pub check_cancel: CancelCheck<'q>,
 }
 
 impl<'q> Search<'q> {
-    pub fn new(metric: Metric, item: &'q [u8], goal: Goal, pulse: Pulse<'q>) -> Self {
+    pub fn new(metric: Metric, item: &'q [u8], goal: Goal, check_cancel: CancelCheck<'q>) -> Self {
         let best = match goal {
             Goal::Top { k } => Best::new(k, f64::INFINITY),
             Goal::Within { radius, limit } => Best::new(limit, radius),
@@ -73,7 +73,7 @@ impl<'q> Search<'q> {
             (_, Metric::Dot) => f64::NEG_INFINITY,
             _ => 0.0,
         };
-        Self { query: Query::new(metric, item), best, enough, guarantee: None, pulse }
+        Self { query: Query::new(metric, item), best, enough, guarantee: None, check_cancel }
     }
 
     /// Whether more rows could change the answer in a way that was asked for.

@@ -1,14 +1,14 @@
 //! Scans rows for many queries by a matrix product, under the metrics that inner products decide.
 //!
 //! The product only rules out rows. Those that its rounding leaves in doubt are measured as always.
-//! It is [`Coarse`] where that leaves few, and otherwise in `f32`.
+//! It is [`ByteScreen`] where that leaves few, and otherwise in `f32`.
 
 use std::borrow::Cow;
 
 use bytemuck::cast_slice;
 
 use super::Search;
-use super::coarse::Coarse;
+use super::byte_screen::ByteScreen;
 use crate::linalg::inner_products;
 use crate::metric::{ORDINARY, squared_norm};
 use crate::{Metric, simd};
@@ -31,7 +31,7 @@ pub struct Screen {
     queries: Vec<f32>,
     squares: Vec<f32>,
     products: Vec<f32>,
-    coarse: Option<Coarse>,
+    in_bytes: Option<ByteScreen>,
     /// The tiles until it is next tried.
     pause: usize,
     /// For each served search, the positions in a tile that are in doubt.
@@ -85,7 +85,7 @@ impl Screen {
         Some(Self {
             metric,
             dim: vectors[0].len(),
-            coarse: is_coarse.then(|| Coarse::new(metric, &queries, &norms)),
+            in_bytes: is_coarse.then(|| ByteScreen::new(metric, &queries, &norms)),
             pause: 0,
             passed: vec![Vec::new(); served.len()],
             served,
@@ -151,10 +151,10 @@ impl Screen {
     /// Fills `passed`, unless a coarse product does not suit these `vectors`.
     fn pass_coarsely(&mut self, vectors: &[f32], norms: &[f32], searches: &[Search]) -> Option<()> {
         self.pause = self.pause.saturating_sub(1);
-        let coarse = self.coarse.as_mut().filter(|_| self.pause == 0 && are_ordinary(norms))?;
+        let in_bytes = self.in_bytes.as_mut().filter(|_| self.pause == 0 && are_ordinary(norms))?;
         let bounds = self.served.iter().map(|&at| searches[at].best.bound());
         let most = self.served.len() * norms.len() / PAIRS_A_DOUBT;
-        coarse.doubtful((vectors, norms), bounds, most, &mut self.passed).or_else(|| {
+        in_bytes.doubtful((vectors, norms), bounds, most, &mut self.passed).or_else(|| {
             self.pause = PAUSE;
             self.passed.iter_mut().for_each(Vec::clear);
             None

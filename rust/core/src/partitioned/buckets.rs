@@ -5,15 +5,24 @@ use std::ops::Range;
 
 use crate::error::{input, parse};
 use crate::method::tables::Rung;
-use crate::workers::{Pulse, pieces};
+use crate::workers::{CancelCheck, pieces};
 use crate::{Result, Workers, memory};
 
-/// A row with a limit meets the others in lots of this size, and so stops early in a crowd.
-const LOT: usize = 64;
-/// A row's role. A leader looks at all earlier rows, a follower at those that are no followers, and
-/// any other at none.
-const LEADER: u8 = 1;
-const FOLLOWER: u8 = 2;
+/// A row with a limit meets the others in chunks of this size, and so stops early in a crowd.
+const CHUNK: usize = 64;
+const LEADER: u8 = Role::Leader as u8;
+const FOLLOWER: u8 = Role::Follower as u8;
+
+/// Among which earlier rows a row looks for its matches.
+#[derive(Clone, Copy)]
+pub enum Role {
+    /// None: it is only found by others.
+    Bystander,
+    /// All.
+    Leader,
+    /// Those that are no followers.
+    Follower,
+}
 
 /// Whole buckets, in any order.
 #[derive(Clone, Copy)]
@@ -21,8 +30,9 @@ pub struct Postings<'a> {
     pub buckets: &'a [u64],
     pub keys: &'a [u64],
     pub ids: &'a [i64],
-    /// Of the rows with one digest, only the first is proposed to others.
-    pub digests: &'a [u64],
+    /// Of the rows with one item hash, only the first is proposed to others.
+    pub item_hashes: &'a [u64],
+    /// Each a [`Role`].
     pub roles: &'a [u8],
 }
 
@@ -44,17 +54,17 @@ pub fn candidates(
     limit: Option<usize>,
     workers: Workers,
 ) -> Result<Candidates> {
-    let Postings { buckets, keys, ids, digests, roles } = postings;
-    if [buckets.len(), keys.len(), digests.len(), roles.len()] != [ids.len(); 4] {
+    let Postings { buckets, keys, ids, item_hashes, roles } = postings;
+    if [buckets.len(), keys.len(), item_hashes.len(), roles.len()] != [ids.len(); 4] {
         return Err(input!("the columns of the postings differ in length"));
     }
     let mut order: Vec<_> = (0..ids.len()).map(|at| (buckets[at], ids[at], at)).collect();
     order.sort_unstable();
     let (rung, mut found) = (parse("rung", rung.as_bytes())?, Candidates::default());
-    let pulse = || workers.report("joining", 0, 1);
+    let check_cancel = || workers.report("joining", 0, 1);
     for bucket in order.chunk_by(|a, b| a.0 == b.0).filter(|bucket| bucket.len() > 1) {
         let cuts = found.cut.len();
-        found.extend(postings, bucket.iter().map(|it| it.2), rung, limit, &pulse)?;
+        found.extend(postings, bucket.iter().map(|it| it.2), rung, limit, &check_cancel)?;
         if found.cut.len() > cuts {
             found.crowded.extend(bucket.iter().map(|it| it.1));
         }
@@ -72,16 +82,16 @@ impl Candidates {
         positions: impl Iterator<Item = usize>,
         rung: Rung,
         limit: Option<usize>,
-        pulse: Pulse,
+        check_cancel: CancelCheck,
     ) -> Result<()> {
         let (mut all, mut led, mut passed) = (Rows::default(), Rows::default(), Vec::new());
         let mut originals = HashMap::new();
         for (done, at) in positions.enumerate() {
             if done % 64 == 63 {
-                pulse()?;
+                check_cancel()?;
             }
             let (key, id, role) = (postings.keys[at], postings.ids[at], postings.roles[at]);
-            let original = *originals.entry(postings.digests[at]).or_insert(id);
+            let original = *originals.entry(postings.item_hashes[at]).or_insert(id);
             if role == LEADER || role == FOLLOWER {
                 let rows = if role == LEADER { &all } else { &led };
                 let count = rows.ids.partition_point(|&other| other < original);
@@ -130,20 +140,20 @@ fn select(
         rung.select(key, keys, passed);
         return true;
     };
-    let add = |lot: Range<usize>, passed: &mut Vec<usize>| {
+    let add = |chunk: Range<usize>, passed: &mut Vec<usize>| {
         let known = passed.len();
-        rung.select(key, &keys[lot.clone()], passed);
-        passed[known..].iter_mut().for_each(|position| *position += lot.start);
+        rung.select(key, &keys[chunk.clone()], passed);
+        passed[known..].iter_mut().for_each(|position| *position += chunk.start);
     };
-    let mut lots = pieces(0..keys.len(), LOT);
+    let mut chunks = pieces(0..keys.len(), CHUNK);
     while passed.len() <= 2 * limit {
-        let Some(lot) = lots.next() else { return true };
-        add(lot, passed);
+        let Some(chunk) = chunks.next() else { return true };
+        add(chunk, passed);
     }
     passed.truncate(limit);
     let mut end = keys.len();
     while passed.len() < 2 * limit {
-        let (known, start) = (passed.len(), end.saturating_sub(LOT));
+        let (known, start) = (passed.len(), end.saturating_sub(CHUNK));
         add(start..end, passed);
         passed[known..].reverse();
         end = start;

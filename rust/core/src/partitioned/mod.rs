@@ -5,9 +5,9 @@ mod buckets;
 mod hasher;
 mod verdicts;
 
-pub use buckets::{Candidates, Postings, candidates};
+pub use buckets::{Candidates, Postings, Role, candidates};
 pub use hasher::Hasher;
-pub use verdicts::settle;
+pub use verdicts::{Verdict, settle};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{input, parse};
@@ -16,7 +16,7 @@ use crate::workers::pieces;
 use crate::{Items, Result, Workers};
 
 /// Checks `items` under the `metric` of some JSON settings, and returns a hash of each.
-pub fn identify(items: Items, metric: &str, workers: Workers) -> Result<Vec<u64>> {
+pub fn item_hashes(items: Items, metric: &str, workers: Workers) -> Result<Vec<u64>> {
     items.check(parse("metric", metric.as_bytes())?, None, workers)?;
     Ok((0..items.len()).map(|row| xxh3_64(items.row(row))).collect())
 }

@@ -3,10 +3,17 @@
 use crate::Result;
 use crate::error::input;
 
-const KEPT: u8 = 0;
-/// The row's matches are not all known, or it matches a row that is itself open.
-const OPEN: u8 = 1;
-const DROPPED: u8 = 2;
+#[derive(Clone, Copy)]
+pub enum Verdict {
+    Kept,
+    /// The row's matches are not all known, or it matches a row that is itself open.
+    Open,
+    Dropped,
+}
+
+const KEPT: u8 = Verdict::Kept as u8;
+const OPEN: u8 = Verdict::Open as u8;
+const DROPPED: u8 = Verdict::Dropped as u8;
 
 /// Lowers the verdicts in `states` by the matches of each `right` row with an earlier `left` one.
 /// The matches must be in the order of their right rows.

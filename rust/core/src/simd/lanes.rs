@@ -21,10 +21,10 @@ pub struct Nibbles {
 }
 
 /// Eight coordinates of 16 rows: the first two of each row, then the next two, and so on.
-pub type Strip = [[[i8; 2]; LANES]; 4];
+pub type RowChunks = [[[i8; 2]; LANES]; 4];
 
 /// Eight coordinates of a vector.
-pub type Eight = [[i16; 2]; 4];
+pub type VectorChunk = [[i16; 2]; 4];
 
 /// Four coordinates of each of 16 rows.
 pub type Quads = [[u8; 4]; LANES];
@@ -51,8 +51,11 @@ pub trait Lanes: Copy {
     fn at_most(self, values: [f32; LANES], bound: f32) -> u16;
 
     /// The inner product of each row of `panel` with each of `vectors`. It must fit.
-    fn multiply<const N: usize>(self, panel: &[Strip], vectors: [&[Eight]; N])
-    -> [[i32; LANES]; N];
+    fn multiply<const N: usize>(
+        self,
+        panel: &[RowChunks],
+        vectors: [&[VectorChunk]; N],
+    ) -> [[i32; LANES]; N];
 
     /// The same in bytes, and twice as fast. Each half of each span is summed modulo 2¹⁶.
     fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4];
@@ -102,8 +105,8 @@ impl Lanes for Portable {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Strip],
-        vectors: [&[Eight]; N],
+        panel: &[RowChunks],
+        vectors: [&[VectorChunk]; N],
     ) -> [[i32; LANES]; N] {
         vectors.map(|vector| {
             panel.iter().flatten().zip(vector.as_flattened()).fold(

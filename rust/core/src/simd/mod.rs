@@ -10,7 +10,7 @@ mod x86;
 use std::sync::LazyLock;
 
 pub use lanes::{
-    Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, WithLanes, byte_of, ones,
+    Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, WithLanes, byte_of, ones,
 };
 pub use prefetch::{Lines, prefetch};
 use pulp::{Simd, WithSimd};

@@ -5,7 +5,9 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, i8x16, i16x8, i32x4, u8x16, u16x8};
 
-use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, spans, sum_of_halves};
+use super::lanes::{
+    Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, spans, sum_of_halves,
+};
 
 /// The instruction set as `pulp` names it for floats, and as `fearless_simd` does for shuffles.
 #[derive(Clone, Copy)]
@@ -67,8 +69,8 @@ impl Lanes for Narrow {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Strip],
-        vectors: [&[Eight]; N],
+        panel: &[RowChunks],
+        vectors: [&[VectorChunk]; N],
     ) -> [[i32; LANES]; N] {
         let (simd, mut out) = (self.integers, [[[0; 4]; 4]; N]);
         // Eight rows at a time leave SSE enough registers for four vectors.

@@ -8,7 +8,7 @@ use std::arch::x86_64::{__m256, __m256i, _CMP_LE_OQ};
 use pulp::cast;
 use pulp::x86::{V3, V4};
 
-use super::lanes::{Codes, Eight, LANES, Lanes, Nibbles, Quads, Span, Strip, spans};
+use super::lanes::{Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, spans};
 
 impl Lanes for V3 {
     #[inline(always)]
@@ -60,8 +60,8 @@ impl Lanes for V3 {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Strip],
-        vectors: [&[Eight]; N],
+        panel: &[RowChunks],
+        vectors: [&[VectorChunk]; N],
     ) -> [[i32; LANES]; N] {
         let (avx, avx2) = (self.avx, self.avx2);
         let mut sums = [[avx._mm256_setzero_si256(); 2]; N];
@@ -143,8 +143,8 @@ impl Lanes for V4 {
     #[inline(always)]
     fn multiply<const N: usize>(
         self,
-        panel: &[Strip],
-        vectors: [&[Eight]; N],
+        panel: &[RowChunks],
+        vectors: [&[VectorChunk]; N],
     ) -> [[i32; LANES]; N] {
         let (f, bw) = (self.avx512f, self.avx512bw);
         let mut sums = [f._mm512_setzero_si512(); N];

@@ -20,6 +20,7 @@ use super::seal::checksum;
 use super::snapshot::Blocks;
 use super::{Snapshot, Writer};
 use crate::error::corrupt;
+use crate::workers::pieces;
 use crate::{Result, Workers};
 
 /// LMDB's page header takes 16 bytes before this.
@@ -57,6 +58,15 @@ impl Column {
     /// The records in a full block.
     fn per_block(&self) -> usize {
         (BLOCK / self.width).max(1)
+    }
+
+    /// Cuts `count` new records into steps of at least `len` that end where blocks do. Any other
+    /// step would write pieces only for the next one to delete them.
+    pub fn steps(&self, count: usize, len: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (held, len) =
+            (self.len % self.per_block(), len.max(1).next_multiple_of(self.per_block()));
+        pieces(0..held + count, len)
+            .map(move |step| step.start.saturating_sub(held)..step.end - held)
     }
 
     fn key(&self, block: usize) -> [u8; 8] {

@@ -47,7 +47,7 @@ pub fn identity(_: &Metadata, path: &Path) -> Result<Identity> {
 
 /// What has become of an open file.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum FileStatus {
     InPlace,
     /// It still has a name, and no other file has taken its path.
     Moved,
@@ -56,20 +56,20 @@ pub enum Fate {
 }
 
 #[cfg(unix)]
-pub fn fate(file: &File, path: &Path) -> Result<Fate> {
+pub fn file_status(file: &File, path: &Path) -> Result<FileStatus> {
     let open = file.metadata()?;
     Ok(match path.metadata() {
-        Ok(found) if identity(&found, path)? == identity(&open, path)? => Fate::InPlace,
-        Ok(_) => Fate::Replaced,
-        Err(_) if open.nlink() == 0 => Fate::Deleted,
-        Err(_) => Fate::Moved,
+        Ok(found) if identity(&found, path)? == identity(&open, path)? => FileStatus::InPlace,
+        Ok(_) => FileStatus::Replaced,
+        Err(_) if open.nlink() == 0 => FileStatus::Deleted,
+        Err(_) => FileStatus::Moved,
     })
 }
 
 /// LMDB opens its files so that they cannot be deleted or renamed.
 #[cfg(not(unix))]
-pub fn fate(_: &File, _: &Path) -> Result<Fate> {
-    Ok(Fate::InPlace)
+pub fn file_status(_: &File, _: &Path) -> Result<FileStatus> {
+    Ok(FileStatus::InPlace)
 }
 
 /// The number of an open file within its file system, where there is one.

@@ -10,12 +10,13 @@ use std::time::Duration;
 use heed::MdbError;
 
 use super::address_space::Portion;
-use super::directory::{self, Fate};
-use super::gate::{Gate, Pass};
+use super::directory::{self, FileStatus};
+use super::map_lock::{MapGuard, MapLock};
 use super::mapping::Mapping;
+use super::options::Options;
 use super::registry;
-use super::ticket::{self, Ticket};
-use crate::fork::Owned;
+use super::write_lock::{self, WriteLock};
+use crate::fork::ProcessOwned;
 use crate::sync::Mutex;
 use crate::{Error, Result, Workers};
 
@@ -25,20 +26,6 @@ pub(super) const LONG_PATIENCE: Duration = Duration::from_secs(5);
 /// How long this process's reads are waited for, and new ones held up, to open the files again.
 const REOPENING_PATIENCE: Duration = Duration::from_millis(500);
 
-#[derive(Clone, Copy)]
-pub struct Options {
-    /// Whether a commit waits for the disk.
-    pub durable: bool,
-    /// The address space to reserve beyond the data, if there is plenty. It costs no memory and no disk.
-    pub headroom: usize,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self { durable: true, headroom: 64 << 30 }
-    }
-}
-
 /// How often a write can be tried, should it outgrow the map.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Attempts {
@@ -47,7 +34,7 @@ pub enum Attempts {
 }
 
 pub struct Env {
-    gate: Owned<Arc<Gate>>,
+    map_lock: ProcessOwned<Arc<MapLock>>,
     options: Options,
     /// Whether the last write ran out of map.
     outgrown: AtomicBool,
@@ -64,12 +51,12 @@ impl Env {
 
     /// The environment of the index at `path`. `options` count only for a process's first handle.
     pub fn open(path: &Path, options: Options) -> Result<Arc<Self>> {
-        ticket::between_writes(|| registry::find_or_open(path, options))
+        write_lock::between_writes(|| registry::find_or_open(path, options))
     }
 
-    pub(super) fn new(gate: Arc<Gate>, options: Options) -> Arc<Self> {
+    pub(super) fn new(map_lock: Arc<MapLock>, options: Options) -> Arc<Self> {
         Arc::new(Self {
-            gate: Owned::new(gate),
+            map_lock: ProcessOwned::new(map_lock),
             options,
             outgrown: AtomicBool::new(false),
             awaited_erasures: AtomicU32::new(0),
@@ -81,10 +68,11 @@ impl Env {
     /// Refuses a write that whoever opens `path` would never see. That of a temporary index has no
     /// such reader.
     pub fn require_at(&self, path: &Path) -> Result<()> {
-        let fate = directory::fate(&self.pass()?.mapping().file, &path.join(directory::DATA))?;
-        let event = match fate {
-            Fate::Replaced if self.options.durable => "replaced",
-            Fate::Deleted if self.options.durable => "deleted",
+        let file_status =
+            directory::file_status(&self.guard()?.mapping().file, &path.join(directory::DATA))?;
+        let event = match file_status {
+            FileStatus::Replaced if self.options.durable => "replaced",
+            FileStatus::Deleted if self.options.durable => "deleted",
             _ => return Ok(()),
         };
         Err(Error::Storage(format!(
@@ -94,34 +82,34 @@ impl Env {
 
     /// Whether it was opened before a fork, and so is of no use in this process.
     pub fn is_inherited(&self) -> bool {
-        self.gate.is_inherited()
+        self.map_lock.is_inherited()
     }
 
-    pub(super) fn pass(&self) -> Result<Pass> {
+    pub(super) fn guard(&self) -> Result<MapGuard> {
         if self.is_inherited() {
             return Err(Error::Storage("this call began before the process forked".into()));
         }
-        self.gate.enter()
+        self.map_lock.enter()
     }
 
     /// Begins a transaction with `begin`, following other processes that have grown the map.
-    /// The transaction must end before the pass is dropped.
+    /// The transaction must end before the guard is dropped.
     pub(super) fn enter<T>(
         &self,
         begin: impl Fn(&Mapping) -> heed::Result<T>,
-    ) -> Result<(Pass, T)> {
+    ) -> Result<(MapGuard, T)> {
         loop {
-            let pass = self.pass()?;
-            match begin(pass.mapping()) {
+            let guard = self.guard()?;
+            match begin(guard.mapping()) {
                 Err(heed::Error::Mdb(MdbError::MapResized)) => {
-                    let epoch = pass.mapping().epoch;
-                    drop(pass);
+                    let epoch = guard.mapping().epoch;
+                    drop(guard);
                     registry::recall_loans();
                     self.remap(epoch, self.options.headroom, Portion::Share)?;
                 }
                 Err(heed::Error::Mdb(MdbError::ReadersFull))
-                    if pass.mapping().env.clear_stale_readers()? > 0 => {}
-                begun => return Ok((pass, begun?)),
+                    if guard.mapping().env.clear_stale_readers()? > 0 => {}
+                begun => return Ok((guard, begun?)),
             }
         }
     }
@@ -129,22 +117,23 @@ impl Env {
     /// Grows the map before a write if it is filling up or was too small last time, and frees the
     /// pages that only dead readers hold.
     pub(super) fn make_room(&self, attempts: Attempts) -> Result<()> {
-        let (pass, headroom) = (self.pass()?, self.options.headroom);
-        let mapping @ &Mapping { epoch, has_loan, .. } = pass.mapping();
+        let (guard, headroom) = (self.guard()?, self.options.headroom);
+        let mapping @ &Mapping { epoch, has_loan, .. } = guard.mapping();
         mapping.env.clear_stale_readers()?;
         let (size, used) = (mapping.size(), mapping.used());
-        drop(pass);
+        drop(guard);
         let loan =
             || Portion::Loan { others: registry::recall_loans().saturating_sub(has_loan.into()) };
         let expected = if attempts == Attempts::One { used.max(headroom) } else { used };
         if self.outgrown.swap(false, Relaxed) {
             self.remap(epoch, headroom.max(2 * size), loan())?;
-            if self.pass()?.mapping().size() <= size {
+            if self.guard()?.mapping().size() <= size {
                 return Err(Error::Storage(
                     "no address space is left to map a larger index".into(),
                 ));
             }
-        } else if size < used + expected / 2 && !has_loan && !self.gate.is_held_by_this_thread() {
+        } else if size < used + expected / 2 && !has_loan && !self.map_lock.is_held_by_this_thread()
+        {
             self.remap(epoch, headroom.max(used), loan())?;
         }
         Ok(())
@@ -158,14 +147,14 @@ impl Env {
     /// Replaces the mapping of `epoch`, unless another thread does so first.
     fn remap(&self, epoch: u64, headroom: usize, portion: Portion) -> Result<()> {
         let mut patience = PATIENCE;
-        if self.gate.is_held_by_this_thread() {
+        if self.map_lock.is_held_by_this_thread() {
             let cause = "the index has outgrown its memory map, which this thread is still using";
             return Err(Error::Storage(cause.into()));
         }
-        while self.gate.epoch() == Some(epoch) {
-            let grown = self.gate.alone(patience, |mapping| {
+        while self.map_lock.epoch() == Some(epoch) {
+            let grown = self.map_lock.exclusively(patience, |mapping| {
                 if let Some(old) = mapping.take_if(|it| it.epoch == epoch) {
-                    // SAFETY: every transaction holds a pass, and there is none.
+                    // SAFETY: every transaction holds a guard, and there is none.
                     *mapping = Some(unsafe { old.remap(headroom, portion) }?);
                 }
                 Ok(())
@@ -182,28 +171,28 @@ impl Env {
 
     /// Gives back a loan of address space unless it is in use, and returns whether there is none left.
     pub(super) fn repay(&self) -> bool {
-        if self.gate.peek(|mapping| mapping.has_loan) != Some(true) {
+        if self.map_lock.peek(|mapping| mapping.has_loan) != Some(true) {
             return true;
         }
         let writer = self.writer.lock();
         let shrink = |mapping: &mut Option<Mapping>| {
-            // SAFETY: every transaction holds a pass, and there is none.
+            // SAFETY: every transaction holds a guard, and there is none.
             let shrunk = |old: Mapping| unsafe { old.remap(self.options.headroom, Portion::Share) };
             *mapping = mapping.take().and_then(|old| shrunk(old).ok());
         };
-        writer.is_none() && self.gate.alone(Duration::ZERO, shrink).is_some()
+        writer.is_none() && self.map_lock.exclusively(Duration::ZERO, shrink).is_some()
     }
 
     /// Waits until no other thread of this process is writing.
-    pub(super) fn take_turn(self: &Arc<Self>, workers: Workers) -> Result<Turn> {
-        drop(self.pass()?);
+    pub(super) fn take_writer_slot(self: &Arc<Self>, workers: Workers) -> Result<WriterSlot> {
+        drop(self.guard()?);
         let me = thread::current().id();
         loop {
             let mut writer = self.writer.lock();
             match *writer {
                 None => {
                     *writer = Some(me);
-                    return Ok(Turn(Arc::clone(self)));
+                    return Ok(WriterSlot(Arc::clone(self)));
                 }
                 Some(other) if other == me => {
                     let cause =
@@ -219,22 +208,22 @@ impl Env {
 
 impl Drop for Env {
     fn drop(&mut self) {
-        // Whoever holds a pass also keeps this alive, so there is no wait.
+        // Whoever holds a guard also keeps this alive, so there is no wait.
         if !self.is_inherited() {
-            self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
+            self.map_lock.exclusively(LONG_PATIENCE, |mapping| *mapping = None);
         }
     }
 }
 
 /// The right to write, within this process.
-pub(super) struct Turn(pub Arc<Env>);
+pub(super) struct WriterSlot(pub Arc<Env>);
 
-impl Turn {
-    pub fn ticket(&self, workers: Workers) -> Result<Ticket> {
-        if !self.0.pass()?.mapping().is_writable() {
+impl WriterSlot {
+    pub fn write_lock(&self, workers: Workers) -> Result<WriteLock> {
+        if !self.0.guard()?.mapping().is_writable() {
             return Err(Error::Storage("the index's files are read-only for this process".into()));
         }
-        Ticket::for_writing(&self.0.gate, workers)
+        WriteLock::for_writing(&self.0.map_lock, workers)
     }
 
     /// Opens the files again to be rid of LMDB's page buffers, if the lock file is still the same.
@@ -242,22 +231,22 @@ impl Turn {
     pub fn drop_buffers(&self, erasures: u32) -> Result<()> {
         let has_waited = self.0.awaited_erasures.swap(erasures, Relaxed) == erasures;
         let patience = if has_waited { Duration::ZERO } else { REOPENING_PATIENCE };
-        self.reopen(patience, |lock| lock == Fate::InPlace)
+        self.reopen(patience, |lock| lock == FileStatus::InPlace)
     }
 
     /// Opens the files again if the lock file has been replaced, and so joins those who use the new one.
     pub fn follow_lock_file(&self) -> Result<()> {
-        self.reopen(REOPENING_PATIENCE, |lock| lock == Fate::Replaced)
+        self.reopen(REOPENING_PATIENCE, |lock| lock == FileStatus::Replaced)
     }
 
-    /// The process must hold no ticket, since this would drop it.
-    fn reopen(&self, patience: Duration, suits: impl Fn(Fate) -> bool) -> Result<()> {
+    /// The process must hold no write lock, since this would drop it.
+    fn reopen(&self, patience: Duration, suits: impl Fn(FileStatus) -> bool) -> Result<()> {
         let Self(env) = self;
-        let is_possible = env.pass()?.mapping().lock_if_reopened()?.is_some_and(suits);
-        if !is_possible || env.gate.is_held_by_this_thread() {
+        let is_possible = env.guard()?.mapping().lock_if_reopened()?.is_some_and(suits);
+        if !is_possible || env.map_lock.is_held_by_this_thread() {
             return Ok(());
         }
-        let reopened = env.gate.alone(patience, |mapping| {
+        let reopened = env.map_lock.exclusively(patience, |mapping| {
             if let Some(old) = mapping.take() {
                 *mapping = old.reopen(env.options)?;
             }
@@ -267,7 +256,7 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for WriterSlot {
     fn drop(&mut self) {
         *self.0.writer.lock() = None;
         self.0.writer_left.notify_one();

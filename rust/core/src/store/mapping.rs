@@ -14,11 +14,11 @@ use heed::{
 
 use super::address_space::{GRAIN, Portion};
 use super::descriptors::Descriptor;
-use super::directory::{self, DATA, Fate, Identity, LOCK, READERS};
+use super::directory::{self, DATA, FileStatus, Identity, LOCK, READERS};
 use super::pages::{self, Header};
-use super::paging::{self, Temperature};
+use super::paging::{self, CacheState};
 use super::state::State;
-use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal, ticket};
+use super::{FORMAT_VERSION, FORMAT_VERSIONS, Options, meta, seal, write_lock};
 use crate::error::corrupt;
 use crate::fork::Barrier;
 use crate::{Error, Result, Workers};
@@ -77,7 +77,7 @@ pub struct Mapping {
     pub has_loan: bool,
     /// The state's count of erasures at the first write.
     pub erasures: OnceLock<u32>,
-    pub temperature: Temperature,
+    pub cache_state: CacheState,
     /// The address of the map, once it has been looked for.
     start: OnceLock<usize>,
 }
@@ -160,9 +160,11 @@ impl Mapping {
         // SAFETY: the descriptor is stored with the environment.
         let lock = is_writable.then(|| unsafe { Descriptor::lock(&path.join(LOCK), &file) });
         match &lock {
-            Some(Some(lock)) => drop(ticket::announce_lock_file(&file, directory::inode(lock)?)),
+            Some(Some(lock)) => {
+                write_lock::announce_lock_file(&file, directory::inode(lock)?);
+            }
             Some(None) => return Ok(Attempt::WrongLock),
-            None if !ticket::admit_reader(&file) => return Ok(Attempt::BehindWriter),
+            None if !write_lock::admit_reader(&file) => return Ok(Attempt::BehindWriter),
             None => {}
         }
         env.clear_stale_readers()?;
@@ -190,7 +192,7 @@ impl Mapping {
             format_version(txn, find("meta")?)?;
             Ok::<_, Error>(CommitOrAbort::<_, ()>::Commit(Databases::from_names(find)?))
         })?;
-        ticket::release(&file);
+        write_lock::release(&file);
         Ok(Attempt::Opened(Self {
             databases: databases.unwrap_commit(),
             env,
@@ -199,7 +201,7 @@ impl Mapping {
             lock: lock.flatten(),
             has_loan: false,
             erasures: OnceLock::new(),
-            temperature: Temperature::unknown(),
+            cache_state: CacheState::unknown(),
             start: OnceLock::new(),
         }))
     }
@@ -215,18 +217,18 @@ impl Mapping {
     /// Whether every process that has the data file open uses the same lock file as this one.
     pub fn is_lock_agreed(&self) -> Result<bool> {
         let Some(lock) = &self.lock else { return Ok(false) };
-        Ok(ticket::announce_lock_file(&self.file, directory::inode(lock)?))
+        Ok(write_lock::announce_lock_file(&self.file, directory::inode(lock)?))
     }
 
     /// What has become of the lock file, if the same data file could be opened for writing again.
-    pub fn lock_if_reopened(&self) -> Result<Option<Fate>> {
+    pub fn lock_if_reopened(&self) -> Result<Option<FileStatus>> {
         let paths = [DATA, LOCK].map(|name| self.env.path().join(name));
-        let is_possible = directory::fate(&self.file, &paths[0])? == Fate::InPlace
+        let is_possible = directory::file_status(&self.file, &paths[0])? == FileStatus::InPlace
             && paths.iter().all(|path| directory::may_write(path));
         self.lock
             .as_ref()
             .filter(|_| is_possible)
-            .map(|it| directory::fate(it, &paths[1]))
+            .map(|it| directory::file_status(it, &paths[1]))
             .transpose()
     }
 
@@ -242,10 +244,10 @@ impl Mapping {
     ///
     /// # Safety
     ///
-    /// It must end before the pass for this mapping does.
+    /// It must end before the guard for this mapping does.
     pub unsafe fn read_txn(&self) -> heed::Result<RoTxn<'static, WithoutTls>> {
         let txn = self.env.read_txn()?;
-        // SAFETY: it borrows the environment, which stays open and in place while the pass lives.
+        // SAFETY: it borrows the environment, which stays open and in place while the guard lives.
         Ok(unsafe { std::mem::transmute::<RoTxn<'_, WithoutTls>, RoTxn<'static, WithoutTls>>(txn) })
     }
 
@@ -322,7 +324,7 @@ pub fn format_version(txn: &RoTxn, database: Database) -> Result<u32> {
     let stored = database.get(txn, meta::FORMAT)?.and_then(|bytes| bytes.try_into().ok());
     match stored.map(u32::from_le_bytes) {
         Some(version) if FORMAT_VERSIONS.contains(&version) => Ok(version),
-        Some(version) => Err(Error::Incompatible(version)),
+        Some(found) => Err(Error::Incompatible { found, readable: FORMAT_VERSIONS }),
         None => Err(corrupt!("it has no format version")),
     }
 }
@@ -341,7 +343,7 @@ fn open_env(
     let mut options = EnvOpenOptions::new().read_txn_without_tls();
     options.map_size(size).max_dbs(NAMES.len() as u32).max_readers(READERS);
     // SAFETY: the registry opens each file once a process, and only LMDB changes it. Without LMDB's
-    // locks the file is either private, or read under a ticket that keeps writers away. `NO_SYNC`
+    // locks the file is either private, or read under a write lock that keeps writers away. `NO_SYNC`
     // risks no more than a temporary index in a power cut.
     let env = unsafe { options.flags(flags | EnvFlags::NO_READ_AHEAD).open(path) }?;
     // SAFETY: both callers keep the descriptor with the environment, or drop it unused.

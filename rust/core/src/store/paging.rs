@@ -11,12 +11,12 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 const CALLS_A_LOOK: u32 = 32;
 
 /// Whether calls have to wait for the disk.
-pub struct Temperature {
+pub struct CacheState {
     is_cold: AtomicBool,
     calls: AtomicU32,
 }
 
-impl Temperature {
+impl CacheState {
     pub fn unknown() -> Self {
         Self { is_cold: AtomicBool::new(true), calls: AtomicU32::new(0) }
     }

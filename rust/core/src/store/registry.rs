@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
+use super::Options;
 use super::directory::{self, Identity};
-use super::env::{Env, LONG_PATIENCE, Options};
-use super::gate::Gate;
+use super::env::{Env, LONG_PATIENCE};
+use super::map_lock::MapLock;
 use super::mapping::Mapping;
-use crate::fork::{Barrier, Owned};
+use crate::fork::{Barrier, ProcessOwned};
 use crate::sync::Mutex;
 use crate::{Error, Result};
 
@@ -15,21 +16,21 @@ struct Registered {
     identity: Identity,
     path: PathBuf,
     env: Weak<Env>,
-    gate: Owned<Arc<Gate>>,
+    map_lock: ProcessOwned<Arc<MapLock>>,
 }
 
 impl Registered {
     fn env(&self) -> Option<Arc<Env>> {
-        if self.gate.is_inherited() { None } else { self.env.upgrade() }
+        if self.map_lock.is_inherited() { None } else { self.env.upgrade() }
     }
 
     fn close(&self) -> Result<()> {
-        if self.gate.is_inherited() {
-            // SAFETY: the gate is inherited.
-            unsafe { self.gate.abandon() };
+        if self.map_lock.is_inherited() {
+            // SAFETY: the map lock is inherited.
+            unsafe { self.map_lock.abandon() };
             return Ok(());
         }
-        let closed = self.gate.alone(LONG_PATIENCE, |mapping| *mapping = None);
+        let closed = self.map_lock.exclusively(LONG_PATIENCE, |mapping| *mapping = None);
         closed.ok_or_else(|| Error::Storage("a replaced index at this path is still in use".into()))
     }
 }
@@ -41,7 +42,7 @@ static REGISTRY: Mutex<Vec<Registered>> = Mutex::new(Vec::new());
 pub fn find_or_open(path: &Path, options: Options) -> Result<Option<Arc<Env>>> {
     let _barrier = Barrier::Registry.hold();
     let mut registry = REGISTRY.lock();
-    registry.retain(|it| it.gate.is_inherited() || it.gate.epoch().is_some());
+    registry.retain(|it| it.map_lock.is_inherited() || it.map_lock.epoch().is_some());
     let identity = directory::identify(path)?;
     if let Some(env) =
         registry.iter().filter(|it| it.identity == identity).find_map(Registered::env)
@@ -59,9 +60,14 @@ pub fn find_or_open(path: &Path, options: Options) -> Result<Option<Arc<Env>>> {
     let opening = Barrier::Mapping.hold();
     let Some(mapping) = Mapping::open(&path, options)? else { return Ok(None) };
     drop(opening);
-    let (identity, gate) = (mapping.identity()?, Gate::new(mapping));
-    let env = Env::new(Arc::clone(&gate), options);
-    registry.push(Registered { identity, path, env: Arc::downgrade(&env), gate: Owned::new(gate) });
+    let (identity, map_lock) = (mapping.identity()?, MapLock::new(mapping));
+    let env = Env::new(Arc::clone(&map_lock), options);
+    registry.push(Registered {
+        identity,
+        path,
+        env: Arc::downgrade(&env),
+        map_lock: ProcessOwned::new(map_lock),
+    });
     Ok(Some(env))
 }
 

@@ -9,32 +9,32 @@ use std::sync::{Arc, OnceLock};
 
 use heed::{RoTxn, RwTxn, WithoutTls};
 
-use super::gate::Pass;
+use super::map_lock::MapGuard;
 use super::mapping::{Database, Databases};
 use super::{Column, Env, State, Values, ValuesReader, meta, paging, seal};
 use crate::Result;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
-use crate::fork::Owned;
+use crate::fork::ProcessOwned;
 use crate::sync::Mutex;
 
-/// A read transaction, and the pass that it needs.
+/// A read transaction, and the guard that it needs.
 pub(super) struct Reading {
     /// Declared first, so dropped first.
     txn: RoTxn<'static, WithoutTls>,
-    pub pass: Pass,
+    pub guard: MapGuard,
 }
 
 impl Reading {
-    pub fn begin(env: &Env) -> Result<Owned<Self>> {
-        // SAFETY: the transaction is stored with its pass, and dropped before it.
-        let (pass, txn) = env.enter(|mapping| unsafe { mapping.read_txn() })?;
-        Ok(Owned::new(Self { txn, pass }))
+    pub fn begin(env: &Env) -> Result<ProcessOwned<Self>> {
+        // SAFETY: the transaction is stored with its guard, and dropped before it.
+        let (guard, txn) = env.enter(|mapping| unsafe { mapping.read_txn() })?;
+        Ok(ProcessOwned::new(Self { txn, guard }))
     }
 }
 
 enum Txn<'t> {
-    Read(Owned<Reading>),
+    Read(ProcessOwned<Reading>),
     Write(&'t mut RwTxn<'static>),
 }
 
@@ -97,8 +97,8 @@ impl<'t> Snapshot<'t> {
         Self::of(Reading::begin(env)?, cache)
     }
 
-    pub(super) fn of(reading: Owned<Reading>, cache: &ViewCache) -> Result<Self> {
-        let (mapping, mut cached) = (reading.pass.mapping(), cache.0.lock());
+    pub(super) fn of(reading: ProcessOwned<Reading>, cache: &ViewCache) -> Result<Self> {
+        let (mapping, mut cached) = (reading.guard.mapping(), cache.0.lock());
         let databases = mapping.databases;
         let stored = databases.meta.get(&reading.txn, meta::STATE)?;
         let version = (mapping.epoch, stored.and_then(|state| state.last_chunk().copied()));
@@ -130,14 +130,14 @@ impl<'t> Snapshot<'t> {
     /// Says that much of the file will be read. A write always says so.
     pub fn begin_sweep(&self) {
         if let Txn::Read(reading) = &self.txn {
-            reading.pass.begin_sweep();
+            reading.guard.begin_sweep();
         }
     }
 
     /// Says that `bytes` will soon be read. It costs nothing unless the file is cold.
     #[inline]
     pub fn announce(&self, bytes: &[u8]) {
-        if matches!(&self.txn, Txn::Read(it) if it.pass.mapping().temperature.is_cold() && !it.pass.is_sweep())
+        if matches!(&self.txn, Txn::Read(it) if it.guard.mapping().cache_state.is_cold() && !it.guard.is_sweep())
         {
             paging::fetch(bytes);
         }
@@ -146,7 +146,7 @@ impl<'t> Snapshot<'t> {
     /// Makes a call that announces what it reads, and learns from it whether the file is cold.
     pub fn watch_disk<T>(&self, call: impl FnOnce() -> T) -> T {
         match &self.txn {
-            Txn::Read(reading) => reading.pass.mapping().temperature.watch(call),
+            Txn::Read(reading) => reading.guard.mapping().cache_state.watch(call),
             Txn::Write(_) => call(),
         }
     }
@@ -227,7 +227,7 @@ impl<'t> Snapshot<'t> {
     /// No less than the size of a committed snapshot's pages.
     pub(super) fn used_bytes(&self) -> usize {
         match &self.txn {
-            Txn::Read(reading) => reading.pass.mapping().used(),
+            Txn::Read(reading) => reading.guard.mapping().used(),
             Txn::Write(_) => 0,
         }
     }

@@ -14,11 +14,11 @@ impl<'t> Snapshot<'t> {
     /// The newest commit, if LMDB's pages, the items, the keys and the payloads are sound.
     pub fn verified(env: &'t Env, workers: Workers) -> Result<Self> {
         // Even beginning a transaction reads the map.
-        Header::read(&env.pass()?.mapping().file)?;
+        Header::read(&env.guard()?.mapping().file)?;
         let reading = Reading::begin(env)?;
-        let file = &reading.pass.mapping().file;
+        let file = &reading.guard.mapping().file;
         Header::read(file)?.verify(file, None, workers)?;
-        reading.pass.begin_sweep();
+        reading.guard.begin_sweep();
         let snapshot = Self::of(reading, &ViewCache::default())?;
         snapshot.settings()?;
         snapshot.queries()?;

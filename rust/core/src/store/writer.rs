@@ -7,13 +7,13 @@ use std::sync::Arc;
 use heed::RwTxn;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::env::Turn;
-use super::gate::Pass;
+use super::env::WriterSlot;
+use super::map_lock::MapGuard;
 use super::mapping::{Databases, Mapping};
 use super::state::Calibration;
-use super::ticket::Ticket;
+use super::write_lock::WriteLock;
 use super::{Attempts, Env, FORMAT_VERSION, Snapshot, State, meta, seal};
-use crate::fork::Owned;
+use crate::fork::ProcessOwned;
 use crate::{Error, Result, Workers};
 
 /// After dropping this many bytes, it is worth a second commit to have their pages at once.
@@ -21,7 +21,7 @@ const MUCH_FREED: usize = 256 << 10;
 
 /// Not `Send`: LMDB's writer lock must be released by the thread that took it.
 pub struct Writer {
-    pub(super) txn: Owned<RwTxn<'static>>,
+    pub(super) txn: ProcessOwned<RwTxn<'static>>,
     pub(super) databases: Databases<'static>,
     pub state: State,
     /// The bytes of the columns that were dropped.
@@ -29,48 +29,48 @@ pub struct Writer {
     /// See [`Self::call_for_erasure`].
     pub is_erasure_due: bool,
     /// Dropped after the transaction, in this order.
-    rights: Owned<(Pass, Ticket, Turn)>,
+    rights: ProcessOwned<(MapGuard, WriteLock, WriterSlot)>,
 }
 
 impl Writer {
     /// Waits for other writers, in this process and in others.
     pub fn begin(env: &Arc<Env>, attempts: Attempts, workers: Workers) -> Result<Self> {
-        let turn = env.take_turn(workers)?;
-        if !env.pass()?.mapping().is_lock_agreed()? {
-            turn.follow_lock_file()?;
+        let slot = env.take_writer_slot(workers)?;
+        if !env.guard()?.mapping().is_lock_agreed()? {
+            slot.follow_lock_file()?;
         }
-        let writer = Self::begin_in(turn, attempts, workers)?;
+        let writer = Self::begin_in(slot, attempts, workers)?;
         let erasures = writer.state.erasures;
         if *writer.mapping().erasures.get_or_init(|| erasures) == erasures {
             return Ok(writer);
         }
-        let turn = writer.into_turn()?;
-        turn.drop_buffers(erasures)?;
-        let writer = Self::begin_in(turn, attempts, workers)?;
+        let slot = writer.into_slot()?;
+        slot.drop_buffers(erasures)?;
+        let writer = Self::begin_in(slot, attempts, workers)?;
         writer.mapping().erasures.get_or_init(|| writer.state.erasures);
         Ok(writer)
     }
 
-    fn begin_in(turn: Turn, attempts: Attempts, workers: Workers) -> Result<Self> {
-        let ticket = turn.ticket(workers)?;
-        turn.0.make_room(attempts)?;
-        let (pass, txn) = turn.0.enter(|mapping| {
+    fn begin_in(slot: WriterSlot, attempts: Attempts, workers: Workers) -> Result<Self> {
+        let write_lock = slot.write_lock(workers)?;
+        slot.0.make_room(attempts)?;
+        let (guard, txn) = slot.0.enter(|mapping| {
             let txn = mapping.env.write_txn()?;
             // SAFETY: the transaction borrows the mapping, which stays open and in place while the
-            // pass lives. The two are stored together and the transaction is dropped first.
+            // guard lives. The two are stored together and the transaction is dropped first.
             Ok(unsafe { std::mem::transmute::<RwTxn<'_>, RwTxn<'static>>(txn) })
         })?;
-        require_sole_lock(pass.mapping(), &txn)?;
-        pass.begin_sweep();
-        let (databases, state) = (pass.mapping().databases, State::read(&txn, pass.mapping())?);
-        let (txn, rights) = (Owned::new(txn), Owned::new((pass, ticket, turn)));
+        require_sole_lock(guard.mapping(), &txn)?;
+        guard.begin_sweep();
+        let (databases, state) = (guard.mapping().databases, State::read(&txn, guard.mapping())?);
+        let (txn, rights) = (ProcessOwned::new(txn), ProcessOwned::new((guard, write_lock, slot)));
         Ok(Self { txn, databases, state, freed: 0, is_erasure_due: false, rights })
     }
 
     /// Rolls back, and keeps only this process's other threads waiting.
-    fn into_turn(self) -> Result<Turn> {
+    fn into_slot(self) -> Result<WriterSlot> {
         drop(self.txn);
-        self.rights.into_inner().map(|(_, _, turn)| turn).ok_or_else(forked)
+        self.rights.into_inner().map(|(_, _, slot)| slot).ok_or_else(forked)
     }
 
     pub(super) fn mapping(&self) -> &Mapping {
@@ -130,9 +130,9 @@ impl Writer {
     }
 
     pub fn commit(self) -> Result<()> {
-        let (pass, _, Turn(env)) = &*self.rights;
+        let (guard, _, WriterSlot(env)) = &*self.rights;
         let store = |mut txn: RwTxn| {
-            require_sole_lock(pass.mapping(), &txn)?;
+            require_sole_lock(guard.mapping(), &txn)?;
             self.databases.meta.put(&mut txn, meta::FORMAT, &FORMAT_VERSION.to_le_bytes())?;
             seal::put(&mut txn, self.databases.meta, meta::STATE, &self.state.encode()?)?;
             Ok(txn.commit()?)
@@ -142,7 +142,7 @@ impl Writer {
         // so a failure here is none of the caller's.
         if self.freed >= MUCH_FREED {
             let commit_again = || -> heed::Result<()> {
-                let mut txn = pass.mapping().env.write_txn()?;
+                let mut txn = guard.mapping().env.write_txn()?;
                 self.databases.meta.put(&mut txn, meta::FORMAT, &FORMAT_VERSION.to_le_bytes())?;
                 txn.commit()
             };

@@ -94,9 +94,9 @@ pub fn sets(
     const BYTES_A_BYTE: usize = 24;
     let mut sets = vec![Vec::new(); sources.len()];
     let tasks = sources.chunks_mut(TASK).zip(sets.chunks_mut(TASK));
-    workers.map_long("shingling", tasks, |(sources, sets), pulse| {
+    workers.map_long("shingling", tasks, |(sources, sets), check_cancel| {
         for (source, set) in sources.iter_mut().zip(sets) {
-            pulse()?;
+            check_cancel()?;
             *set = match source {
                 Source::Text(text) => {
                     memory::ensure(text.len(), BYTES_A_BYTE)?;

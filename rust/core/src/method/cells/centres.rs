@@ -5,9 +5,9 @@
 //! that would leave nothing to tell them apart by. Those are *tight*: their centroids keep all their
 //! digits, and they are measured by differences rather than by products.
 
-use super::panels::{Rounded, Vector};
-use crate::cluster::{Centroids, Space};
+use super::byte_matrix::{Rounded, Vector};
 use crate::error::corrupt;
+use crate::kmeans::{Centroids, Space};
 use crate::metric::squared_norm;
 use crate::random::Arrays;
 use crate::simd::{self, LANES, TINY};
@@ -20,13 +20,13 @@ const TIGHT: f32 = 1.0 / 16.0;
 
 /// A query's point as its products see it.
 #[derive(Clone, Copy)]
-pub struct Size {
+pub struct PointNorms {
     pub norm: f32,
     /// How far rounding it to integers moved it.
     pub moved: f32,
 }
 
-pub struct Centres {
+pub struct BucketCentroids {
     pub centroids: Centroids,
     /// The same in bytes.
     pub rounded: Rounded,
@@ -100,7 +100,7 @@ impl Description {
     }
 }
 
-impl Centres {
+impl BucketCentroids {
     /// Fresh `arrays` get the centroids that `train` gives.
     pub fn new(
         count: usize,
@@ -181,7 +181,7 @@ impl Centres {
 
     /// Turns the `products` of `point` with the rounded centroids into its scores, and their padding
     /// into infinity.
-    pub fn score_all(&self, point: &[f32], size: Size, products: &mut [f32]) {
+    pub fn score_all(&self, point: &[f32], size: PointNorms, products: &mut [f32]) {
         simd::vectorised(
             #[inline(always)]
             || {
@@ -214,7 +214,7 @@ impl Centres {
 
     /// The score of one centroid that is not tight, for a point that was rounded to `vector`.
     #[inline(always)]
-    pub fn score(&self, number: usize, vector: &Vector, size: Size) -> f32 {
+    pub fn score(&self, number: usize, vector: &Vector, size: PointNorms) -> f32 {
         let product = self.rounded.product(number, self.centroids.dim(), vector);
         self.of_product(product, size, self.norms[number])
     }
@@ -227,14 +227,14 @@ impl Centres {
     }
 
     #[inline(always)]
-    fn of_product(&self, product: f32, size: Size, norm: f32) -> f32 {
+    fn of_product(&self, product: f32, size: PointNorms, norm: f32) -> f32 {
         f32::from(!self.is_dot) * (size.norm * size.norm + norm * norm) - 2.0 * product
     }
 
     /// The most by which rounding changes the `score` of a centroid, or of a point within `radius`
     /// of it.
     #[inline]
-    pub fn slack(&self, size: Size, (number, score): (usize, f32), radius: f32) -> f32 {
+    pub fn slack(&self, size: PointNorms, (number, score): (usize, f32), radius: f32) -> f32 {
         let (norm, dim) = (self.norms[number], self.centroids.dim() as f32);
         let extent = size.norm + norm + radius;
         if !self.is_tight(number) {
@@ -245,8 +245,8 @@ impl Centres {
             return 2.0 * summing * extent;
         }
         // Points are rounded by where they lie, and sums by how far apart they are.
-        let (blur, apart) = (f32::EPSILON * extent + dim * TINY, score.sqrt() + radius);
-        blur * (2.0 * apart + blur) + summing * apart * apart
+        let (rounding, apart) = (f32::EPSILON * extent + dim * TINY, score.sqrt() + radius);
+        rounding * (2.0 * apart + rounding) + summing * apart * apart
     }
 
     /// The least score in a ball of `radius` around a centroid that scores `score` or more.

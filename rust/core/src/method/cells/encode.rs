@@ -23,11 +23,11 @@ impl Member {
     }
 }
 
-/// The slots of some members end to end, and likewise their shadows.
+/// The slots of some members end to end, and likewise their projections.
 #[derive(Default)]
 pub struct Encoded {
     pub slots: Vec<u8>,
-    pub shadows: Vec<u8>,
+    pub projections: Vec<u8>,
     /// The length and the sine of each residual.
     pub bounds: Vec<[f32; 2]>,
 }
@@ -110,8 +110,13 @@ impl Cells {
             if let Some((axes, images)) = &projected {
                 let centroid = Some(axes.of_centroid(&centres.centroids, bucket));
                 let image = &images[at * axes.len()..][..axes.len()];
-                axes.encode(squared, image, centroid.filter(|_| !centres.is_dot), &mut out.shadows);
-                out.shadows.extend(row);
+                axes.encode(
+                    squared,
+                    image,
+                    centroid.filter(|_| !centres.is_dot),
+                    &mut out.projections,
+                );
+                out.projections.extend(row);
             }
         }
         out

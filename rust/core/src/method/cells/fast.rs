@@ -7,12 +7,12 @@
 use std::sync::OnceLock;
 
 use super::butterfly::Butterfly;
-use super::centres::{Centres, Size};
+use super::centres::{BucketCentroids, PointNorms};
 use super::encode::Sketch;
 use super::layout::Layout;
 use super::packer::Packer;
 use super::scorer::Scorer;
-use super::table::Table;
+use super::table::LookupTable;
 use crate::Result;
 use crate::random::Arrays;
 
@@ -32,13 +32,19 @@ impl Fast {
         Ok(Self { butterfly, rotated_centroids: OnceLock::new(), centroid_slots: OnceLock::new() })
     }
 
-    pub fn rotated_centroids(&self, centres: &Centres) -> &[f32] {
+    pub fn rotated_centroids(&self, centres: &BucketCentroids) -> &[f32] {
         self.rotated_centroids.get_or_init(|| self.butterfly.of_points(centres.centroids.values()))
     }
 
     /// Sets `keys` to the centroids' scores plus their handicaps, as their sketches give them with a
     /// margin, for a query with this `table` and `size`.
-    pub fn estimate_keys(&self, centres: &Centres, table: &Table, size: Size, keys: &mut [f32]) {
+    pub fn estimate_keys(
+        &self,
+        centres: &BucketCentroids,
+        table: &LookupTable,
+        size: PointNorms,
+        keys: &mut [f32],
+    ) {
         let layout = Layout { code_bytes: self.butterfly.bits() / 8, has_factors: true };
         let slots = self.centroid_slots.get_or_init(|| {
             let (mut packer, mut slot) = (Packer::new(layout.shape()), Vec::new());

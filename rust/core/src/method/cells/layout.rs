@@ -5,7 +5,7 @@
 //! | --------- | ----------------------------------------------------------------------- |
 //! | directory | a [`Bucket`] for each centroid                                          |
 //! | groups    | 16 *slots*: their codes byte by byte, then each of their words in turn  |
-//! | shadows   | the shadows of the same 16 rows, laid out alike                         |
+//! | projections   | the projections of the same 16 rows, laid out alike                         |
 //!
 //! A slot holds one row. Its words are the two factors of its sketch, unless the code is the item
 //! itself, and the row's number. Buckets may share a group. They follow each other without a gap,
@@ -28,7 +28,7 @@ pub const BUCKET_BYTES: usize = 16;
 pub enum Slots {
     /// Each once, in the bucket of its nearest centroid, and sketched by the uniform rotation.
     Main,
-    /// See [`super::fast`].
+    /// Those that a fast plan has for measured searches.
     Fast,
 }
 
@@ -95,7 +95,7 @@ impl Layout {
 pub struct Buckets<'s> {
     directory: ColumnReader<'s>,
     groups: ColumnReader<'s>,
-    shadows: Option<ColumnReader<'s>>,
+    projections: Option<ColumnReader<'s>>,
 }
 
 /// Whole groups that lie together in memory.
@@ -110,18 +110,18 @@ impl<'s> Buckets<'s> {
         snapshot: &'s Snapshot<'s>,
         columns: &[Column],
         layout: Layout,
-        shadow_bytes: Option<usize>,
+        projection_bytes: Option<usize>,
         buckets: usize,
     ) -> Result<Self> {
         let groups = columns.get(1).map_or(0, Column::len);
         let expected = [(BUCKET_BYTES, buckets), (layout.group_bytes(), groups)];
-        let expected = expected.into_iter().chain(shadow_bytes.map(|it| (LANES * it, groups)));
+        let expected = expected.into_iter().chain(projection_bytes.map(|it| (LANES * it, groups)));
         if !columns.iter().map(|column| (column.width(), column.len())).eq(expected) {
             return Err(corrupt!("a segment does not fit its plan"));
         }
         let column = |position: usize| ColumnReader::new(snapshot, columns[position]);
-        let shadows = shadow_bytes.map(|_| column(2));
-        Ok(Self { directory: column(0), groups: column(1), shadows })
+        let projections = projection_bytes.map(|_| column(2));
+        Ok(Self { directory: column(0), groups: column(1), projections })
     }
 
     pub fn get(&self, bucket: usize) -> Result<Bucket> {
@@ -133,13 +133,13 @@ impl<'s> Buckets<'s> {
         runs(&self.groups, slots)
     }
 
-    pub fn shadow_runs(&self, slots: Range<usize>) -> impl Iterator<Item = Result<Run<'s>>> {
-        self.shadows.iter().flat_map(move |shadows| runs(shadows, slots.clone()))
+    pub fn projection_runs(&self, slots: Range<usize>) -> impl Iterator<Item = Result<Run<'s>>> {
+        self.projections.iter().flat_map(move |projections| runs(projections, slots.clone()))
     }
 
-    /// The group of shadows that holds a slot, or nothing if there are none.
-    pub fn shadow_group(&self, slot: usize) -> Result<&'s [u8]> {
-        self.shadows.as_ref().map_or(Ok(&[]), |shadows| shadows.record(slot / LANES))
+    /// The group of projections that holds a slot, or nothing if there are none.
+    pub fn projection_group(&self, slot: usize) -> Result<&'s [u8]> {
+        self.projections.as_ref().map_or(Ok(&[]), |projections| projections.record(slot / LANES))
     }
 
     /// The group and the lane of a slot.

@@ -13,21 +13,21 @@
 //! own, exact sketches.
 //! `docs/guarantees.md` bounds the error.
 
-mod aim;
 mod butterfly;
+mod byte_matrix;
 mod centres;
 mod encode;
 mod fast;
 mod layout;
 mod observe;
 mod packer;
-mod panels;
+mod prepared;
 mod probe;
+mod projections;
 mod prove;
 mod rotation;
 mod route;
 mod scorer;
-mod shadows;
 mod shortlist;
 mod split;
 mod table;
@@ -36,32 +36,33 @@ mod write;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use aim::Margin;
-use centres::Centres;
+use byte_matrix::ByteMatrix;
+use centres::BucketCentroids;
 use fast::Fast;
 use layout::{Buckets, Layout, Slots};
-use panels::Panels;
-use probe::Prober;
-use prove::Prover;
+use prepared::Margin;
+use probe::MeasuredSearcher;
+use projections::Axes;
+use prove::ProvenSearcher;
 use rotation::Rotation;
 use route::Ranker;
 use serde::Deserialize;
-use shadows::Axes;
 use write::Members;
 
 use super::advice::Advice;
 use super::{
-    Advisor, Corpus, Data, Goal, Guarantee, Join, Method, Observation, Request, Searcher, Truth,
+    Advisor, Corpus, DataShape, Goal, Guarantee, Join, Method, Observation, Request, Searcher,
+    Truth,
 };
-use crate::cluster::{Space, kmeans};
 use crate::error::corrupt;
+use crate::kmeans::{Space, lloyd};
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
 use crate::{Metric, Result, Workers};
 
 /// A scan is cheaper than verifying more than one row in so many.
 const VERIFIED_SHARE: usize = 8;
-/// Up to here, rounding a shadow makes it at most a tenth longer.
+/// Up to here, rounding a projection makes it at most a tenth longer.
 const MOST_AXES: usize = 512;
 
 #[derive(Deserialize)]
@@ -69,7 +70,7 @@ pub struct Plan {
     buckets: u16,
     /// Of a code. A multiple of 32, and no less than the dimension.
     bits: u16,
-    /// On how many principal axes each row has a shadow.
+    /// On how many principal axes each row has a projection.
     #[serde(default)]
     axes: u16,
     /// See [`fast`].
@@ -79,15 +80,15 @@ pub struct Plan {
 
 impl Plan {
     pub fn sample_size(&self) -> usize {
-        kmeans::sample_size(self.buckets.into())
+        lloyd::sample_size(self.buckets.into())
     }
 }
 
 /// How to reach one recall.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Setting {
-    Measured(probe::Setting),
+enum Tuning {
+    Measured(probe::Tuning),
     /// See [`Margin::Proven`].
     Proven(f32),
 }
@@ -95,21 +96,26 @@ enum Setting {
 pub struct Cells {
     metric: Metric,
     space: Space,
-    centres: Centres,
+    centres: BucketCentroids,
     /// The rounded centroids, and below them the rounded rotation.
-    panels: OnceLock<Panels>,
+    byte_matrix: OnceLock<ByteMatrix>,
     layout: Layout,
     /// Absent for bit codes.
     rotation: Option<Rotation>,
     rotated_centroids: OnceLock<Vec<f32>>,
     axes: Option<Axes>,
     fast: Option<Fast>,
-    settings: Advice<Setting>,
+    settings: Advice<Tuning>,
 }
 
 impl Cells {
-    pub fn new(plan: &Plan, data: Data, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
-        let Data { metric, dim, sample } = data;
+    pub fn new(
+        plan: &Plan,
+        data: DataShape,
+        arrays: &mut Arrays,
+        workers: Workers,
+    ) -> Result<Self> {
+        let DataShape { metric, dim, sample } = data;
         let (count, bits) = (usize::from(plan.buckets), usize::from(plan.bits));
         let (axes, has_factors) = (usize::from(plan.axes), metric != Metric::Hamming);
         if count == 0
@@ -121,8 +127,8 @@ impl Cells {
             return Err(corrupt!("its plan has impossible cells"));
         }
         let space = Space::new(metric, dim, sample, arrays)?;
-        let train = || kmeans::train(&space, sample, count, workers);
-        let centres = Centres::new(count, &space, arrays, train)?;
+        let train = || lloyd::train(&space, sample, count, workers);
+        let centres = BucketCentroids::new(count, &space, arrays, train)?;
         let axes =
             (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =
@@ -130,7 +136,7 @@ impl Cells {
         Ok(Self {
             metric,
             space,
-            panels: OnceLock::new(),
+            byte_matrix: OnceLock::new(),
             centres,
             layout: Layout { code_bytes: bits / 8, has_factors },
             rotation,
@@ -141,10 +147,10 @@ impl Cells {
         })
     }
 
-    fn panels(&self) -> &Panels {
-        self.panels.get_or_init(|| {
+    fn byte_matrix(&self) -> &ByteMatrix {
+        self.byte_matrix.get_or_init(|| {
             let rotation = self.rotation.as_ref().map(Rotation::rounded);
-            Panels::new([&self.centres.rounded].into_iter().chain(&rotation))
+            ByteMatrix::new([&self.centres.rounded].into_iter().chain(&rotation))
         })
     }
 
@@ -158,7 +164,7 @@ impl Cells {
         self.slots()[self.slots().len() - 1]
     }
 
-    /// The shadows that go with some slots.
+    /// The projections that go with some slots.
     fn axes(&self, slots: Slots) -> Option<&Axes> {
         self.axes.as_ref().filter(|_| slots == Slots::Main)
     }
@@ -175,11 +181,11 @@ impl Cells {
         segments: &[Segment],
         slots: Slots,
     ) -> Result<Vec<Buckets<'s>>> {
-        let shadow_bytes = self.axes(slots).map(|axes| axes.shape().slot_bytes());
+        let projection_bytes = self.axes(slots).map(|axes| axes.shape().slot_bytes());
         let open = |segment: &Segment| {
             let is_whole = segment.columns.len() == self.columns(self.measured_slots()).end;
             let columns = if is_whole { &segment.columns[self.columns(slots)] } else { &[] };
-            Buckets::open(snapshot, columns, self.layout, shadow_bytes, self.centres.len())
+            Buckets::open(snapshot, columns, self.layout, projection_bytes, self.centres.len())
         };
         segments.iter().map(open).collect()
     }
@@ -228,17 +234,17 @@ impl Method for Cells {
             (!has_factors).then_some(Margin::Proven(0.0))
         } else {
             match self.settings.get(snapshot, request.recall, k, advisor)? {
-                Setting::Proven(quantile) => Some(Margin::Proven(quantile)),
-                Setting::Measured(setting) => {
+                Tuning::Proven(quantile) => Some(Margin::Proven(quantile)),
+                Tuning::Measured(tuning) => {
                     let tail = snapshot.state().len() - snapshot.state().indexed;
                     let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
                     let budget = budget + u64::from(tail);
-                    return Ok(Some(Box::new(Prober { ranker, setting, goal, budget })));
+                    return Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget })));
                 }
             }
         };
         let segments = self.open(snapshot, all, Slots::Main)?;
-        Ok(Some(Box::new(Prover { cells: self, segments, goal, margin, budget })))
+        Ok(Some(Box::new(ProvenSearcher { cells: self, segments, goal, margin, budget })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a

@@ -2,8 +2,8 @@
 //! tell the recall of any setting, for any `k`, without running it.
 
 use super::Cells;
-use super::aim::{Aim, Margin};
-use super::route::{Ranked, Ranker, fading, later_rounds};
+use super::prepared::{Margin, PreparedQuery};
+use super::route::{Ranked, Ranker, effort_share, later_rounds};
 use super::scorer::Scorer;
 use crate::bitset::Bitset;
 use crate::error::corrupt;
@@ -36,7 +36,7 @@ struct Observer<'s> {
 
 /// What it takes for one query to read a bucket. See [`Neighbour::gap`].
 #[derive(Clone, Copy)]
-struct Way {
+struct BucketGap {
     gap: f32,
     width: f32,
     /// That of the centroid.
@@ -76,8 +76,8 @@ impl Cells {
         let parts = workers.map("calibrating", truths.chunks(TASK), |truths| {
             let queries: Vec<_> = truths.iter().map(|truth| truth.query).collect();
             let mut part = Vec::with_capacity(truths.len());
-            self.aim_measured(&queries, |aim, keys| {
-                part.push(observer.observe(&truths[part.len()], &aim, keys)?);
+            self.prepare_measured(&queries, |prepared, keys| {
+                part.push(observer.observe(&truths[part.len()], &prepared, keys)?);
                 Ok(())
             })?;
             Ok(part)
@@ -87,28 +87,34 @@ impl Cells {
 }
 
 impl Observer<'_> {
-    fn observe(&self, truth: &Truth, aim: &Aim, keys: &mut [f32]) -> Result<Observation> {
+    fn observe(
+        &self,
+        truth: &Truth,
+        prepared: &PreparedQuery,
+        keys: &mut [f32],
+    ) -> Result<Observation> {
         let is_eligible = |row| !self.removed.contains(row) && !truth.left_out.contains(&row);
-        let first = self.ranker.first_round(aim, keys, Some(&is_eligible))?;
-        let ways = self.ways(&first, self.ranker.within(aim, keys, f32::MAX));
+        let first = self.ranker.first_round(prepared, keys, Some(&is_eligible))?;
+        let bucket_gaps = self.bucket_gaps(&first, self.ranker.within(prepared, keys, f32::MAX));
         let mut neighbours = Vec::with_capacity(truth.hits.len());
         for hit in &truth.hits {
-            let score = aim.ruler.score(hit.distance);
+            let score = prepared.to_score.score(hit.distance);
             // Of a row's slots, the one that is read at the lesser effort stands for it.
-            let effort = |place: &&Place| self.effort(ways[usize::from(place.bucket)], score);
+            let effort =
+                |place: &&Place| self.effort(bucket_gaps[usize::from(place.bucket)], score);
             let from = &self.places[self.places.partition_point(|place| place.row < hit.row)..];
             let own = from.iter().take_while(|place| place.row == hit.row);
             let place = own.min_by(|a, b| effort(a).total_cmp(&effort(b)));
             let place = place.ok_or_else(|| corrupt!("a row is in no bucket"))?;
-            let Way { gap, width, score: centroid } = ways[usize::from(place.bucket)];
-            let [estimate, unit] = self.estimate(aim, centroid, place)?;
+            let BucketGap { gap, width, score: centroid } = bucket_gaps[usize::from(place.bucket)];
+            let [estimate, unit] = self.estimate(prepared, centroid, place)?;
             let nearer = truth.hits.partition_point(|other| other.distance < hit.distance) as f32;
             neighbours.push(Neighbour { nearer, score, gap, width, estimate, unit });
         }
         let bound = neighbours.iter().take(USUAL_K + 1).next_back().map_or(0.0, |it| it.score);
         let mut rows_by_effort = vec![0.0; EFFORTS.len()];
-        for (way, size) in ways.into_iter().zip(&self.sizes) {
-            let needed = self.effort(way, bound);
+        for (bucket_gap, size) in bucket_gaps.into_iter().zip(&self.sizes) {
+            let needed = self.effort(bucket_gap, bound);
             if let Some(rows) = rows_by_effort.get_mut(EFFORTS.partition_point(|&it| it < needed)) {
                 *rows += size;
             }
@@ -121,39 +127,48 @@ impl Observer<'_> {
     }
 
     /// The way to each bucket, given those of the `first` round and the `others` that can be read.
-    fn ways(&self, first: &[Ranked], mut others: Vec<Ranked>) -> Vec<Way> {
-        let mut ways = vec![Way { gap: f32::INFINITY, width: 0.0, score: 0.0 }; self.sizes.len()];
+    fn bucket_gaps(&self, first: &[Ranked], mut others: Vec<Ranked>) -> Vec<BucketGap> {
+        let mut bucket_gaps =
+            vec![BucketGap { gap: f32::INFINITY, width: 0.0, score: 0.0 }; self.sizes.len()];
         for bucket in first {
-            ways[bucket.number()] = Way { gap: f32::MIN, width: 1.0, score: bucket.score };
+            bucket_gaps[bucket.number()] =
+                BucketGap { gap: f32::MIN, width: 1.0, score: bucket.score };
         }
         let rounds: Vec<_> = later_rounds(others.len()).collect();
         for (number, round) in rounds.into_iter().enumerate().rev() {
             others[..round.end].select_nth_unstable_by_key(round.start, |bucket| bucket.key);
-            let fading = fading(number as u32 + 1);
+            let effort_share = effort_share(number as u32 + 1);
             for &Ranked { key, score } in &others[round] {
-                ways[key.number() as usize] = match self.ranker.radii.get(key.number() as usize) {
-                    Some(radius) => Way { gap: key.score(), width: fading * radius, score },
-                    None => Way { gap: key.score() - first[0].key.score(), width: fading, score },
-                };
+                bucket_gaps[key.number() as usize] =
+                    match self.ranker.radii.get(key.number() as usize) {
+                        Some(radius) => {
+                            BucketGap { gap: key.score(), width: effort_share * radius, score }
+                        }
+                        None => BucketGap {
+                            gap: key.score() - first[0].key.score(),
+                            width: effort_share,
+                            score,
+                        },
+                    };
             }
         }
-        ways
+        bucket_gaps
     }
 
     /// The effort at which a bucket is read, if the k-th best score is `bound`.
-    fn effort(&self, Way { gap, width, .. }: Way, bound: f32) -> f32 {
+    fn effort(&self, BucketGap { gap, width, .. }: BucketGap, bound: f32) -> f32 {
         if self.ranker.radii.is_empty() { gap / (width * bound) } else { (gap - bound) / width }
     }
 
     /// A slot's score without a margin, and what a margin of one takes off it. Its centroid has the
     /// given `score`.
-    fn estimate(&self, aim: &Aim, score: f32, place: &Place) -> Result<[f32; 2]> {
+    fn estimate(&self, prepared: &PreparedQuery, score: f32, place: &Place) -> Result<[f32; 2]> {
         let (cells, number) = (self.ranker.cells, usize::from(place.bucket));
         let segment = &self.ranker.segments[usize::from(place.segment)];
         let (bucket, (group, lane)) = (segment.get(number)?, segment.slot(place.slot)?);
-        let slack = cells.centres.slack(aim.size, (number, score), bucket.radius);
+        let slack = cells.centres.slack(prepared.size, (number, score), bucket.radius);
         let (centroid, margin) = ((number, score, slack), Margin::Measured(1.0));
-        let [bare, lowered] = cells.with_scorer(aim, centroid, &bucket, margin, |scorer| {
+        let [bare, lowered] = cells.with_scorer(prepared, centroid, &bucket, margin, |scorer| {
             [Scorer { margin: 0.0, ..scorer }, scorer].map(|scorer| {
                 let mut scores = [[0.0; LANES]];
                 scorer.score(group, &mut scores);

@@ -8,27 +8,27 @@ use std::ops::Range;
 
 use serde::Deserialize;
 
-use super::aim::{Aim, Margin};
 use super::layout::{Bucket, Run, Slots};
+use super::prepared::{Margin, PreparedQuery};
 use super::route::{Ranked, Ranker, Route};
-use super::scorer::{Scratch, Sieve};
+use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
 use crate::Result;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::simd::{LANES, Lines, prefetch};
 
-/// Bounds the visits, and so the memory, of one batch.
-const VISITS: usize = 1 << 22;
+/// Bounds the bucket reads, and so the memory, of one batch.
+const READS: usize = 1 << 22;
 const LARGEST_BATCH: usize = 1024;
-const STOPS_A_PULSE: usize = 256;
-/// A stop of so many bytes is read too soon to hide the wait for the next. So that much is fetched of
+const PARTS_A_CHECK: usize = 256;
+/// A part of so many bytes is read too soon to hide the wait for the next. So that much is fetched of
 /// the one that comes this many later.
-const SHORT_STOP: usize = 1024;
-const STOPS_AHEAD: usize = 4;
+const SHORT_PART: usize = 1024;
+const PARTS_AHEAD: usize = 4;
 
 /// What a calibration chose.
 #[derive(Clone, Copy, Deserialize)]
-pub struct Setting {
+pub struct Tuning {
     /// See [`super::route`].
     effort: f32,
     /// Few calibrated queries score higher for their nearest centroid. One that does is of a kind
@@ -38,12 +38,12 @@ pub struct Setting {
     margin: f32,
     /// The share of the highest useful score within which a row is verified. It is below one only
     /// under a norm that ℓ2 bounds loosely.
-    reach: f32,
+    score_share: f32,
 }
 
-pub struct Prober<'s> {
+pub struct MeasuredSearcher<'s> {
     pub ranker: Ranker<'s>,
-    pub setting: Setting,
+    pub tuning: Tuning,
     pub goal: Goal,
     /// A search that has verified more rows than this is left to the scan.
     pub budget: u64,
@@ -52,13 +52,13 @@ pub struct Prober<'s> {
 /// How far one query has come.
 struct State {
     shortlist: Shortlist,
-    aim: Aim,
+    prepared: PreparedQuery,
     route: Route,
 }
 
-/// One query's wish to read one bucket.
+/// That one query is to read one bucket.
 #[derive(Clone, Copy)]
-struct Visit {
+struct BucketRead {
     bucket: u16,
     query: u16,
     /// That of the centroid.
@@ -66,30 +66,30 @@ struct Visit {
     floor: f32,
 }
 
-/// A part of a bucket, and the visits that it serves.
-struct Stop<'s> {
+/// A part of a bucket, and the reads that it serves.
+struct BucketPart<'s> {
     bucket: Bucket,
     run: Run<'s>,
-    visits: Range<usize>,
+    reads: Range<usize>,
 }
 
-impl Searcher for Prober<'_> {
+impl Searcher for MeasuredSearcher<'_> {
     fn batch_size(&self) -> usize {
-        (VISITS / self.ranker.cells.centres.len()).clamp(16, LARGEST_BATCH)
+        (READS / self.ranker.cells.centres.len()).clamp(16, LARGEST_BATCH)
     }
 
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let (cells, mut states) = (self.ranker.cells, Vec::with_capacity(searches.len()));
         let queries: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
-        cells.aim_measured(&queries, |aim, keys| {
-            states.push(self.begin(corpus, aim, keys, &mut searches[states.len()])?);
+        cells.prepare_measured(&queries, |prepared, keys| {
+            states.push(self.begin(corpus, prepared, keys, &mut searches[states.len()])?);
             Ok(())
         })?;
         while states.iter().any(|state| !state.route.is_finished()) {
-            let mut visits = Vec::new();
+            let mut reads = Vec::new();
             for (query, State { shortlist, route, .. }) in (0..).zip(&mut states) {
                 route.next_round(&self.ranker, shortlist.horizon, |it, floor| {
-                    visits.push(Visit {
+                    reads.push(BucketRead {
                         bucket: it.number() as u16,
                         query,
                         score: it.score,
@@ -97,7 +97,7 @@ impl Searcher for Prober<'_> {
                     });
                 });
             }
-            self.tour(corpus, &self.by_bucket(visits), &mut states, searches)?;
+            self.read_buckets(corpus, &self.by_bucket(reads), &mut states, searches)?;
             for (state, search) in states.iter_mut().zip(&mut *searches) {
                 if !self.is_active(search) {
                     state.route = Route::default();
@@ -117,7 +117,7 @@ impl Searcher for Prober<'_> {
     }
 }
 
-impl Prober<'_> {
+impl MeasuredSearcher<'_> {
     fn is_active(&self, search: &Search) -> bool {
         search.wants_more() && search.best.examined <= self.budget
     }
@@ -126,52 +126,52 @@ impl Prober<'_> {
     fn begin(
         &self,
         corpus: &Corpus,
-        aim: Aim,
+        prepared: PreparedQuery,
         keys: &mut [f32],
         search: &mut Search,
     ) -> Result<State> {
-        let Setting { effort, usual, reach, .. } = self.setting;
+        let Tuning { effort, usual, score_share, .. } = self.tuning;
         let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
-        let first = self.ranker.first_round(&aim, keys, is_eligible.as_ref())?;
-        let visit = |bucket: &Ranked| Visit {
+        let first = self.ranker.first_round(&prepared, keys, is_eligible.as_ref())?;
+        let read = |bucket: &Ranked| BucketRead {
             bucket: bucket.number() as u16,
             query: 0,
             score: bucket.score,
             floor: f32::NEG_INFINITY,
         };
-        let visits: Vec<_> = first.iter().map(visit).collect();
+        let reads: Vec<_> = first.iter().map(read).collect();
         let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
-        let shortlist = Shortlist::new(search, self.goal, aim.ruler, reach, repeats);
-        let mut states = [State { shortlist, aim, route: Route::default() }];
-        self.tour(corpus, &visits, &mut states, std::slice::from_mut(search))?;
+        let shortlist = Shortlist::new(search, self.goal, prepared.to_score, score_share, repeats);
+        let mut states = [State { shortlist, prepared, route: Route::default() }];
+        self.read_buckets(corpus, &reads, &mut states, std::slice::from_mut(search))?;
         let [mut state] = states;
         state.shortlist.verify_best(corpus, search)?;
-        let strangeness = usual.zip(visits.first()).map_or(1.0, |(usual, it)| it.score / usual);
+        let strangeness = usual.zip(reads.first()).map_or(1.0, |(usual, it)| it.score / usual);
         let effort = effort * strangeness.max(1.0);
         let (least, horizon) =
             (first.first().map_or(0.0, |it| it.key.score()), state.shortlist.horizon);
-        state.route = Route::new(&self.ranker, (&state.aim, keys), least, effort, horizon);
+        state.route = Route::new(&self.ranker, (&state.prepared, keys), least, effort, horizon);
         Ok(state)
     }
 
-    /// Sorts `visits`, by counting if they are many.
-    fn by_bucket(&self, mut visits: Vec<Visit>) -> Vec<Visit> {
+    /// Sorts `reads`, by counting if they are many.
+    fn by_bucket(&self, mut reads: Vec<BucketRead>) -> Vec<BucketRead> {
         let buckets = self.ranker.cells.centres.len();
-        if visits.len() < buckets / 4 || visits.is_sorted_by_key(|visit| visit.bucket) {
-            visits.sort_unstable_by_key(|visit| visit.bucket);
-            return visits;
+        if reads.len() < buckets / 4 || reads.is_sorted_by_key(|read| read.bucket) {
+            reads.sort_unstable_by_key(|read| read.bucket);
+            return reads;
         }
         let mut starts = vec![0_u32; buckets + 1];
-        for visit in &visits {
-            starts[usize::from(visit.bucket) + 1] += 1;
+        for read in &reads {
+            starts[usize::from(read.bucket) + 1] += 1;
         }
         for bucket in 0..buckets {
             starts[bucket + 1] += starts[bucket];
         }
-        let mut sorted = visits.clone();
-        for visit in visits {
-            let start = &mut starts[usize::from(visit.bucket)];
-            sorted[*start as usize] = visit;
+        let mut sorted = reads.clone();
+        for read in reads {
+            let start = &mut starts[usize::from(read.bucket)];
+            sorted[*start as usize] = read;
             *start += 1;
         }
         sorted
@@ -179,57 +179,57 @@ impl Prober<'_> {
 
     /// The slack of the centroid's score, unless the bucket is too far for the query by now.
     #[inline]
-    fn admit(&self, visit: &Visit, bucket: &Bucket, state: &State) -> Option<f32> {
+    fn slack_if_near(&self, read: &BucketRead, bucket: &Bucket, state: &State) -> Option<f32> {
         let (centres, horizon) = (&self.ranker.cells.centres, state.shortlist.horizon);
         let slack =
-            centres.slack(state.aim.size, (visit.bucket.into(), visit.score), bucket.radius);
-        let least = visit.floor.max(centres.least_in_ball(visit.score - slack, bucket.radius));
+            centres.slack(state.prepared.size, (read.bucket.into(), read.score), bucket.radius);
+        let least = read.floor.max(centres.least_in_ball(read.score - slack, bucket.radius));
         (least <= horizon).then_some(slack)
     }
 
-    /// Pays `visits`, in which those to one bucket stand together.
-    fn tour(
+    /// Carries out `reads`, in which those of one bucket stand together.
+    fn read_buckets(
         &self,
         corpus: &Corpus,
-        visits: &[Visit],
+        reads: &[BucketRead],
         states: &mut [State],
         searches: &mut [Search],
     ) -> Result<()> {
-        let (cells, margin) = (self.ranker.cells, Margin::Measured(self.setting.margin));
-        let (stops, mut scratch) = (self.stops(visits, states)?, Scratch::new());
-        for (position, stop) in stops.iter().enumerate() {
-            if position % STOPS_A_PULSE == STOPS_A_PULSE - 1 {
-                (searches[0].pulse)()?;
+        let (cells, margin) = (self.ranker.cells, Margin::Measured(self.tuning.margin));
+        let (parts, mut scratch) = (self.parts(reads, states)?, Scratch::new());
+        for (position, part) in parts.iter().enumerate() {
+            if position % PARTS_A_CHECK == PARTS_A_CHECK - 1 {
+                (searches[0].check_cancel)()?;
             }
-            let next = stops.get(position + 1).map_or(&[][..], |next| next.run.groups);
-            if let Some(Stop { run, .. }) = stops.get(position + STOPS_AHEAD) {
-                prefetch(&run.groups[..run.groups.len().min(SHORT_STOP)]);
+            let next = parts.get(position + 1).map_or(&[][..], |next| next.run.groups);
+            if let Some(BucketPart { run, .. }) = parts.get(position + PARTS_AHEAD) {
+                prefetch(&run.groups[..run.groups.len().min(SHORT_PART)]);
             }
-            // The next stop is fetched a few lines at a time, along with each group of this one.
-            let groups = stop.run.slots.end.div_ceil(LANES);
-            let lines = Lines::count(next).div_ceil(groups * stop.visits.len());
+            // The next part is fetched a few lines at a time, along with each group of this one.
+            let groups = part.run.slots.end.div_ceil(LANES);
+            let lines = Lines::count(next).div_ceil(groups * part.reads.len());
             let (mut ahead, mut unfetched) = (Lines::of(next), Lines::count(next));
-            for at in stop.visits.clone() {
-                if let [visit, next, later, ..] = &visits[at..]
-                    && visit.query != next.query
+            for at in part.reads.clone() {
+                if let [read, next, later, ..] = &reads[at..]
+                    && read.query != next.query
                 {
-                    states[usize::from(next.query)].aim.prefetch();
+                    states[usize::from(next.query)].prepared.prefetch();
                     prefetch(&states[usize::from(later.query)..][..1]);
                     prefetch(&searches[usize::from(later.query)..][..1]);
                 }
-                let visit = &visits[at];
-                let state = &mut states[usize::from(visit.query)];
-                let search = &mut searches[usize::from(visit.query)];
-                let slack = self.admit(visit, &stop.bucket, state);
+                let read = &reads[at];
+                let state = &mut states[usize::from(read.query)];
+                let search = &mut searches[usize::from(read.query)];
+                let slack = self.slack_if_near(read, &part.bucket, state);
                 let Some(slack) = slack.filter(|_| self.is_active(search)) else { continue };
-                let State { shortlist, aim, .. } = state;
-                let (run, bound, lines) = (&stop.run, shortlist.bound, lines.min(unfetched));
-                let sieve = Sieve { run, bound, ahead, lines, scratch: &mut scratch };
+                let State { shortlist, prepared, .. } = state;
+                let (run, bound, lines) = (&part.run, shortlist.bound, lines.min(unfetched));
+                let filter = SlotFilter { run, bound, ahead, lines, scratch: &mut scratch };
                 ahead.skip(lines * groups);
                 unfetched = unfetched.saturating_sub(lines * groups);
-                let centroid = (visit.bucket.into(), visit.score, slack);
-                cells.with_scorer(aim, centroid, &stop.bucket, margin, |scorer| {
-                    scorer.sift(sieve, |score, row| shortlist.offer(corpus, score, row));
+                let centroid = (read.bucket.into(), read.score, slack);
+                cells.with_scorer(prepared, centroid, &part.bucket, margin, |scorer| {
+                    scorer.filter_slots(filter, |score, row| shortlist.offer(corpus, score, row));
                 });
                 if cells.layout.has_factors {
                     shortlist.tighten(corpus, search)?;
@@ -241,24 +241,25 @@ impl Prober<'_> {
         Ok(())
     }
 
-    /// What `visits` will read, without the buckets that are already too far for all who want them.
-    /// Each segment is read in one go, since a stop is fetched during one of about its size.
-    fn stops(&self, visits: &[Visit], states: &[State]) -> Result<Vec<Stop<'_>>> {
-        let mut stops = Vec::with_capacity((visits.len() * self.ranker.segments.len()).min(1024));
+    /// What `reads` will read, without the buckets that are already too far for all who want them.
+    /// Each segment is read in one go, since a part is fetched during one of about its size.
+    fn parts(&self, reads: &[BucketRead], states: &[State]) -> Result<Vec<BucketPart<'_>>> {
+        let mut parts = Vec::with_capacity((reads.len() * self.ranker.segments.len()).min(1024));
         for segment in &self.ranker.segments {
             let mut end = 0;
-            for visits in visits.chunk_by(|a, b| a.bucket == b.bucket) {
-                end += visits.len();
-                let bucket = segment.get(visits[0].bucket.into())?;
-                let is_near =
-                    |it: &Visit| self.admit(it, &bucket, &states[usize::from(it.query)]).is_some();
-                if bucket.start < bucket.end && visits.iter().any(is_near) {
+            for reads in reads.chunk_by(|a, b| a.bucket == b.bucket) {
+                end += reads.len();
+                let bucket = segment.get(reads[0].bucket.into())?;
+                let is_near = |it: &BucketRead| {
+                    self.slack_if_near(it, &bucket, &states[usize::from(it.query)]).is_some()
+                };
+                if bucket.start < bucket.end && reads.iter().any(is_near) {
                     for run in segment.runs(bucket.slots()) {
-                        stops.push(Stop { bucket, run: run?, visits: end - visits.len()..end });
+                        parts.push(BucketPart { bucket, run: run?, reads: end - reads.len()..end });
                     }
                 }
             }
         }
-        Ok(stops)
+        Ok(parts)
     }
 }

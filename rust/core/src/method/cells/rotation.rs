@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::panels::{Panels, Rounded};
+use super::byte_matrix::{ByteMatrix, Rounded};
 use crate::basis::isometry;
 use crate::linalg::inner_products;
 use crate::metric::squared_norm;
@@ -18,7 +18,7 @@ pub struct Rotation {
 
 /// What rounding the matrix to bytes left over, rounded again.
 pub struct Correction {
-    pub panels: Panels,
+    pub panels: ByteMatrix,
     /// The Frobenius norm of what both left over.
     pub error: f32,
 }
@@ -49,7 +49,7 @@ impl Rotation {
             let rest = left_over(&self.matrix, &self.rounded());
             let rounded = Rounded::new(&rest, self.dim);
             let error = squared_norm(&left_over(&rest, &rounded)).sqrt() as f32;
-            Correction { panels: Panels::new([&rounded]), error }
+            Correction { panels: ByteMatrix::new([&rounded]), error }
         })
     }
 }

@@ -20,8 +20,8 @@
 use std::ops::Range;
 
 use super::Cells;
-use super::aim::Aim;
 use super::layout::Buckets;
+use super::prepared::PreparedQuery;
 use crate::Result;
 use crate::ranking::{Scored, at_most, least};
 use crate::simd::{self, LANES};
@@ -32,7 +32,7 @@ pub const FIRST: usize = 3;
 /// Each round multiplies the number of buckets so far by this,
 const GROWTH: usize = 4;
 /// and the effort by this, which is the eighth root of a quarter.
-const FADING: f32 = 0.840_896_4;
+const EFFORT_DECAY: f32 = 0.840_896_4;
 /// A bucket is depleted if its share of eligible rows is no more than this much of the index's.
 const DEPLETED: f32 = 0.75;
 /// For each least key that is sought, so many of the least estimates are looked at first.
@@ -48,8 +48,8 @@ pub fn later_rounds(count: usize) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// The share of the effort that is left in a round after the first.
-pub fn fading(round: u32) -> f32 {
-    (1..round).fold(1.0, |share, _| share * FADING)
+pub fn effort_share(round: u32) -> f32 {
+    (1..round).fold(1.0, |share, _| share * EFFORT_DECAY)
 }
 
 /// What all queries on one snapshot rank the buckets by.
@@ -94,13 +94,13 @@ impl<'s> Ranker<'s> {
     /// `keys` has an estimate for each bucket. Without `is_eligible`, all rows are.
     pub fn first_round(
         &self,
-        aim: &Aim,
+        prepared: &PreparedQuery,
         keys: &mut [f32],
         is_eligible: Option<&impl Fn(u32) -> bool>,
     ) -> Result<Vec<Ranked>> {
         let (mut wanted, mut depleted) = (FIRST, Vec::new());
         loop {
-            let (mut first, mut skipped) = (self.least(aim, keys, wanted), 0);
+            let (mut first, mut skipped) = (self.least(prepared, keys, wanted), 0);
             for &bucket in &first {
                 let (eligible, slots) = self.count(bucket.number(), is_eligible)?;
                 if eligible as f32 > DEPLETED * self.share * slots as f32 {
@@ -123,7 +123,7 @@ impl<'s> Ranker<'s> {
     }
 
     /// The `count` buckets with the least finite keys, in order.
-    fn least(&self, aim: &Aim, keys: &mut [f32], count: usize) -> Vec<Ranked> {
+    fn least(&self, prepared: &PreparedQuery, keys: &mut [f32], count: usize) -> Vec<Ranked> {
         let by_key = |mut buckets: Vec<Ranked>| {
             buckets.sort_unstable_by_key(|bucket| bucket.key);
             buckets.truncate(count);
@@ -131,23 +131,29 @@ impl<'s> Ranker<'s> {
         };
         let mut likely = least(keys, (LIKELY * count).min(keys.len()));
         likely.retain(|estimate| estimate.score() < f32::INFINITY);
-        let best = by_key(self.ranked(aim, &likely, keys, f32::MAX));
+        let best = by_key(self.ranked(prepared, &likely, keys, f32::MAX));
         match best.last().zip(likely.last()) {
             Some((last, beyond)) if last.key > *beyond => {
-                by_key(self.within(aim, keys, last.key.score()))
+                by_key(self.within(prepared, keys, last.key.score()))
             }
             _ => best,
         }
     }
 
     /// The buckets whose keys are at most `most`, in the order of their numbers.
-    pub fn within(&self, aim: &Aim, keys: &mut [f32], most: f32) -> Vec<Ranked> {
+    pub fn within(&self, prepared: &PreparedQuery, keys: &mut [f32], most: f32) -> Vec<Ranked> {
         let most = most.min(f32::MAX);
-        self.ranked(aim, &at_most(keys.as_chunks::<LANES>().0, most), keys, most)
+        self.ranked(prepared, &at_most(keys.as_chunks::<LANES>().0, most), keys, most)
     }
 
     /// Raises `estimates` among the `keys` to the keys themselves, and keeps those within `most`.
-    fn ranked(&self, aim: &Aim, estimates: &[Scored], keys: &mut [f32], most: f32) -> Vec<Ranked> {
+    fn ranked(
+        &self,
+        prepared: &PreparedQuery,
+        estimates: &[Scored],
+        keys: &mut [f32],
+        most: f32,
+    ) -> Vec<Ranked> {
         let (centres, mut kept) = (&self.cells.centres, Vec::with_capacity(estimates.len()));
         simd::vectorised(
             #[inline(always)]
@@ -156,7 +162,7 @@ impl<'s> Ranker<'s> {
                     estimates.get(at + AHEAD).inspect(|it| centres.prefetch(it.number() as usize));
                     let (number, mut score) = (estimate.number() as usize, estimate.score());
                     if !centres.is_tight(number) {
-                        score = centres.score(number, &aim.vector, aim.size);
+                        score = centres.score(number, &prepared.vector, prepared.size);
                     }
                     keys[number] = estimate.score().max(score + centres.handicaps[number]);
                     if keys[number] <= most {
@@ -211,14 +217,14 @@ impl Route {
     /// above `horizon` is of use.
     pub fn new(
         ranker: &Ranker,
-        (aim, keys): (&Aim, &mut [f32]),
+        (prepared, keys): (&PreparedQuery, &mut [f32]),
         least: f32,
         effort: f32,
         horizon: f32,
     ) -> Self {
         let widest = ranker.radii.iter().copied().reduce(f32::max);
         let most = widest.map_or(least + effort * horizon, |radius| horizon + effort * radius);
-        Self { least, effort, done: FIRST, waiting: ranker.within(aim, keys, most) }
+        Self { least, effort, done: FIRST, waiting: ranker.within(prepared, keys, most) }
     }
 
     pub fn is_finished(&self) -> bool {
@@ -243,7 +249,7 @@ impl Route {
         for bucket in waiting.extract_if(.., |bucket| last.is_none_or(|last| bucket.key <= last)) {
             visit(bucket, ranker.floor(bucket.key, *least, *effort));
         }
-        *effort *= FADING;
+        *effort *= EFFORT_DECAY;
         *done *= GROWTH;
     }
 }
@@ -255,6 +261,6 @@ mod tests {
     #[test]
     fn rounds_grow_fourfold() {
         assert_eq!(later_rounds(50).collect::<Vec<_>>(), [0..9, 9..45, 45..50]);
-        assert!((fading(9) - 0.25).abs() < 1e-6);
+        assert!((effort_share(9) - 0.25).abs() < 1e-6);
     }
 }

@@ -1,7 +1,7 @@
 //! The loop that scores slots with a query's lookup table.
 
 use super::layout::{Layout, Run};
-use super::table::Table;
+use super::table::LookupTable;
 use crate::simd::{self, LANES, Lanes, WithLanes, ones};
 
 /// Groups that are scored, without a branch, before those of their slots that pass are looked at.
@@ -22,13 +22,13 @@ impl Scratch {
 #[derive(Clone, Copy)]
 pub struct Scorer<'a> {
     pub layout: Layout,
-    pub table: &'a Table,
+    pub table: &'a LookupTable,
     pub base: f32,
     pub margin: f32,
 }
 
 /// Which slots to report, and what to fetch from memory meanwhile.
-pub struct Sieve<'a> {
+pub struct SlotFilter<'a> {
     pub run: &'a Run<'a>,
     /// The highest score that passes.
     pub bound: f32,
@@ -41,7 +41,7 @@ pub struct Sieve<'a> {
 impl Scorer<'_> {
     #[inline(always)]
     fn scores(self, lanes: impl Lanes, group: &[u8]) -> [f32; LANES] {
-        let Table { nibbles, step, offset } = self.table;
+        let LookupTable { nibbles, step, offset } = self.table;
         let (codes, words) = self.layout.split(group);
         let nibbles = &nibbles[..codes.len()];
         // Counts of bits are small, so many can be summed as bytes.
@@ -89,16 +89,17 @@ impl Scorer<'_> {
         simd::dispatch_lanes(Score(self, groups, scores));
     }
 
-    /// Calls `pass` with the score and the row of each slot that passes `sieve`.
-    pub fn sift(self, sieve: Sieve, pass: impl FnMut(f32, u32)) {
-        struct Sift<'a, Pass>(Scorer<'a>, Sieve<'a>, Pass);
+    /// Calls `pass` with the score and the row of each slot that passes `filter`.
+    pub fn filter_slots(self, filter: SlotFilter, pass: impl FnMut(f32, u32)) {
+        struct FilterSlots<'a, Pass>(Scorer<'a>, SlotFilter<'a>, Pass);
 
-        impl<Pass: FnMut(f32, u32)> WithLanes for Sift<'_, Pass> {
+        impl<Pass: FnMut(f32, u32)> WithLanes for FilterSlots<'_, Pass> {
             type Output = ();
 
             #[inline(always)]
             fn run(self, lanes: impl Lanes) {
-                let Self(scorer, Sieve { run, bound, mut ahead, lines, scratch }, mut pass) = self;
+                let Self(scorer, SlotFilter { run, bound, mut ahead, lines, scratch }, mut pass) =
+                    self;
                 let width = scorer.layout.group_bytes();
                 let (mut rest, mut first) = (run.groups, 0);
                 while let Some(groups @ [_, ..]) = rest.split_off(..rest.len().min(STRETCH * width))
@@ -122,7 +123,7 @@ impl Scorer<'_> {
             }
         }
 
-        simd::dispatch_lanes(Sift(self, sieve, pass));
+        simd::dispatch_lanes(FilterSlots(self, filter, pass));
     }
 
     /// Runs `work`, compiled apart for short codes, where a loop over them would cost much.

@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::Result;
-use crate::cluster::Ruler;
+use crate::kmeans::DistanceToScore;
 use crate::method::{Corpus, Goal, Search};
 use crate::metric::Hit;
 use crate::ranking::Scored;
@@ -19,7 +19,7 @@ const FEWEST: usize = 96;
 /// So many rows are verified without waiting for better ones.
 const MOST: usize = 8192;
 /// Rows verified between two looks at the bound.
-const LOT: usize = 16;
+const CHUNK: usize = 16;
 
 pub struct Shortlist {
     pub rows: Vec<Scored>,
@@ -28,8 +28,8 @@ pub struct Shortlist {
     /// No point with a higher true score is of use.
     pub horizon: f32,
     goal: Goal,
-    ruler: Ruler,
-    reach: f32,
+    to_score: DistanceToScore,
+    score_share: f32,
     /// The length at which the best rows are next verified.
     due: usize,
     /// Kept only if a row may be offered twice.
@@ -43,23 +43,29 @@ fn is_new(verified: &mut Option<FxHashSet<u32>>, row: u32) -> bool {
 }
 
 impl Shortlist {
-    /// Rows must score within `reach` times the horizon. With `repeats`, one may be offered twice.
-    pub fn new(search: &Search, goal: Goal, ruler: Ruler, reach: f32, repeats: bool) -> Self {
+    /// Rows must score within `score_share` times the horizon. With `repeats`, one may be offered twice.
+    pub fn new(
+        search: &Search,
+        goal: Goal,
+        to_score: DistanceToScore,
+        score_share: f32,
+        repeats: bool,
+    ) -> Self {
         let verified = repeats.then(|| FxHashSet::with_capacity_and_hasher(FEWEST, FxBuildHasher));
         let rows = Vec::with_capacity(2 * FEWEST);
         let mut list =
-            Self { rows, bound: 0.0, horizon: 0.0, goal, ruler, reach, due: 0, verified };
+            Self { rows, bound: 0.0, horizon: 0.0, goal, to_score, score_share, due: 0, verified };
         list.follow(search);
         list
     }
 
     fn follow(&mut self, search: &Search) {
-        self.horizon = self.ruler.score(match self.goal {
+        self.horizon = self.to_score.score(match self.goal {
             Goal::Top { .. } => search.best.bound(),
             Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
             Goal::Nearest { c } => search.best.bound() / c,
         });
-        self.bound = self.reach * self.horizon;
+        self.bound = self.score_share * self.horizon;
     }
 
     #[inline(always)]
@@ -105,8 +111,8 @@ impl Shortlist {
         self.rows.sort_unstable();
         let mut done = 0;
         while search.wants_more() {
-            let lot = self.rows[done..].iter().take(LOT);
-            let passing = lot.take_while(|row| row.score() <= self.bound).count();
+            let chunk = self.rows[done..].iter().take(CHUNK);
+            let passing = chunk.take_while(|row| row.score() <= self.bound).count();
             if passing == 0 {
                 break;
             }

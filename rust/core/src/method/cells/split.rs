@@ -10,9 +10,9 @@ use super::encode::Member;
 use super::layout::{BUCKET_BYTES, Buckets, Slots};
 use super::write::{Members, TILE};
 use super::{Cells, Plan};
-use crate::cluster::kmeans;
 use crate::error::{mendable, parse};
-use crate::method::{Data, add_segment, is_held_out};
+use crate::kmeans::lloyd;
+use crate::method::{DataShape, add_segment, is_held_out};
 use crate::random::Arrays;
 use crate::store::{ColumnReader, Snapshot, Writer};
 use crate::{Result, Workers};
@@ -49,7 +49,7 @@ impl Cells {
         self.empty(writer, &parents, count, workers)?;
         let (cells, members) = {
             let snapshot = writer.snapshot();
-            let data = Data { metric: self.metric, dim: self.space.dim(), sample: &[] };
+            let data = DataShape { metric: self.metric, dim: self.space.dim(), sample: &[] };
             let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
             let cells =
                 Self::new(&parse::<Plan>("plan", plan.as_bytes())?, data, &mut arrays, workers)?;
@@ -82,7 +82,7 @@ impl Cells {
                 self.space.points(if is_varied { items } else { &[] })
             })?;
             let points: Vec<_> = points.chunks(self.space.dim()).collect();
-            let parts = kmeans::divide(&points, parts);
+            let parts = lloyd::divide(&points, parts);
             let mut guests = live_rows(snapshot, &measured, number)?;
             let mut own = rows.iter().peekable();
             guests.retain(|row| own.next_if_eq(&row).is_none());

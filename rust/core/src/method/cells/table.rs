@@ -9,13 +9,13 @@ use crate::simd::{self, Nibbles, truncate};
 /// What each four bits of a code count for. The entries that a code selects, summed, times `step`
 /// and plus `offset`, are the code's value for the query.
 #[derive(Default)]
-pub struct Table {
+pub struct LookupTable {
     pub nibbles: Vec<Nibbles>,
     pub step: f32,
     pub offset: f32,
 }
 
-impl Table {
+impl LookupTable {
     /// A code's value is its Hamming distance from `query`.
     pub fn of_code(query: &[u8], layout: Layout) -> Self {
         let entries = |first: usize, shift: u8| {

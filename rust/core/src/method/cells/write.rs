@@ -29,24 +29,24 @@ pub struct Members {
 struct Packers {
     directory: Vec<u8>,
     groups: Packer,
-    shadows: Option<Packer>,
+    projections: Option<Packer>,
 }
 
 impl Packers {
     fn each(&mut self) -> impl Iterator<Item = &mut Packer> {
-        [&mut self.groups].into_iter().chain(&mut self.shadows)
+        [&mut self.groups].into_iter().chain(&mut self.projections)
     }
 
     /// Adds the live slots that `segment` has in a bucket, and returns their bounds.
     fn copy(&mut self, segment: &Buckets, number: usize, removed: &Bitset) -> Result<[f32; 2]> {
         let bucket = segment.get(number)?;
         for first in (bucket.slots().start / LANES * LANES..bucket.slots().end).step_by(LANES) {
-            let (group, shadows) = (segment.slot(first)?.0, segment.shadow_group(first)?);
+            let (group, projections) = (segment.slot(first)?.0, segment.projection_group(first)?);
             let lanes =
                 bucket.slots().start.saturating_sub(first)..LANES.min(bucket.slots().end - first);
             for lane in lanes.filter(|&lane| !removed.contains(Layout::row(group, lane))) {
                 self.groups.push_lane(group, lane);
-                self.shadows.iter_mut().for_each(|packer| packer.push_lane(shadows, lane));
+                self.projections.iter_mut().for_each(|packer| packer.push_lane(projections, lane));
             }
         }
         Ok([bucket.radius, bucket.sine])
@@ -54,7 +54,7 @@ impl Packers {
 
     /// Adds the slot at a `position` of `new`, and returns its bounds.
     fn add(&mut self, new: &Encoded, position: usize) -> [f32; 2] {
-        for (packer, bytes) in self.each().zip([&new.slots, &new.shadows]) {
+        for (packer, bytes) in self.each().zip([&new.slots, &new.projections]) {
             let width = packer.group_bytes() / LANES;
             packer.push(&bytes[position * width..][..width]);
         }
@@ -125,7 +125,7 @@ impl Cells {
         let mut packers = Packers {
             directory: Vec::new(),
             groups: Packer::new(self.layout.shape()),
-            shadows: self.axes(slots).map(|axes| Packer::new(axes.shape())),
+            projections: self.axes(slots).map(|axes| Packer::new(axes.shape())),
         };
         let mut directory = writer.state.new_column(BUCKET_BYTES);
         let mut columns: Vec<_> =

@@ -5,7 +5,7 @@
 //! whole or coordinate by coordinate. There is a table for each choice of one block a stage.
 //!
 //! The cells that a neighbourhood meets are gone through by the query, or if the plan is `eager` by
-//! the writer. A row so far out that rounding blurs its cells is then posted in a last table, which
+//! the writer. A row so far out that rounding leaves its cells in doubt is posted in a last table, which
 //! every query reads.
 
 use std::ops::Range;
@@ -13,22 +13,22 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use super::Cover;
-use super::harvest::Harvest;
+use super::collector::CandidateCollector;
 use super::lattice::Lattice;
 use crate::basis::{isometry, principal_axes};
-use crate::cluster::Space;
 use crate::error::corrupt;
-use crate::family::Rows;
+use crate::family::RowLaw;
+use crate::kmeans::Space;
 use crate::linalg::{inner_products, subtract_combinations};
-use crate::method::Data;
-use crate::method::postings::{Posted, Poster, Postings};
+use crate::method::DataShape;
+use crate::method::postings::{Posted, PostingKeys, Postings};
 use crate::random::{Arrays, Generator};
 use crate::{Metric, Result, Workers};
 
 const MOST_TABLES: usize = 1 << 16;
 const MOST_NUMBERS: usize = 1 << 26;
 /// In cells.
-const MOST_EAGER_BLUR: f64 = 1e-3;
+const MOST_EAGER_ROUNDING: f64 = 1e-3;
 
 #[derive(Deserialize)]
 pub struct Plan {
@@ -50,7 +50,7 @@ pub struct Plan {
 #[serde(tag = "kind", rename_all = "lowercase")]
 enum Map {
     Independent {
-        rows: Rows,
+        rows: RowLaw,
     },
     /// Each stage is a random isometry, cut into blocks of `k` rows and scaled by the root of their
     /// number. If `is_hashed`, a block is replaced by random unit combinations of its rows.
@@ -89,7 +89,7 @@ impl Plan {
     fn matrix(
         &self,
         space: &Space,
-        data: Data,
+        data: DataShape,
         random: &mut Generator,
         workers: Workers,
     ) -> Result<Vec<f32>> {
@@ -110,7 +110,7 @@ impl Plan {
                         let start = matrix.len();
                         if is_hashed {
                             matrix.resize(start + width * dim, 0.0);
-                            let weights = Rows::Sphere.draw(width, k, random, workers)?;
+                            let weights = RowLaw::Sphere.draw(width, k, random, workers)?;
                             subtract_combinations(&weights, block, dim, &mut matrix[start..]);
                         } else {
                             matrix.extend(block);
@@ -133,7 +133,7 @@ pub struct Grid {
     /// The largest norm of its rows.
     longest: f64,
     lattice: Lattice,
-    /// Without the table of blurred rows.
+    /// Without the table of rows whose cells are in doubt.
     tables: usize,
 }
 
@@ -141,7 +141,7 @@ impl Grid {
     pub fn new(
         plan: Plan,
         radius: f64,
-        data: Data,
+        data: DataShape,
         arrays: &mut Arrays,
         workers: Workers,
     ) -> Result<Self> {
@@ -225,7 +225,7 @@ fn norm(vector: &[f64]) -> f64 {
     largest * vector.iter().map(|value| (value / largest).powi(2)).sum::<f64>().sqrt()
 }
 
-impl Poster for Grid {
+impl PostingKeys for Grid {
     fn tables(&self) -> usize {
         self.tables + usize::from(self.plan.eager.is_some())
     }
@@ -245,10 +245,11 @@ impl Poster for Grid {
                 return Posted::one_each(images.clone().map(key).collect());
             }
             let mut posted = Posted::default();
-            for (image, &(reach, blur)) in images.clone().zip(&reaches) {
-                match (table < self.tables, blur <= MOST_EAGER_BLUR) {
+            for (image, &(reach, rounding)) in images.clone().zip(&reaches) {
+                match (table < self.tables, rounding <= MOST_EAGER_ROUNDING) {
                     (true, true) => {
-                        let cells = self.lattice.around(&self.select(image, table), reach, blur);
+                        let cells =
+                            self.lattice.around(&self.select(image, table), reach, rounding);
                         cells.each_cell(&mut |key| posted.push(key));
                     }
                     (false, false) => posted.push(0),
@@ -274,21 +275,23 @@ impl Cover for Grid {
         query: &[u8],
         radius: f64,
         segments: &[Postings],
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()> {
         let (point, image) = self.project(&[query]);
-        let (reach, blur) = self.reach(&point, radius);
+        let (reach, rounding) = self.reach(&point, radius);
         for table in 0..self.tables() {
             let position = self.select(&image, table);
             for segment in segments {
                 let all = segment.table(table)?;
                 if self.plan.eager.is_none() {
-                    self.lattice.around(&position, reach, blur).walk(segment, all, harvest)?;
+                    self.lattice
+                        .around(&position, reach, rounding)
+                        .walk(segment, all, collector)?;
                 } else if table < self.tables {
-                    let cell = harvest.find(segment, all, [self.lattice.key(&position); 2])?;
-                    harvest.take(segment, cell, |_| true)?;
+                    let cell = collector.find(segment, all, [self.lattice.key(&position); 2])?;
+                    collector.take(segment, cell, |_| true)?;
                 } else {
-                    harvest.take(segment, all, |_| true)?;
+                    collector.take(segment, all, |_| true)?;
                 }
             }
         }

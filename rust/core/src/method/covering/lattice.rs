@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::harvest::Harvest;
+use super::collector::CandidateCollector;
 use crate::Result;
 use crate::method::postings::{Postings, leading};
 
@@ -37,11 +37,11 @@ impl Lattice {
         point.iter().enumerate().map(|(level, &at)| self.digit(at) << self.shift(level)).sum()
     }
 
-    /// The neighbourhood of `point` with the radius `reach`, if any coordinate may be off by `blur`.
-    pub fn around(self, point: &[f64], reach: f64, blur: f64) -> Neighbourhood {
+    /// The neighbourhood of `point` with the radius `reach`, if any coordinate may be off by `rounding`.
+    pub fn around(self, point: &[f64], reach: f64, rounding: f64) -> Neighbourhood {
         let centre = point.iter().map(|at| at.rem_euclid(self.range())).collect();
         // This much more covers the rounding here, on positions below 2³².
-        Neighbourhood { lattice: self, centre, room: reach * reach, blur: blur + 1e-5 }
+        Neighbourhood { lattice: self, centre, room: reach * reach, rounding: rounding + 1e-5 }
     }
 }
 
@@ -50,7 +50,7 @@ pub struct Neighbourhood {
     centre: Vec<f64>,
     /// The squared radius.
     room: f64,
-    blur: f64,
+    rounding: f64,
 }
 
 impl Neighbourhood {
@@ -59,14 +59,14 @@ impl Neighbourhood {
     #[inline(always)]
     fn after(&self, level: usize, digit: u64, room: f64) -> f64 {
         let apart = (self.centre[level] - (digit as f64 + 0.5)).abs();
-        let gap = (apart.min(self.lattice.range() - apart) - 0.5 - self.blur).max(0.0);
+        let gap = (apart.min(self.lattice.range() - apart) - 0.5 - self.rounding).max(0.0);
         let left = room - gap * gap;
         if left >= 0.0 && (level + 1).is_multiple_of(self.lattice.group) { self.room } else { left }
     }
 
     /// The digits that may be inside, as two runs.
     fn digits(&self, level: usize, room: f64) -> [Range<u64>; 2] {
-        let (reach, range) = (room.sqrt() + self.blur, 1 << self.lattice.bits);
+        let (reach, range) = (room.sqrt() + self.rounding, 1 << self.lattice.bits);
         let (low, high) = (self.centre[level] - reach, self.centre[level] + reach);
         let count = high.floor() - low.floor() + 1.0;
         if count >= self.lattice.range() {
@@ -104,9 +104,9 @@ impl Neighbourhood {
         &self,
         segment: &Postings,
         table: Range<usize>,
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()> {
-        self.walk_below((0, 0, self.room), segment, table, harvest)
+        self.walk_below((0, 0, self.room), segment, table, collector)
     }
 
     /// All keys at `positions` begin with `prefix`, which has `level` digits.
@@ -115,10 +115,10 @@ impl Neighbourhood {
         (level, prefix, room): (usize, u64, f64),
         segment: &Postings,
         positions: Range<usize>,
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()> {
         if positions.len() <= LEAF || level == self.centre.len() {
-            return harvest.take(segment, positions, |key| self.holds(key, level, room));
+            return collector.take(segment, positions, |key| self.holds(key, level, room));
         }
         let shift = self.lattice.shift(level);
         let keys = |first: u64, last: u64| {
@@ -126,18 +126,18 @@ impl Neighbourhood {
         };
         for digits in self.digits(level, room).into_iter().filter(|run| !run.is_empty()) {
             let mut rest =
-                harvest.find(segment, positions.clone(), keys(digits.start, digits.end - 1))?;
-            while rest.len() > LEAF && !harvest.is_spent() {
+                collector.find(segment, positions.clone(), keys(digits.start, digits.end - 1))?;
+            while rest.len() > LEAF && !collector.is_spent() {
                 let digit = self.digit_of(*segment.keys.number(rest.start)?, level);
-                let end = harvest.find(segment, rest.clone(), keys(digit, digit))?.end;
+                let end = collector.find(segment, rest.clone(), keys(digit, digit))?.end;
                 let below = (level + 1, prefix | digit << shift, self.after(level, digit, room));
                 if below.2 >= 0.0 {
-                    self.walk_below(below, segment, rest.start..end, harvest)?;
+                    self.walk_below(below, segment, rest.start..end, collector)?;
                 }
                 // Damaged keys may be out of order.
                 rest.start = end.max(rest.start + 1);
             }
-            harvest.take(segment, rest, |key| self.holds(key, level, room))?;
+            collector.take(segment, rest, |key| self.holds(key, level, room))?;
         }
         Ok(())
     }

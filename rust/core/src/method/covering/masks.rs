@@ -16,10 +16,10 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use super::Cover;
-use super::harvest::{Harvest, Queue};
+use super::collector::{CandidateCollector, Queue};
 use crate::error::corrupt;
-use crate::method::Data;
-use crate::method::postings::{Posted, Poster, Postings, leading};
+use crate::method::DataShape;
+use crate::method::postings::{Posted, PostingKeys, Postings, leading};
 use crate::metric::UNARY_BITS;
 use crate::random::Arrays;
 use crate::{Metric, Result};
@@ -57,7 +57,7 @@ pub struct Masks {
 }
 
 impl Masks {
-    pub fn new(plan: &Plan, data: Data, arrays: &mut Arrays) -> Result<Self> {
+    pub fn new(plan: &Plan, data: DataShape, arrays: &mut Arrays) -> Result<Self> {
         let bits = match data.metric {
             Metric::Hamming => data.dim,
             Metric::Tlsh => UNARY_BITS.min(data.dim),
@@ -96,7 +96,7 @@ impl Masks {
     }
 }
 
-impl Poster for Masks {
+impl PostingKeys for Masks {
     fn tables(&self) -> usize {
         self.tables.len()
     }
@@ -117,7 +117,7 @@ impl Cover for Masks {
         query: &[u8],
         radius: f64,
         segments: &[Postings],
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()> {
         let before = |part: usize| part * (radius as usize + 1) / self.parts;
         let (masks, mut queue) = (self.tables.len() / self.parts, Queue::new());
@@ -136,19 +136,19 @@ impl Cover for Masks {
                 };
                 for segment in segments {
                     let mut buckets = probe.buckets(segment.table(number)?.len());
-                    while let Some(keys) = buckets.next().filter(|_| !harvest.is_spent()) {
+                    while let Some(keys) = buckets.next().filter(|_| !collector.is_spent()) {
                         queue.push(
                             (segment, number),
                             keys,
                             #[inline(always)]
                             move |key| probe.passes(key),
-                            harvest,
+                            collector,
                         )?;
                     }
                 }
             }
         }
-        queue.finish(harvest)
+        queue.finish(collector)
     }
 }
 

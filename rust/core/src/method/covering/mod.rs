@@ -1,7 +1,7 @@
 //! Tables that propose every row within a radius, whatever was drawn.
 
+mod collector;
 mod grid;
-mod harvest;
 mod lattice;
 mod masks;
 mod prefixes;
@@ -9,12 +9,12 @@ mod probe;
 
 use std::ops::Range;
 
-use harvest::{Costs, Harvest};
-use probe::Prober;
+use collector::{CandidateCollector, Costs};
+use probe::CoverSearcher;
 use serde::Deserialize;
 
-use super::postings::{self, Poster, Postings};
-use super::{Advisor, Corpus, Data, Join, Method, Request, Searcher};
+use super::postings::{self, PostingKeys, Postings};
+use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::basis::AXES_SAMPLE;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
@@ -46,18 +46,18 @@ impl Plan {
     }
 }
 
-trait Cover: Poster {
+trait Cover: PostingKeys {
     /// Whether it can answer for `radius`.
     fn covers(&self, radius: f64) -> bool;
 
-    /// Gives `harvest` each row of `segments` that is within `radius` of `query`, and some others,
+    /// Gives `collector` each row of `segments` that is within `radius` of `query`, and some others,
     /// unless its budget runs out.
     fn gather(
         &self,
         query: &[u8],
         radius: f64,
         segments: &[Postings],
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()>;
 }
 
@@ -68,7 +68,7 @@ pub struct Covering {
 }
 
 impl Covering {
-    pub fn new(plan: Plan, data: Data, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
+    pub fn new(plan: Plan, data: DataShape, arrays: &mut Arrays, workers: Workers) -> Result<Self> {
         let Plan { radius, cover, costs } = plan;
         let cover: Box<dyn Cover> = match cover {
             Construction::Masks(plan) => Box::new(masks::Masks::new(&plan, data, arrays)?),
@@ -103,7 +103,7 @@ impl Method for Covering {
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
         let segments = Postings::all(snapshot, self.cover.tables())?;
         let (goal, is_exact) = (request.goal, request.recall == 1.0);
-        Ok(Some(Box::new(Prober { covering: self, segments, goal, is_exact })))
+        Ok(Some(Box::new(CoverSearcher { covering: self, segments, goal, is_exact })))
     }
 
     fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {

@@ -13,10 +13,10 @@ use bytemuck::cast_slice;
 use serde::Deserialize;
 
 use super::Cover;
-use super::harvest::{Harvest, Queue};
+use super::collector::{CandidateCollector, Queue};
 use crate::error::corrupt;
-use crate::method::Data;
-use crate::method::postings::{Posted, Poster, Postings, leading};
+use crate::method::DataShape;
+use crate::method::postings::{Posted, PostingKeys, Postings, leading};
 use crate::random::Arrays;
 use crate::{Metric, Result, Workers};
 
@@ -48,7 +48,7 @@ impl Prefixes {
     pub fn new(
         plan: &Plan,
         radius: f64,
-        data: Data,
+        data: DataShape,
         arrays: &mut Arrays,
         workers: Workers,
     ) -> Result<Self> {
@@ -102,7 +102,7 @@ fn key(token: u64, size: usize, place: usize) -> u64 {
     token & leading(TOKEN_BITS) | (size.min(MOST_SIZE) << PLACE_BITS | place.min(MOST_PLACE)) as u64
 }
 
-impl Poster for Prefixes {
+impl PostingKeys for Prefixes {
     fn tables(&self) -> usize {
         1 << TABLE_BITS
     }
@@ -136,7 +136,7 @@ impl Cover for Prefixes {
         query: &[u8],
         radius: f64,
         segments: &[Postings],
-        harvest: &mut Harvest,
+        collector: &mut CandidateCollector,
     ) -> Result<()> {
         let (set, mut prefix): (&[u64], _) = (cast_slice(query), Vec::new());
         self.each_token(set, radius, |token, place| prefix.push((token, place)));
@@ -153,9 +153,9 @@ impl Cover for Prefixes {
                 other == MOST_SIZE || other as f64 - place as f64 >= share * (size + other as f64)
             };
             for segment in segments {
-                queue.push((segment, table_of(token)), keys, passes, harvest)?;
+                queue.push((segment, table_of(token)), keys, passes, collector)?;
             }
         }
-        queue.finish(harvest)
+        queue.finish(collector)
     }
 }

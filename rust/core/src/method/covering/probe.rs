@@ -1,7 +1,7 @@
 //! Answers queries from a cover.
 
 use super::Covering;
-use super::harvest::Harvest;
+use super::collector::CandidateCollector;
 use crate::Result;
 use crate::method::postings::Postings;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
@@ -9,7 +9,7 @@ use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 /// How many radii a search for the nearest tries, each about twice the last.
 const ROUNDS: usize = 4;
 
-pub struct Prober<'s> {
+pub struct CoverSearcher<'s> {
     pub covering: &'s Covering,
     pub segments: Vec<Postings<'s>>,
     pub goal: Goal,
@@ -17,14 +17,14 @@ pub struct Prober<'s> {
     pub is_exact: bool,
 }
 
-impl Searcher for Prober<'_> {
+impl Searcher for CoverSearcher<'_> {
     fn batch_size(&self) -> usize {
         64
     }
 
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         for search in searches.iter_mut().filter(|search| search.wants_more()) {
-            (search.pulse)()?;
+            (search.check_cancel)()?;
             if self.climb(corpus, search)? {
                 search.guarantee = Some(Guarantee::Exact);
             }
@@ -33,11 +33,11 @@ impl Searcher for Prober<'_> {
     }
 }
 
-impl Prober<'_> {
+impl CoverSearcher<'_> {
     /// Returns false if the search is left to the scan.
     fn climb(&self, corpus: &Corpus, search: &mut Search) -> Result<bool> {
         let (cover, costs) = (&self.covering.cover, self.covering.costs.unwrap_or_default());
-        let mut harvest = Harvest::new(costs, corpus.len(), search.pulse);
+        let mut collector = CandidateCollector::new(costs, corpus.len(), search.check_cancel);
         // What has been seen so far shows the answer if all rows within this radius were.
         let needed = |search: &Search| match self.goal {
             Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
@@ -50,22 +50,22 @@ impl Prober<'_> {
         };
         let mut seen: Vec<u32> = Vec::new();
         let mut rounds = 0;
-        harvest.wanted = search.best.limit();
+        collector.wanted = search.best.limit();
         while rounds < ROUNDS {
             let radius = step.min(needed(search));
             if !cover.covers(radius) {
                 break;
             }
-            cover.gather(search.query.item(), radius, &self.segments, &mut harvest)?;
+            cover.gather(search.query.item(), radius, &self.segments, &mut collector)?;
             let is_new = |row| corpus.is_eligible(row) && seen.binary_search(&row).is_err();
-            let Some(mut rows) = harvest.reap(is_new) else { break };
+            let Some(mut rows) = collector.drain(is_new) else { break };
             corpus.verify(rows.iter().copied(), search)?;
-            if std::mem::take(&mut harvest.is_partial) {
+            if std::mem::take(&mut collector.is_partial) {
                 let is_matched = matches!(self.goal, Goal::Within { .. }) && search.best.is_full();
                 if !search.wants_more() || (is_matched && !self.is_exact) {
                     return Ok(true);
                 }
-                harvest.wanted = usize::MAX;
+                collector.wanted = usize::MAX;
             } else if needed(search) <= radius {
                 return Ok(true);
             } else if step == 0.0 {

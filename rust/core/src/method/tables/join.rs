@@ -6,14 +6,14 @@
 use super::Tables;
 use super::rung::Rung;
 use crate::error::corrupt;
-use crate::method::postings::{Poster, leading};
+use crate::method::postings::{PostingKeys, leading};
 use crate::method::{Join, Search};
 use crate::store::Snapshot;
-use crate::workers::{Pulse, pieces};
+use crate::workers::{CancelCheck, pieces};
 use crate::{Result, Workers};
 
-/// A row meets the others of its bucket in lots that grow from the first size to the second.
-const LOTS: (usize, usize) = (4, 4096);
+/// A row meets the others of its bucket in chunks that grow from the first size to the second.
+const CHUNKS: (usize, usize) = (4, 4096);
 const TASK: usize = 4096;
 
 impl Tables {
@@ -25,29 +25,31 @@ impl Tables {
         join: &Join,
         workers: Workers,
     ) -> Result<Vec<u32>> {
-        let blur = |row| join.corpus.item(row).map(|item| self.keyer.blur(&item));
-        let (radius, typical) = (join.reach.radius, blur(join.rows[join.rows.len() / 2])?);
+        let rounding = |row| join.corpus.item(row).map(|item| self.hasher.rounding(&item));
+        let (radius, typical) = (join.rule.radius, rounding(join.rows[join.rows.len() / 2])?);
         let Some(&rung) = ladder.iter().find(|rung| typical.narrow(rung.radius) >= radius) else {
             return Ok(join.rows.to_vec());
         };
-        let keyer = &self.keyer;
+        let hasher = &self.hasher;
         let covered = workers.map("joining", join.rows.chunks(TASK), |rows| {
             let covers =
-                |&row| Ok(keyer.blur(&join.corpus.item(row)?).narrow(rung.radius) >= radius);
+                |&row| Ok(hasher.rounding(&join.corpus.item(row)?).narrow(rung.radius) >= radius);
             rows.iter().map(covers).collect::<Result<Vec<_>>>()
         })?;
         let mut covered = covered.into_iter().flatten();
         let (rows, others): (Vec<u32>, _) =
             join.rows.iter().partition(|_| covered.next() == Some(true));
-        let (keys, tables) = (self.keys_by_row(snapshot, workers)?, keyer.tables());
+        let (keys, tables) = (self.keys_by_row(snapshot, workers)?, hasher.tables());
         let joiner = Joiner { join, rung, keys, tables };
-        workers.map_long("joining", 0..tables, |table, pulse| joiner.table(table, &rows, pulse))?;
+        workers.map_long("joining", 0..tables, |table, check_cancel| {
+            joiner.table(table, &rows, check_cancel)
+        })?;
         Ok(others)
     }
 
     /// The keys of the first row in all tables, then those of the second, and so on.
     fn keys_by_row(&self, snapshot: &Snapshot, workers: Workers) -> Result<Vec<u64>> {
-        let (state, tables) = (snapshot.state(), self.keyer.tables());
+        let (state, tables) = (snapshot.state(), self.hasher.tables());
         let mut keys = vec![0; state.len() as usize * tables];
         for segment in self.open(snapshot)? {
             for table in 0..tables {
@@ -62,7 +64,7 @@ impl Tables {
             workers.report("gathering", tables, tables)?;
             let rows = tail.clone().map(|row| row as u32);
             let hashed =
-                snapshot.items().with_all(rows, |items| self.keyer.keys(items, 0..tables))?;
+                snapshot.items().with_all(rows, |items| self.hasher.keys(items, 0..tables))?;
             for (at, key) in hashed.into_iter().enumerate() {
                 keys[(tail.start + at % tail.len()) * tables + at / tail.len()] = key;
             }
@@ -83,7 +85,7 @@ impl Joiner<'_> {
         &self.keys[row as usize * self.tables..][..self.tables]
     }
 
-    fn table(&self, table: usize, rows: &[u32], pulse: Pulse) -> Result<()> {
+    fn table(&self, table: usize, rows: &[u32], check_cancel: CancelCheck) -> Result<()> {
         let mut postings: Vec<_> =
             rows.iter().map(|&row| (self.keys_of(row)[table], row)).collect();
         postings.sort_unstable_by_key(|&(key, _)| key);
@@ -91,7 +93,7 @@ impl Joiner<'_> {
         let (prefix, mut start) = (leading(self.rung.depth), 0);
         for keys in keys.chunk_by(|a, b| (a ^ b) & prefix == 0) {
             if keys.len() > 1 {
-                self.bucket(table, keys, &rows[start..][..keys.len()], pulse)?;
+                self.bucket(table, keys, &rows[start..][..keys.len()], check_cancel)?;
             }
             start += keys.len();
         }
@@ -101,27 +103,33 @@ impl Joiner<'_> {
     /// Compares each row with those before it, from the nearest back. A run of rows that are linked
     /// with each other is passed over once the row is linked with one, so clustering a crowd of
     /// near copies takes linear time.
-    fn bucket(&self, table: usize, keys: &[u64], rows: &[u32], pulse: Pulse) -> Result<()> {
+    fn bucket(
+        &self,
+        table: usize,
+        keys: &[u64],
+        rows: &[u32],
+        check_cancel: CancelCheck,
+    ) -> Result<()> {
         let (links, mut run_starts, mut passed) = (self.join.links, vec![0], Vec::new());
         for at in 1..rows.len() {
             if at % 64 == 0 {
-                pulse()?;
+                check_cancel()?;
             }
-            let (row, mut end, mut lot) = (rows[at], at, LOTS.0);
+            let (row, mut end, mut chunk) = (rows[at], at, CHUNKS.0);
             while end > 0 {
                 let last = end - 1;
                 while end > 0 && links.are_linked(row, rows[end - 1]) {
-                    (end, lot) = (run_starts[end - 1], LOTS.0);
+                    (end, chunk) = (run_starts[end - 1], CHUNKS.0);
                     run_starts[last] = end;
                 }
-                let start = end.saturating_sub(lot);
+                let start = end.saturating_sub(chunk);
                 self.rung.select(keys[at], &keys[start..end], &mut passed);
                 let others = passed.drain(..).map(|position| rows[start + position]);
                 let is_new = |&other: &u32| {
                     !links.are_linked(row, other) && !self.met_before(table, row, other)
                 };
-                self.verify(row, others.filter(is_new), pulse)?;
-                (end, lot) = (start, LOTS.1.min(8 * lot));
+                self.verify(row, others.filter(is_new), check_cancel)?;
+                (end, chunk) = (start, CHUNKS.1.min(8 * chunk));
             }
             run_starts.push(if links.are_linked(row, rows[at - 1]) {
                 run_starts[at - 1]
@@ -137,14 +145,19 @@ impl Joiner<'_> {
         earlier.any(|(&a, &b)| self.rung.passes(a, b))
     }
 
-    fn verify(&self, row: u32, others: impl Iterator<Item = u32>, pulse: Pulse) -> Result<()> {
-        let (&Join { metric, reach, corpus, links, .. }, mut others) =
+    fn verify(
+        &self,
+        row: u32,
+        others: impl Iterator<Item = u32>,
+        check_cancel: CancelCheck,
+    ) -> Result<()> {
+        let (&Join { metric, rule, corpus, links, .. }, mut others) =
             (self.join, others.peekable());
         if others.peek().is_none() {
             return Ok(());
         }
         let item = corpus.item(row)?;
-        let mut search = Search::new(metric, &item, reach.request(usize::MAX).goal, pulse);
+        let mut search = Search::new(metric, &item, rule.request(usize::MAX).goal, check_cancel);
         corpus.verify(others, &mut search)?;
         links.link(row, &search.best.into_sorted())
     }

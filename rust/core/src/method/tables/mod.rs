@@ -1,22 +1,22 @@
 //! Amplified LSH: tables sorted by keys of hashed digits, probed along a ladder of radii.
 
+mod hasher;
 mod join;
-mod keyer;
 mod probe;
 mod rung;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use keyer::Digit;
-pub use keyer::Keyer;
-use probe::{Costs, Prober};
+use hasher::Digit;
+pub use hasher::KeyHasher;
+use probe::{Costs, TableSearcher};
 pub use rung::Rung;
 use serde::Deserialize;
 
 use super::advice::Advice;
-use super::postings::{self, Poster, Postings};
-use super::{Advisor, Corpus, Data, Join, Method, Request, Searcher};
+use super::postings::{self, PostingKeys, Postings};
+use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::family::Spec;
 use crate::random::Arrays;
 use crate::store::{Segment, Snapshot, Writer};
@@ -38,28 +38,28 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn keyer(&self, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<Keyer> {
-        Keyer::new(self.family, dim, self.tables, &self.digits, sample, arrays)
+    pub fn hasher(&self, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<KeyHasher> {
+        KeyHasher::new(self.family, dim, self.tables, &self.digits, sample, arrays)
     }
 }
 
 pub struct Tables {
-    keyer: Keyer,
+    hasher: KeyHasher,
     costs: Option<Costs>,
     ladders: Advice<Arc<[Rung]>>,
 }
 
 impl Tables {
-    pub fn new(plan: Plan, data: Data, arrays: &mut Arrays) -> Result<Self> {
+    pub fn new(plan: Plan, data: DataShape, arrays: &mut Arrays) -> Result<Self> {
         Ok(Self {
-            keyer: plan.keyer(data.dim, data.sample, arrays)?,
+            hasher: plan.hasher(data.dim, data.sample, arrays)?,
             costs: plan.costs,
             ladders: Advice::new([(plan.recall, plan.ladder.into())]),
         })
     }
 
     fn open<'s>(&self, snapshot: &'s Snapshot<'s>) -> Result<Vec<Postings<'s>>> {
-        Postings::all(snapshot, self.keyer.tables())
+        Postings::all(snapshot, self.hasher.tables())
     }
 }
 
@@ -71,7 +71,7 @@ impl Method for Tables {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        postings::write(&self.keyer, writer, older, rows, workers)
+        postings::write(&self.hasher, writer, older, rows, workers)
     }
 
     fn searcher<'s>(
@@ -84,8 +84,8 @@ impl Method for Tables {
         if request.recall == 1.0 {
             return Ok(None);
         }
-        Ok(Some(Box::new(Prober {
-            keyer: &self.keyer,
+        Ok(Some(Box::new(TableSearcher {
+            hasher: &self.hasher,
             segments: self.open(snapshot)?,
             ladder: self.ladders.get(snapshot, request.recall, None, advisor)?,
             costs: self.costs,
@@ -100,10 +100,10 @@ impl Method for Tables {
         advisor: Advisor,
         workers: Workers,
     ) -> Result<Vec<u32>> {
-        if join.reach.recall == 1.0 {
+        if join.rule.recall == 1.0 {
             return Ok(join.rows.to_vec());
         }
-        let ladder = self.ladders.get(snapshot, join.reach.recall, None, advisor)?;
+        let ladder = self.ladders.get(snapshot, join.rule.recall, None, advisor)?;
         self.join_on(&ladder, snapshot, join, workers)
     }
 }

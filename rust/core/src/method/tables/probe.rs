@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use serde::Deserialize;
 
-use super::keyer::Keyer;
+use super::hasher::KeyHasher;
 use super::rung::{AHEAD, Rung};
-use crate::method::postings::{Poster, Postings, head_of_crowd, leading};
+use crate::method::postings::{PostingKeys, Postings, head_of_crowd, leading};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::{Result, simd};
 
@@ -19,22 +19,22 @@ pub struct Costs {
     row: f64,
 }
 
-pub struct Prober<'s> {
-    pub keyer: &'s Keyer,
+pub struct TableSearcher<'s> {
+    pub hasher: &'s KeyHasher,
     pub segments: Vec<Postings<'s>>,
     pub ladder: Arc<[Rung]>,
     pub costs: Option<Costs>,
     pub goal: Goal,
 }
 
-impl Searcher for Prober<'_> {
+impl Searcher for TableSearcher<'_> {
     fn batch_size(&self) -> usize {
         64
     }
 
     fn search(&self, corpus: &Corpus, searches: &mut [Search]) -> Result<()> {
         let items: Vec<_> = searches.iter().map(|search| search.query.item()).collect();
-        let keys = self.keyer.keys(&items, 0..self.keyer.tables());
+        let keys = self.hasher.keys(&items, 0..self.hasher.tables());
         for (position, search) in searches.iter_mut().enumerate() {
             let keys: Vec<_> = keys.iter().copied().skip(position).step_by(items.len()).collect();
             if search.wants_more() && self.climb(corpus, search, &keys)? {
@@ -45,15 +45,15 @@ impl Searcher for Prober<'_> {
     }
 }
 
-impl Prober<'_> {
+impl TableSearcher<'_> {
     /// Reads rungs until the goal is met. Returns false if none meets it or a scan is cheaper:
     /// a scan finds all that a rung would, so giving up at any point keeps the promise.
     fn climb(&self, corpus: &Corpus, search: &mut Search, keys: &[u64]) -> Result<bool> {
-        let blur = self.keyer.blur(search.query.item());
+        let rounding = self.hasher.rounding(search.query.item());
         let mut budget = self.costs.unwrap_or_default().row * corpus.len() as f64;
         let mut seen: Vec<u32> = Vec::new();
         for rung in self.ladder.iter() {
-            let reach = blur.narrow(rung.radius);
+            let reach = rounding.narrow(rung.radius);
             let least_reach = match self.goal {
                 Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
                 Goal::Top { .. } | Goal::Nearest { .. } => 0.0,

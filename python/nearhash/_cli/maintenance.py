@@ -1,0 +1,44 @@
+"""The commands that look after an index."""
+
+from __future__ import annotations
+
+import click
+
+from .. import _index
+from .._errors import CorruptIndexError
+from . import options, terminal
+
+
+@click.command(short_help="Verify an index.")
+@options.index
+@click.option("--repair", is_flag=True, help="Rebuild damaged buckets from the items.")
+@options.json
+def check(index: str, repair: bool, is_json: bool) -> None:
+    """Read all of INDEX, and verify its structure and its checksums."""
+    with _index.open(index, readonly=not repair) as store:
+        status = "sound"
+        try:
+            store.check()
+        except CorruptIndexError as error:
+            cause, is_mendable, _ = str(error).partition("optimize() rebuilds")
+            if not is_mendable:
+                raise
+            if not repair:
+                raise CorruptIndexError(f"{cause}--repair rebuilds them") from None
+            store.optimize()
+            store.check()
+            status = "repaired"
+        (terminal.as_json if is_json else terminal.facts)({"status": status, "items": len(store)})
+
+
+@click.command(short_help="Copy an index, even while it is written to.")
+@options.index
+@click.argument("copy", type=click.Path(readable=False))
+@options.json
+def backup(index: str, copy: str, is_json: bool) -> None:
+    """Check INDEX, and copy it to a new index in the directory COPY."""
+    with _index.open(index, readonly=True) as store:
+        store.backup(copy)
+    with _index.open(copy, readonly=True) as made:
+        facts = {name: made.info()[name] for name in ("path", "items", "file_bytes")}
+    (terminal.as_json if is_json else terminal.facts)(facts)

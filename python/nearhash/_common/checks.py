@@ -1,0 +1,104 @@
+"""Checks of scalar arguments. Each returns a plain Python value or names the argument."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._errors import InputError
+from . import lazy
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+MAX_DIM = 1 << 20
+_REALS = (float, int, np.floating, np.integer, numbers.Rational)
+
+
+def refuse(name: str, expected: str, value: object) -> InputError:
+    return InputError(f"{name} must be {expected}, not {reprlib.repr(value)}")
+
+
+def integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    bounds = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise refuse(name, f"an integer {bounds}", value)
+
+
+def real(name: str, value: object, expected: str, holds: Callable[[float], bool]) -> float:
+    if isinstance(value, _REALS) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if holds(number := float(value)):
+                return number
+    raise refuse(name, expected, value)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    raise refuse(name, "one of " + ", ".join(map(repr, choices)), value)
+
+
+def positive(name: str, value: object) -> float:
+    return real(name, value, "a positive number", lambda number: 0 < number < math.inf)
+
+
+def recall(value: object) -> float:
+    return real("recall", value, "a number above 0 and at most 1", lambda number: 0 < number <= 1)
+
+
+def ratio(value: object) -> float:
+    return real("c", value, "a finite number above 1", lambda number: 1 < number < math.inf)
+
+
+def seed(value: object) -> int:
+    if value is None:
+        return int.from_bytes(os.urandom(8), "little") >> 1
+    return integer("seed", value, 0, 2**64 - 1)
+
+
+def threads(value: object) -> int:
+    """`None` stands for the cores that this process may use."""
+    if value is not None:
+        return integer("threads", value, 1, 4096)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def directory(path: object, name: str = "path") -> Path:
+    with lazy.IMPORTING:
+        from pathlib import Path
+    text = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
+    try:
+        if text and b"\0" not in os.fsencode(text):
+            return Path(text).absolute()
+    except UnicodeError:
+        pass
+    raise refuse(name, "the path of a directory", path)
+
+
+def radius(metric: str, radius: object, threshold: object) -> float | None:
+    """The radius that either argument stands for, or `None` if neither is given."""
+    if radius is not None and threshold is not None:
+        raise InputError("give radius or threshold, not both")
+    if radius is not None:
+        return real("radius", radius, "a number of at least 0", lambda number: number >= 0)
+    if threshold is None:
+        return None
+    if metric not in ("jaccard", "cosine"):
+        raise InputError(f"threshold is for jaccard and cosine; give a radius for {metric}")
+    least = -1 if metric == "cosine" else 0
+    similarity = real("threshold", threshold, f"from {least} to 1", lambda s: least <= s <= 1)
+    # 1 − 0.8 falls just short of 0.2. This covers the rounding of the threshold and of a distance.
+    return 1 - similarity + 2**-52

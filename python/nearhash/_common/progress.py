@@ -1,0 +1,30 @@
+"""A progress bar for long calls."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+#: Called with the name of a stage, the steps of it that are done, and their total.
+Report: TypeAlias = Callable[[str, int, int], None]
+
+
+@contextlib.contextmanager
+def progress_bar(*, shown: bool) -> Iterator[Report | None]:
+    """One bar on standard error, which starts again with each stage."""
+    if not shown:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=1, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as meter:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if (stage, total) != (meter.desc, meter.total) or done < meter.n:
+                meter.set_description_str(stage, refresh=False)
+                meter.reset(total)
+            meter.update(done - meter.n)
+
+        yield report
+        report("done", 1, 1)

@@ -1,0 +1,49 @@
+"""Records, some at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .records import Reader, Record
+
+_RECORDS = 8192
+#: A text is short if it has fewer words than this.
+FEW_WORDS = 10
+#: Thai to Myanmar, Khmer, and kana to Han, in which each character counts as a word.
+_UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u9fff]")
+
+
+def chunks(reader: Reader, most_bytes: int) -> Iterator[list[Record]]:
+    """At least one, which may be empty."""
+    chunk, size = list[Record](), 0
+    for record in reader:
+        if len(chunk) == _RECORDS or size >= most_bytes:
+            yield chunk
+            chunk, size = [], 0
+        chunk.append(record)
+        size += record.size + len(record.raw) + (0 if record.item is None else len(record.item))
+    yield chunk
+
+
+def count_short(records: Sequence[Record]) -> int:
+    """How many hold a short text."""
+    texts = (it.item for it in records if isinstance(it.item, str) and len(it.item) < 200)
+    return sum(len(_UNSPACED.sub(" x ", text).split()) < FEW_WORDS for text in texts)
+
+
+@contextlib.contextmanager
+def items_of(records: Sequence[Record]) -> Iterator[Any]:
+    """Their items as a batch. An error about one of its rows comes to name the record."""
+    items = [record.item for record in records]
+    try:
+        yield np.array(items) if items and isinstance(items[0], np.ndarray) else items
+    except InputError as error:
+        if row := re.match(r"row (\d+) (.*)", str(error)):
+            raise InputError(f"{records[int(row[1])].place}: it {row[2]}") from None
+        raise

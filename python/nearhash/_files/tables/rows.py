@@ -1,0 +1,122 @@
+"""Cuts lines into rows of cells."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..._errors import InputError
+from ..text import Text
+
+#: A layout is told from so many rows.
+SURVEYED = 60
+#: A remark, or the attributes that NetworkX writes.
+TRAILER = re.compile(r"\s+(#\s.*|\{.*\}\s*)$")
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+class Row(NamedTuple):
+    cells: list[str]
+    line: int
+    raw: str
+
+    @property
+    def filled(self) -> int:
+        """How many cells are not blank."""
+        return sum(bool(cell) and not cell.isspace() for cell in self.cells)
+
+    @property
+    def next_line(self) -> int:
+        return self.line + max(1, len(io.StringIO(self.raw, newline="").readlines()))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    #: `None` stands for white space.
+    delimiter: str | None
+    #: Only a list has comments. Its cells are names or numbers, so space around them means nothing.
+    comment: re.Pattern[str] | None = None
+
+    def rows(self, lines: Iterable[str], name: str, number: int = 1) -> Iterator[Row]:
+        """Those that are not blank. The first of `lines` has the given `number`."""
+        if (comment := self.comment) is not None:
+            lines = ("\n" if comment.match(it := line.lstrip("\ufeff")) else it for line in lines)
+        if self.delimiter is None:
+            rows: Iterator[Row] = (Row(_words(it), at, it) for at, it in enumerate(lines, number))
+        else:
+            rows = _delimited(lines, self.delimiter, name, number)
+        if comment is None:
+            return (row for row in rows if row.filled)
+        return (row for row in rows if self._trim(row.cells))
+
+    def first_rows(self, lines: Iterable[str], name: str) -> list[Row]:
+        """A file's head may end within a row, and a wrong delimiter makes quotes look wrong."""
+        rows: list[Row] = []
+        with contextlib.suppress(InputError):
+            rows.extend(itertools.islice(self.rows(lines, name), SURVEYED))
+        return rows
+
+    def _trim(self, cells: list[str]) -> bool:
+        """Returns whether any cell is left."""
+        cells[:] = map(str.strip, cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        if self.delimiter == "\t" and len(cells) == 1 and are_numbers(words := cells[0].split()):
+            cells[:] = words
+        return bool(cells)
+
+
+def declared_delimiter(text: Text) -> str | None:
+    """As Excel has it, in a first line like `sep=;`."""
+    declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', text.head)
+    return declared[1] if declared else None
+
+
+def are_numbers(cells: Iterable[str]) -> bool:
+    return all(map(NUMBER.fullmatch, cells))
+
+
+def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> Iterator[Row]:
+    csv.field_size_limit(2**31 - 1)
+    source, again = iter(lines), collections.deque[str]()
+    taken: list[str] = []
+
+    def feed() -> Iterator[str]:
+        while line := again.popleft() if again else next(source, ""):
+            taken.append(line)
+            yield line
+
+    def parse() -> Iterator[list[str]]:
+        return csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True)
+
+    parser = parse()
+    while True:
+        try:
+            if (cells := next(parser, None)) is None:
+                return
+        except csv.Error as error:
+            if delimiter != "\t":
+                is_open = "end of data" in str(error)
+                cause = "a quote is never closed" if is_open else "a quote is out of place"
+                raise InputError(f"{name}:{number}: {cause} in the row that begins here") from None
+            # Many programs write tabs with no quoting at all.
+            again.extendleft(reversed(taken[1:]))
+            del taken[1:]
+            cells, parser = taken[0].rstrip("\r\n").split("\t"), parse()
+        yield Row(cells, number, "".join(taken))
+        number += len(taken)
+        taken.clear()
+
+
+def _words(line: str) -> list[str]:
+    line = TRAILER.sub("", line) if "#" in line or "{" in line else line
+    if '"' not in line:
+        return line.split()
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]

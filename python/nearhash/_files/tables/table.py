@@ -1,0 +1,59 @@
+"""The rows below a header."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ..._errors import InputError
+from ..text import Text
+from .rows import Dialect, Row
+
+_CHUNK = 8192
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    #: The cells of the header, if there is one.
+    header: list[str]
+    #: The number of the first line below the header.
+    first_line: int
+    #: The most cells that a row may fill,
+    width: int
+    #: and what is said of one that has more, with `{found}` and `{width}`.
+    too_wide: str
+
+
+class Table:
+    """It can be read once, by `rows` or by `chunks`."""
+
+    def __init__(self, text: Text, layout: Layout) -> None:
+        self.name = text.name
+        self.layout = layout
+        self._lines = text.lines()
+        #: The titles and the header, as they are written.
+        self.preamble = "".join(itertools.islice(self._lines, layout.first_line - 1))
+
+    def rows(self) -> Iterator[Row]:
+        """Each is padded to the table's width."""
+        return self.parse(self._lines, self.layout.first_line)
+
+    def chunks(self) -> Iterator[tuple[list[str], int]]:
+        """The lines, some at a time, with the number of the first. They are for `parse`."""
+        number = self.layout.first_line
+        while lines := list(itertools.islice(self._lines, _CHUNK)):
+            yield lines, number
+            number += len(lines)
+
+    def parse(self, lines: Iterable[str], number: int) -> Iterator[Row]:
+        layout, width = self.layout, self.layout.width
+        for row in layout.dialect.rows(lines, self.name, number):
+            if len(row.cells) > width and "".join(row.cells[width:]).strip():
+                cause = layout.too_wide.format(found=len(row.cells), width=width)
+                raise InputError(f"{self.name}:{row.line}: {cause}")
+            # Lists that were joined repeat their header. In a table of texts, that may be data.
+            if layout.dialect.comment is None or row.cells != layout.header:
+                row.cells.extend([""] * (width - len(row.cells)))
+                yield row

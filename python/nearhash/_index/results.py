@@ -1,0 +1,143 @@
+"""What queries return."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, SupportsIndex, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._common.naming import public
+
+Guarantee: TypeAlias = Literal["measured", "proven", "exact"]
+#: From the weakest to the strongest.
+GUARANTEES: tuple[Guarantee, ...] = ("measured", "proven", "exact")
+
+
+@public
+class Neighbors:
+    """The answer to one query. Iterating and indexing give `(key, distance)`, nearest first.
+
+    Attributes:
+        keys: An array of `int64`, or of `str` objects.
+        distances: The true distances, as `float64`.
+        guarantee: `"exact"`, `"proven"` or `"measured"`.
+        examined: How many exact distances were computed.
+    """
+
+    __slots__ = ("distances", "examined", "guarantee", "keys")
+
+    def __init__(
+        self,
+        keys: NDArray[Any],
+        distances: NDArray[np.float64],
+        guarantee: Guarantee,
+        examined: int,
+    ) -> None:
+        self.keys = keys
+        self.distances = distances
+        self.guarantee = guarantee
+        self.examined = examined
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __iter__(self) -> Iterator[tuple[Any, float]]:
+        return zip(self.keys.tolist(), self.distances.tolist(), strict=True)
+
+    @overload
+    def __getitem__(self, position: SupportsIndex) -> tuple[Any, float]: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[tuple[Any, float]]: ...
+    def __getitem__(self, position: SupportsIndex | slice) -> object:
+        if isinstance(position, slice):
+            return list(self)[position]
+        if not -len(self) <= (hit := operator.index(position)) < len(self):
+            raise IndexError(f"there is no hit {hit} in an answer of {len(self)}")
+        return self.keys.item(hit), self.distances.item(hit)
+
+    def __repr__(self) -> str:
+        first = zip(self.keys[:5].tolist(), self.distances[:5], strict=True)
+        shown = [f"({key!r}, {distance:.4g})" for key, distance in first]
+        if len(self) > len(shown):
+            shown.append(f"and {len(self) - len(shown):,} more")
+        return f"<Neighbors, {self.guarantee}: {', '.join(shown) or 'none'}>"
+
+
+@public
+class NeighborsBatch(Sequence[Neighbors]):
+    """The answers to a batch of queries: a sequence of `Neighbors`, made as they are asked for.
+
+    Attributes:
+        keys: The keys of all answers, end to end.
+        distances: Their distances.
+        offsets: Answer `i` is `keys[offsets[i]:offsets[i + 1]]`.
+    """
+
+    __slots__ = ("_examined", "_guarantees", "distances", "keys", "offsets")
+
+    def __init__(
+        self,
+        keys: NDArray[Any],
+        distances: NDArray[np.float64],
+        offsets: NDArray[np.int64],
+        examined: list[int],
+        guarantees: bytes,
+    ) -> None:
+        self.keys = keys
+        self.distances = distances
+        self.offsets = offsets
+        self._examined = examined
+        self._guarantees = guarantees
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """The weakest guarantee among the answers."""
+        return GUARANTEES[min(self._guarantees, default=-1)]
+
+    def __len__(self) -> int:
+        return len(self._guarantees)
+
+    @overload
+    def __getitem__(self, position: SupportsIndex) -> Neighbors: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[Neighbors]: ...
+    def __getitem__(self, position: SupportsIndex | slice) -> Neighbors | list[Neighbors]:
+        if isinstance(position, slice):
+            return [self[query] for query in range(len(self))[position]]
+        if not -len(self) <= (query := operator.index(position)) < len(self):
+            raise IndexError(f"there is no answer {query} in a batch of {len(self)}")
+        query %= len(self)
+        hits = slice(self.offsets[query], self.offsets[query + 1])
+        guarantee = GUARANTEES[self._guarantees[query]]
+        return Neighbors(self.keys[hits], self.distances[hits], guarantee, self._examined[query])
+
+    def to_dense(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Keys and distances as 2-D arrays with a row for each query, as wide as the longest.
+
+        Short rows are padded with the distance infinity, and with the key -1, or `None` among
+        `str` keys.
+        """
+        lengths = np.diff(self.offsets)
+        filled = np.arange(lengths.max(initial=0)) < lengths[:, None]
+        keys = np.full(filled.shape, None if self.keys.dtype == object else -1, self.keys.dtype)
+        distances = np.full(filled.shape, np.inf)
+        keys[filled], distances[filled] = self.keys, self.distances
+        return keys, distances
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.keys):,} hits for {len(self):,} queries"
+        return f"<NeighborsBatch, {self.guarantee}: {counts}>"
+
+
+def batch_of(answers: _core.Answers) -> NeighborsBatch:
+    ranks = bytes(map(GUARANTEES.index, answers.guarantees))
+    return NeighborsBatch(answers.keys, answers.distances, answers.offsets, answers.examined, ranks)
+
+
+def examined_and_ranks(batch: NeighborsBatch) -> tuple[list[int], bytes]:
+    """For each query, the items examined and the position of its guarantee in `GUARANTEES`."""
+    return batch._examined, batch._guarantees  # noqa: SLF001

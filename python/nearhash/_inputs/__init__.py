@@ -1,0 +1,1 @@
+"""Users' objects in, and what the core takes out."""

@@ -1,0 +1,46 @@
+"""Turns whatever a user calls an item, or a batch of them, into what the core takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._common.progress import Report
+from ..shingles import Shingles
+from .batch import Batch
+from .bits import encode_bits
+from .sets import TokenHashes, encode_sets
+from .tlsh import decode_digest, encode_digests
+from .vectors import encode_vectors
+
+__all__ = ["Batch", "decode_item", "encode_items"]
+
+
+def encode_items(
+    items: object,
+    metric: str,
+    *,
+    dim: Callable[[], int | None],
+    shingles: Shingles | None,
+    threads: int,
+    report: Report | None = None,
+) -> Batch:
+    """`dim` is asked only where the items do not show their own dimension."""
+    if isinstance(items, Batch):
+        return items
+    if shingles is not None:
+        return encode_sets(items, shingles, threads, report)
+    if metric == "tlsh":
+        return encode_digests(items)
+    return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items)
+
+
+def decode_item(stored: bytes, metric: str) -> Any:
+    """An item in a form that `encode_items` takes again."""
+    if metric == "tlsh":
+        return decode_digest(stored)
+    if metric == "jaccard":
+        return np.frombuffer(stored, np.uint64).copy().view(TokenHashes)
+    return np.frombuffer(stored, np.uint8 if metric == "hamming" else np.float32).copy()

@@ -1,0 +1,33 @@
+"""Encoded items."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._common import checks
+from ..._core import Sets
+from ..._errors import InputError
+
+
+class Batch(NamedTuple):
+    #: C-contiguous rows of `float32` or of packed bits, or sets.
+    data: NDArray[np.float32] | NDArray[np.uint8] | Sets
+    #: Coordinates or bits an item; 0 for sets.
+    dim: int
+    #: Whether the user gave one item rather than a batch.
+    single: bool = False
+
+
+def check_dim(rows: int, dim: int, unit: str) -> None:
+    if rows and not 1 <= dim <= checks.MAX_DIM:
+        raise InputError(f"row 0 has {dim} {unit}, but must have from 1 to {checks.MAX_DIM:,}")
+
+
+def is_sparse(items: object) -> bool:
+    """Whether `items` is a SciPy sparse matrix, without importing SciPy."""
+    sparse: Any = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(items))

@@ -1,0 +1,93 @@
+"""Vectors. The core checks for NaN, infinity and the dimension, on all threads."""
+
+from __future__ import annotations
+
+import numbers
+import reprlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import InputError
+from .. import dataframes
+from .batch import Batch, check_dim, is_sparse
+
+_FLOAT32 = np.dtype(np.float32)
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+def encode_vectors(items: object) -> Batch:
+    """Copies nothing if `items` is a contiguous `float32` array."""
+    array = items if type(items) is np.ndarray and items.dtype != object else _to_array(items)
+    single = array.ndim == 1 and array.size > 0
+    if array.ndim == 1:
+        array = array[None] if single else array.reshape(0, 0)
+    elif array.ndim != 2:
+        got = reprlib.repr(items) if array.ndim == 0 else f"a {array.ndim}-D array"
+        raise InputError(f"items must be a vector or a 2-D array of vectors, not {got}")
+    check_dim(len(array), array.shape[1], "coordinates")
+    if array.dtype != _FLOAT32 or not array.flags.c_contiguous or not array.flags.aligned:
+        array = _to_float32(array)
+    return Batch(array, array.shape[1], single)
+
+
+def _to_array(items: Any) -> NDArray[Any]:
+    if is_sparse(items):
+        raise InputError("items is a sparse matrix, which only jaccard takes; use .toarray()")
+    if isinstance(items, np.ma.MaskedArray) and np.ma.is_masked(items):
+        row = np.argwhere(np.atleast_2d(items.mask))[0, 0]
+        raise InputError(f"row {row} holds a masked value")
+    items = dataframes.as_array(dataframes.unless_matrix(items))
+    is_boxed = isinstance(items, np.ndarray) and items.dtype == object and items.ndim == 1
+    if is_boxed or isinstance(items, Iterator):
+        items = list(items)
+    if isinstance(items, list | tuple) and items and _is_foreign(items[0]):
+        items = [_from_tensor(dataframes.as_array(row)) for row in items]
+    try:
+        array = np.asarray(_from_tensor(items))
+    except ValueError as error:
+        _require_even(items)
+        raise InputError(f"items is not an array of numbers: {error}") from None
+    # NumPy turns all numbers into strings if one value is a string, which would hide its row.
+    return np.asarray(items, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _is_foreign(row: object) -> bool:
+    return hasattr(type(row), "as_py") or dataframes.is_instance(row, "torch", "Tensor")
+
+
+def _from_tensor(items: Any) -> Any:
+    """PyTorch gives NumPy no tensor that has a gradient, is on a GPU, or is of bfloat16."""
+    if not dataframes.is_instance(items, "torch", "Tensor"):
+        return items
+    tensor = items.detach().cpu()
+    return tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor
+
+
+def _require_even(rows: Any) -> None:
+    sizes = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
+    for row, (values, size) in enumerate(zip(rows, sizes, strict=True)):
+        if dataframes.is_missing(values):
+            raise InputError(f"row {row} is missing")
+        if size != sizes[0]:
+            raise InputError(f"row {row} has {size} coordinates, but row 0 has {sizes[0]}")
+
+
+def _to_float32(array: NDArray[Any]) -> NDArray[np.float32]:
+    # bfloat16 and its like are of no kind that NumPy knows.
+    if array.dtype.kind not in "biuf" and not np.can_cast(array.dtype, np.float32):
+        for (row, column), value in np.ndenumerate(array):
+            if not isinstance(value, numbers.Real) or isinstance(value, np.timedelta64):
+                shown = reprlib.repr(value)
+                raise InputError(
+                    f"row {row} holds {shown} at coordinate {column}, not a real number"
+                )
+    try:
+        with np.errstate(over="raise", under="ignore", invalid="ignore"):
+            return np.array(array, dtype=np.float32, order="C")
+    except (FloatingPointError, OverflowError):
+        with np.errstate(invalid="ignore"):
+            row, column = np.argwhere(abs(array) > _LARGEST)[0]
+        raise InputError(f"row {row} overflows float32 at coordinate {column}") from None

@@ -1,0 +1,158 @@
+"""Payloads as JSON text."""
+
+from __future__ import annotations
+
+import datetime
+import json
+import reprlib
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, decoding
+from . import dataframes
+
+MAX_BYTES = 64 << 20
+MAX_DEPTH = 256
+#: Python reads no longer integer from text.
+_MOST_DIGITS = 4300
+
+
+class _LimitError(Exception):
+    pass
+
+
+def _plain(value: Any) -> object:
+    """What stands in JSON for a value of a type that JSON lacks."""
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufUTO":
+        return value.tolist()
+    if dataframes.is_missing(value):
+        return None
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, np.datetime64):
+        return _moment(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "M":
+        return list(value) if value.ndim else value[()]
+    if dataframes.is_instance(value, "uuid", "UUID"):
+        return str(value)
+    if dataframes.is_instance(value, "decimal", "Decimal"):
+        return _number(value)
+    if (inner := dataframes.plain(value)) is not value:
+        return inner
+    raise TypeError(f"it holds a value of type {type(value).__name__}")
+
+
+def _moment(value: np.datetime64) -> str:
+    """The text that Python's own type has for the same day or time, where that can hold it."""
+    rounded = value if isinstance(value.item(), datetime.date) else value.astype("M8[us]")
+    moment = rounded.item()
+    return (
+        moment.isoformat() if rounded == value and isinstance(moment, datetime.date) else str(value)
+    )
+
+
+def _number(decimal: Any) -> int | float:
+    is_whole = decimal.is_finite() and decimal == decimal.to_integral_value()
+    if is_whole and decimal.adjusted() < _MOST_DIGITS:
+        is_short = decimal.as_tuple().exponent < 0 and abs(decimal) < 2**53
+        return float(decimal) if is_short else int(decimal)
+    if decimal.is_finite() and type(decimal)(repr(float(decimal))) == decimal:
+        return float(decimal)
+    shown = reprlib.repr(str(decimal))
+    raise ValueError(f"the decimal {shown} would lose digits as a number; give it as a str")
+
+
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=_plain)
+
+
+def _extent(value: object, room: int, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
+    """The least characters of a value as JSON, and its depth, which may be at most `room`.
+
+    It takes no longer if containers are shared, however large that makes the text.
+    """
+    if isinstance(value, np.ndarray):
+        if value.dtype != object or value.size > MAX_BYTES:
+            return value.size, 0
+    elif not isinstance(value, dict | list | tuple):
+        return len(value) if isinstance(value, str) else 1, 0
+    if room > 0 and id(value) not in known:
+        members = value.values() if isinstance(value, dict) else getattr(value, "flat", value)
+        size, depth = 1 + len(members), 0
+        for member in members:
+            characters, below = _extent(member, room - 1, known)
+            size, depth = size + characters, max(depth, below)
+        for name in value if isinstance(value, dict) else ():
+            # `json` would turn other names into strings, and so give back something else.
+            if not isinstance(name, str):
+                raise TypeError(f"the name {reprlib.repr(name)} in it is not a str")
+            size += len(name)
+        known[id(value)] = size, depth + 1
+    if room == 0 or known[id(value)][1] > room:
+        raise _LimitError(f"is circular, or nested deeper than the limit of {MAX_DEPTH}")
+    return known[id(value)]
+
+
+def _encode_one(row: int, payload: object) -> str | None:
+    if payload is None:
+        return None
+    try:
+        if _extent(payload, MAX_DEPTH, {})[0] > MAX_BYTES or (
+            len(text := _ENCODER.encode(payload)) > MAX_BYTES
+        ):
+            raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
+    except _LimitError as error:
+        raise InputError(f"the payload of row {row} {error}") from None
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"the payload of row {row} is not JSON: {error}") from None
+    return text
+
+
+def decode_payload(stored: bytes) -> Any:
+    with decoding("payload"):
+        return json.loads(stored)
+
+
+def _cell(value: Any, room: int = MAX_DEPTH) -> Any:
+    """A value of a table, with `None` wherever it or a part of it is missing."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fO":
+        value = value.tolist()
+    if room and isinstance(value, dict):
+        return {name: _cell(member, room - 1) for name, member in value.items()}
+    if room and isinstance(value, list | tuple):
+        return [_cell(member, room - 1) for member in value]
+    is_no_number = dataframes.is_instance(value, "decimal", "Decimal") and value.is_nan()
+    return None if is_no_number or dataframes.is_missing(value) else value
+
+
+def _cells(column: Any) -> list[Any]:
+    values = list(dataframes.as_list(column))
+    return values if set(map(type, values)) <= {str, int, bool} else list(map(_cell, values))
+
+
+def _records(table: Any) -> list[dict[str, Any]]:
+    columns = dataframes.columns_of(table)
+    if len(set(names := [str(name) for name, _ in columns])) < len(names):
+        raise InputError(f"payloads has two columns of one name among {reprlib.repr(names)}")
+    rows = zip(*(_cells(values) for _, values in columns), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in (rows if names else [()] * len(table))]
+
+
+def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
+    """One item takes one payload, which may itself be a list. A batch takes one for each item."""
+    if payloads is None:
+        return None
+    if dataframes.is_table(payloads):
+        payloads = _records(payloads)
+    elif single and dataframes.is_instance(payloads, "pandas", "Series"):
+        # A row of a frame.
+        payloads = [_cell(payloads.to_dict())]
+    elif single:
+        payloads = [payloads]
+    elif dataframes.is_column(payloads):
+        payloads = _cells(payloads)
+    elif isinstance(payloads, str | bytes | Mapping | Set) or not isinstance(payloads, Iterable):
+        shown = reprlib.repr(payloads)
+        raise InputError(f"payloads must be a sequence with one entry for each item, not {shown}")
+    return [_encode_one(row, payload) for row, payload in enumerate(payloads)]

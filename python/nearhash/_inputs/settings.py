@@ -1,0 +1,164 @@
+"""What an index is created with and keeps for life."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .. import _core
+from .._common import checks
+from .._errors import IncompatibleIndexError, InputError, decoding
+from .shingles import Shingles, checked_shingles
+
+METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tlsh")
+#: The metrics whose distance is 1 less a similarity.
+SIMILARITIES = ("jaccard", "cosine")
+METHODS = ("tables", "cells", "covering")
+DEFAULT_RECALL = 0.95
+
+
+class MatchRule(NamedTuple):
+    """Which items count as a match, and how surely each must be found."""
+
+    radius: float
+    recall: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    metric: str
+    dim: int | None
+    p: float | None
+    radius: float | None
+    recall: float
+    method: str | None
+    shingles: Shingles | None
+    #: An explicit plan, in its stored form.
+    plan: dict[str, Any] | None
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        metric: object,
+        *,
+        dim: object = None,
+        p: object = None,
+        radius: object = None,
+        threshold: object = None,
+        recall: object = None,
+        method: object = None,
+        shingles: object = None,
+        seed: object = None,
+    ) -> Settings:
+        """From a user's arguments, with defaults for those that are `None`."""
+        metric = checks.one_of("metric", metric, METRICS)
+        for name, value, applies in (
+            ("dim", dim, metric not in ("jaccard", "tlsh")),
+            ("p", p, metric == "lp"),
+            ("radius", radius, metric != "dot"),
+            ("shingles", shingles, metric == "jaccard"),
+        ):
+            if value is not None and not applies:
+                raise InputError(f"{name} does not apply to the metric {metric}")
+        norm = None
+        if metric == "lp":
+            norm = checks.real("p", p, "a number of at least 1", lambda p: p >= 1)
+            if norm == math.inf:
+                metric, norm = "linf", None
+        settings = cls(
+            metric=metric,
+            dim=None if dim is None else checks.integer("dim", dim, 1, checks.MAX_DIM),
+            p=norm,
+            radius=checks.radius(metric, radius, threshold),
+            recall=DEFAULT_RECALL if recall is None else checks.recall(recall),
+            method=None if method is None else checks.one_of("method", method, METHODS),
+            shingles=checked_shingles(shingles) if metric == "jaccard" else None,
+            plan=None,
+            seed=checks.seed(seed),
+        )
+        if settings.radius == math.inf:
+            raise InputError("the radius of an index must be finite")
+        if method == "tables" and not settings.has_family:
+            served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
+            raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
+        if method == "cells" and metric in ("jaccard", "tlsh"):
+            raise InputError(f"method 'cells' serves vectors and hamming, not {metric}")
+        if method == "covering" and metric == "dot":
+            raise InputError("method 'covering' serves every metric but dot")
+        return settings
+
+    @property
+    def norm(self) -> float | None:
+        """The p of an ℓp metric."""
+        return {"l1": 1.0, "l2": 2.0, "linf": math.inf}.get(self.metric, self.p)
+
+    @property
+    def distance(self) -> str:
+        """The metric's name, the same for all ways to spell it."""
+        return self.metric if self.norm is None else f"l{self.norm:.17g}"
+
+    @property
+    def holds_vectors(self) -> bool:
+        return self.metric not in ("hamming", "jaccard", "tlsh")
+
+    @property
+    def has_family(self) -> bool:
+        """Whether there is a locality-sensitive family for the metric."""
+        return self.metric not in ("dot", "tlsh") and (self.norm is None or self.norm <= 2)
+
+    def require_distance(self, call: str) -> None:
+        if self.metric == "dot":
+            raise InputError(f"{call} needs a distance, and the metric dot is none; use search")
+
+    def recall_or_default(self, recall: object) -> float:
+        return self.recall if recall is None else checks.recall(recall)
+
+    def match_rule(self, call: str, radius: object, threshold: object, recall: object) -> MatchRule:
+        """From the arguments of a call, with these settings as their defaults."""
+        self.require_distance(call)
+        given = checks.radius(self.metric, radius, threshold)
+        if given is None and (given := self.radius) is None:
+            raise InputError("give a radius or a threshold: this index was created without one")
+        return MatchRule(given, self.recall_or_default(recall))
+
+    def for_plan(self, distance: str, dim: int | None) -> Settings:
+        """These settings with the `dim` of a plan, which must agree with them."""
+        if distance != self.distance:
+            raise InputError(f"plan is for the metric {distance}, not {self.distance}")
+        if self.dim not in (None, dim):
+            raise InputError(f"plan is for dim {dim}, but dim is {self.dim}")
+        return dataclasses.replace(self, dim=dim)
+
+    def conflicts(self, wanted: Settings, given: set[str]) -> Iterator[str]:
+        """How these settings differ from `wanted` in the fields that are `given`."""
+        for field in dataclasses.fields(self):
+            has, asked = getattr(self, field.name), getattr(wanted, field.name)
+            if field.name not in given or has == asked:
+                continue
+            if field.name == "plan":
+                yield "it has another plan"
+            # A threshold and the radius that it stands for differ by a rounding.
+            elif field.name != "radius" or has is None or abs(has - asked) > 2**-51 * max(has, 1):
+                yield f"its {field.name} is {has!r}, not {asked!r}"
+
+    def encode(self) -> str:
+        unicode = self.shingles and _core.UNICODE_VERSION
+        return json.dumps({**vars(self), "unicode": unicode}, default=vars, allow_nan=False)
+
+    @classmethod
+    def decode(cls, text: str) -> Settings:
+        with decoding("settings"):
+            fields = json.loads(text)
+            plan, shingles = fields.pop("plan"), fields.pop("shingles")
+            if (unicode := fields.pop("unicode", None)) not in (None, _core.UNICODE_VERSION):
+                raise IncompatibleIndexError(
+                    f"the index cuts texts by the tables of Unicode {unicode!r}, "
+                    f"and this release has those of {_core.UNICODE_VERSION!r}"
+                )
+            checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
+            return dataclasses.replace(checked, plan=plan)

@@ -1,0 +1,160 @@
+"""The plan of the `cells` method."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..._common.naming import public
+from ..._inputs.settings import Settings
+from .._shared import cost_model
+from .._shared.plan import Plan
+from .._shared.spec import CalibratedSearch, PlanSpec
+from .._shared.wording import spell_size
+from .calibration import Calibration, CellCosts
+from .statistics import sphere_quantile
+
+_MAX_BUCKETS = 65_535
+#: Up to this length a sketch gets two bits a coordinate, which spare more verifying than they cost.
+_SHORT_SKETCH = 192
+#: Below this, multiplying with the rotation and the centroids takes next to no time.
+_FAST_DIM = 64
+#: A typical query reads this share of the sketches, and verifies so many rows.
+_SHARE_READ, _ROWS_VERIFIED = 0.03, 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellsSpec(PlanSpec):
+    method: ClassVar[str] = "cells"
+
+    buckets: int
+    bits: int
+    #: As `Settings.distance` spells it.
+    distance: str
+    dim: int
+    #: The rows that the estimates are for.
+    rows: int
+    prices: CellCosts
+    #: On how many principal axes each row is projected, for exact search.
+    axes: int = 0
+    #: Whether measured searches have a quick rotation, and vectors two more sketches by it.
+    is_fast: bool = False
+
+    @classmethod
+    def for_data(cls, settings: Settings, size: cost_model.DataSize) -> CellsSpec:
+        dim, is_exact = size.dim or 1, settings.metric == "hamming"
+        short = 0 if is_exact else min(64 * math.ceil(dim / 32), _SHORT_SKETCH)
+        bits = max(short, 32 * math.ceil(dim / 32))
+        costs = cost_model.of(settings, size)
+        is_fast = dim >= _FAST_DIM and settings.recall < 1 and settings.radius is None
+        plan = cls(
+            buckets=_buckets(size.rows, is_fast),
+            bits=bits,
+            distance=settings.distance,
+            dim=dim,
+            rows=size.rows,
+            tail=0,
+            prices=CellCosts(
+                sketch=cost_model.SKETCH_BYTE * _slot_bytes(settings.distance, bits),
+                candidate=0 if is_exact else costs.candidate,
+            ),
+            is_fast=is_fast,
+        )
+        return plan.grown(settings, size)
+
+    def grown(self, settings: Settings, size: cost_model.DataSize) -> CellsSpec:
+        """The plan that splitting buckets makes of this one for more rows."""
+        buckets = max(self.buckets, _buckets(size.rows, self.is_fast))
+        plan = dataclasses.replace(self, buckets=buckets, rows=size.rows)
+        tail = cost_model.tail(plan.cost(_SHARE_READ), cost_model.of(settings, size))
+        return dataclasses.replace(plan, tail=tail)
+
+    def cost(self, share_read: float) -> float:
+        """That of a query that reads this share of the sketches."""
+        matrix = self.dim * (self.buckets + (0 if self.distance == "hamming" else self.bits))
+        if self.is_fast:
+            matrix = self.buckets * _slot_bytes("l2", self.bits)
+        reading = share_read * self.rows * self.prices.sketch
+        return cost_model.SKETCH_BYTE * matrix + reading + _ROWS_VERIFIED * self.prices.candidate
+
+    def exact_cost(self, share_read: float, share_verified: float) -> float:
+        """That of an exact query on vectors that reads and verifies these shares of the rows."""
+        buckets = self.buckets * (2 * cost_model.SKETCH_BYTE * self.dim + cost_model.BUCKET)
+        reading = share_read * cost_model.SHADOW_BYTE * self.projection_bytes
+        return buckets + self.rows * (reading + share_verified * self.prices.candidate)
+
+    @property
+    def projection_bytes(self) -> int:
+        return self.axes and 8 * math.ceil(self.axes / 8) + 16
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether the metric is a norm that ℓ2 only bounds."""
+        return self.distance not in ("l2", "cosine", "dot", "hamming")
+
+    def adopted(self, settings: Settings, given: set[str]) -> Settings:
+        return settings.for_plan(self.distance, self.dim)
+
+    def advise(self, recall: float, search: CalibratedSearch | None) -> object:
+        if search is not None:
+            calibration = Calibration.decode(search.calibration)
+            if tuning := calibration.tuning(search.k, recall, self.prices, self.is_loose):
+                return {"measured": {**vars(tuning), "usual": calibration.usual}}
+        return {"proven": sphere_quantile(self.bits - 1, recall)}
+
+    def encode(self) -> dict[str, Any]:
+        return {"method": self.method, **dataclasses.asdict(self)}
+
+    @classmethod
+    def decode(cls, stored: dict[str, Any]) -> CellsSpec:
+        stored = {"axes": 0, "is_fast": False, **stored, "prices": CellCosts(**stored["prices"])}
+        return cls(**{field.name: stored[field.name] for field in dataclasses.fields(cls)})
+
+    def describe(self) -> str:
+        sketches = 3 if self.is_fast and self.distance != "hamming" else 1
+        row_bytes = sketches * _slot_bytes(self.distance, self.bits) + self.projection_bytes
+        held = f"a sketch of {self.bits} bits, from which its distance is estimated"
+        if self.distance == "hamming":
+            held = f"its code of {self.bits} bits"
+        if self.axes:
+            held += f"; for exact search, its projection on {self.axes} principal axes"
+        return (
+            f"cells:  {self.buckets:,} k-means buckets for {self.distance}; "
+            "a query reads those nearest to it\n"
+            f"row:    {held}\n"
+            f"size:   {spell_size(row_bytes, self.rows)}"
+        )
+
+
+@public
+class Cells(Plan):
+    """k-means buckets that hold a short sketch of each item. An index makes this plan by itself."""
+
+    method = CellsSpec.method
+    _spec_type = CellsSpec
+    _spec: CellsSpec
+
+    @property
+    def buckets(self) -> int:
+        """How many buckets there are."""
+        return self._spec.buckets
+
+    @property
+    def bits(self) -> int:
+        """The length of a sketch."""
+        return self._spec.bits
+
+
+def _buckets(rows: int, is_fast: bool) -> int:
+    """Finer buckets spare a query more rows the more there are, but it must rank them all, and the
+    build must compare each row with each."""
+    count = min(0.7 * rows**0.6, 3 * math.sqrt(rows))
+    if is_fast:
+        count = max(count, min(rows / 48, 3.5 * math.sqrt(rows)))
+    return math.ceil(min(count, _MAX_BUCKETS))
+
+
+def _slot_bytes(distance: str, bits: int) -> int:
+    return bits // 8 + (4 if distance == "hamming" else 12)

@@ -1,0 +1,6 @@
+"""Tables that miss nothing within a radius."""
+
+from .plan import Covering
+
+# Pickles of earlier releases name it here.
+__all__ = ["Covering"]

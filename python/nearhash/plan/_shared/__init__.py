@@ -1,0 +1,1 @@
+"""What the plans of all methods have in common."""

@@ -1,0 +1,148 @@
+//! What a query asks for, and what it returns.
+
+use nearhash_core::index::Answers as CoreAnswers;
+use nearhash_core::{self as core, Eligible, Error, Guarantee, Request};
+use numpy::PyArray1;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt, PyString};
+
+use crate::arrays::{Array, array};
+use crate::host::run;
+use crate::index::Index;
+use crate::items::{Batch, OneItem};
+use crate::keys;
+
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Goal(core::Goal);
+
+#[pymethods]
+impl Goal {
+    #[staticmethod]
+    fn top(k: usize) -> Self {
+        Self(core::Goal::Top { k })
+    }
+
+    #[staticmethod]
+    fn within(radius: f64) -> Self {
+        Self(core::Goal::Within { radius, limit: usize::MAX })
+    }
+
+    #[staticmethod]
+    fn near(radius: f64, c: f64) -> Self {
+        Self(core::Goal::Near { radius, c })
+    }
+
+    #[staticmethod]
+    fn nearest(c: f64) -> Self {
+        Self(core::Goal::Nearest { c })
+    }
+}
+
+/// How a recall may be reached.
+#[pyclass(
+    frozen,
+    eq,
+    from_py_object,
+    module = "nearhash._core",
+    rename_all = "SCREAMING_SNAKE_CASE"
+)]
+#[derive(Clone, Copy, PartialEq)]
+pub enum Strategy {
+    Measured,
+    Proven,
+    Scan,
+}
+
+impl Strategy {
+    fn request(self, goal: core::Goal, recall: f64) -> Request {
+        let guarantee =
+            if self == Self::Measured { Guarantee::Measured } else { Guarantee::Proven };
+        Request { goal, recall, guarantee, is_scan: self == Self::Scan }
+    }
+}
+
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct Answers {
+    keys: Py<PyAny>,
+    distances: Array<f64>,
+    offsets: Array<i64>,
+    examined: Vec<u64>,
+    guarantees: Vec<Py<PyString>>,
+}
+
+/// As users read it.
+pub fn guarantee_name(py: Python, guarantee: Guarantee) -> Py<PyString> {
+    let name = match guarantee {
+        Guarantee::Measured => intern!(py, "measured"),
+        Guarantee::Proven => intern!(py, "proven"),
+        Guarantee::Exact => intern!(py, "exact"),
+    };
+    name.clone().unbind()
+}
+
+/// Only the items with the keys `among` count, or else all but those `without`.
+#[pyfunction]
+#[pyo3(signature = (index, batch, goal, *, recall, strategy, among = None, without = None))]
+pub fn query(
+    index: &Bound<Index>,
+    batch: Batch,
+    goal: &Goal,
+    recall: f64,
+    strategy: Strategy,
+    among: Option<&Bound<PyAny>>,
+    without: Option<&Bound<PyAny>>,
+) -> PyResult<Answers> {
+    let (py, index, queries) = (index.py(), index.get(), batch.items()?);
+    let eligible = match (among, without) {
+        (Some(keys), _) => Eligible::Among(keys::from_python(keys)?),
+        (None, Some(keys)) => Eligible::Without(keys::from_python(keys)?),
+        (None, None) => Eligible::All,
+    };
+    let request = strategy.request(goal.0, recall);
+    let CoreAnswers { keys, distances, offsets, examined, guarantees } =
+        run(py, index.threads, None, |workers, host| {
+            index.inner.query(queries, &request, &eligible, workers, &|it| index.advise(host, &it))
+        })?;
+    Ok(Answers {
+        keys: keys::to_python(py, keys)?.unbind(),
+        distances: array(py, distances),
+        offsets: array(py, offsets),
+        examined,
+        guarantees: guarantees.into_iter().map(|it| guarantee_name(py, it)).collect(),
+    })
+}
+
+/// [`query`] for the top `k` of one array in the stored form, at a measured recall, without the
+/// checks in Python, which would take as long as a search. Returns what `make` makes of the answer,
+/// or nothing if any argument is not plainly of that kind or is at fault.
+#[pyfunction]
+pub fn search_one<'py>(
+    index: &Index,
+    query: &Bound<'py, PyAny>,
+    k: &Bound<PyAny>,
+    recall: &Bound<PyAny>,
+    make: &Bound<'py, PyAny>,
+) -> PyResult<Option<Bound<'py, PyAny>>> {
+    let k = k.cast_exact::<PyInt>().ok().and_then(|k| k.extract::<u32>().ok());
+    let recall = recall.cast_exact::<PyFloat>().ok().map(PyFloatMethods::value);
+    let (Some(k @ 1..), Some(recall @ f64::MIN_POSITIVE..=1.0), Some(one), false) =
+        (k, recall, OneItem::copy(query, index.inner.metric()), index.inner.is_inherited())
+    else {
+        return Ok(None);
+    };
+    let py = query.py();
+    let request = Strategy::Measured.request(core::Goal::Top { k: k as usize }, recall);
+    let answers = run(py, index.threads, None, |workers, host| {
+        let advisor = |it: core::AdviceRequest| index.advise(host, &it);
+        match index.inner.query(one.items(), &request, &Eligible::All, workers, &advisor) {
+            Err(Error::Input(_)) => Ok(None),
+            other => other.map(Some),
+        }
+    })?;
+    let Some(answers) = answers else { return Ok(None) };
+    let distances = PyArray1::from_slice(py, &answers.distances);
+    let guarantee = guarantee_name(py, answers.guarantees[0]);
+    let keys = keys::to_python(py, answers.keys)?;
+    make.call1((keys, distances, guarantee, answers.examined[0])).map(Some)
+}
