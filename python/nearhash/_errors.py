@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import warnings
-import zlib
 from collections.abc import Iterator
 
 
@@ -50,8 +49,11 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def decoding(what: str) -> Iterator[None]:
-    """Blames the index for what goes wrong with its stored `what` in the block."""
+def decoding(what: str, *also: type[Exception]) -> Iterator[None]:
+    """Blames the index for what goes wrong with its stored `what` in the block.
+
+    `also` are errors that the decoder has of its own.
+    """
     try:
         yield
     except (
@@ -60,6 +62,6 @@ def decoding(what: str) -> Iterator[None]:
         LookupError,
         TypeError,
         ValueError,
-        zlib.error,
+        *also,
     ) as error:
         raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None

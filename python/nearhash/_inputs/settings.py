@@ -28,7 +28,7 @@ class MatchRule(NamedTuple):
     recall: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Settings:
     metric: str
     dim: int | None

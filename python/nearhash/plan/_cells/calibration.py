@@ -80,7 +80,7 @@ class Calibration:
 
     @classmethod
     def decode(cls, stored: bytes) -> Calibration:
-        with decoding("calibration"):
+        with decoding("calibration", zlib.error):
             start = stored.index(b"\n") + 1
             header = json.loads(stored[:start])
             if header.get("is_deflated"):
