@@ -1,4 +1,4 @@
-"""Installs nearhash in a clean environment outside the checkout, and runs the README's example.
+"""Installs nearhash in a clean environment outside the checkout, and runs the manual's first example.
 
 The argument is what `pip install` takes, or a folder that holds one wheel or sdist.
 """
@@ -10,14 +10,14 @@ import tempfile
 import venv
 from pathlib import Path
 
-README = Path(__file__).resolve().parent.parent / "README.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "index.md"
 TRIAL = """
 import doctest, pathlib, sys, nearhash
 package = pathlib.Path(nearhash.__file__).resolve().parent
 assert pathlib.Path(sys.prefix).resolve() in package.parents, package
 assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
 text = pathlib.Path(sys.argv[1]).read_text("utf-8").replace("\\n```", "\\n\\n```")
-result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "README", "", 0))
+result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "manual", "", 0))
 assert result.attempted > 0 and result.failed == 0, result
 """
 
@@ -32,8 +32,8 @@ def main(source: str) -> None:
         programs = folder / ("Scripts" if os.name == "nt" else "bin")
         for program, *arguments in (
             ("python", "-m", "pip", "install", "--quiet", "--no-compile", source),
-            ("python", "-c", TRIAL, str(README)),
-            ("nearhash", "check", "vectors.nh"),
+            ("python", "-c", TRIAL, str(PAGE)),
+            ("nearhash", "check", "places.nh"),
         ):
             command = [str(programs / program), *arguments]
             subprocess.run(command, cwd=scratch, env=environment, check=True)
