@@ -40,6 +40,7 @@ nav:
   - index.md
   - Guides:
       - guides/semantic-search.md
+      - guides/retrieval.md
       - guides/deduplication.md
       - guides/names.md
       - guides/images.md
@@ -55,6 +56,7 @@ nav:
       - guides/cascades.md
   - Reference:
       - reference/inputs.md
+      - reference/filters.md
       - reference/command-line.md
       - reference/options.md
       - reference/limits.md
@@ -63,6 +65,7 @@ nav:
       - reference/families.md
       - reference/digests.md
       - reference/sklearn.md
+      - reference/langchain.md
       - reference/dask.md
       - reference/reduce.md
       - reference/curves.md

@@ -1,4 +1,4 @@
-"""Installs nearhash in a clean environment outside the checkout, and runs the manual's first example.
+"""Installs nearhash in a clean environment elsewhere, and runs the manual's first example.
 
 The argument is what `pip install` takes, or a folder that holds one wheel or sdist.
 """

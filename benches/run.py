@@ -8,13 +8,16 @@ from pathlib import Path
 
 #: The sets that take part in only some suites.
 _LIMITED = {
-    **{name: {"delivery", "topk"} for name in ("glosses", "questions", "tokens")},
+    **{name: {"delivery", "topk"} for name in ("glosses", "tokens")},
+    "questions": {"delivery", "topk", "filters", "storage"},
     **{name: {"delivery"} for name in ("e5-glosses", "e5-questions", "uneven")},
 }
 SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "graphs", "samples")
 SUITES = (
     "delivery",
     "topk",
+    "filters",
+    "storage",
     "calls",
     "kernels",
     "histories",
@@ -101,6 +104,7 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     import delivery
     import embedding
     import exact
+    import filters
     import grids
     import growth
     import histories
@@ -133,6 +137,10 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
         topk.against_peers(
             data, quick=arguments.quick, every_peer=arguments.every_peer, only=arguments.peer
         )
+    if "filters" in suites and name in ("sift", "questions"):
+        filters.against_peers(data)
+    if "storage" in suites and name in ("sift", "questions"):
+        filters.storage(data)
     if "calls" in suites and name == "fashion":
         calls.on_ten_rows(data, arguments.beside)
     if "kernels" in suites and name in ("fashion", "sift", "orb"):

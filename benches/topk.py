@@ -79,7 +79,7 @@ def _enter(
     peer, cost = kind.build(data, path)
     if kind is peers.FaissFlat:
         return Entry(peer, cost, data.rows.nbytes, path, "", 1)
-    tuner = Tuner(peer, data)
+    tuner = Tuner(peer, data, truth.kth_distances(data))
     best = tuner.fastest(recall)
     if not kind.slow:
         tuner.fastest(max(recall for recall, _ in points["nearhash"]))

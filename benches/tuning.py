@@ -4,14 +4,28 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import truth
 from corpora import Array, Vectors
-from peers import Peer
 
 #: The least sufficient effort is sought to within this factor.
 _PRECISION = 1.04
+
+
+class Tunable(Protocol):
+    """See `peers.Peer`."""
+
+    max_effort: int
+
+    @property
+    def variants(self) -> Sequence[int]: ...
+
+    def tune(self, effort: int, variant: int) -> str: ...
+
+    def search(self, queries: Array) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -26,9 +40,9 @@ class Trial:
 class Tuner:
     """Tries settings on the very queries that are then timed, which favours the peer."""
 
-    def __init__(self, peer: Peer, data: Vectors) -> None:
-        self._peer, self._data = peer, data
-        self._kth = truth.kth_distances(data)
+    def __init__(self, peer: Tunable, data: Vectors, kth: Array) -> None:
+        """`kth` has the distance from each query to the last of its true answers."""
+        self._peer, self._data, self._kth = peer, data, kth
         self._queries: Array = truth.unit(data.metric, data.queries)
         self.trials: dict[tuple[int, int], Trial] = {}
 

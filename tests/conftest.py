@@ -77,6 +77,7 @@ REPEATS = [
     r"asking_for_less_costs_no_more\[(cosine|l1)",
     r"crowded_buckets\[4-13",
     r"the_promise_holds_for_seed_after_seed",
+    r"filters_through_any_history\[300",
 ]
 
 

@@ -21,7 +21,7 @@ import numpy as np
 import nearhash
 
 KEYS = 3000
-KINDS = ("add", "add one", "remove", "transaction", "optimize")
+KINDS = ("add", "add one", "remove", "transaction", "set payloads", "optimize")
 SETTINGS = [
     {"metric": "l2", "method": "cells", "recall": 1},
     {"metric": "l2", "method": "tables", "radius": 0.1},
@@ -38,16 +38,21 @@ def items(keys, steps):
 def write_of(step):
     """The kind of write, the keys that it adds, and those that it then removes."""
     rng = np.random.default_rng(step)
-    kind = str(rng.choice(KINDS, p=[0.35, 0.25, 0.15, 0.15, 0.1]))
+    kind = str(rng.choice(KINDS, p=[0.3, 0.2, 0.15, 0.15, 0.1, 0.1]))
     sizes = {"add": (800, 0), "add one": (1, 0), "remove": (0, 500), "transaction": (200, 200)}
     return kind, *(rng.choice(KEYS, size, replace=False) for size in sizes.get(kind, (0, 0)))
 
 
+def is_relabelled(keys, step):
+    return (write_of(step)[0] == "set payloads") & ((keys + step) % (2 + step % 9) == 0)
+
+
 def after(model, step):
-    """`model` holds the step that last wrote each key, or −1."""
+    """`model` holds for each key the steps that last wrote its item and its payload, or −1."""
     _, added, removed = write_of(step)
     model = model.copy()
     model[added], model[removed] = step, -1
+    model[(model[:, 0] >= 0) & is_relabelled(np.arange(KEYS), step), 1] = step
     return model
 
 
@@ -57,7 +62,13 @@ def write_for_ever(path, first, pipe):
         kind, added, removed = write_of(step)
         with index.transaction() if kind == "transaction" else contextlib.nullcontext():
             if len(added):
-                index.add(items(added, step), added, payloads=[step] * len(added))
+                index.add(
+                    items(added, step),
+                    added,
+                    payloads=[{"item": step, "payload": step}] * len(added),
+                )
+            if len(keys := (keys := index.keys())[is_relabelled(keys, step)]):
+                index.set_payloads(keys, [it | {"payload": step} for it in index.payload(keys)])
             if len(removed):
                 index.remove(removed)
             if kind == "optimize":
@@ -83,17 +94,20 @@ def kill_a_writer(path, first, delay):
 
 
 def contents(index):
-    """The step that wrote each key, or −1."""
+    """As a model."""
     index.check()
-    found, keys = np.full(KEYS, -1), index.keys()
-    found[keys] = [index.payload(key) for key in keys]
+    found, keys = np.full((KEYS, 2), -1), index.keys()
+    found[keys] = np.reshape([list(it.values()) for it in index.payload(keys)], (-1, 2))
+    for step in np.unique(found[keys, 1])[-4:]:
+        passing = index.keys(where={"payload": {"$gte": step}})
+        assert np.array_equal(np.sort(passing), np.flatnonzero(found[:, 1] >= step))
     return found
 
 
 def campaign(path, settings, count, rng, hits):
     # An index that stays open keeps the dead writer's locks from being set up afresh.
     bystander = nearhash.create(path, **settings)
-    model, step = np.full(KEYS, -1), int(rng.integers(10**4))
+    model, step = np.full((KEYS, 2), -1), int(rng.integers(10**4))
     for kill in range(count):
         if kill == count // 2:
             bystander.close()
@@ -108,7 +122,7 @@ def campaign(path, settings, count, rng, hits):
             found = contents(index)
             assert (found == seen).all() or (found == whole).all()
             some = rng.permutation(index.keys())[:20]
-            stored = items(some, found[some])
+            stored = items(some, found[some, 0])
             assert all((index.get(key) == it).all() for key, it in zip(some, stored, strict=True))
             answers = index.within(stored, radius=0)
             assert all(key in hits.keys for key, hits in zip(some, answers, strict=True))

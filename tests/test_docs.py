@@ -4,6 +4,8 @@ import doctest
 import importlib
 import pkgutil
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -36,6 +38,15 @@ def test_the_readmes_example_with_a_real_model(tmp_path, monkeypatch, capsys):
     )
     exec(script, {})
     assert capsys.readouterr().out.splitlines()[-1] == script.rpartition("# ")[2].strip()
+
+
+@pytest.mark.repeat
+def test_the_retrieval_guide_with_a_real_model(tmp_path):
+    page = (ROOT / "docs/guides/retrieval.md").read_text("utf-8")
+    for script, name in re.findall(r"```python\n(# (\w+\.py)\n.*?)```", page, re.S):
+        (tmp_path / name).write_text(script)
+        printed = subprocess.check_output([sys.executable, name], cwd=tmp_path, text=True)
+    assert [printed] == re.findall(r"```text\n(.*?)```", page, re.S)
 
 
 def test_links_from_the_top_lead_to_files():

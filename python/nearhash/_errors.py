@@ -54,14 +54,8 @@ def decoding(what: str, *also: type[Exception]) -> Iterator[None]:
 
     `also` are errors that the decoder has of its own.
     """
+    faults = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, *also)
     try:
         yield
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        TypeError,
-        ValueError,
-        *also,
-    ) as error:
+    except faults as error:
         raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None

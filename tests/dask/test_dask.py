@@ -362,3 +362,21 @@ def test_a_missing_extra_says_how_to_install_it():
             print(json.dumps(str(error)))
     """
     assert "extra [dask]" in in_another_process(code)
+
+
+def test_shards_are_filtered_and_give_payloads(tmp_path, rng):
+    items = scattered("l2", rng, 300).astype(np.float16).astype(np.float32)
+    frame = frame_of(items, year=np.arange(300) % 5, other=0)
+    options = {"column": "item", "metric": "l2", "dtype": "float16"}
+    nearhash.dask.build(frame, tmp_path / "shards", **options, payloads=["year"])
+    truth, where = distances("l2", items[0], items[3::5]), {"year": 3}
+    with nearhash.dask.open(tmp_path / "shards") as shards:
+        hits = shards.search(items[0], 5, where=where, payloads=True)
+        assert hits.keys.tolist() == (3 + 5 * truth.argsort()[:5]).tolist()
+        assert hits.payloads == [where] * 5
+        near = shards.within(items[:1], radius=np.median(truth), where=where)[0]
+        assert (len(near), near.payloads) == (30, None)
+        with pytest.raises(InputError, match="unknown operator"):
+            shards.search(items[0], where={"$nor": []})
+    with pytest.raises(InputError, match="one column named 'month'"):
+        nearhash.dask.build(frame, tmp_path / "other", **options, payloads=["month"])

@@ -106,6 +106,16 @@ def test_damaged_buckets_are_rebuilt_from_the_items(path, items, where, cli):
         assert (index.within(items).keys == np.arange(3000)).all()
 
 
+def test_damaged_terms_are_rebuilt_from_the_payloads(path, cli):
+    with nearhash.create(path, "l2") as index:
+        index.add(np.zeros((900, 1)), payloads=[{"user": f"u{row}"} for row in range(900)])
+    flip(path, b"\x03u77")
+    assert "--repair rebuilds" in cli("check", path, status=1)
+    assert cli("check", path, "--repair", "--json")["status"] == "repaired"
+    with nearhash.open(path) as index:
+        assert index.keys(where={"user": "u77"}).tolist() == [77]
+
+
 def test_a_bucket_under_a_wrong_key_is_swept_away(path, items):
     with lmdb.open(str(path), max_dbs=5, lock=False) as env:
         columns = env.open_db(b"columns")

@@ -80,6 +80,16 @@ def test_replaced_and_rolled_back_payloads_are_gone(path):
         assert traces(path) == 0
 
 
+def test_the_terms_of_removed_and_changed_payloads_are_gone(path):
+    with nearhash.create(path, "l2") as index:
+        index.add(np.ones((2000, 1)), payloads=[{"user": f"GONE {row}"} for row in range(2000)])
+        assert traces(path) >= 4000
+        index.remove(where={"user": {"$lt": "GONE 11"}})
+        index.set_payloads(keys := index.keys(), [{"user": "kept"}] * len(keys))
+        index.optimize()
+        assert traces(path) == 0
+
+
 def test_an_earlier_read_keeps_its_commit_until_the_next_optimize(path, rng, monkeypatch):
     began, may_end, found = threading.Event(), threading.Event(), []
 

@@ -1,5 +1,6 @@
 """Checks stored indexes against `docs/format.md`."""
 
+import hashlib
 import json
 import zlib
 
@@ -301,6 +302,47 @@ def test_grids(path, rng):
     for number, postings in enumerate(tables):
         chosen = np.hstack([digits[:, 0, number % 2], digits[:, 1, number // 2]])
         assert postings == set(zip(chosen.astype("u1").view(">u8")[:, 0], range(50), strict=True))
+
+
+@pytest.mark.parametrize("dtype", ["float16", "int8", "uint8"])
+def test_narrow_rows(path, dtype, rng):
+    with nearhash.create(path, "l2", dtype=dtype) as index:
+        index.add(vectors := rng.integers(0, 128, (50, 7)))
+    reader = Reader(path)
+    assert reader.settings["dtype"] == reader.state["rows"]["element"] == dtype
+    assert (reader.values("items", dtype) == vectors).all()
+
+
+def test_terms(path):
+    def term(name, kind, value=b""):
+        value = bytes([kind]) + value
+        cut = value[:48] + hashlib.sha256(value).digest()[:16] if len(value) > 48 else value
+        return hashlib.sha256(name.encode()).digest()[:8] + cut
+
+    long, expected = "é" * 30, {}
+    payloads = [{"n": row % 9, "in": {"tags": [True], "s": long}} for row in range(3000)]
+    for row in range(3000):
+        number = (int(np.float64(row % 9).view("u8")) | 1 << 63).to_bytes(8, "big") + b"\1"
+        own = term("n", 2, number), term("in", 5), term("in.s", 3, long.encode())
+        for it in (*own, term("in.tags", 4), term("in.tags", 8 + 1, b"\1")):
+            expected.setdefault(it, []).append(row)
+    with nearhash.create(path, "l2") as index:
+        index.add(np.zeros((3000, 1)), payloads=payloads)
+        index.set_payloads([7, 2], [None, 1])
+    reader = Reader(path)
+    ((counts, column),) = (it.values() for it in reader.state["terms"]["segments"])
+    assert reader.column(reader.state["terms"]["changed"], "<u4").tolist() == [7, 2]
+    row_words = -(-counts["end"] // 32)
+    sizes = 2 * counts["terms"], counts["postings"], counts["postings"] // 1024 * row_words
+    directory, postings, checkpoints, text = np.split(
+        reader.column(column, "<u4"), np.cumsum(sizes)
+    )
+    terms = [it.tobytes() for it in np.split(text.view("u1"), directory[::2])[:-1]]
+    rows = [it.tolist() for it in np.split(postings, directory[1::2])[:-1]]
+    assert list(zip(terms, rows, strict=True)) == sorted(expected.items())
+    for number, bits in enumerate(checkpoints.reshape(-1, row_words), 1):
+        parities = np.bincount(postings[: 1024 * number], minlength=32 * row_words) % 2
+        assert (np.unpackbits(bits.view("u1"), bitorder="little") == parities).all()
 
 
 def test_another_format_version_is_refused(path):

@@ -1,6 +1,6 @@
 """Adds a small index of each method and kind of item, in the present format, to this folder.
 
-Run it once for each new format version. The files of earlier ones stay as they are: they stand
+Run it for each new format version and each new case. Files that exist stay as they are: they stand
 for the indexes that users have.
 """
 
@@ -51,6 +51,8 @@ CASES = {
     "cells-l2": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
     "cells-tight": ("l2", towns, {"method": "cells", "radius": 1, "recall": 1}),
     "cells-fast": ("dot", wide, {"method": "cells"}),
+    "cells-float16": ("l2", vectors, {"method": "cells", "radius": 1, "dtype": "float16"}),
+    "scan-int8": ("l1", np.round(vectors * 9), {"radius": 9, "recall": 1, "dtype": "int8"}),
     "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
     "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
     "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),
@@ -91,8 +93,10 @@ def make(name, metric, items, options, folder):
 
 with tempfile.TemporaryDirectory() as scratch:
     target = HERE / f"format-{nearhash._core.FORMAT_VERSION}"
-    target.mkdir()
+    target.mkdir(exist_ok=True)
     for name, case in CASES.items():
+        if (target / f"{name}.json").exists():
+            continue
         (target / f"{name}.json").write_text(json.dumps(make(name, *case, Path(scratch))) + "\n")
         data = Path(scratch, "copies", name, "data.mdb").read_bytes()
         (target / f"{name}.mdb.xz").write_bytes(lzma.compress(data))

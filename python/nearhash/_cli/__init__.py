@@ -25,6 +25,7 @@ from . import dedup, maintenance, reading, terminal, writing
         reading.info,
         maintenance.check,
         maintenance.backup,
+        maintenance.export,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
 
 from .. import _index
 from .._errors import InputError
+from .._files.exports import Export
 from .._files.records import Reader, Record
 from .._index import Index
+from .._index.exporting import settings_in
+from .._index.handle import settings_of
+from ..plan import _stored
 
 #: Unless told otherwise, a match has this similarity.
 THRESHOLDS = {"jaccard": 0.8, "cosine": 0.95}
@@ -24,6 +29,7 @@ def open_or_create(
     """An index for the records of `reader`, by the `arguments` of the command."""
     metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
     settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
+    settings["dtype"] = arguments.get("dtype")
     if path is not None:
         with contextlib.suppress(FileNotFoundError), _index.open(path) as existing:
             # A command that uses the radius can ask for any.
@@ -31,6 +37,10 @@ def open_or_create(
                 settings |= {"threshold": threshold, "radius": radius}
             metric = metric or existing.info()["metric"]
             return _index.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
+    if isinstance(reader, Export):
+        return _like_export(
+            path, reader, metric, settings | {"threshold": threshold, "radius": radius}
+        )
     has_threshold = threshold is not None or (needs_radius and radius is None)
     if metric is None:
         metric = ("cosine" if has_threshold else "l2") if reader.holds_vectors else "jaccard"
@@ -46,6 +56,26 @@ def open_or_create(
     return _index.create(
         path, metric, threshold=threshold, radius=radius, exist_ok=True, **settings
     )
+
+
+def _like_export(
+    path: str | None, export: Export, metric: str | None, given: dict[str, Any]
+) -> Index:
+    """A new index with the export's settings, but for those that are `given`."""
+    settings = vars(settings_in(export.header, export.name)).copy()
+    settings["plan"] = settings["plan"] and _stored.loads(json.dumps(settings["plan"]))
+    settings["radius"] = settings["radius"] if given["threshold"] is None else None
+    settings |= {name: it for name, it in {**given, "metric": metric}.items() if it is not None}
+    return _index.create(path, **settings, exist_ok=True)
+
+
+def require_fit(index: Index, export: Export) -> None:
+    """Vectors can go under any metric for vectors, and sets only where they were cut alike."""
+    ours, theirs = settings_of(index), settings_in(export.header, export.name)
+    if not (ours.holds_vectors and theirs.holds_vectors):
+        for name in ("metric", "shingles"):
+            if (has := getattr(ours, name)) != (other := getattr(theirs, name)):
+                raise InputError(f"{export.name}: it has the {name} {other}, but the index {has}")
 
 
 class DistanceColumn:

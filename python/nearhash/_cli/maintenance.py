@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from .. import _index
@@ -41,4 +43,16 @@ def backup(index: str, copy: str, is_json: bool) -> None:
         store.backup(copy)
     with _index.open(copy, readonly=True) as made:
         facts = {name: made.info()[name] for name in ("path", "items", "file_bytes")}
+    (terminal.as_json if is_json else terminal.facts)(facts)
+
+
+@click.command(short_help="Write an index's keys, items and payloads to a file.")
+@options.index
+@click.argument("file")
+@options.where
+@options.json
+def export(index: str, file: str, where: Any, is_json: bool) -> None:
+    """Write INDEX to FILE, which is .parquet or .jsonl. `nearhash add` reads that back."""
+    with _index.open(index, readonly=True) as store:
+        facts = {"path": file, "items": store.export(file, where=where)}
     (terminal.as_json if is_json else terminal.facts)(facts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import functools
+import json as _json
 import re
 import sys
 from collections.abc import Callable
@@ -37,6 +38,22 @@ def _shingles(_context: object, _parameter: object, text: str | None) -> Shingle
     return Shingles(parts[1], int(parts[2] or 5), ":raw" not in parts[3], ":symbols" in parts[3])
 
 
+def _where(_context: object, _parameter: object, text: str | None) -> Any:
+    try:
+        where = None if text is None else _json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise click.BadParameter(f"it is not JSON: {error}.") from None
+    if text is not None and not isinstance(where, dict):
+        raise click.BadParameter("""it must be an object, like '{"lang": "en"}'.""")
+    return where
+
+
+where = click.option(
+    "--where",
+    metavar="JSON",
+    callback=_where,
+    help="Only the items whose payloads pass this filter.",
+)
 index = click.argument("index", type=click.Path(readable=False))
 inputs = click.argument("names", metavar="INPUT...", nargs=-1, required=True)
 json = click.option("--json", "is_json", is_flag=True, help="Print JSON.")

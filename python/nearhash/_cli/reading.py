@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -27,6 +28,8 @@ from . import indexes, inputs, options, plot, terminal
     "--input", "-i", "names", metavar="INPUT", multiple=True, help="Ask each of its records."
 )
 @click.option("-k", type=click.IntRange(1), metavar="N", help="At most so many for each query.")
+@options.where
+@click.option("--payloads", "shows_payloads", is_flag=True, help="Show the payload of each hit.")
 @options.matching
 @options.reading
 @options.threads
@@ -54,7 +57,12 @@ def search(
                 yield inputs.usable(batch, column.metric)
 
         rows = _hits(store, chunks(), column, arguments)
-        terminal.rows(("query", "key", column.name, "guarantee"), rows, is_json=is_json)
+        header = ["query", "key", column.name, "guarantee"]
+        if arguments["shows_payloads"]:
+            header.append("payload")
+            if not is_json:
+                rows = ((*row[:-1], json.dumps(row[-1], ensure_ascii=False)) for row in rows)
+        terminal.rows(header, rows, is_json=is_json)
 
 
 def _item(query: str, metric: str) -> Any:
@@ -76,21 +84,24 @@ def _hits(
     arguments: dict[str, Any],
 ) -> Iterator[Sequence[object]]:
     rule = {name: arguments[name] for name in ("radius", "threshold", "recall")}
+    chosen = {"where": arguments["where"], "payloads": arguments["shows_payloads"]}
     for records in chunks:
         with items_of(records) as items:
             if rule["radius"] is None and rule["threshold"] is None:
-                answers = index.search(items, arguments["k"] or 10, recall=rule["recall"])
+                answers = index.search(items, arguments["k"] or 10, recall=rule["recall"], **chosen)
             else:
-                answers = index.within(items, **rule)
+                answers = index.within(items, **rule, **chosen)
         assert isinstance(answers, NeighborsBatch)
         for record, hits in zip(records, answers, strict=True):
-            for key, distance in list(hits)[: arguments["k"]]:
-                yield record.id or record.place, key, column(distance), hits.guarantee
+            for rank, (key, distance) in enumerate(hits[: arguments["k"]]):
+                payload = hits.payloads[rank : rank + 1] if hits.payloads else ()
+                yield record.id or record.place, key, column(distance), hits.guarantee, *payload
 
 
 @click.command(short_help="List the items of an index that match each other.")
 @options.index
 @options.matching
+@options.where
 @click.option("--clusters", is_flag=True, help="List the connected groups instead.")
 @click.option("--max-pairs", default=50_000_000, metavar="N", help="Refuse a longer answer.")
 @click.option("--output", "-o", metavar="FILE", help="Write the list here.")

@@ -10,48 +10,65 @@ import click
 from .. import _index
 from .._errors import InputError
 from .._files.chunks import items_of
+from .._files.exports import Export
 from .._files.records import Record
 from .._index import Index
+from .._index.exporting import as_batch
+from .._index.handle import settings_of
+from .._inputs.payloads import with_nulls
+from .._inputs.settings import DTYPES
 from . import indexes, inputs, options, terminal
 
 
 @click.command(short_help="Store records in an index.")
 @options.index
 @options.inputs
+@click.option("--payloads", is_flag=True, help="Keep the fields other than the text and the id.")
 @options.reading
 @options.matching
 @options.creating
+@click.option("--dtype", type=click.Choice(DTYPES), help="The type in which vectors are stored.")
 @options.threads
 @options.progress
 @options.json
 def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> None:
     """Store all records in INDEX, or none. It is made if it does not exist.
 
-    A record replaces the one with its id. Vectors have no ids, and are numbered.
+    A record replaces the one with its id. Vectors have no ids, and are numbered. A file that
+    `nearhash export` wrote brings its own keys, payloads and settings.
     """
     read = stored = 0
-    with inputs.batches(names, arguments, index) as batches:
+    with inputs.batches(names, arguments | {"knows_exports": True}, index) as batches:
         first = inputs.first_of(batches)
         with (
             indexes.open_or_create(index, first[0], arguments, needs_radius=False) as store,
             store.transaction(),
         ):
-            before, chooser, metric = (
-                len(store),
-                _KeyChooser(store, first[0].holds_vectors),
-                store.info()["metric"],
-            )
+            before, chooser = len(store), _KeyChooser(store, first[0].holds_vectors)
             for batch in itertools.chain([first], batches):
-                records = inputs.usable(batch, metric)
-                # A vector's number is its key, so none may be passed over.
-                records = batch[1] if batch[0].holds_vectors else records
-                with items_of(records) as items:
-                    store.add(items, chooser.keys(records))
-                read, stored = read + len(batch[1]), stored + len(records)
+                read, stored = read + len(batch[1]), stored + _store(store, batch, chooser)
             after = len(store)
     added = after - before
     summary = {"added": added, "replaced": stored - added, "empty": read - stored, "items": after}
     (terminal.as_json if is_json else terminal.facts)(summary)
+
+
+def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
+    """Returns how many of the records were stored."""
+    (reader, records), metric = batch, settings_of(index).metric
+    if isinstance(reader, Export):
+        indexes.require_fit(index, reader)
+    else:
+        usable = inputs.usable(batch, metric)
+        # A vector's number is its key, so none may be passed over.
+        records = records if reader.holds_vectors else usable
+    payloads = [with_nulls(record.payload) for record in records]
+    with items_of(records) as items:
+        if isinstance(reader, Export):
+            index.add(as_batch(items, metric), [it.raw[0] for it in records], payloads=payloads)
+        else:
+            index.add(items, chooser.keys(records), payloads=payloads)
+    return len(records)
 
 
 class _KeyChooser:

@@ -7,8 +7,6 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError
 from .records import Reader, Record
 
@@ -40,10 +38,10 @@ def count_short(records: Sequence[Record]) -> int:
 @contextlib.contextmanager
 def items_of(records: Sequence[Record]) -> Iterator[Any]:
     """Their items as a batch. An error about one of its rows comes to name the record."""
-    items = [record.item for record in records]
     try:
-        yield np.array(items) if items and isinstance(items[0], np.ndarray) else items
+        yield [record.item for record in records]
     except InputError as error:
-        if row := re.match(r"row (\d+) (.*)", str(error)):
-            raise InputError(f"{records[int(row[1])].place}: it {row[2]}") from None
+        if row := re.match(r"(the payload of )?row (\d+) (.*)", str(error)):
+            subject = "its payload" if row[1] else "it"
+            raise InputError(f"{records[int(row[2])].place}: {subject} {row[3]}") from None
         raise

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._errors import InputError
+from .exports import Export
 from .folders import Files
 from .jsons import JsonArray, JsonLines
 from .lines import Lines
-from .parquet import Parquet
+from .parquet import Parquet, ParquetFile
 from .records import Options, Reader
 from .streams import STDIN, Stream
 from .tables.records import TableRecords
@@ -41,7 +42,8 @@ def open_reader(name: str, options: Options) -> Iterator[Reader]:
             case "files":
                 raise InputError("standard input cannot be read as whole files")
             case "parquet":
-                yield Parquet(stream, stack, options)
+                file = ParquetFile(stream, stack)
+                yield (options.knows_exports and Export.of_parquet(file)) or Parquet(file, options)
             case "npy":
                 yield _without_fields(Npy(stream, stack), options)
             case "fvecs" | "bvecs":
@@ -56,8 +58,10 @@ def _textual(text: Text, format: str | None, options: Options) -> Reader:
     ):
         format = "json"
     if format in ("json", "jsonl"):
-        is_array = text.head.lstrip().startswith("[")
-        return JsonArray(text, options) if is_array else JsonLines(text, options)
+        if text.head.lstrip().startswith("["):
+            return JsonArray(text, options)
+        lines = JsonLines(text, options)
+        return (options.knows_exports and Export.of_lines(text, lines)) or lines
     if not text.head.strip():
         return Lines(text)
     if format != "lines":

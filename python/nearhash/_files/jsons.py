@@ -36,10 +36,10 @@ class _Json(Reader):
         self._options = options
 
     @abc.abstractmethod
-    def _values(self) -> Iterator[_Parsed]: ...
+    def values(self) -> Iterator[_Parsed]: ...
 
     def __iter__(self) -> Iterator[Record]:
-        values = self._values()
+        values = self.values()
         while chunk := list(itertools.islice(values, _SURVEYED)):
             objects = [
                 (value, place) for value, place, _ in chunk if value and isinstance(value, dict)
@@ -50,7 +50,11 @@ class _Json(Reader):
             for value, place, raw in chunk:
                 if isinstance(value, dict):
                     text = text_of(_member(value, text_field), place, text_field)
-                    yield Record(text, id_of(_member(value, id_field), place, id_field), place, raw)
+                    name = id_of(_member(value, id_field), place, id_field)
+                    payload = (
+                        _others(value, text_field, id_field) if self._options.payloads else None
+                    )
+                    yield Record(text, name, place, raw, payload=payload)
                 else:
                     yield Record(text_of(value, place), None, place, raw)
 
@@ -70,11 +74,21 @@ class _Json(Reader):
         return names[text], None if key is None else names[key]
 
 
-def _member(value: dict[str, Any], field: str | None) -> Any:
+def _spelling(value: dict[str, Any], field: str | None) -> str | None:
+    """The name under which this record has a field."""
     if field is None or field in value:
-        return None if field is None else value[field]
+        return field
     wanted = fields.plain(field)
-    return next((value[name] for name in value if fields.plain(name) == wanted), None)
+    return next((name for name in value if fields.plain(name) == wanted), None)
+
+
+def _member(value: dict[str, Any], field: str | None) -> Any:
+    return None if (name := _spelling(value, field)) is None else value[name]
+
+
+def _others(value: dict[str, Any], *taken: str | None) -> dict[str, Any] | None:
+    names = [_spelling(value, field) for field in taken]
+    return {name: member for name, member in value.items() if name not in names} or None
 
 
 def _malformed(place: str, error: Exception) -> InputError:
@@ -93,11 +107,12 @@ class JsonLines(_Json):
             if (line := line.removeprefix("\ufeff")) and not line.isspace():
                 yield Record(None, None, f"{self.name}:{number}", line)
 
-    def _values(self) -> Iterator[_Parsed]:
-        for _, _, place, line, _ in self.skim():
+    def values(self) -> Iterator[_Parsed]:
+        for record in self.skim():
+            place, line = record.place, record.raw
             try:
                 yield _DECODER.decode(line), place, line
-            except (ValueError, RecursionError) as error:  # noqa: PERF203
+            except (ValueError, RecursionError) as error:
                 if line.strip() == "{":
                     cause = "a record must be on one line, or all records in one array"
                     raise InputError(f"{place}: {cause}") from None
@@ -119,7 +134,7 @@ class JsonArray(_Json):
         self._buffer, self._at, self._line = "", 0, 1
         self._ending = "]\n"
 
-    def _values(self) -> Iterator[_Parsed]:
+    def values(self) -> Iterator[_Parsed]:
         self._space()
         self._expect("[")
         space = self._space()

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._errors import InputError
 from .jsons import Fields, JsonLines
-from .parquet import Parquet
+from .parquet import Parquet, ParquetFile
 from .records import Options, Reader
 from .streams import BLOCK, Stream
 from .text import Text
@@ -57,7 +57,7 @@ class Piece:
                 file = stack.enter_context(self.path.open("rb"))
                 stream = Stream(self.name, _reading(file, self.span))
             if self.is_parquet:
-                yield Parquet(stream, stack, options, self.span)
+                yield Parquet(ParquetFile(stream, stack), options, self.span)
             else:
                 yield JsonLines(Text(stream, options, first_line), options, self.fields)
 
@@ -70,7 +70,7 @@ def cut(reader: Reader, options: Options, size: int) -> list[Piece]:
             f"{reader.name}: a cluster reads JSON Lines and Parquet, and this is {reader.shape}"
         )
     if isinstance(reader, Parquet):
-        chunks = np.cumsum([0, *(nbytes for _, nbytes in reader.groups)]) // size
+        chunks = np.cumsum([0, *(nbytes for _, nbytes in reader.file.groups)]) // size
         spans = _spans(np.unique(chunks[:-1], return_index=True)[1].tolist(), len(chunks) - 1)
         return [Piece(reader.name, path, options, True, span) for span in spans or [range(0)]]
     next(iter(reader), None)

@@ -26,6 +26,10 @@ class Options:
     advance: Callable[[int], object] = lambda _: None
     #: A directory that is no part of an input folder.
     excluded: Path | None = None
+    #: Whether a record's fields other than its text and its id become its payload.
+    payloads: bool = False
+    #: Whether an export of an index is read as one.
+    knows_exports: bool = False
 
 
 class Record(NamedTuple):
@@ -38,6 +42,7 @@ class Record(NamedTuple):
     raw: Any
     #: About how many bytes that holds on to, unless it is a text or a vector.
     size: int = 0
+    payload: Any = None
 
 
 #: Writes records that were read in its format.

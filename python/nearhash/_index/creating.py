@@ -17,6 +17,8 @@ from .opening import Index
 from .temporary import empty_index
 
 if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
     from ..plan import Plan
 
 
@@ -26,6 +28,7 @@ def create(
     metric: str,
     *,
     dim: int | None = None,
+    dtype: DTypeLike | None = None,
     p: float | None = None,
     radius: float | None = None,
     threshold: float | None = None,
@@ -43,6 +46,8 @@ def create(
         metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"jaccard"`
             or `"tlsh"`.
         dim: Coordinates or bits an item. By default, those of the first items.
+        dtype: The type in which vectors are stored: `"float32"` unless given, or `"float16"`,
+            `"int8"` or `"uint8"`. Queries are never rounded to it.
         p: The exponent of `"lp"`, at least 1.
         radius: The distance to tune for, and the default of the calls that take one.
         threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
@@ -62,7 +67,7 @@ def create(
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
     settings, given = checked_settings(
-        metric, **queries, dim=dim, p=p, shingles=shingles, plan=plan, seed=seed
+        metric, **queries, dim=dim, dtype=dtype, p=p, shingles=shingles, plan=plan, seed=seed
     )
     checks.threads(threads)
     if path is None:

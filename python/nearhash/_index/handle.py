@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import weakref
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .. import _core
-from .._common import checks
+from .._common import checks, lazy
 from .._common.progress import Report
 from .._errors import StorageError
 from .._inputs.items import Batch, encode_items
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from .upkeep import Upkeep
+
+#: A filter on payloads.
+Where: TypeAlias = Mapping[str, Any]
 
 
 class Handle:
@@ -54,12 +58,27 @@ class Handle:
             raise StorageError(f"the index at {str(self._path)!r} was opened read-only")
         return self._core_index()
 
-    def _encode(self, items: object, report: Report | None) -> Batch:
-        opened, threads = self._connection.live(), self._threads
-        metric, shingles = opened.settings.metric, opened.settings.shingles
+    def _encode(self, items: object, report: Report | None, *, to_store: bool = False) -> Batch:
+        opened = self._connection.live()
+        settings = opened.settings
         return encode_items(
-            items, metric, dim=opened.dim, shingles=shingles, threads=threads, report=report
+            items,
+            settings.metric,
+            dim=opened.dim,
+            shingles=settings.shingles,
+            threads=self._threads,
+            report=report,
+            dtype=settings.dtype if to_store else None,
         )
+
+
+def filter_of(where: Where | None, *, needs_condition: bool = False) -> _core.Filter | None:
+    if where is None:
+        return None
+    with lazy.IMPORTING:
+        from .._inputs.filters import encode_filter
+
+    return encode_filter(where, needs_condition=needs_condition)
 
 
 def settings_of(index: Handle) -> Settings:

@@ -7,9 +7,9 @@ import os
 from typing import TypeVar
 
 from .. import _core
-from .._common import checks
+from .._common import checks, lazy
 from .._errors import InputError
-from .handle import Handle, core_of, settings_of
+from .handle import Handle, Where, core_of, filter_of, settings_of
 from .writing import Writing
 
 _CONFLICTS = {
@@ -26,8 +26,8 @@ class Maintenance(Writing):
     ) -> int:
         """Add the items, keys and payloads of another index, all or nothing, and return how many.
 
-        It must have the same metric, `dim`, shingles and type of keys. For a key that both have,
-        `on_conflict` is `"error"`, `"keep"` for this index's item, or `"replace"`.
+        It must have the same metric, `dim`, `dtype`, shingles and type of keys. For a key that
+        both have, `on_conflict` is `"error"`, `"keep"` for this index's item, or `"replace"`.
         """
         self._writable()
         conflict = _CONFLICTS[checks.one_of("on_conflict", on_conflict, _CONFLICTS)]
@@ -35,7 +35,7 @@ class Maintenance(Writing):
             opened = type(self)(checks.directory(other, "other"), readonly=True, threads=1)
             with contextlib.closing(opened):
                 return self.merge(opened, on_conflict=on_conflict)
-        for name, field in (("metric", "distance"), ("shingles", "shingles")):
+        for name, field in (("metric", "distance"), ("shingles", "shingles"), ("dtype", "dtype")):
             ours, theirs = getattr(self._settings, field), getattr(settings_of(other), field)
             if ours != theirs:
                 raise InputError(f"the other index has the {name} {theirs}, but this one {ours}")
@@ -50,6 +50,19 @@ class Maintenance(Writing):
             FileExistsError: An index is at `path` already.
         """
         _core.backup(self._core_index(), checks.directory(path))
+
+    def export(self, path: str | os.PathLike[str], *, where: Where | None = None) -> int:
+        """Write the keys, items and payloads to a file, and return how many there were.
+
+        The name must end in `.parquet`, `.jsonl` or `.jsonl.gz`. The file appears whole or not at
+        all, and `nearhash add` makes an equal index of it. With `where`, it gets only the items
+        that pass that filter.
+        """
+        with lazy.IMPORTING:
+            from .exporting import export
+
+        opened = self._connection.live()
+        return export(opened, self._path, checks.directory(path), filter_of(where))
 
     def check(self) -> None:
         """Read all of the last commit, and verify its structure and its checksums.

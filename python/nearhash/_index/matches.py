@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from .._common.naming import public
 from .results import Guarantee
+from .tabular import Tabular
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Pairs:
+class Pairs(Tabular):
     """Matching items. Iterating gives `(left, right, distance)`, in the order of writing.
 
     Attributes:
@@ -39,6 +40,9 @@ class Pairs:
             yield from zip(
                 *(column[start : start + step].tolist() for column in columns), strict=True
             )
+
+    def _columns(self) -> dict[str, Any]:
+        return {"left": self.left, "right": self.right, "distance": self.distances}
 
     def __repr__(self) -> str:
         return f"<Pairs, {self.guarantee}: {len(self):,}>"
@@ -78,7 +82,7 @@ class Clusters(Sequence[NDArray[Any]]):
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Additions:
+class Additions(Tabular):
     """What `Index.add_new` did with each item.
 
     Attributes:
@@ -95,6 +99,9 @@ class Additions:
 
     def __len__(self) -> int:
         return len(self.added)
+
+    def _columns(self) -> dict[str, Any]:
+        return {"added": self.added, "key": self.keys, "distance": self.distances}
 
     def __repr__(self) -> str:
         return f"<Additions, {self.guarantee}: {self.added.sum():,} of {len(self):,} added>"

@@ -10,6 +10,7 @@ from .._common import checks
 from .._common.progress import progress_bar
 from .._inputs.keys import Keys, encode_ordered_keys
 from .._inputs.payloads import encode_payloads
+from .handle import Where, filter_of
 from .matches import Additions, Clusters, Pairs
 from .writing import Writing
 
@@ -35,7 +36,7 @@ class Matching(Writing):
         rule = self._settings.match_rule("add_new", radius, threshold, None)
         names = None if keys is None else encode_ordered_keys(keys)
         with progress_bar(shown=progress) as report:
-            batch = self._encode(items, report)
+            batch = self._encode(items, report, to_store=True)
             texts = encode_payloads(payloads, single=batch.single)
 
             def add_new(core: _core.Index) -> Additions:
@@ -51,10 +52,13 @@ class Matching(Writing):
         radius: float | None = None,
         threshold: float | None = None,
         recall: float | None = None,
+        where: Where | None = None,
         max_pairs: int = 50_000_000,
         progress: bool = False,
     ) -> Pairs:
         """The pairs of items within `radius`, each once, and each found with probability `recall`.
+
+        With `where`, both items must pass that filter.
 
         Raises:
             InputError: There are more than `max_pairs`. `clusters` has no such limit.
@@ -62,7 +66,7 @@ class Matching(Writing):
         rule = self._settings.match_rule("pairs", radius, threshold, recall)
         most = min(checks.integer("max_pairs", max_pairs, 0), 2**63)
         with progress_bar(shown=progress) as report:
-            found = _core.pairs(self._core_index(), rule, most, report)
+            found = _core.pairs(self._core_index(), rule, filter_of(where), most, report)
         return Pairs(
             found.keys[found.left], found.keys[found.right], found.distances, found.guarantee
         )
@@ -73,13 +77,15 @@ class Matching(Writing):
         radius: float | None = None,
         threshold: float | None = None,
         recall: float | None = None,
+        where: Where | None = None,
         progress: bool = False,
     ) -> Clusters:
         """The groups of two or more items that `pairs` connects, without listing those pairs.
 
         The ends of a chain can be far apart. To drop duplicates, use `add_new`.
+        With `where`, only the items that pass that filter take part.
         """
         rule = self._settings.match_rule("clusters", radius, threshold, recall)
         with progress_bar(shown=progress) as report:
-            found = _core.clusters(self._core_index(), rule, report)
+            found = _core.clusters(self._core_index(), rule, filter_of(where), report)
         return Clusters(found.keys, found.offsets, found.guarantee)

@@ -47,7 +47,7 @@ class Measuring(Writing, Lookup):
         core, k, left_out = self._core_index(), min(checks.integer("k", k), 2**32), None
         if queries is None:
             held = _core.held_out(core, evaluation.QUERIES, evaluation.COPIES)
-            batch = self._encode([self.get(key) for key in held.keys], None)
+            batch = self._encode(self.get(held.keys), None)
             left_out = encode_keys(held.keys_with_copies)
         else:
             batch = self._encode(queries, None)

@@ -11,14 +11,33 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._common.naming import public
+from .._inputs.payloads import decode_payload
+from .tabular import Tabular
 
 Guarantee: TypeAlias = Literal["measured", "proven", "exact"]
 #: From the weakest to the strongest.
 GUARANTEES: tuple[Guarantee, ...] = ("measured", "proven", "exact")
 
 
+class _Hits(Tabular):
+    __slots__ = ("distances", "keys", "payloads")
+
+    keys: NDArray[Any]
+    distances: NDArray[np.float64]
+    payloads: list[Any] | None
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        # Earlier releases pickled no payloads.
+        for name, value in {"payloads": None, **state[1]}.items():
+            setattr(self, name, value)
+
+    def _columns(self) -> dict[str, Any]:
+        payloads = {} if self.payloads is None else {"payload": self.payloads}
+        return {"key": self.keys, "distance": self.distances, **payloads}
+
+
 @public
-class Neighbors:
+class Neighbors(_Hits):
     """The answer to one query. Iterating and indexing give `(key, distance)`, nearest first.
 
     Attributes:
@@ -26,9 +45,10 @@ class Neighbors:
         distances: The true distances, as `float64`.
         guarantee: `"exact"`, `"proven"` or `"measured"`.
         examined: How many exact distances were computed.
+        payloads: A list with the payload of each hit, if those were asked for.
     """
 
-    __slots__ = ("distances", "examined", "guarantee", "keys")
+    __slots__ = ("examined", "guarantee")
 
     def __init__(
         self,
@@ -36,11 +56,13 @@ class Neighbors:
         distances: NDArray[np.float64],
         guarantee: Guarantee,
         examined: int,
+        payloads: list[Any] | None = None,
     ) -> None:
         self.keys = keys
         self.distances = distances
         self.guarantee = guarantee
         self.examined = examined
+        self.payloads = payloads
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -68,16 +90,17 @@ class Neighbors:
 
 
 @public
-class NeighborsBatch(Sequence[Neighbors]):
+class NeighborsBatch(_Hits, Sequence[Neighbors]):
     """The answers to a batch of queries: a sequence of `Neighbors`, made as they are asked for.
 
     Attributes:
         keys: The keys of all answers, end to end.
         distances: Their distances.
+        payloads: Their payloads, if those were asked for.
         offsets: Answer `i` is `keys[offsets[i]:offsets[i + 1]]`.
     """
 
-    __slots__ = ("_examined", "_guarantees", "distances", "keys", "offsets")
+    __slots__ = ("_examined", "_guarantees", "offsets")
 
     def __init__(
         self,
@@ -86,10 +109,12 @@ class NeighborsBatch(Sequence[Neighbors]):
         offsets: NDArray[np.int64],
         examined: list[int],
         guarantees: bytes,
+        payloads: list[Any] | None = None,
     ) -> None:
         self.keys = keys
         self.distances = distances
         self.offsets = offsets
+        self.payloads = payloads
         self._examined = examined
         self._guarantees = guarantees
 
@@ -113,7 +138,9 @@ class NeighborsBatch(Sequence[Neighbors]):
         query %= len(self)
         hits = slice(self.offsets[query], self.offsets[query + 1])
         guarantee = GUARANTEES[self._guarantees[query]]
-        return Neighbors(self.keys[hits], self.distances[hits], guarantee, self._examined[query])
+        payloads = None if self.payloads is None else self.payloads[hits]
+        examined = self._examined[query]
+        return Neighbors(self.keys[hits], self.distances[hits], guarantee, examined, payloads)
 
     def to_dense(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
         """Keys and distances as 2-D arrays with a row for each query, as wide as the longest.
@@ -128,14 +155,34 @@ class NeighborsBatch(Sequence[Neighbors]):
         keys[filled], distances[filled] = self.keys, self.distances
         return keys, distances
 
+    def _columns(self) -> dict[str, Any]:
+        return {"query": np.arange(len(self)).repeat(np.diff(self.offsets)), **super()._columns()}
+
     def __repr__(self) -> str:
         counts = f"{len(self.keys):,} hits for {len(self):,} queries"
         return f"<NeighborsBatch, {self.guarantee}: {counts}>"
 
 
+def _payloads(answers: _core.Answers) -> list[Any] | None:
+    return None if (texts := answers.payloads) is None else list(map(decode_payload, texts))
+
+
+def neighbors_of(answers: _core.Answers) -> Neighbors:
+    """Those of the only query."""
+    (guarantee,), (examined,) = answers.guarantees, answers.examined
+    return Neighbors(answers.keys, answers.distances, guarantee, examined, _payloads(answers))
+
+
 def batch_of(answers: _core.Answers) -> NeighborsBatch:
     ranks = bytes(map(GUARANTEES.index, answers.guarantees))
-    return NeighborsBatch(answers.keys, answers.distances, answers.offsets, answers.examined, ranks)
+    return NeighborsBatch(
+        answers.keys,
+        answers.distances,
+        answers.offsets,
+        answers.examined,
+        ranks,
+        _payloads(answers),
+    )
 
 
 def examined_and_ranks(batch: NeighborsBatch) -> tuple[list[int], bytes]:

@@ -34,6 +34,8 @@ _STEP = 1 / 32
 _DRIFT = 1.4
 #: but not before so many changes for each live row.
 _CHANGE = 1 / 8
+#: The first filter after each commit reads the payloads whose terms are not stored: up to so many.
+_RECENT_PAYLOADS = 512
 #: None of this is worth doing for fewer rows.
 _FEW_ROWS = 256
 
@@ -72,6 +74,8 @@ class Upkeep:
             elif counts.tail > plan.tail:
                 plan.check_room(counts.live)
                 core.flush(report)
+        if is_last and core.counts().recent_payloads >= _RECENT_PAYLOADS:
+            core.flush_terms(report)
 
     def replan(self, core: _core.Index, report: Report | None) -> None:
         core.check_rows()

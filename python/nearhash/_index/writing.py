@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._common.progress import Report, progress_bar
-from .._errors import MapFullError
-from .._inputs.keys import Keys, encode_keys, encode_ordered_keys
+from .._errors import InputError, MapFullError
+from .._inputs.keys import Keys, encode_keys, encode_ordered_keys, is_one_key
 from .._inputs.payloads import encode_payloads
-from .handle import Handle
+from .handle import Handle, Where, filter_of
 
 _T = TypeVar("_T")
 _Self = TypeVar("_Self", bound="Writing")
@@ -33,14 +33,39 @@ class Writing(Handle):
         self._writable()
         names = None if keys is None else encode_ordered_keys(keys)
         with progress_bar(shown=progress) as report:
-            batch = self._encode(items, report)
+            batch = self._encode(items, report, to_store=True)
             texts = encode_payloads(payloads, single=batch.single)
             return self._write(lambda core: core.add(batch, names, texts, report), report)
 
-    def remove(self, keys: Keys) -> int:
-        """Remove the items with these keys, and return how many there were."""
-        names = encode_keys(keys)
-        return self._write(lambda core: core.remove(names))
+    def remove(self, keys: Keys | None = None, *, where: Where | None = None) -> int:
+        """Remove the items with these `keys`, or those whose payloads pass the filter `where`.
+
+        Returns how many there were.
+        """
+        if (keys is None) == (where is None):
+            raise InputError(f"give keys or where{'' if keys is None else ', not both'}")
+        if keys is not None:
+            names = encode_keys(keys)
+            return self._write(lambda core: core.remove(names))
+        passing = filter_of(where, needs_condition=True)
+        return self._write(lambda core: core.remove(encode_keys(core.keys(passing))))
+
+    def set_payloads(self, keys: Keys, payloads: Any) -> None:
+        """Replace the payload of one key, or those of several, all or nothing. The items stay.
+
+        Raises:
+            KeyError: A key is not in the index.
+        """
+        self._writable()
+        names, single = encode_ordered_keys(keys), is_one_key(keys)
+        if (texts := encode_payloads(payloads, single=single)) is None:
+            texts = [None] * len(names)
+
+        def set_payloads(core: _core.Index) -> None:
+            if (missing := core.set_payloads(names, texts)) is not None:
+                raise KeyError(names[missing] if isinstance(names, list) else int(names[missing]))
+
+        self._write(set_payloads)
 
     @contextlib.contextmanager
     def transaction(self: _Self) -> Iterator[_Self]:

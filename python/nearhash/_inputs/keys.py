@@ -77,6 +77,13 @@ def encode_ordered_keys(keys: object) -> Encoded:
     return encode_keys(keys)
 
 
+def is_one_key(keys: object) -> bool:
+    """Whether it is no collection of them."""
+    if isinstance(keys, np.ndarray):
+        return keys.ndim == 0
+    return isinstance(keys, str | bytes | bytearray) or not isinstance(keys, Iterable)
+
+
 def encode_key(key: Any) -> Encoded:
     """One key to look up. What cannot be a key becomes no key at all, and so is not found."""
     if type(key) not in (int, str):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import datetime
 import json
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._errors import InputError, decoding
 from . import dataframes
 
@@ -94,41 +95,47 @@ def _extent(value: object, room: int, known: dict[int, tuple[int, int]]) -> tupl
     return known[id(value)]
 
 
-def _encode_one(row: int, payload: object) -> str | None:
-    if payload is None:
-        return None
-    try:
-        if _extent(payload, MAX_DEPTH, {})[0] > MAX_BYTES or (
-            len(text := _ENCODER.encode(payload)) > MAX_BYTES
-        ):
-            raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
-    except _LimitError as error:
-        raise InputError(f"the payload of row {row} {error}") from None
-    except (TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"the payload of row {row} is not JSON: {error}") from None
-    return text
+def json_texts(values: list[Any], place: Callable[[int], str]) -> list[str]:
+    """`place` names the value at a position, for an error."""
+
+    def checked(position: int, value: object) -> str:
+        try:
+            if _extent(value, MAX_DEPTH, {})[0] > MAX_BYTES or (
+                len(text := _ENCODER.encode(value)) > MAX_BYTES
+            ):
+                raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
+        except _LimitError as error:
+            raise InputError(f"{place(position)} {error}") from None
+        except (TypeError, ValueError, RecursionError) as error:
+            raise InputError(f"{place(position)} is not JSON: {error}") from None
+        return text
+
+    return _core.json_texts(values, checked)
 
 
-def decode_payload(stored: bytes) -> Any:
+def decode_payload(stored: bytes | None) -> Any:
     with decoding("payload"):
-        return json.loads(stored)
+        return None if stored is None else json.loads(stored)
 
 
-def _cell(value: Any, room: int = MAX_DEPTH) -> Any:
+def with_nulls(value: Any, room: int = MAX_DEPTH) -> Any:
     """A value of a table, with `None` wherever it or a part of it is missing."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "fO":
         value = value.tolist()
     if room and isinstance(value, dict):
-        return {name: _cell(member, room - 1) for name, member in value.items()}
+        return {name: with_nulls(member, room - 1) for name, member in value.items()}
     if room and isinstance(value, list | tuple):
-        return [_cell(member, room - 1) for member in value]
+        return [with_nulls(member, room - 1) for member in value]
     is_no_number = dataframes.is_instance(value, "decimal", "Decimal") and value.is_nan()
     return None if is_no_number or dataframes.is_missing(value) else value
 
 
 def _cells(column: Any) -> list[Any]:
     values = list(dataframes.as_list(column))
-    return values if set(map(type, values)) <= {str, int, bool} else list(map(_cell, values))
+    kinds = set(map(type, values))
+    if kinds <= {str, int, bool, float, type(None)}:
+        return [it if it == it else None for it in values] if float in kinds else values
+    return list(map(with_nulls, values))
 
 
 def _records(table: Any) -> list[dict[str, Any]]:
@@ -147,7 +154,7 @@ def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
         payloads = _records(payloads)
     elif single and dataframes.is_instance(payloads, "pandas", "Series"):
         # A row of a frame.
-        payloads = [_cell(payloads.to_dict())]
+        payloads = [with_nulls(payloads.to_dict())]
     elif single:
         payloads = [payloads]
     elif dataframes.is_column(payloads):
@@ -155,4 +162,5 @@ def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
     elif isinstance(payloads, str | bytes | Mapping | Set) or not isinstance(payloads, Iterable):
         shown = reprlib.repr(payloads)
         raise InputError(f"payloads must be a sequence with one entry for each item, not {shown}")
-    return [_encode_one(row, payload) for row, payload in enumerate(payloads)]
+    texts = json_texts(list(payloads), lambda row: f"the payload of row {row}")
+    return [None if text == "null" else text for text in texts]

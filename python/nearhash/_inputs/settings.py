@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import _core
 from .._common import checks
 from .._errors import IncompatibleIndexError, InputError, decoding
@@ -18,6 +20,7 @@ METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tls
 #: The metrics whose distance is 1 less a similarity.
 SIMILARITIES = ("jaccard", "cosine")
 METHODS = ("tables", "cells", "covering")
+DTYPES = ("float32", "float16", "int8", "uint8")
 DEFAULT_RECALL = 0.95
 
 
@@ -40,6 +43,8 @@ class Settings:
     #: An explicit plan, in its stored form.
     plan: dict[str, Any] | None
     seed: int
+    #: That of stored vectors. Other items have none.
+    dtype: str | None = None
 
     @classmethod
     def checked(
@@ -54,6 +59,7 @@ class Settings:
         method: object = None,
         shingles: object = None,
         seed: object = None,
+        dtype: object = None,
     ) -> Settings:
         """From a user's arguments, with defaults for those that are `None`."""
         metric = checks.one_of("metric", metric, METRICS)
@@ -81,6 +87,11 @@ class Settings:
             plan=None,
             seed=checks.seed(seed),
         )
+        name = DTYPES[0] if dtype is None else _dtype_name(dtype)
+        if settings.holds_vectors:
+            settings = dataclasses.replace(settings, dtype=name)
+        elif name != DTYPES[0]:
+            raise InputError(f"dtype does not apply to the metric {metric}")
         if settings.radius == math.inf:
             raise InputError("the radius of an index must be finite")
         if method == "tables" and not settings.has_family:
@@ -162,3 +173,8 @@ class Settings:
                 )
             checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
             return dataclasses.replace(checked, plan=plan)
+
+
+def _dtype_name(dtype: object) -> str:
+    is_numpys = isinstance(dtype, np.dtype) or (isinstance(dtype, type) and dtype in np.ScalarType)
+    return checks.one_of("dtype", np.dtype(dtype).name if is_numpys else dtype, DTYPES)  # type: ignore[call-overload]

@@ -38,7 +38,9 @@ def build(
     *,
     column: Hashable | list[Hashable] | None = None,
     key: Hashable | None = None,
+    payloads: list[Hashable] | None = None,
     dim: int | None = None,
+    dtype: Any = None,
     p: float | None = None,
     radius: float | None = None,
     threshold: float | None = None,
@@ -55,6 +57,7 @@ def build(
         path: A new or empty directory, which the client and all workers see under this name.
         column: A frame's column of items. Vectors may also be a list of columns.
         key: Its column of keys; by default, the index. No two rows may have one key.
+        payloads: The columns that make up each row's payload.
 
     The other arguments are those of `nearhash.create`.
 
@@ -62,19 +65,19 @@ def build(
         FileExistsError: There is something at `path` already.
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
-    options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
+    options = {"dim": dim, "dtype": dtype, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings = checked_settings(metric, **queries, **options)[0]
     target, graph, name = _manifest.location(path).resolve(), TaskGraph(), secrets.token_hex(8)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise FileExistsError(errno.EEXIST, "there is something at this path", str(target))
     draft = target.with_name(f".{target.name[:40]}.{name}.partial")
     if isinstance(data, da.Array):
-        if (column, key) != (None, None):
-            raise InputError("column and key are for frames, and data is an array")
+        if (column, key, payloads) != (None, None, None):
+            raise InputError("column, key and payloads are for frames, and data is an array")
         tasks, checks = _of_array(graph, data, settings, draft), list[Ref]()
     else:
         frame, column = _as_frame(data, column)
-        columns = Columns.of(frame, column, key, settings, shingles)
+        columns = Columns.of(frame, column, key, settings, shingles, payloads)
         tasks, checks = _of_frame(graph, frame, columns, settings, draft)
     draft.mkdir(parents=True)
     try:
@@ -146,17 +149,19 @@ def _build_partition(
 ) -> _Built:
     with naming_partition(number):
         items, keys = columns.items_of(part, settings), columns.keys_of(part)
-        return _write(number, items, keys, settings, draft)
+        return _write(number, items, keys, settings, draft, columns.payloads_of(part))
 
 
-def _write(number: int, items: object, keys: Any, settings: Settings, draft: Path) -> _Built:
+def _write(
+    number: int, items: object, keys: Any, settings: Settings, draft: Path, payloads: Any = None
+) -> _Built:
     """LMDB works on the worker's own disk. Of several tries, the first to finish stays."""
     if not draft.is_dir():
         raise StorageError(f"a worker does not see the directory {str(draft.parent)!r}")
     scratch = getattr(this_worker(), "local_directory", None)
     copy = draft / f".{number}.{secrets.token_hex(4)}.partial"
     with empty_index(settings, threads=1, parent=scratch) as index:
-        index.add(items, keys)
+        index.add(items, keys, payloads=payloads)
         info = index.info()
         copy.mkdir()
         sync(Path(shutil.copyfile(Path(info["path"], "data.mdb"), copy / "data.mdb")))

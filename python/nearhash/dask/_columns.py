@@ -38,16 +38,27 @@ class Columns:
     key_type: np.dtype[Any]
     #: Whether the user has shown that strings are meant as texts.
     has_shingles: bool
+    payloads: list[Hashable]
 
     @classmethod
-    def of(cls, frame: Any, items: Any, key: Any, settings: Settings, shingles: object) -> Columns:
+    def of(
+        cls,
+        frame: Any,
+        items: Any,
+        key: Any,
+        settings: Settings,
+        shingles: object,
+        payloads: Any = None,
+    ) -> Columns:
         if not isinstance(frame, dd.DataFrame):
             raise InputError(f"frame must be a Dask DataFrame, not {type(frame).__name__}")
         is_several = isinstance(items, list)
         if is_several and not (items and settings.holds_vectors):
             raise checks.refuse("column", "one name, or for vectors a list of some", items)
-        names = list(frame.columns)
-        for name in [*(items if is_several else [items]), *([] if key is None else [key])]:
+        if payloads is not None and not isinstance(payloads, list | tuple):
+            raise checks.refuse("payloads", "a list of names of columns", payloads)
+        names, wanted = list(frame.columns), [*([] if key is None else [key]), *(payloads or ())]
+        for name in [*(items if is_several else [items]), *wanted]:
             if not isinstance(name, Hashable) or names.count(name) != 1:
                 raise InputError(
                     f"the frame must have one column named {reprlib.repr(name)}, "
@@ -62,7 +73,7 @@ class Columns:
         dtype = (frame.index if key is None else frame[key]).dtype
         dtype = np.dtype(object) if isinstance(dtype, pd.CategoricalDtype) else dtype
         key_type = dtype if isinstance(dtype, np.dtype) else np.dtype(object)
-        return cls(items, key, dtype, key_type, shingles is not None)
+        return cls(items, key, dtype, key_type, shingles is not None, list(payloads or ()))
 
     def items_of(self, part: Frame, settings: Settings) -> Any:
         """As a batch that `Index.add` takes."""
@@ -93,6 +104,9 @@ class Columns:
         _require_all(keys, "key")
         array: NDArray[Any] = keys.to_numpy(self.key_type)
         return array
+
+    def payloads_of(self, part: Frame) -> Frame | None:
+        return part[self.payloads] if self.payloads else None
 
     def check_keys(self, graph: TaskGraph, keys: list[Ref]) -> Ref:
         """A task that fails if two rows have one key."""

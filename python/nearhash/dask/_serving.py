@@ -47,10 +47,13 @@ class Answers:
     shards: NDArray[np.int64]
     keys: NDArray[Any]
     distances: NDArray[np.float64]
+    #: Objects, which are all `None` unless `has_payloads`.
+    payloads: NDArray[Any]
     #: For each query.
     examined: NDArray[np.int64]
     guarantees: NDArray[np.uint8]
     is_single: bool
+    has_payloads: bool
 
     @classmethod
     def of(cls, found: Neighbors | NeighborsBatch, shard: int) -> Answers:
@@ -64,15 +67,22 @@ class Answers:
             np.full(len(found.keys), shard),
             found.keys,
             found.distances,
+            np.fromiter(found.payloads or [None] * len(found.keys), object),
             np.array(examined, np.int64),
             np.frombuffer(ranks, np.uint8),
             isinstance(found, Neighbors),
+            found.payloads is not None,
         )
 
     def result(self) -> Neighbors | NeighborsBatch:
         offsets = np.searchsorted(self.queries, np.arange(len(self.examined) + 1))
         batch = NeighborsBatch(
-            self.keys, self.distances, offsets, self.examined.tolist(), self.guarantees.tobytes()
+            self.keys,
+            self.distances,
+            offsets,
+            self.examined.tolist(),
+            self.guarantees.tobytes(),
+            self.payloads.tolist() if self.has_payloads else None,
         )
         return batch[0] if self.is_single else batch
 
@@ -94,19 +104,20 @@ def answer(source: Source, shards: tuple[int, ...], call: Call) -> Answers:
 
 def merge(parts: list[Answers], k: int | None) -> Answers:
     """Ties go to the earlier shard, whichever workers had them."""
-    queries, shards, keys, distances = (
+    queries, shards, keys, distances, payloads = (
         np.concatenate([getattr(part, name) for part in parts])
-        for name in ("queries", "shards", "keys", "distances")
+        for name in ("queries", "shards", "keys", "distances", "payloads")
     )
     order = np.lexsort((shards, distances, queries))
     if k is not None and k < len(order):
         ranks = np.arange(len(order)) - np.searchsorted(queries[order], queries[order])
         order = order[ranks < k]
     return Answers(
-        *(queries[order], shards[order], keys[order], distances[order]),
+        *(queries[order], shards[order], keys[order], distances[order], payloads[order]),
         np.sum([part.examined for part in parts], axis=0),
         np.min([part.guarantees for part in parts], axis=0),
         parts[0].is_single,
+        parts[0].has_payloads,
     )
 
 

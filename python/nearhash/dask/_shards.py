@@ -12,6 +12,7 @@ from typing import Any
 from .._common import checks
 from .._common.naming import public
 from .._errors import StorageError
+from .._index.handle import Where, filter_of
 from .._index.results import Neighbors, NeighborsBatch
 from .._inputs.keys import Keys, encode_keys
 from . import _manifest, _serving
@@ -60,10 +61,12 @@ class Shards:
         recall: float | None = None,
         guarantee: str = "measured",
         among: Keys | None = None,
+        where: Where | None = None,
+        payloads: bool = False,
     ) -> Neighbors | NeighborsBatch:
         """As `Index.search`. A measured recall is that of each shard, for its own `k` nearest."""
         options = {"k": (k := checks.integer("k", k)), "recall": recall, "guarantee": guarantee}
-        return self._ask("search", queries, among, options, k)
+        return self._ask("search", queries, among, options | _chosen(where, payloads), k)
 
     def within(
         self,
@@ -73,10 +76,12 @@ class Shards:
         threshold: float | None = None,
         recall: float | None = None,
         among: Keys | None = None,
+        where: Where | None = None,
+        payloads: bool = False,
     ) -> Neighbors | NeighborsBatch:
         """As `Index.within`."""
         options = {"radius": radius, "threshold": threshold, "recall": recall}
-        return self._ask("within", queries, among, options, None)
+        return self._ask("within", queries, among, options | _chosen(where, payloads), None)
 
     def __len__(self) -> int:
         return sum(self._source.manifest.items)
@@ -140,3 +145,9 @@ class Shards:
             min(shares.values(), key=len).append(shard)
         self._homes = {shard: home for home, shards in shares.items() for shard in shards}
         return {home: shards for home, shards in shares.items() if shards}
+
+
+def _chosen(where: Where | None, payloads: bool) -> dict[str, Any]:
+    """A faulty filter is refused before any worker hears of it."""
+    filter_of(where)
+    return {"where": where, "payloads": payloads}

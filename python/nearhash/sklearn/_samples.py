@@ -88,7 +88,7 @@ class Samples:
 
     def _queries(self, rows: Any) -> Any:
         if rows is None:
-            return [self._index.get(key) for key in self._index]
+            return self._index.get(self._index.keys())
         return self._items(rows, is_query=True)
 
     def _items(self, rows: Any, *, is_query: bool) -> Any:

@@ -8,6 +8,7 @@ use numpy::PyArray2;
 use pyo3::prelude::*;
 
 use crate::enums::Attempts;
+use crate::filters::{Filter, inner};
 use crate::host::{Host, detached, run};
 use crate::items::Batch;
 use crate::keys;
@@ -44,6 +45,7 @@ pub struct Counts {
     planned: Option<u32>,
     plan_stamp: Option<u64>,
     uncalibrated: Option<u64>,
+    recent_payloads: usize,
     item_bytes: usize,
     bucket_bytes: usize,
 }
@@ -100,13 +102,20 @@ impl Index {
             planned: counts.planned,
             plan_stamp: counts.plan_stamp,
             uncalibrated: counts.uncalibrated,
+            recent_payloads: counts.recent_payloads,
             item_bytes: counts.item_bytes,
             bucket_bytes: counts.bucket_bytes,
         })
     }
 
-    fn keys<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        keys::to_python(py, detached(py, || self.inner.keys())?)
+    fn keys<'py>(&self, py: Python<'py>, filter: Option<&Filter>) -> PyResult<Bound<'py, PyAny>> {
+        let keys =
+            run(py, self.threads, None, |workers, _| self.inner.keys(inner(filter), workers))?;
+        keys::to_python(py, keys)
+    }
+
+    fn count_where(&self, py: Python, filter: &Filter) -> PyResult<usize> {
+        run(py, self.threads, None, |workers, _| self.inner.count_where(&filter.0, workers))
     }
 
     fn count(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
@@ -114,14 +123,14 @@ impl Index {
         detached(py, || self.inner.count(&keys))
     }
 
-    fn item(&self, py: Python, key: &Bound<PyAny>) -> PyResult<Option<Vec<u8>>> {
-        let key = keys::from_python(key)?;
-        detached(py, || self.inner.item(&key))
+    fn items(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<Vec<Option<Vec<u8>>>> {
+        let keys = keys::from_python(keys)?;
+        detached(py, || self.inner.items(&keys))
     }
 
-    fn payload(&self, py: Python, key: &Bound<PyAny>) -> PyResult<Option<Vec<u8>>> {
-        let key = keys::from_python(key)?;
-        detached(py, || self.inner.payload(&key))
+    fn payloads(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<Vec<Option<Vec<u8>>>> {
+        let keys = keys::from_python(keys)?;
+        detached(py, || self.inner.payloads(&keys))
     }
 
     fn is_inherited(&self) -> bool {
@@ -170,6 +179,19 @@ impl Index {
     fn remove(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
         let keys = keys::from_python(keys)?;
         run(py, 1, None, |workers, _| self.inner.remove(&keys, workers))
+    }
+
+    fn set_payloads(
+        &self,
+        keys: &Bound<PyAny>,
+        payloads: Vec<Option<String>>,
+    ) -> PyResult<Option<usize>> {
+        let (py, keys) = (keys.py(), keys::from_python(keys)?);
+        run(py, 1, None, |workers, _| self.inner.set_payloads(&keys, &payloads, workers))
+    }
+
+    fn flush_terms(&self, py: Python, progress: Option<Py<PyAny>>) -> PyResult<()> {
+        run(py, self.threads, progress.as_ref(), |workers, _| self.inner.flush_terms(workers))
     }
 
     fn check_rows(&self, py: Python) -> PyResult<()> {

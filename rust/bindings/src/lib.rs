@@ -11,9 +11,11 @@ mod digests;
 mod enums;
 mod errors;
 mod families;
+mod filters;
 mod host;
 mod index;
 mod items;
+mod json;
 mod keys;
 mod maintenance;
 mod maps;
@@ -54,9 +56,13 @@ mod _core {
     #[pymodule_export]
     use crate::families::{Functions, KMeans, conjoin};
     #[pymodule_export]
+    use crate::filters::Filter;
+    #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
     #[pymodule_export]
-    use crate::maintenance::{backup, check, merge};
+    use crate::json::json_texts;
+    #[pymodule_export]
+    use crate::maintenance::{Exported, backup, check, export, merge};
     #[pymodule_export]
     use crate::maps::{project, random_matrix};
     #[pymodule_export]

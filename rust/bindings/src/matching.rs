@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyString;
 
 use crate::arrays::{Array, array};
+use crate::filters::{Filter, inner};
 use crate::host::run;
 use crate::index::Index;
 use crate::items::Batch;
@@ -54,11 +55,12 @@ pub fn pairs(
     py: Python,
     index: &Index,
     rule: MatchRule,
+    filter: Option<&Filter>,
     most: u64,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Pairs> {
     let found = run(py, index.threads, progress.as_ref(), |workers, host| {
-        index.inner.pairs(rule.into(), most, workers, &|it| index.advise(host, &it))
+        index.inner.pairs(rule.into(), inner(filter), most, workers, &|it| index.advise(host, &it))
     })?;
     Ok(Pairs {
         keys: keys::to_python(py, found.keys)?.unbind(),
@@ -74,10 +76,11 @@ pub fn clusters(
     py: Python,
     index: &Index,
     rule: MatchRule,
+    filter: Option<&Filter>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Clusters> {
     let found = run(py, index.threads, progress.as_ref(), |workers, host| {
-        index.inner.clusters(rule.into(), workers, &|it| index.advise(host, &it))
+        index.inner.clusters(rule.into(), inner(filter), workers, &|it| index.advise(host, &it))
     })?;
     Ok(Clusters {
         keys: keys::to_python(py, found.keys)?.unbind(),

@@ -1,13 +1,14 @@
 //! What a query asks for, and what it returns.
 
-use nearhash_core::index::Answers as CoreAnswers;
-use nearhash_core::{self as core, Eligible, Error, Guarantee, Request};
+use nearhash_core::index::{Answers as CoreAnswers, Selection};
+use nearhash_core::{self as core, Error, Guarantee, Request};
 use numpy::PyArray1;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyString};
 
 use crate::arrays::{Array, array};
+use crate::filters::Filter;
 use crate::host::run;
 use crate::index::Index;
 use crate::items::{Batch, OneItem};
@@ -66,6 +67,7 @@ impl Strategy {
 pub struct Answers {
     keys: Py<PyAny>,
     distances: Array<f64>,
+    payloads: Option<Vec<Option<Vec<u8>>>>,
     offsets: Array<i64>,
     examined: Vec<u64>,
     guarantees: Vec<Py<PyString>>,
@@ -81,32 +83,39 @@ pub fn guarantee_name(py: Python, guarantee: Guarantee) -> Py<PyString> {
     name.clone().unbind()
 }
 
-/// Only the items with the keys `among` count, or else all but those `without`.
+/// Only the items count that pass `filter`, have keys `among` those, and none of those `without`.
 #[pyfunction]
-#[pyo3(signature = (index, batch, goal, *, recall, strategy, among = None, without = None))]
+#[pyo3(signature = (
+    index, batch, goal, *, recall, strategy, filter = None, among = None, without = None, payloads = false
+))]
+#[expect(clippy::too_many_arguments, reason = "Python names them")]
 pub fn query(
     index: &Bound<Index>,
     batch: Batch,
     goal: &Goal,
     recall: f64,
     strategy: Strategy,
+    filter: Option<Filter>,
     among: Option<&Bound<PyAny>>,
     without: Option<&Bound<PyAny>>,
+    payloads: bool,
 ) -> PyResult<Answers> {
     let (py, index, queries) = (index.py(), index.get(), batch.items()?);
-    let eligible = match (among, without) {
-        (Some(keys), _) => Eligible::Among(keys::from_python(keys)?),
-        (None, Some(keys)) => Eligible::Without(keys::from_python(keys)?),
-        (None, None) => Eligible::All,
+    let selection = Selection {
+        filter: filter.map(|it| it.0),
+        among: among.map(keys::from_python).transpose()?,
+        without: without.map(keys::from_python).transpose()?,
     };
     let request = strategy.request(goal.0, recall);
-    let CoreAnswers { keys, distances, offsets, examined, guarantees } =
+    let CoreAnswers { keys, distances, payloads, offsets, examined, guarantees } =
         run(py, index.threads, None, |workers, host| {
-            index.inner.query(queries, &request, &eligible, workers, &|it| index.advise(host, &it))
+            let advisor = |it: core::AdviceRequest| index.advise(host, &it);
+            index.inner.query(queries, &request, &selection, payloads, workers, &advisor)
         })?;
     Ok(Answers {
         keys: keys::to_python(py, keys)?.unbind(),
         distances: array(py, distances),
+        payloads,
         offsets: array(py, offsets),
         examined,
         guarantees: guarantees.into_iter().map(|it| guarantee_name(py, it)).collect(),
@@ -135,7 +144,14 @@ pub fn search_one<'py>(
     let request = Strategy::Measured.request(core::Goal::Top { k: k as usize }, recall);
     let answers = run(py, index.threads, None, |workers, host| {
         let advisor = |it: core::AdviceRequest| index.advise(host, &it);
-        match index.inner.query(one.items(), &request, &Eligible::All, workers, &advisor) {
+        match index.inner.query(
+            one.items(),
+            &request,
+            &Selection::default(),
+            false,
+            workers,
+            &advisor,
+        ) {
             Err(Error::Input(_)) => Ok(None),
             other => other.map(Some),
         }

@@ -2,6 +2,7 @@
 
 use bytemuck::cast_slice;
 
+use crate::element::ElementType;
 use crate::error::input;
 use crate::metric::TLSH_BYTES;
 use crate::workers::pieces;
@@ -62,11 +63,20 @@ impl<'a> Items<'a> {
         &self,
         rows: impl Iterator<Item = usize>,
         metric: Metric,
+        element: ElementType,
         copy: &'c mut Vec<u8>,
     ) -> Result<&'c [u8]> {
         copy.clear();
+        let mut vector = Vec::new();
         for row in rows {
             let start = copy.len();
+            if element != ElementType::Float32 {
+                vector.clear();
+                vector.extend_from_slice(cast_slice(self.row(row)));
+                narrow(&mut vector, element, row, copy)?;
+                check_vector(metric, row, cast_slice(&vector))?;
+                continue;
+            }
             copy.extend_from_slice(self.row(row));
             match *self {
                 Self::Vectors { .. } => check_vector(metric, row, &copy[start..])?,
@@ -104,6 +114,22 @@ impl<'a> Items<'a> {
         }
         Ok(())
     }
+}
+
+/// Appends `vector` to `stored` in another type, and rounds it likewise.
+fn narrow(
+    vector: &mut [f32],
+    element: ElementType,
+    row: usize,
+    stored: &mut Vec<u8>,
+) -> Result<()> {
+    let start = stored.len();
+    if let Some(at) = element.narrow(vector, stored) {
+        let value = vector[at];
+        return Err(input!("row {row} holds {value} at coordinate {at}, which its dtype cannot"));
+    }
+    element.widen(&stored[start..], vector);
+    Ok(())
 }
 
 fn check_vector(metric: Metric, row: usize, vector: &[u8]) -> Result<()> {

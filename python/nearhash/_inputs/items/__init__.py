@@ -26,15 +26,19 @@ def encode_items(
     shingles: Shingles | None,
     threads: int,
     report: Report | None = None,
+    dtype: str | None = None,
 ) -> Batch:
-    """`dim` is asked only where the items do not show their own dimension."""
+    """`dim` is asked only where the items do not show their own dimension.
+
+    Vectors that are to be stored are rounded to their `dtype`.
+    """
     if isinstance(items, Batch):
         return items
     if shingles is not None:
         return encode_sets(items, shingles, threads, report)
     if metric == "tlsh":
         return encode_digests(items)
-    return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items)
+    return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items, dtype)
 
 
 def decode_item(stored: bytes, metric: str) -> Any:

@@ -18,8 +18,8 @@ _FLOAT32 = np.dtype(np.float32)
 _LARGEST = float(np.finfo(np.float32).max)
 
 
-def encode_vectors(items: object) -> Batch:
-    """Copies nothing if `items` is a contiguous `float32` array."""
+def encode_vectors(items: object, dtype: str | None = None) -> Batch:
+    """Rounds to a narrow `dtype`. Otherwise it copies nothing of a contiguous `float32` array."""
     array = items if type(items) is np.ndarray and items.dtype != object else _to_array(items)
     single = array.ndim == 1 and array.size > 0
     if array.ndim == 1:
@@ -28,6 +28,8 @@ def encode_vectors(items: object) -> Batch:
         got = reprlib.repr(items) if array.ndim == 0 else f"a {array.ndim}-D array"
         raise InputError(f"items must be a vector or a 2-D array of vectors, not {got}")
     check_dim(len(array), array.shape[1], "coordinates")
+    if dtype not in (None, "float32"):
+        array = _rounded(array, np.dtype(dtype))
     if array.dtype != _FLOAT32 or not array.flags.c_contiguous or not array.flags.aligned:
         array = _to_float32(array)
     return Batch(array, array.shape[1], single)
@@ -73,6 +75,22 @@ def _require_even(rows: Any) -> None:
             raise InputError(f"row {row} is missing")
         if size != sizes[0]:
             raise InputError(f"row {row} has {size} coordinates, but row 0 has {sizes[0]}")
+
+
+def _rounded(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """From the values as given, of which `float32` might round a small fraction away."""
+    if array.dtype.kind not in "biuf":
+        _to_float32(array)
+        array = array.astype(np.float64)
+    if array.dtype == dtype:
+        return array
+    with np.errstate(all="ignore"):
+        rounded = array.astype(dtype)
+    if (is_lost := ~np.isfinite(rounded) if dtype.kind == "f" else rounded != array).any():
+        row, column = np.unravel_index(is_lost.argmax(), array.shape)
+        held = f"{array[row, column]} at coordinate {column}"
+        raise InputError(f"row {row} holds {held}, which {dtype} cannot hold")
+    return rounded
 
 
 def _to_float32(array: NDArray[Any]) -> NDArray[np.float32]:

@@ -4,7 +4,6 @@
 //! other, both on all threads, and then decided in order. The ones that are new enter the index
 //! before the next step, so a crowd of duplicates is only ever compared with its first.
 
-use super::read::keys_of;
 use super::{Batch, Index};
 use crate::copies::originals;
 use crate::method::Eligible;
@@ -140,7 +139,7 @@ impl Run<'_> {
             let replaced = snapshot.rows_at(&self.keys, step.iter().copied());
             let replaced = replaced.map(|row| row.map(|row| row.filter(|_| !self.is_counted)));
             let (matches, replaced) =
-                (keys_of(snapshot, rows)?, replaced.collect::<Result<Vec<_>>>()?);
+                (snapshot.keys_of(rows)?, replaced.collect::<Result<Vec<_>>>()?);
             Ok((answers, matches, replaced))
         })?;
         let unmatched: Vec<_> = (0..step.len()).filter(|&at| answers[at].hits.is_empty()).collect();

@@ -1,7 +1,6 @@
 //! Gathers the evidence for a measured recall. The host draws the conclusions.
 
 use super::Index;
-use super::read::keys_of;
 use super::sample::Population;
 use crate::method::{Eligible, Observation, Truth};
 use crate::metric::{Best, Hit, Query};
@@ -84,7 +83,7 @@ impl Index {
             })??;
             left_out.sort_unstable();
             left_out.dedup();
-            Ok((keys_of(snapshot, own)?, keys_of(snapshot, left_out)?))
+            Ok((snapshot.keys_of(own)?, snapshot.keys_of(left_out)?))
         })
     }
 

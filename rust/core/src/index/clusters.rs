@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::Index;
 use super::join::Groups;
-use super::read::keys_of;
+use super::selection::rows_where;
+use crate::filter::Filter;
 use crate::method::Links;
 use crate::metric::Hit;
 use crate::{Advisor, Guarantee, Keys, MatchRule, Result, Workers};
@@ -22,24 +23,26 @@ impl Index {
     pub fn clusters(
         &self,
         rule: MatchRule,
+        filter: Option<&Filter>,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Clusters> {
         self.sweep(|snapshot| {
-            let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
+            let live = rows_where(snapshot, filter, workers)?;
+            let (copies, len) =
+                (Groups::of_copies(snapshot, &live, workers)?, snapshot.state().len());
             let forest = Forest((0..len).map(AtomicU32::new).collect());
             for group in copies.iter() {
                 group[1..].iter().for_each(|&copy| forest.unite(copy, group[0]));
             }
             let guarantee = self.join(snapshot, &copies, rule, &forest, workers, advisor)?;
-            let live = snapshot.live_rows(0..len)?;
             let members: Vec<_> = live.into_iter().map(|row| (row, forest.root(row))).collect();
             let (mut rows, mut offsets) = (Vec::new(), vec![0]);
             for group in Groups::new(len, &members).iter().filter(|group| group.len() > 1) {
                 rows.extend_from_slice(group);
                 offsets.push(rows.len() as i64);
             }
-            Ok(Clusters { keys: keys_of(snapshot, rows)?, offsets, guarantee })
+            Ok(Clusters { keys: snapshot.keys_of(rows)?, offsets, guarantee })
         })
     }
 }

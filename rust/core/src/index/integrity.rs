@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Index;
+use crate::element::ElementType;
 use crate::error::{corrupt, mendable};
 use crate::metric::TLSH_BYTES;
 use crate::store::Snapshot;
@@ -41,10 +42,12 @@ impl Index {
             Metric::Jaccard => None,
             Metric::Tlsh => Some(TLSH_BYTES),
             Metric::Hamming => Some(dim.div_ceil(8)),
-            _ => Some(dim.saturating_mul(4)),
+            _ => Some(dim.saturating_mul(rows.element.bytes())),
         };
         let key_width = (state.key_kind == Some(KeyKind::Int)).then_some(8);
         if state.key_kind.is_none()
+            || rows.element != self.element_type()
+            || (rows.element != ElementType::Float32 && !self.settings.metric.is_dense())
             || !rows.items.has_shape(width, 8)
             || !rows.keys.has_shape(key_width, 1)
         {

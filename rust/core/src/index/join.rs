@@ -4,7 +4,7 @@ use super::Index;
 use crate::bitset::Bitset;
 use crate::copies::originals;
 use crate::error::corrupt;
-use crate::method::{Corpus, Join, Links};
+use crate::method::{Corpus, Eligible, Join, Links};
 use crate::store::Snapshot;
 use crate::{Advisor, Guarantee, MatchRule, Result, Workers};
 
@@ -37,10 +37,9 @@ impl Groups {
         Self { rows, starts }
     }
 
-    /// The groups of identical rows.
-    pub fn of_copies(snapshot: &Snapshot, workers: Workers) -> Result<Self> {
-        let (len, items) = (snapshot.state().len(), snapshot.items());
-        let live = snapshot.live_rows(0..len)?;
+    /// The groups of identical rows among `live` ones.
+    pub fn of_copies(snapshot: &Snapshot, live: &[u32], workers: Workers) -> Result<Self> {
+        let (len, items) = (snapshot.state().len(), snapshot.stored_items());
         let originals = originals(live.len(), |at| items.get(live[at]), workers)?;
         let firsts = originals.into_iter().map(|at| live[at as usize]);
         Ok(Self::new(len, &live.iter().copied().zip(firsts).collect::<Vec<_>>()))
@@ -72,7 +71,8 @@ impl Index {
         if rows.len() < 2 {
             return Ok(Guarantee::Exact);
         }
-        let corpus = Corpus::of_rows(snapshot, &rows)?;
+        let len = snapshot.state().len() as usize;
+        let corpus = Corpus::new(snapshot, Eligible::Only(Bitset::of(len, &rows)))?;
         let method = self.method_in_use(snapshot)?;
         let join = Join { metric: self.settings.metric, rule, rows: &rows, corpus: &corpus, links };
         let asked = match &method {
@@ -80,7 +80,7 @@ impl Index {
             None => rows.clone(),
         };
         let is_all_asked = asked.len() == rows.len();
-        let joined = Bitset::all_but(snapshot.state().len() as usize, &asked);
+        let joined = Bitset::of(len, &asked).inverted(len);
         let request = rule.request(usize::MAX);
         let runner = self.runner(snapshot, &corpus, method.as_deref(), &request, advisor)?;
         let groups = runner.groups(&asked, GROUP, workers);

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use bytemuck::{cast_slice, pod_collect_to_vec};
 
-use super::read::keys_of;
 use super::{Batch, Index};
 use crate::error::{corrupt, input};
 use crate::store::Snapshot;
-use crate::{Items, Keys, Metric, Result, Workers};
+use crate::{Items, Metric, Result, Workers};
 
 /// Bytes of items, or rows, moved at a time.
 const STEP: (usize, usize) = (8 << 20, 1 << 14);
@@ -51,7 +50,7 @@ impl Index {
             }
             for (number, step) in live.chunks(STEP.1).enumerate() {
                 workers.report("comparing", number * STEP.1, live.len())?;
-                let keys = keys_of(source, step.iter().copied())?;
+                let keys = source.keys_of(step.iter().copied())?;
                 keys.check_kind("the other index's keys", ours.state().key_kind)?;
                 for (at, found) in ours.rows_at(&keys, 0..keys.len()).enumerate() {
                     match (found?, conflict) {
@@ -81,8 +80,8 @@ impl Index {
         let size = (STEP.0 / stored.mean_bytes()).clamp(1, STEP.1);
         for (number, step) in rows.chunks(size).enumerate() {
             workers.report("merging", number * size, rows.len())?;
-            let keys = keys_of(source, step.iter().copied())?;
-            let payloads = payloads_of(source, &keys)?;
+            let keys = source.keys_of(step.iter().copied())?;
+            let payloads = payloads_of(source, step)?;
             let (sets, packed): (Vec<Vec<u64>>, Vec<u32>);
             let items = if self.settings.metric == Metric::Jaccard {
                 let values = stored.get_all(step.iter().copied())?;
@@ -104,11 +103,11 @@ impl Index {
     }
 }
 
-/// `None` if no key has a payload.
-fn payloads_of(source: &Snapshot, keys: &Keys) -> Result<Option<Vec<Option<String>>>> {
+/// `None` if no row has a payload.
+fn payloads_of(source: &Snapshot, rows: &[u32]) -> Result<Option<Vec<Option<String>>>> {
     let text = |json: &[u8]| {
         String::from_utf8(json.to_vec()).map_err(|_| corrupt!("a payload is not text"))
     };
-    let payloads = (0..keys.len()).map(|at| source.payload(keys, at)?.map(text).transpose());
+    let payloads = source.payloads_of(rows)?.into_iter().map(|json| json.map(text).transpose());
     Ok(Some(payloads.collect::<Result<Vec<_>>>()?).filter(|all| all.iter().any(Option::is_some)))
 }

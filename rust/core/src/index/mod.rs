@@ -3,6 +3,7 @@
 mod additions;
 mod calibration;
 mod clusters;
+mod export;
 mod integrity;
 mod join;
 mod merge;
@@ -11,6 +12,7 @@ mod query;
 mod read;
 mod runner;
 mod sample;
+mod selection;
 mod transaction;
 mod upkeep;
 mod write;
@@ -22,14 +24,17 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub use additions::{Additions, Callbacks};
 pub use calibration::Survey;
 pub use clusters::Clusters;
+pub use export::Exported;
 pub use merge::Conflict;
 pub use pairs::Pairs;
 pub use query::Answers;
 pub use read::Counts;
 pub use sample::{Population, distances_within};
+pub use selection::Selection;
 use serde::Deserialize;
 pub use write::Batch;
 
+use crate::element::ElementType;
 use crate::error::{mendable, parse};
 use crate::fork::ProcessOwned;
 use crate::method::{DataShape, Method, Plan};
@@ -46,6 +51,7 @@ struct Settings {
     metric: Metric,
     dim: Option<usize>,
     seed: u64,
+    dtype: Option<ElementType>,
 }
 
 /// The method of a plan; `None` is a scan.
@@ -87,6 +93,10 @@ impl Index {
 
     pub fn metric(&self) -> Metric {
         self.settings.metric
+    }
+
+    fn element_type(&self) -> ElementType {
+        self.settings.dtype.unwrap_or_default()
     }
 
     fn dim(&self, snapshot: &Snapshot) -> Option<usize> {

@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Index;
 use super::join::Groups;
-use super::read::keys_of;
+use super::selection::rows_where;
 use crate::error::input;
+use crate::filter::Filter;
 use crate::method::Links;
 use crate::metric::Hit;
 use crate::sync::Mutex;
@@ -34,12 +35,15 @@ impl Index {
     pub fn pairs(
         &self,
         rule: MatchRule,
+        filter: Option<&Filter>,
         most: u64,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Pairs> {
         self.sweep(|snapshot| {
-            let (copies, len) = (Groups::of_copies(snapshot, workers)?, snapshot.state().len());
+            let live = rows_where(snapshot, filter, workers)?;
+            let (copies, len) =
+                (Groups::of_copies(snapshot, &live, workers)?, snapshot.state().len());
             let collector =
                 PairCollector { copies: &copies, most, count: 0.into(), found: Mutex::default() };
             let sizes = copies.iter().map(|group| group.len() as u64);
@@ -63,7 +67,7 @@ impl Index {
                 }
             }
             let [left, right] = sides;
-            Ok(Pairs { keys: keys_of(snapshot, rows)?, left, right, distances, guarantee })
+            Ok(Pairs { keys: snapshot.keys_of(rows)?, left, right, distances, guarantee })
         })
     }
 }

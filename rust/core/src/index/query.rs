@@ -2,9 +2,8 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::Index;
-use super::read::keys_of;
 use super::runner::Answer;
+use super::{Index, Selection};
 use crate::error::input;
 use crate::method::{Corpus, Eligible};
 use crate::store::Snapshot;
@@ -32,6 +31,8 @@ fn make_room(hits: usize) -> Result<()> {
 pub struct Answers {
     pub keys: Keys,
     pub distances: Vec<f64>,
+    /// As JSON, if they were asked for.
+    pub payloads: Option<Vec<Option<Vec<u8>>>>,
     /// Where each query's hits begin, and their total.
     pub offsets: Vec<i64>,
     pub examined: Vec<u64>,
@@ -39,7 +40,7 @@ pub struct Answers {
 }
 
 impl Answers {
-    fn of(snapshot: &Snapshot, answers: &[Answer]) -> Result<Self> {
+    fn of(snapshot: &Snapshot, answers: &[Answer], with_payloads: bool) -> Result<Self> {
         let count = answers.iter().map(|answer| answer.hits.len()).sum();
         let (mut rows, mut distances) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let mut offsets = Vec::with_capacity(answers.len() + 1);
@@ -49,8 +50,14 @@ impl Answers {
             distances.extend(hits.iter().map(|hit| hit.distance));
             offsets.push(rows.len() as i64);
         }
+        let payloads = with_payloads.then(|| snapshot.payloads_of(&rows)).transpose()?;
+        let owned = |payloads: Vec<Option<&[u8]>>| {
+            memory::ensure(payloads.iter().flatten().map(|it| it.len()).sum(), 2)?;
+            Result::Ok(payloads.iter().map(|it| it.map(<[u8]>::to_vec)).collect())
+        };
         Ok(Self {
-            keys: keys_of(snapshot, rows)?,
+            payloads: payloads.map(owned).transpose()?,
+            keys: snapshot.keys_of(rows)?,
             distances,
             offsets,
             examined: answers.iter().map(|answer| answer.examined).collect(),
@@ -65,25 +72,19 @@ impl Index {
         &self,
         queries: Items,
         request: &Request,
-        eligible: &Eligible<Keys>,
+        selection: &Selection,
+        with_payloads: bool,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Answers> {
         self.read(|snapshot| {
             snapshot.watch_disk(|| {
                 queries.check(self.settings.metric, self.dim(snapshot), workers)?;
-                let eligible = match eligible {
-                    Eligible::All => Eligible::All,
-                    Eligible::Among(keys) => {
-                        keys.check_kind("the keys in among", snapshot.state().key_kind)?;
-                        Eligible::Among(snapshot.rows_of(keys)?)
-                    }
-                    Eligible::Without(keys) => Eligible::Without(snapshot.rows_of(keys)?),
-                };
+                let eligible = selection.eligible(snapshot, workers)?;
                 let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
                 let answers =
                     self.answer(snapshot, &queries, request, eligible, workers, advisor)?;
-                Answers::of(snapshot, &answers)
+                Answers::of(snapshot, &answers, with_payloads)
             })
         })
     }

@@ -1,8 +1,10 @@
 //! Reading what is stored, by key and as a whole.
 
 use super::Index;
-use crate::store::{Snapshot, ValuesReader};
-use crate::{KeyKind, Keys, Result};
+use super::selection::rows_where;
+use crate::filter::Filter;
+use crate::store::Snapshot;
+use crate::{KeyKind, Keys, Result, Workers};
 
 /// The size and the condition of an index.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +22,9 @@ pub struct Counts {
     pub plan_stamp: Option<u64>,
     /// How many rows were added or removed since the calibration, if there is one.
     pub uncalibrated: Option<u64>,
+    /// How many rows have terms that are in no stored segment, or may have.
+    pub recent_payloads: usize,
+    /// As if coordinates were `f32`, which is what the costs of plans are about.
     pub item_bytes: usize,
     pub bucket_bytes: usize,
 }
@@ -40,7 +45,11 @@ impl Index {
                 uncalibrated: state
                     .calibration
                     .map(|it| state.changes().saturating_sub(it.changes)),
-                item_bytes: state.rows.map_or(0, |rows| rows.items.data.bytes()),
+                recent_payloads: (state.len() - state.terms.end) as usize
+                    + state.terms.changed.map_or(0, |it| it.len()),
+                item_bytes: state
+                    .rows
+                    .map_or(0, |rows| rows.items.data.bytes() * 4 / rows.element.bytes()),
                 bucket_bytes: state.bucket_columns().map(|column| column.bytes()).sum(),
             })
         })
@@ -56,9 +65,13 @@ impl Index {
         self.read(|snapshot| Ok(snapshot.plan()?.map(String::from)))
     }
 
-    /// Every key, in the order in which the items were last written.
-    pub fn keys(&self) -> Result<Keys> {
-        self.sweep(|snapshot| keys_of(snapshot, snapshot.live_rows(0..snapshot.state().len())?))
+    /// The keys of the items that pass `filter`, in the order in which they were last written.
+    pub fn keys(&self, filter: Option<&Filter>, workers: Workers) -> Result<Keys> {
+        self.sweep(|snapshot| snapshot.keys_of(rows_where(snapshot, filter, workers)?))
+    }
+
+    pub fn count_where(&self, filter: &Filter, workers: Workers) -> Result<usize> {
+        self.read(|snapshot| Ok(filter.rows(snapshot, workers)?.count()))
     }
 
     /// How many of `keys` exist.
@@ -66,40 +79,26 @@ impl Index {
         self.read(|snapshot| Ok(snapshot.rows_of(keys)?.len()))
     }
 
-    /// The stored form of the item with the one key in `key`.
-    pub fn item(&self, key: &Keys) -> Result<Option<Vec<u8>>> {
-        self.read(|snapshot| {
-            let item = |&row| Ok(snapshot.items().get(row)?.to_vec());
-            snapshot.rows_of(key)?.first().map(item).transpose()
+    /// The item of each key that exists. Vectors have `f32` coordinates.
+    pub fn items(&self, keys: &Keys) -> Result<Vec<Option<Vec<u8>>>> {
+        self.look_up(keys, |snapshot, row| Ok(snapshot.items().get(row)?.to_vec()))
+    }
+
+    /// The JSON payload of each key that exists. It is `null` if none was given.
+    pub fn payloads(&self, keys: &Keys) -> Result<Vec<Option<Vec<u8>>>> {
+        self.look_up(keys, |snapshot, row| {
+            Ok(snapshot.payloads_of(&[row])?[0].unwrap_or(b"null").to_vec())
         })
     }
 
-    /// The JSON payload of the item with the one key in `key`. It is `null` if none was given.
-    pub fn payload(&self, key: &Keys) -> Result<Option<Vec<u8>>> {
+    fn look_up(
+        &self,
+        keys: &Keys,
+        value: impl Fn(&Snapshot, u32) -> Result<Vec<u8>>,
+    ) -> Result<Vec<Option<Vec<u8>>>> {
         self.read(|snapshot| {
-            let payload = |_| Ok(snapshot.payload(key, 0)?.unwrap_or(b"null").to_vec());
-            snapshot.rows_of(key)?.first().map(payload).transpose()
+            let rows = snapshot.rows_at(keys, 0..keys.len());
+            rows.map(|row| row?.map(|row| value(snapshot, row)).transpose()).collect()
         })
     }
-}
-
-pub(super) fn keys_of(snapshot: &Snapshot, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
-    let Some(columns) = snapshot.state().rows else {
-        return Ok(Keys::empty(snapshot.state().key_kind));
-    };
-    let (stored, rows) = (ValuesReader::new(snapshot, columns.keys), rows.into_iter());
-    let Some(ints) = stored.fixed() else {
-        return rows
-            .map(|row| Ok(stored.get(row)?.to_vec()))
-            .collect::<Result<_>>()
-            .map(Keys::Strs);
-    };
-    // The keys lie far apart, so all are asked for before the first is read.
-    let mut places = Vec::with_capacity(rows.size_hint().0);
-    for row in rows {
-        let place = ints.number::<i64>(row as usize)?;
-        snapshot.announce(bytemuck::bytes_of(place));
-        places.push(place);
-    }
-    Ok(Keys::Ints(places.into_iter().copied().collect()))
 }

@@ -1,8 +1,9 @@
 //! Deriving buckets from rows. The host decides when.
 
 use super::Index;
-use super::read::keys_of;
 use super::sample::Population;
+use crate::element::ElementType;
+use crate::filter;
 use crate::method::{Method, Plan, add_segment};
 use crate::random::Arrays;
 use crate::store::{Rows, Values, Writer};
@@ -23,6 +24,11 @@ impl Index {
         })
     }
 
+    /// Stores the terms of the recent payloads.
+    pub fn flush_terms(&self, workers: Workers) -> Result<()> {
+        self.write(|writer| filter::flush(writer, workers))
+    }
+
     /// Moves the tail into the buckets, and splits the largest until there are as many as `plan` says.
     /// It must be the present plan in all else that the core reads.
     pub fn split_buckets(&self, plan: &str, workers: Workers) -> Result<()> {
@@ -36,7 +42,7 @@ impl Index {
     /// [`Self::check_rows`] must come first.
     pub fn rebuild(&self, plan: &str, workers: Workers) -> Result<()> {
         self.write(|writer| {
-            writer.drop_buckets()?;
+            writer.drop_derived()?;
             memory::ensure(writer.state.len() as usize, BYTES_A_ROW)?;
             compact(writer, workers)?;
             let mut arrays = Arrays::fresh(self.settings.seed);
@@ -44,7 +50,10 @@ impl Index {
                 let snapshot = writer.snapshot();
                 let plan = Plan::parse(plan)?;
                 let sample = self.sample(&snapshot, plan.sample_size(), Population::Training)?;
-                memory::ensure(sample.len(), plan.bytes_a_sample(self.dim(&snapshot)))?;
+                let dim = self.dim(&snapshot);
+                let is_widened = self.element_type() != ElementType::Float32;
+                let widened = if is_widened { 4 * dim.unwrap_or(0) } else { 0 };
+                memory::ensure(sample.len(), plan.bytes_a_sample(dim) + widened)?;
                 snapshot.items().with_all(sample, |sample| {
                     plan.build(self.data(&snapshot, sample), &mut arrays, workers)
                 })??
@@ -74,7 +83,7 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
         let width = values.data.width();
         writer.state.new_values(values.ends.is_none().then_some(width), width)
     };
-    let mut new = Rows { items: like(old.items), keys: like(old.keys) };
+    let mut new = Rows { items: like(old.items), keys: like(old.keys), ..old };
     let live = writer.snapshot().live_rows(0..old.items.len() as u32)?;
     let step = (MOVED_BYTES / writer.snapshot().items().mean_bytes().max(128)).min(live.len() / 8);
     let steps: Vec<_> = match new.items.ends {
@@ -85,9 +94,9 @@ fn compact(writer: &mut Writer, workers: Workers) -> Result<()> {
         workers.report("compacting", new.items.len(), live.len())?;
         let (items, keys) = {
             let snapshot = writer.snapshot();
-            let items = snapshot.items().get_all(rows.iter().copied())?;
+            let items = snapshot.stored_items().get_all(rows.iter().copied())?;
             let items: Vec<_> = items.iter().map(|item| item.to_vec()).collect();
-            (items, keys_of(&snapshot, rows.iter().copied())?)
+            (items, snapshot.keys_of(rows.iter().copied())?)
         };
         writer.drop_values_before(old.items, rows[rows.len() - 1])?;
         let mut order = keys.distinct_order()?;

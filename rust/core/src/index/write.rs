@@ -70,19 +70,25 @@ impl Index {
         }
         let row = |position: usize| chosen.map_or(position, |chosen| chosen[position]);
         let item = |position: usize| items.row(row(position));
+        let element = self.element_type();
+        let width = items.packed().map(|(_, width)| width * element.bytes() / 4);
         self.write(|writer| {
             let first = writer.state.len();
             let mut rows = writer.state.rows.unwrap_or_else(|| {
                 let key_width = (keys.kind() == KeyKind::Int).then_some(8);
-                let items = writer.state.new_values(items.packed().map(|(_, width)| width), 8);
-                Rows { items, keys: writer.state.new_values(key_width, 1) }
+                let items = writer.state.new_values(width, 8);
+                Rows { items, keys: writer.state.new_values(key_width, 1), element }
             });
-            if let Some((_, width)) = items.packed() {
+            if let Some(width) = width {
                 let mut copy = Vec::new();
                 for step in rows.items.data.steps(count, COPIED_BYTES / width) {
                     workers.report("storing", step.start, count)?;
-                    let records =
-                        items.copy_checked(step.map(row), self.settings.metric, &mut copy)?;
+                    let records = items.copy_checked(
+                        step.map(row),
+                        self.settings.metric,
+                        element,
+                        &mut copy,
+                    )?;
                     writer.append(&mut rows.items.data, records)?;
                 }
             } else {
@@ -113,6 +119,39 @@ impl Index {
                 writer.set_payloads(keys, order.iter().copied(), payloads)?;
             }
             Ok(())
+        })
+    }
+
+    /// Replaces the payloads of `keys`, unless one is missing. Then its position is returned.
+    pub fn set_payloads(
+        &self,
+        keys: &Keys,
+        payloads: &[Option<String>],
+        workers: Workers,
+    ) -> Result<Option<usize>> {
+        if payloads.len() != keys.len() {
+            return Err(input!("payloads has {} entries for {} keys", payloads.len(), keys.len()));
+        }
+        let order = keys.distinct_order()?;
+        let rows: Vec<_> = self.read(|snapshot| {
+            keys.check_kind("keys", snapshot.state().key_kind)?;
+            snapshot.rows_at(keys, 0..keys.len()).collect()
+        })?;
+        if let Some(missing) = rows.iter().position(Option::is_none) {
+            return Ok(Some(missing));
+        }
+        self.write(|writer| {
+            for step in pieces(0..order.len(), KEYS_A_STEP) {
+                workers.report("storing", step.start, order.len())?;
+                writer.set_payloads(keys, order[step].iter().copied(), Some(payloads))?;
+            }
+            // This also changes the state, by which readers know that what they cached is outdated.
+            let mut changed =
+                writer.state.terms.changed.unwrap_or_else(|| writer.state.new_column(4));
+            let rows: Vec<_> = rows.into_iter().flatten().collect();
+            writer.append(&mut changed, bytemuck::cast_slice(&rows))?;
+            writer.state.terms.changed = Some(changed);
+            Ok(None)
         })
     }
 

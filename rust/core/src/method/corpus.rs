@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Search;
-use super::screen::Screen;
+use super::screen::{Screen, TILE};
 use crate::Result;
 use crate::bitset::Bitset;
+use crate::element::ElementType;
 use crate::simd::prefetch;
 use crate::store::{Snapshot, Value, ValuesReader};
 use crate::workers::pieces;
@@ -20,54 +21,50 @@ const FIRST_LEVEL_CACHE: usize = 16 << 10;
 /// A scan of more bytes than this is left to the system's read-ahead.
 const SWEEP: usize = 4 << 20;
 
-/// Which of the live items a call may return. `T` lists their rows or their keys.
-pub enum Eligible<T = Vec<u32>> {
+/// Which of the live rows a call may return.
+pub enum Eligible {
     All,
-    Among(T),
-    Without(T),
+    Only(Bitset),
+    /// These count as removed.
+    Without(Bitset),
 }
 
 pub struct Corpus<'s> {
     snapshot: &'s Snapshot<'s>,
+    /// As they are stored,
     items: ValuesReader<'s>,
-    excluded: Cow<'s, Bitset>,
-    /// The eligible rows in order, if the caller named them.
-    among: Option<Vec<u32>>,
+    /// with coordinates of this type.
+    element: ElementType,
+    removed: Cow<'s, Bitset>,
+    /// The eligible rows, if the caller chose them.
+    chosen: Option<Bitset>,
     eligible: usize,
+    live: usize,
     rows: u32,
 }
 
 impl<'s> Corpus<'s> {
     pub fn new(snapshot: &'s Snapshot<'s>, eligible: Eligible) -> Result<Self> {
-        let (state, removed) = (snapshot.state(), snapshot.removed()?);
-        let distinct = |mut rows: Vec<u32>| {
-            rows.sort_unstable();
-            rows.dedup();
-            rows
-        };
-        let (excluded, eligible, among) = match eligible {
-            Eligible::All => (Cow::Borrowed(removed), state.live() as usize, None),
-            Eligible::Among(rows) => {
-                let rows = distinct(rows);
-                (Cow::Owned(Bitset::all_but(state.len() as usize, &rows)), rows.len(), Some(rows))
+        let (state, mut removed) = (snapshot.state(), Cow::Borrowed(snapshot.removed()?));
+        let (mut live, mut chosen) = (state.live() as usize, None);
+        match eligible {
+            Eligible::All => {}
+            Eligible::Only(rows) => chosen = Some(rows),
+            Eligible::Without(mut rows) => {
+                live -= rows.count();
+                rows.unite(&removed);
+                removed = Cow::Owned(rows);
             }
-            Eligible::Without(rows) => {
-                let rows = distinct(rows);
-                (Cow::Owned(removed.with(&rows)), state.live() as usize - rows.len(), None)
-            }
-        };
-        Ok(Self { snapshot, items: snapshot.items(), excluded, among, eligible, rows: state.len() })
+        }
+        let eligible = chosen.as_ref().map_or(live, Bitset::count);
+        chosen.take_if(|_| eligible == live);
+        let (items, element) = (snapshot.stored_items(), snapshot.element_type());
+        Ok(Self { snapshot, items, element, removed, chosen, eligible, live, rows: state.len() })
     }
 
-    /// [`Self::new`] for live `rows`, which a scan picks out only if they are few.
-    pub fn of_rows(snapshot: &'s Snapshot<'s>, rows: &[u32]) -> Result<Self> {
-        let mut corpus = Self::new(snapshot, Eligible::Among(rows.to_vec()))?;
-        corpus.among.take_if(|_| 2 * rows.len() > snapshot.state().len() as usize);
-        Ok(corpus)
-    }
-
+    /// As a query would be.
     pub fn item(&self, row: u32) -> Result<Value<'s>> {
-        self.items.get(row)
+        self.items.get(row).map(|item| item.widened(self.element))
     }
 
     /// How many rows a scan would measure.
@@ -75,9 +72,14 @@ impl<'s> Corpus<'s> {
         self.eligible
     }
 
-    /// Their share of all rows, the removed ones included.
-    pub fn share(&self) -> f64 {
-        self.eligible as f64 / f64::from(self.rows)
+    /// The share of all rows that are not removed.
+    pub fn live_share(&self) -> f64 {
+        self.live as f64 / f64::from(self.rows)
+    }
+
+    /// The share of all rows that are eligible, if the caller chose those.
+    pub fn chosen_share(&self) -> Option<f64> {
+        self.chosen.as_ref().map(|_| self.eligible as f64 / f64::from(self.rows))
     }
 
     /// How many bytes a scan would read.
@@ -85,14 +87,19 @@ impl<'s> Corpus<'s> {
         self.eligible * self.items.mean_bytes()
     }
 
-    /// Whether the caller named the eligible rows.
-    pub fn is_listed(&self) -> bool {
-        self.among.is_some()
+    /// The eligible rows, if they are so few that a scan picks them out.
+    fn picked(&self) -> Option<&Bitset> {
+        self.chosen.as_ref().filter(|_| 2 * self.eligible <= self.rows as usize)
+    }
+
+    #[inline(always)]
+    pub fn is_live(&self, row: u32) -> bool {
+        !self.removed.contains(row)
     }
 
     #[inline(always)]
     pub fn is_eligible(&self, row: u32) -> bool {
-        !self.excluded.contains(row)
+        self.chosen.as_ref().map_or_else(|| self.is_live(row), |chosen| chosen.contains(row))
     }
 
     #[inline(always)]
@@ -120,7 +127,8 @@ impl<'s> Corpus<'s> {
                 batch.get(position + ahead).inspect(|(_, next)| fetch(next));
                 &**item
             });
-            search.query.measure(listed, |position| Some(batch[position].0), &mut search.best);
+            let row = |position: usize| Some(batch[position].0);
+            search.query.measure_stored(self.element, listed, row, &mut search.best);
         }
         Ok(())
     }
@@ -129,18 +137,14 @@ impl<'s> Corpus<'s> {
     /// serves all searches while it is in the cache.
     pub fn scan(&self, rows: Range<u32>, searches: &mut [Search]) -> Result<()> {
         let range = rows.start as usize..rows.end as usize;
-        if self.among.is_none() && range.len() * self.items.mean_bytes() > SWEEP {
+        if self.picked().is_none() && range.len() * self.items.mean_bytes() > SWEEP {
             self.snapshot.begin_sweep();
         }
-        if let Some(among) = &self.among {
-            let among = &among[among.partition_point(|&row| row < rows.start)..];
-            for rows in among[..among.partition_point(|&row| row < rows.end)].chunks(BATCH) {
-                if !self.verify_for_all(rows, searches)? {
-                    break;
-                }
-            }
+        if let Some(picked) = self.picked() {
+            self.scan_picked(picked.within(rows), searches)?;
         } else if let Some(column) = self.items.fixed() {
             let mut screen = if range.len() >= BATCH { Screen::new(searches) } else { None };
+            let mut widened = Vec::new();
             for run in column.runs(range) {
                 let Some(search) = searches.iter().find(|search| search.wants_more()) else {
                     break;
@@ -150,6 +154,7 @@ impl<'s> Corpus<'s> {
                 match &mut screen {
                     Some(screen) => {
                         let last = first + items.len() / column.width() == rows.end as usize;
+                        let items = self.element.as_f32(items, &mut widened);
                         screen.push((first, items), last, |row| self.eligible_at(row), searches);
                     }
                     None => self.scan_run(first, items, column.width(), searches),
@@ -167,6 +172,39 @@ impl<'s> Corpus<'s> {
         Ok(())
     }
 
+    /// Measures scattered `rows`. For many searches they are gathered, and screened together.
+    fn scan_picked(
+        &self,
+        mut rows: impl Iterator<Item = u32>,
+        searches: &mut [Search],
+    ) -> Result<()> {
+        let mut screen = self.items.fixed().and_then(|_| Screen::new(searches));
+        let (mut batch, mut vectors) = (Vec::new(), Vec::new());
+        loop {
+            batch.clear();
+            batch.extend(rows.by_ref().take(if screen.is_some() { TILE } else { BATCH }));
+            let Some(search) = searches.iter().find(|it| it.wants_more() && !batch.is_empty())
+            else {
+                return Ok(());
+            };
+            let Some(screen) = screen.as_mut().filter(|_| batch.len() >= BATCH) else {
+                self.verify_for_all(&batch, searches)?;
+                continue;
+            };
+            (search.check_cancel)()?;
+            let dim = self.items.mean_bytes() / self.element.bytes();
+            vectors.resize(batch.len() * dim, 0.0);
+            let items = self.items.get_all(batch.iter().copied())?;
+            for item in &items {
+                self.snapshot.announce(item);
+            }
+            for (item, vector) in items.iter().zip(vectors.chunks_exact_mut(dim)) {
+                self.element.widen(item, vector);
+            }
+            screen.scan(bytemuck::cast_slice(&vectors), |at| Some(batch[at]), searches);
+        }
+    }
+
     /// Returns whether any search wants more.
     fn verify_for_all(&self, rows: &[u32], searches: &mut [Search]) -> Result<bool> {
         searches.iter_mut().try_for_each(|search| self.verify(rows.iter().copied(), search))?;
@@ -182,7 +220,8 @@ impl<'s> Corpus<'s> {
             let first = first + number * step;
             let row = |position| self.eligible_at(first + position);
             for search in searches.iter_mut().filter(|search| search.wants_more()) {
-                search.query.measure(piece.chunks_exact(width), row, &mut search.best);
+                let items = piece.chunks_exact(width);
+                search.query.measure_stored(self.element, items, row, &mut search.best);
             }
         }
     }

@@ -16,7 +16,7 @@ use crate::{Metric, simd};
 /// For fewer searches, the product does not repay packing its operands.
 const FEWEST: usize = 8;
 /// Rows in one product, which packs all the queries anew.
-const TILE: usize = 384;
+pub const TILE: usize = 384;
 /// For fewer searches, a coarse product does not repay rounding the rows.
 const FEWEST_COARSE: usize = 24;
 /// It is given up if it leaves more than one pair in so many in doubt, for this many tiles.
@@ -96,21 +96,21 @@ impl Screen {
         })
     }
 
-    /// Takes the `items` of the rows from `first` on, which follow those given before. They are
+    /// Takes the `vectors` of the rows from `first` on, which follow those given before. They are
     /// measured once there are enough, or they are the `last`. `row` says which are eligible.
     pub fn push(
         &mut self,
-        (first, items): (usize, &[u8]),
+        (first, vectors): (usize, &[f32]),
         last: bool,
         row: impl Fn(usize) -> Option<u32>,
         searches: &mut [Search],
     ) {
-        let (mut waiting, vectors) = (std::mem::take(&mut self.waiting), cast_slice(items));
+        let mut waiting = std::mem::take(&mut self.waiting);
         let first = first - waiting.len() / self.dim;
         // Copying rows repays only if they spare many queries a packing.
         let wanted = self.dim * self.served.len().min(TILE) * 3 / 4;
         if waiting.is_empty() && vectors.len() >= wanted {
-            self.scan(items, |at| row(first + at), searches);
+            self.scan(cast_slice(vectors), |at| row(first + at), searches);
         } else {
             waiting.extend_from_slice(vectors);
             if last || waiting.len() >= wanted {
@@ -122,7 +122,12 @@ impl Screen {
     }
 
     /// Measures contiguous `items`. `row` gives the number of each that is eligible, by position.
-    fn scan(&mut self, items: &[u8], row: impl Fn(usize) -> Option<u32>, searches: &mut [Search]) {
+    pub fn scan(
+        &mut self,
+        items: &[u8],
+        row: impl Fn(usize) -> Option<u32>,
+        searches: &mut [Search],
+    ) {
         let width = 4 * self.dim;
         for (first, tile) in (0..).step_by(TILE).zip(items.chunks(TILE * width)) {
             let vectors: &[f32] = cast_slice(tile);

@@ -1,4 +1,4 @@
-//! Distances between `f32` vectors.
+//! Distances from an `f32` vector to rows of any [`Element`], which are screened in place.
 //!
 //! Each kernel first screens a row in `f32`, allowing for the worst rounding. A row that may be
 //! within the bound is measured again in `f64`, in a fixed order of summation. So the answer is the
@@ -7,10 +7,14 @@
 //! Before it multiplies, a screen adds [`TINY`] to the factors. That leaves ordinary numbers as they
 //! are, and keeps very small ones, such as the outputs of a softmax, from making denormal products.
 
+use std::cell::RefCell;
+use std::marker::PhantomData;
+
 use bytemuck::cast_slice;
 use pulp::Simd;
 
 use super::Kernel;
+use crate::element::Element;
 use crate::simd::{TINY, mul_add, truncate};
 
 const BEYOND: f64 = f64::INFINITY;
@@ -34,21 +38,26 @@ fn exceeds(sum: f32, terms: usize, bound: f64) -> bool {
 /// Four accumulators hide the latency of the step.
 macro_rules! fold {
     ($simd:ident, $a:expr, $b:expr, $merge:ident, |$sum:ident, $x:ident, $y:ident| $step:expr) => {{
-        let ((a, a_rest), (b, b_rest)) = (S::as_simd_f32s($a), S::as_simd_f32s($b));
-        let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let (a, b, lanes) = ($a, $b, S::F32_LANES);
+        let (a4, b4) = (a.chunks_exact(4 * lanes), b.chunks_exact(4 * lanes));
+        let (a1, b1) = (a4.remainder().chunks_exact(lanes), b4.remainder().chunks_exact(lanes));
+        let (a_rest, b_rest) = (a1.remainder(), b1.remainder());
         let mut sums = [$simd.splat_f32s(0.0); 4];
-        for (a, b) in a4.iter().zip(b4) {
-            for lane in 0..4 {
-                let ($sum, $x, $y) = (sums[lane], a[lane], b[lane]);
-                sums[lane] = $step;
+        for (a, b) in a4.zip(b4) {
+            for at in 0..4 {
+                let $x = Element::load($simd, &a[at * lanes..][..lanes]);
+                let $y = Element::load($simd, &b[at * lanes..][..lanes]);
+                let $sum = sums[at];
+                sums[at] = $step;
             }
         }
         let mut $sum = $simd.$merge($simd.$merge(sums[0], sums[1]), $simd.$merge(sums[2], sums[3]));
-        for (&$x, &$y) in a1.iter().zip(b1) {
+        for (a, b) in a1.zip(b1) {
+            let ($x, $y) = (Element::load($simd, a), Element::load($simd, b));
             $sum = $step;
         }
         if !a_rest.is_empty() {
-            let ($x, $y) = ($simd.partial_load_f32s(a_rest), $simd.partial_load_f32s(b_rest));
+            let ($x, $y) = (Element::load($simd, a_rest), Element::load($simd, b_rest));
             $sum = $step;
         }
         $sum
@@ -56,7 +65,7 @@ macro_rules! fold {
 }
 
 #[inline(always)]
-fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+fn dot<S: Simd>(simd: S, a: &[impl Element], b: &[impl Element]) -> f32 {
     let tiny = simd.splat_f32s(TINY);
     simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| {
         mul_add(simd, simd.add_f32s(x, tiny), simd.add_f32s(y, tiny), sum)
@@ -82,53 +91,82 @@ fn largest_difference(a: &[f32], b: &[f32]) -> f64 {
     a.iter().zip(b).fold(0.0, |most, (&a, &b)| (f64::from(a) - f64::from(b)).abs().max(most))
 }
 
-pub struct L2<'a>(pub &'a [f32]);
+pub trait Distance {
+    /// Whether the screen shows `row` to be beyond `bound`.
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool;
 
-impl Kernel for L2<'_> {
+    /// As [`Kernel::distance`].
+    fn exact(&self, row: &[f32], bound: f64) -> f64;
+}
+
+/// A distance to rows of `E`.
+pub struct Rows<D, E>(D, RefCell<Vec<f32>>, PhantomData<E>);
+
+impl<D, E> Rows<D, E> {
+    pub fn new(distance: D) -> Self {
+        Self(distance, RefCell::default(), PhantomData)
+    }
+}
+
+impl<D: Distance, E: Element> Kernel for Rows<D, E> {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
-        if bound < BEYOND {
-            let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
-                let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
-                mul_add(simd, difference, difference, sum)
-            });
-            if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound) {
-                return BEYOND;
-            }
+        let row: &[E] = cast_slice(row);
+        if bound < BEYOND && self.0.is_beyond(simd, row, bound) {
+            return BEYOND;
         }
+        self.0.exact(E::widened(simd, row, &mut self.1.borrow_mut()), bound)
+    }
+}
+
+pub struct L2<'a>(pub &'a [f32]);
+
+impl Distance for L2<'_> {
+    #[inline(always)]
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool {
+        let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
+            let difference = simd.add_f32s(simd.sub_f32s(x, y), simd.splat_f32s(TINY));
+            mul_add(simd, difference, difference, sum)
+        });
+        exceeds(simd.reduce_sum_f32s(sums), row.len(), bound * bound)
+    }
+
+    #[inline(always)]
+    fn exact(&self, row: &[f32], _: f64) -> f64 {
         exact_sum(self.0, row, |a, b| (a - b) * (a - b)).sqrt()
     }
 }
 
 pub struct L1<'a>(pub &'a [f32]);
 
-impl Kernel for L1<'_> {
+impl Distance for L1<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool {
         let sums = fold!(simd, self.0, row, add_f32s, |sum, x, y| {
             simd.add_f32s(sum, simd.abs_f32s(simd.sub_f32s(x, y)))
         });
-        if exceeds(simd.reduce_sum_f32s(sums), row.len(), bound) {
-            return BEYOND;
-        }
+        exceeds(simd.reduce_sum_f32s(sums), row.len(), bound)
+    }
+
+    #[inline(always)]
+    fn exact(&self, row: &[f32], _: f64) -> f64 {
         exact_sum(self.0, row, |a, b| (a - b).abs())
     }
 }
 
 pub struct Linf<'a>(pub &'a [f32]);
 
-impl Kernel for Linf<'_> {
+impl Distance for Linf<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool {
         let most = fold!(simd, self.0, row, max_f32s, |most, x, y| {
             simd.max_f32s(most, simd.abs_f32s(simd.sub_f32s(x, y)))
         });
-        if exceeds(simd.reduce_max_f32s(most), 1, bound) {
-            return BEYOND;
-        }
+        exceeds(simd.reduce_max_f32s(most), 1, bound)
+    }
+
+    #[inline(always)]
+    fn exact(&self, row: &[f32], _: f64) -> f64 {
         largest_difference(self.0, row)
     }
 }
@@ -151,10 +189,12 @@ impl<'a> Lp<'a> {
         let exponent = truncate((value.to_bits() as i32 - ONE) as f32 * p).clamp(-ONE, ONE / 2);
         f32::from_bits((exponent + ONE) as u32)
     }
+}
 
-    /// Whether the coordinates' differences, in units of `bound`, have powers that sum above one.
+impl Distance for Lp<'_> {
     #[inline(always)]
-    fn is_beyond(&self, row: &[f32], bound: f64) -> bool {
+    fn is_beyond<S: Simd>(&self, _: S, row: &[impl Element], bound: f64) -> bool {
+        // The coordinates' differences, in units of `bound`, must have powers that sum above one.
         if !(1e-30..1e30).contains(&bound) {
             return false;
         }
@@ -163,22 +203,16 @@ impl<'a> Lp<'a> {
         let mut sums = [0.0; LANES];
         for (a, b) in self.query.as_chunks::<LANES>().0.iter().zip(row.as_chunks::<LANES>().0) {
             for lane in 0..LANES {
-                let difference = (a[lane] - b[lane]).abs();
+                let difference = (a[lane] - b[lane].widen()).abs();
                 let share = if difference < TINY { 0.0 } else { difference } * unit;
                 sums[lane] += Self::rough_power(share.min(2.0), p);
             }
         }
         exceeds(sums.iter().sum(), row.len(), 1.07)
     }
-}
 
-impl Kernel for Lp<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, _: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
-        if self.is_beyond(row, bound) {
-            return BEYOND;
-        }
+    fn exact(&self, row: &[f32], bound: f64) -> f64 {
         let unit = largest_difference(self.query, row);
         if unit == 0.0 || unit > bound {
             return unit;
@@ -199,7 +233,12 @@ pub const ORDINARY: std::ops::Range<f64> = 1e-16..1e24;
 
 /// The `f32` inner product, and the product of the norms, if both can be trusted.
 #[inline(always)]
-fn screen<S: Simd>(simd: S, query: &[f32], squared_norm: f64, row: &[f32]) -> Option<(f64, f64)> {
+fn screen<S: Simd>(
+    simd: S,
+    query: &[f32],
+    squared_norm: f64,
+    row: &[impl Element],
+) -> Option<(f64, f64)> {
     let row_squared = f64::from(dot(simd, row, row));
     (ORDINARY.contains(&squared_norm) && ORDINARY.contains(&row_squared))
         .then_some((dot(simd, query, row).into(), (squared_norm * row_squared).sqrt()))
@@ -208,16 +247,15 @@ fn screen<S: Simd>(simd: S, query: &[f32], squared_norm: f64, row: &[f32]) -> Op
 /// The query and its squared norm.
 pub struct Cosine<'a>(pub &'a [f32], pub f64);
 
-impl Kernel for Cosine<'_> {
+impl Distance for Cosine<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
-        if bound < BEYOND
-            && let Some((dot, norms)) = screen(simd, self.0, self.1, row)
-            && dot < (1.0 - bound - 2.0 * rounding(row.len())) * norms
-        {
-            return BEYOND;
-        }
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool {
+        let least = 1.0 - bound - 2.0 * rounding(row.len());
+        matches!(screen(simd, self.0, self.1, row), Some((dot, norms)) if dot < least * norms)
+    }
+
+    #[inline(always)]
+    fn exact(&self, row: &[f32], _: f64) -> f64 {
         let norms = (self.1 * exact_sum(row, row, |a, b| a * b)).sqrt();
         (1.0 - exact_sum(self.0, row, |a, b| a * b) / norms).clamp(0.0, 2.0)
     }
@@ -226,16 +264,15 @@ impl Kernel for Cosine<'_> {
 /// The query and its squared norm.
 pub struct Dot<'a>(pub &'a [f32], pub f64);
 
-impl Kernel for Dot<'_> {
+impl Distance for Dot<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, row: &[u8], bound: f64) -> f64 {
-        let row = cast_slice(row);
-        if bound < BEYOND
-            && let Some((dot, norms)) = screen(simd, self.0, self.1, row)
-            && -dot > bound + rounding(row.len()) * norms
-        {
-            return BEYOND;
-        }
+    fn is_beyond<S: Simd>(&self, simd: S, row: &[impl Element], bound: f64) -> bool {
+        let error = rounding(row.len());
+        matches!(screen(simd, self.0, self.1, row), Some((dot, norms)) if -dot > bound + error * norms)
+    }
+
+    #[inline(always)]
+    fn exact(&self, row: &[f32], _: f64) -> f64 {
         // Subtracting, unlike negating, never gives a negative zero.
         0.0 - exact_sum(self.0, row, |a, b| a * b)
     }

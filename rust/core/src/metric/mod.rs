@@ -13,6 +13,8 @@ use pulp::{Simd, WithSimd};
 use serde::Deserialize;
 pub use tlsh::{BYTES as TLSH_BYTES, UNARY_BITS};
 
+use self::dense::Rows;
+use crate::element::{Element, ElementType, with_element};
 use crate::simd;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -83,15 +85,8 @@ impl<'a> Query<'a> {
         row: impl Fn(usize) -> Option<u32>,
         best: &mut Best,
     ) {
-        let rows = (items, row);
-        let (item, squared_norm) = (self.item, self.squared_norm);
+        let (rows, item) = ((items, row), self.item);
         match self.metric {
-            Metric::L2 => run(dense::L2(cast_slice(item)), rows, best),
-            Metric::L1 => run(dense::L1(cast_slice(item)), rows, best),
-            Metric::Linf => run(dense::Linf(cast_slice(item)), rows, best),
-            Metric::Lp { p } => run(dense::Lp::new(cast_slice(item), p), rows, best),
-            Metric::Cosine => run(dense::Cosine(cast_slice(item), squared_norm), rows, best),
-            Metric::Dot => run(dense::Dot(cast_slice(item), squared_norm), rows, best),
             Metric::Hamming => match item.len() {
                 8 => run(bits::Words::<1>::new(item), rows, best),
                 16 => run(bits::Words::<2>::new(item), rows, best),
@@ -100,6 +95,41 @@ impl<'a> Query<'a> {
             },
             Metric::Jaccard => run(sets::Jaccard(cast_slice(item)), rows, best),
             Metric::Tlsh => run(tlsh::Tlsh::new(item), rows, best),
+            _ => self.measure_vectors::<f32>(rows.0, rows.1, best),
+        }
+    }
+
+    /// [`Self::measure`] for items as they are stored, whose coordinates are of the type `element`.
+    pub fn measure_stored<'r>(
+        &self,
+        element: ElementType,
+        items: impl Iterator<Item = &'r [u8]>,
+        row: impl Fn(usize) -> Option<u32>,
+        best: &mut Best,
+    ) {
+        if element == ElementType::Float32 {
+            return self.measure(items, row, best);
+        }
+        with_element!(element, E => self.measure_vectors::<E>(items, row, best));
+    }
+
+    fn measure_vectors<'r, E: Element>(
+        &self,
+        items: impl Iterator<Item = &'r [u8]>,
+        row: impl Fn(usize) -> Option<u32>,
+        best: &mut Best,
+    ) {
+        let (rows, query, norm) = ((items, row), cast_slice(self.item), self.squared_norm);
+        match self.metric {
+            Metric::L2 => run(Rows::<_, E>::new(dense::L2(query)), rows, best),
+            Metric::L1 => run(Rows::<_, E>::new(dense::L1(query)), rows, best),
+            Metric::Linf => run(Rows::<_, E>::new(dense::Linf(query)), rows, best),
+            Metric::Lp { p } => run(Rows::<_, E>::new(dense::Lp::new(query, p)), rows, best),
+            Metric::Cosine => run(Rows::<_, E>::new(dense::Cosine(query, norm)), rows, best),
+            Metric::Dot => run(Rows::<_, E>::new(dense::Dot(query, norm)), rows, best),
+            Metric::Hamming | Metric::Jaccard | Metric::Tlsh => {
+                unreachable!("these have no vectors")
+            }
         }
     }
 }

@@ -56,6 +56,36 @@ proptest! {
     }
 
     #[test]
+    fn narrow_rows_are_measured_as_their_widened_copies(
+        pairs in vec((-130.0..130.0_f32, 1..128_u8, any::<bool>()), 1..200),
+        (element, step, sign) in prop_oneof![
+            Just((ElementType::Float16, 0.37, -1.0)),
+            Just((ElementType::Float16, 1e-7, -1.0)),
+            Just((ElementType::Int8, 1.0, -1.0)),
+            Just((ElementType::Uint8, 2.0, 1.0)),
+        ],
+    ) {
+        let value = |size: u8, flips| f32::from(size) * step * if flips { sign } else { 1.0 };
+        let (query, row): (Vec<f32>, Vec<f32>) =
+            pairs.iter().map(|&(own, size, flips)| (own, value(size, flips))).unzip();
+        let (query, mut stored, mut widened) = (cast_slice(&query), Vec::new(), Vec::new());
+        prop_assert_eq!(element.narrow(&row, &mut stored), None);
+        let widened = cast_slice(element.as_f32(&stored, &mut widened));
+        let norms = [Metric::L2, Metric::L1, Metric::Linf, Metric::Lp { p: 2.7 }];
+        for metric in norms.into_iter().chain([Metric::Dot, Metric::Cosine]) {
+            let distance = measure(metric, query, widened, f64::INFINITY).unwrap();
+            let in_place = |bound| {
+                let mut best = Best::new(1, bound);
+                Query::new(metric, query).measure_stored(element, once(&*stored), |_| Some(0), &mut best);
+                best.into_sorted().first().map(|hit| hit.distance)
+            };
+            for found in on_every_arch(|| (in_place(distance), in_place(distance.next_down()))) {
+                prop_assert_eq!(found, (Some(distance), None));
+            }
+        }
+    }
+
+    #[test]
     fn hamming_counts_differing_bits(pairs in vec(any::<(u8, u8)>(), 1..40)) {
         let expected: u32 = pairs.iter().map(|(a, b)| (a ^ b).count_ones()).sum();
         let (a, b): (Vec<u8>, Vec<u8>) = pairs.into_iter().unzip();

@@ -33,7 +33,10 @@ fn available() -> impl Iterator<Item = (u32, Arch)> {
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         (128, narrow::Narrow::try_new().map(Arch::Narrow)),
         #[cfg(target_arch = "x86_64")]
-        (256, pulp::x86::V3::try_new().map(Arch::Avx2)),
+        (
+            256,
+            pulp::x86::V3::try_new().filter(|_| is_x86_feature_detected!("f16c")).map(Arch::Avx2),
+        ),
         #[cfg(target_arch = "x86_64")]
         (512, pulp::x86::V4::try_new().map(Arch::Avx512)),
     ];
@@ -72,10 +75,39 @@ pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         Arch::Narrow(simd) => Simd::vectorize(simd.floats, op),
         #[cfg(target_arch = "x86_64")]
-        Arch::Avx2(simd) => Simd::vectorize(simd, op),
+        // SAFETY: `simd` vouches for all those features but F16C, which `available` has asked for.
+        Arch::Avx2(simd) => unsafe { with_f16c(simd, op) },
         #[cfg(target_arch = "x86_64")]
         Arch::Avx512(simd) => Simd::vectorize(simd, op),
     }
+}
+
+/// `pulp`'s own way into AVX2 leaves out the conversion of half-precision numbers.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2,f16c,fma,lzcnt,popcnt")]
+fn with_f16c<Op: WithSimd>(simd: pulp::x86::V3, op: Op) -> Op::Output {
+    op.with_simd(simd)
+}
+
+/// One whole vector of half-precision numbers as `f32`, if there is an instruction for that.
+#[inline(always)]
+pub fn widen_halves<S: Simd>(_: S, halves: &[u16]) -> Option<S::f32s> {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_mm256_cvtph_ps, _mm512_cvtph_ps};
+
+        use bytemuck::{try_cast, try_pod_read_unaligned as read};
+        let bytes = bytemuck::cast_slice(halves);
+        if S::F32_LANES == 8 {
+            // SAFETY: vectors of eight lanes come only from `dispatch`, with F16C.
+            return try_cast(unsafe { _mm256_cvtph_ps(read(bytes).ok()?) }).ok();
+        } else if S::F32_LANES == 16 {
+            // SAFETY: vectors of 16 lanes need AVX-512F, which has this instruction.
+            return try_cast(unsafe { _mm512_cvtph_ps(read(bytes).ok()?) }).ok();
+        }
+    }
+    let _ = halves;
+    None
 }
 
 /// Runs `op` with the integer kernels of [`arch`].

@@ -171,9 +171,10 @@ impl Writer {
 
     /// Drops every entry that is not of a row's column: the segments, and any that damage has left
     /// under a wrong key.
-    pub fn drop_buckets(&mut self) -> Result<()> {
-        self.freed += self.state.bucket_columns().map(|column| column.bytes()).sum::<usize>();
+    pub fn drop_derived(&mut self) -> Result<()> {
+        self.freed += self.state.derived_columns().map(|column| column.bytes()).sum::<usize>();
         (self.state.segments, self.state.indexed) = (Vec::new(), 0);
+        self.state.terms = super::TermIndex::default();
         let mut kept: Vec<_> =
             self.state.row_columns().map(|it| (it.key(0), it.key(u32::MAX as usize))).collect();
         kept.sort_unstable();

@@ -14,7 +14,7 @@ use std::cmp::Ordering;
 use heed::PutFlags;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{ColumnReader, Snapshot, Writer, seal};
+use super::{ColumnReader, Snapshot, ValuesReader, Writer, seal};
 use crate::error::corrupt;
 use crate::{Keys, Result};
 
@@ -98,9 +98,44 @@ impl Snapshot<'_> {
         }
     }
 
-    pub fn payload(&self, keys: &Keys, position: usize) -> Result<Option<&[u8]>> {
-        let mut buffer = Vec::new();
-        let key = encode(keys, position, &mut buffer);
+    pub fn keys_of(&self, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
+        let Some(columns) = self.state().rows else {
+            return Ok(Keys::empty(self.state().key_kind));
+        };
+        let (stored, rows) = (ValuesReader::new(self, columns.keys), rows.into_iter());
+        let Some(ints) = stored.fixed() else {
+            return rows
+                .map(|row| Ok(stored.get(row)?.to_vec()))
+                .collect::<Result<_>>()
+                .map(Keys::Strs);
+        };
+        // The keys lie far apart, so all are asked for before the first is read.
+        let mut places = Vec::with_capacity(rows.size_hint().0);
+        for row in rows {
+            let place = ints.number::<i64>(row as usize)?;
+            self.announce(bytemuck::bytes_of(place));
+            places.push(place);
+        }
+        Ok(Keys::Ints(places.into_iter().copied().collect()))
+    }
+
+    pub fn has_payloads(&self) -> Result<bool> {
+        Ok(self.count(self.databases.payloads)? > 0)
+    }
+
+    /// For a removed row, it is that of any item that has its key now.
+    pub fn payloads_of(&self, rows: &[u32]) -> Result<Vec<Option<&[u8]>>> {
+        let (keys, mut buffer) = (self.keys_of(rows.iter().copied())?, Vec::new());
+        (0..rows.len()).map(|position| self.payload(&keys, position, &mut buffer)).collect()
+    }
+
+    pub(super) fn payload(
+        &self,
+        keys: &Keys,
+        position: usize,
+        buffer: &mut Vec<u8>,
+    ) -> Result<Option<&[u8]>> {
+        let key = encode(keys, position, buffer);
         seal::open("a payload", key, self.get(self.databases.payloads, key)?)
     }
 }

@@ -32,7 +32,7 @@ pub use env::{Attempts, Env};
 pub use erasure::erase;
 pub use options::Options;
 pub use snapshot::{Snapshot, ViewCache};
-pub use state::{Rows, Segment, State};
+pub use state::{Rows, Segment, State, TermCounts, TermIndex, TermSegment, TermWords};
 pub use values::{Value, Values, ValuesReader};
 pub use writer::Writer;
 

@@ -11,9 +11,10 @@ use heed::{RoTxn, RwTxn, WithoutTls};
 
 use super::map_lock::MapGuard;
 use super::mapping::{Database, Databases};
-use super::{Column, Env, State, Values, ValuesReader, meta, paging, seal};
+use super::{Column, Env, State, TermWords, Values, ValuesReader, meta, paging, seal};
 use crate::Result;
 use crate::bitset::Bitset;
+use crate::element::ElementType;
 use crate::error::corrupt;
 use crate::fork::ProcessOwned;
 use crate::sync::Mutex;
@@ -60,6 +61,7 @@ struct View {
     state: State,
     blocks: Mutex<BTreeMap<Column, Arc<Blocks>>>,
     removed: OnceLock<Bitset>,
+    recent_terms: OnceLock<Vec<TermWords>>,
 }
 
 impl View {
@@ -67,7 +69,12 @@ impl View {
     fn new(state: State, other: Option<&Self>) -> Self {
         let mut blocks = other.map(|other| other.blocks.lock().clone()).unwrap_or_default();
         blocks.retain(|known, _| state.columns().any(|column| column == *known));
-        Self { state, blocks: Mutex::new(blocks), removed: OnceLock::new() }
+        Self {
+            state,
+            blocks: Mutex::new(blocks),
+            removed: OnceLock::new(),
+            recent_terms: OnceLock::new(),
+        }
     }
 }
 
@@ -181,14 +188,34 @@ impl<'t> Snapshot<'t> {
         Ok(self.view.removed.get_or_init(|| removed))
     }
 
+    /// The terms of the payloads that no stored segment has. `make` makes them once for a commit.
+    pub fn recent_terms(
+        &self,
+        make: impl FnOnce() -> Result<Vec<TermWords>>,
+    ) -> Result<&[TermWords]> {
+        if let Some(known) = self.view.recent_terms.get() {
+            return Ok(known);
+        }
+        let made = make()?;
+        Ok(self.view.recent_terms.get_or_init(|| made))
+    }
+
     /// The rows of `rows` that are not removed.
     pub fn live_rows(&self, rows: Range<u32>) -> Result<Vec<u32>> {
         let removed = self.removed()?;
         Ok(rows.filter(|&row| !removed.contains(row)).collect())
     }
 
-    /// The items by row.
+    /// The items by row, as queries are: vectors have `f32` coordinates.
     pub fn items(&self) -> ValuesReader<'_> {
+        self.stored_items().widening(self.element_type())
+    }
+
+    pub fn element_type(&self) -> ElementType {
+        self.state().rows.map(|rows| rows.element).unwrap_or_default()
+    }
+
+    pub fn stored_items(&self) -> ValuesReader<'_> {
         let none = || Values { data: Column::new(0, 1), ends: None };
         ValuesReader::new(self, self.state().rows.map_or_else(none, |rows| rows.items))
     }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::mapping::{Mapping, format_version};
 use super::{Column, Values, meta, seal};
+use crate::element::ElementType;
 use crate::error::{corrupt, parse};
 use crate::{Error, KeyKind, Result};
 
@@ -34,6 +35,8 @@ pub struct State {
     pub indexed: u32,
     /// From the oldest and largest to the newest.
     pub segments: Vec<Segment>,
+    #[serde(default)]
+    pub terms: TermIndex,
     pub next_column: u32,
     /// How often what was removed has been erased from the file.
     #[serde(default)]
@@ -44,6 +47,44 @@ pub struct State {
 pub struct Rows {
     pub items: Values,
     pub keys: Values,
+    /// That of the coordinates, if the items are vectors.
+    #[serde(default)]
+    pub element: ElementType,
+}
+
+/// What serves filters. It is derived from the payloads.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct TermIndex {
+    /// From the oldest to the newest.
+    pub segments: Vec<TermSegment>,
+    /// The terms of the rows below this are in the segments,
+    pub end: u32,
+    /// but for those in this column of `u32`, whose payloads have changed since.
+    pub changed: Option<Column>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct TermSegment {
+    pub counts: TermCounts,
+    pub column: Column,
+}
+
+/// A segment of terms that is not stored.
+pub struct TermWords {
+    pub counts: TermCounts,
+    pub words: Vec<u32>,
+}
+
+/// A segment has the terms of the rows from `start` up to `end`, and of so many `restated` ones
+/// before those.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct TermCounts {
+    pub least_row: u32,
+    pub start: u32,
+    pub end: u32,
+    pub restated: u32,
+    pub terms: u32,
+    pub postings: u32,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -84,8 +125,14 @@ impl State {
         self.segments.iter().flat_map(|segment| &segment.columns).copied()
     }
 
+    /// Those that can be made again from the rows and the payloads.
+    pub fn derived_columns(&self) -> impl Iterator<Item = Column> {
+        let terms = self.terms.segments.iter().map(|segment| segment.column);
+        self.bucket_columns().chain(terms).chain(self.terms.changed)
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = Column> {
-        self.row_columns().chain(self.bucket_columns())
+        self.row_columns().chain(self.derived_columns())
     }
 
     /// An empty column of records of `width` bytes.
@@ -117,7 +164,11 @@ impl State {
         }
         let keys = state.rows.map_or(0, |rows| rows.keys.len());
         if keys != state.len() as usize
-            || state.removed.max(state.indexed).max(state.ascending) > state.len()
+            || state.removed.max(state.indexed).max(state.ascending).max(state.terms.end)
+                > state.len()
+            || state.terms.segments.iter().any(|TermSegment { counts, .. }| {
+                ![counts.least_row, counts.start, counts.end, state.terms.end].is_sorted()
+            })
         {
             return Err(corrupt!("its counts of rows disagree"));
         }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::snapshot::aligned;
 use super::{Column, ColumnReader, Snapshot, Writer};
 use crate::Result;
+use crate::element::ElementType;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Values {
@@ -75,7 +76,7 @@ impl Writer {
 /// A value, aligned like its column's records.
 pub enum Value<'s> {
     InPlace(&'s [u8]),
-    /// It lay across blocks, or was not aligned.
+    /// It lay across blocks, was not aligned, or was widened.
     Copied {
         words: Vec<u64>,
         len: usize,
@@ -83,6 +84,18 @@ pub enum Value<'s> {
 }
 
 impl Value<'_> {
+    /// A vector with coordinates of the type `element`, as one of `f32`. Other items stay as they are.
+    #[inline]
+    pub fn widened(self, element: ElementType) -> Self {
+        if element == ElementType::Float32 {
+            return self;
+        }
+        let dim = self.len() / element.bytes();
+        let mut words = vec![0; dim.div_ceil(2)];
+        element.widen(&self, bytemuck::cast_slice_mut(&mut words));
+        Self::Copied { words, len: 4 * dim }
+    }
+
     fn copy_of(bytes: &[u8]) -> Self {
         Self::Copied { words: aligned(bytes), len: bytes.len() }
     }
@@ -103,12 +116,18 @@ impl Deref for Value<'_> {
 pub struct ValuesReader<'s> {
     data: ColumnReader<'s>,
     ends: Option<ColumnReader<'s>>,
+    element: ElementType,
 }
 
 impl<'s> ValuesReader<'s> {
     pub fn new(snapshot: &'s Snapshot<'s>, values: Values) -> Self {
         let ends = values.ends.map(|ends| ColumnReader::new(snapshot, ends));
-        Self { data: ColumnReader::new(snapshot, values.data), ends }
+        Self { data: ColumnReader::new(snapshot, values.data), ends, element: ElementType::Float32 }
+    }
+
+    /// A reader that turns coordinates of this type into `f32`.
+    pub fn widening(self, element: ElementType) -> Self {
+        Self { element, ..self }
     }
 
     /// The column whose records are the values, if they have one size.
@@ -125,7 +144,7 @@ impl<'s> ValuesReader<'s> {
     #[inline]
     pub fn get(&self, row: u32) -> Result<Value<'s>> {
         match &self.ends {
-            None => self.data.record(row as usize).map(Value::InPlace),
+            None => Ok(Value::InPlace(self.data.record(row as usize)?).widened(self.element)),
             Some(ends) => {
                 let end = |row: u32| ends.number::<u64>(row as usize).map(|&end| end as usize);
                 self.span(row.checked_sub(1).map_or(Ok(0), end)?..end(row)?)

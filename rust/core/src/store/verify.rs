@@ -35,7 +35,9 @@ impl<'t> Snapshot<'t> {
     pub fn verify_derived(&self, workers: Workers) -> Result<()> {
         self.plan()?;
         self.calibration()?;
-        self.state().bucket_columns().try_for_each(|column| self.verify_column(column, workers))?;
+        self.state()
+            .derived_columns()
+            .try_for_each(|column| self.verify_column(column, workers))?;
         let expected: usize = self.state().columns().map(|column| column.entries()).sum();
         if self.count(self.databases.columns)? != expected as u64 {
             return Err(corrupt!("it holds blocks of no column"));
@@ -54,7 +56,7 @@ impl<'t> Snapshot<'t> {
             return Err(disagree());
         }
         let stored = state.rows.map(|rows| ValuesReader::new(self, rows.keys));
-        let has_payloads = self.count(self.databases.payloads)? > 0;
+        let has_payloads = self.has_payloads()?;
         for step in pieces(0..live.len(), STEP) {
             workers.report("checking", step.start, live.len())?;
             let (rows, mut keys) = (&live[step], Keys::empty(state.key_kind));
@@ -65,7 +67,7 @@ impl<'t> Snapshot<'t> {
                 return Err(disagree());
             }
             for position in (0..rows.len()).filter(|_| has_payloads) {
-                payloads += u64::from(self.payload(&keys, position)?.is_some());
+                payloads += u64::from(self.payload(&keys, position, &mut Vec::new())?.is_some());
             }
         }
         if self.count(self.databases.payloads)? != payloads {

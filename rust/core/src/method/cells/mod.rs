@@ -62,6 +62,8 @@ use crate::{Metric, Result, Workers};
 
 /// A scan is cheaper than verifying more than one row in so many.
 const VERIFIED_SHARE: usize = 8;
+/// A measured search under a filter reads at least one sketch in so many.
+const SKETCHES_A_PROBE: usize = 8;
 /// Up to here, rounding a projection makes it at most a tenth longer.
 const MOST_AXES: usize = 512;
 
@@ -105,7 +107,7 @@ pub struct Cells {
     rotated_centroids: OnceLock<Vec<f32>>,
     axes: Option<Axes>,
     fast: Option<Fast>,
-    settings: Advice<Tuning>,
+    tunings: Advice<Tuning>,
 }
 
 impl Cells {
@@ -143,7 +145,7 @@ impl Cells {
             rotated_centroids: OnceLock::new(),
             axes,
             fast: plan.is_fast.then(|| Fast::new(dim, bits, arrays)).transpose()?,
-            settings: Advice::new([]),
+            tunings: Advice::new([]),
         })
     }
 
@@ -217,10 +219,6 @@ impl Method for Cells {
         request: &Request,
         advisor: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
-        let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
-        if corpus.is_listed() && corpus.bytes() < 2 * sketch_bytes {
-            return Ok(None);
-        }
         let k = match request.goal {
             Goal::Top { k } if request.guarantee == Guarantee::Measured => Some(k),
             _ => None,
@@ -230,21 +228,38 @@ impl Method for Cells {
         // Bit codes are their own sketches: they are never verified, and a proof on them is exact.
         let budget =
             if has_factors { 256 + corpus.len() / VERIFIED_SHARE } else { usize::MAX / 2 } as u64;
-        let margin = if is_exact {
-            (!has_factors).then_some(Margin::Proven(0.0))
-        } else {
-            match self.settings.get(snapshot, request.recall, k, advisor)? {
-                Tuning::Proven(quantile) => Some(Margin::Proven(quantile)),
-                Tuning::Measured(tuning) => {
-                    let tail = snapshot.state().len() - snapshot.state().indexed;
-                    let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
-                    let budget = budget + u64::from(tail);
-                    return Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget })));
-                }
+        let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
+        let is_chosen = corpus.chosen_share().is_some();
+        let proven = |margin| -> Result<Option<ProvenSearcher>> {
+            // A proof may read every sketch.
+            if is_chosen && corpus.bytes() < 2 * sketch_bytes {
+                return Ok(None);
             }
+            let segments = self.open(snapshot, all, Slots::Main)?;
+            Ok(Some(ProvenSearcher { cells: self, segments, goal, margin, budget }))
         };
-        let segments = self.open(snapshot, all, Slots::Main)?;
-        Ok(Some(Box::new(ProvenSearcher { cells: self, segments, goal, margin, budget })))
+        let boxed = |it: ProvenSearcher<'s>| Box::new(it) as Box<dyn Searcher>;
+        if is_chosen && SKETCHES_A_PROBE * corpus.bytes() < sketch_bytes {
+            return Ok(None);
+        } else if is_exact {
+            return Ok(proven((!has_factors).then_some(Margin::Proven(0.0)))?.map(boxed));
+        }
+        let tuning = match self.tunings.get(snapshot, request.recall, k, advisor)? {
+            Tuning::Proven(quantile) => {
+                return Ok(proven(Some(Margin::Proven(quantile)))?.map(boxed));
+            }
+            Tuning::Measured(tuning) => tuning,
+        };
+        let fallback = match is_chosen
+            .then(|| self.tunings.get(snapshot, request.recall, None, advisor))
+            .transpose()?
+        {
+            Some(Tuning::Proven(quantile)) => proven(Some(Margin::Proven(quantile)))?,
+            _ => None,
+        };
+        let ranker = Ranker::new(self, snapshot, corpus.live_share() as f32)?;
+        let budget = budget + u64::from(snapshot.state().len() - snapshot.state().indexed);
+        Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, fallback })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a

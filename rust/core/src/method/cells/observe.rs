@@ -54,13 +54,13 @@ impl Cells {
         let share = f64::from(state.live()) / f64::from(state.len());
         let ranker = Ranker::new(self, snapshot, share as f32)?;
         let wanted: Vec<_> = truths.iter().flat_map(|it| &it.hits).map(|hit| hit.row).collect();
-        let unwanted = Bitset::all_but(state.len() as usize, &wanted);
+        let wanted = Bitset::of(state.len() as usize, &wanted);
         let (mut places, mut sizes) = (Vec::new(), vec![0.0; self.centres.len()]);
         for (segment, buckets) in ranker.segments.iter().enumerate() {
             for (bucket, size) in sizes.iter_mut().enumerate() {
                 *size += buckets.get(bucket)?.slots().len() as f32;
                 buckets.each_row(bucket, |slot, row| {
-                    if !unwanted.contains(row) {
+                    if wanted.contains(row) {
                         places.push(Place {
                             row,
                             segment: segment as u16,

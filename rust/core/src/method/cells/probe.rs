@@ -10,6 +10,7 @@ use serde::Deserialize;
 
 use super::layout::{Bucket, Run, Slots};
 use super::prepared::{Margin, PreparedQuery};
+use super::prove::ProvenSearcher;
 use super::route::{Ranked, Ranker, Route};
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
@@ -47,6 +48,8 @@ pub struct MeasuredSearcher<'s> {
     pub goal: Goal,
     /// A search that has verified more rows than this is left to the scan.
     pub budget: u64,
+    /// For the queries that a filter keeps away from their neighbourhood. Without it, they scan.
+    pub fallback: Option<ProvenSearcher<'s>>,
 }
 
 /// How far one query has come.
@@ -54,6 +57,8 @@ struct State {
     shortlist: Shortlist,
     prepared: PreparedQuery,
     route: Route,
+    /// Whether the calibration says nothing about this query, which has then read no bucket.
+    is_declined: bool,
 }
 
 /// That one query is to read one bucket.
@@ -107,7 +112,10 @@ impl Searcher for MeasuredSearcher<'_> {
             }
         }
         for (state, search) in states.iter_mut().zip(searches) {
-            if self.is_active(search) {
+            if state.is_declined {
+                let alone = std::slice::from_mut(search);
+                self.fallback.as_ref().map_or(Ok(()), |proven| proven.search(corpus, alone))?;
+            } else if self.is_active(search) {
                 state.shortlist.finish(corpus, search)?;
                 // Otherwise the buckets held too few rows.
                 search.guarantee = search.best.is_full().then_some(Guarantee::Measured);
@@ -131,8 +139,8 @@ impl MeasuredSearcher<'_> {
         search: &mut Search,
     ) -> Result<State> {
         let Tuning { effort, usual, score_share, .. } = self.tuning;
-        let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
-        let first = self.ranker.first_round(&prepared, keys, is_eligible.as_ref())?;
+        let is_live = (corpus.live_share() < 1.0).then_some(|row| corpus.is_live(row));
+        let first = self.ranker.first_round(&prepared, keys, is_live.as_ref())?;
         let read = |bucket: &Ranked| BucketRead {
             bucket: bucket.number() as u16,
             query: 0,
@@ -142,7 +150,16 @@ impl MeasuredSearcher<'_> {
         let reads: Vec<_> = first.iter().map(read).collect();
         let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
         let shortlist = Shortlist::new(search, self.goal, prepared.to_score, score_share, repeats);
-        let mut states = [State { shortlist, prepared, route: Route::default() }];
+        let mut states = [State {
+            shortlist,
+            prepared,
+            route: Route::default(),
+            is_declined: !self.ranker.is_typical(&first, corpus)?,
+        }];
+        if states[0].is_declined {
+            let [state] = states;
+            return Ok(state);
+        }
         self.read_buckets(corpus, &reads, &mut states, std::slice::from_mut(search))?;
         let [mut state] = states;
         state.shortlist.verify_best(corpus, search)?;

@@ -23,6 +23,7 @@ use super::Cells;
 use super::layout::Buckets;
 use super::prepared::PreparedQuery;
 use crate::Result;
+use crate::method::Corpus;
 use crate::ranking::{Scored, at_most, least};
 use crate::simd::{self, LANES};
 use crate::store::Snapshot;
@@ -120,6 +121,19 @@ impl<'s> Ranker<'s> {
             }
             wanted = FIRST + 2 * skipped;
         }
+    }
+
+    /// Whether the `first` buckets hold about their share of the rows that the caller chose. The
+    /// calibration knows no filter, and holds under one only if that is blind to where the query is.
+    pub fn is_typical(&self, first: &[Ranked], corpus: &Corpus) -> Result<bool> {
+        let Some(share) = corpus.chosen_share() else { return Ok(true) };
+        let (mut found, mut expected) = (0.0, 0.0);
+        for bucket in first {
+            let (eligible, slots) =
+                self.count(bucket.number(), Some(&|row| corpus.is_eligible(row)))?;
+            (found, expected) = (found + eligible as f64, expected + share * slots as f64);
+        }
+        Ok(found > 0.0 && found >= f64::from(DEPLETED) * expected - expected.sqrt())
     }
 
     /// The `count` buckets with the least finite keys, in order.

@@ -1,0 +1,178 @@
+"""An index's keys, items and payloads as Parquet or JSON Lines. See `docs/format.md`."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterator
+from typing import IO, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._common import extras
+from .._errors import IncompatibleIndexError, InputError
+from .jsons import JsonLines
+from .outputs import Outputs
+from .parquet import ParquetFile
+from .records import Reader, Record
+from .text import Text
+
+_VERSION = 1
+_MARK = "nearhash"
+_COLUMNS = ("key", "item", "payload")
+
+#: Takes some keys, their items as `Index.get` gives them, and their payloads.
+ExportWriter: TypeAlias = Callable[[list[Any], list[Any], list[Any]], None]
+
+
+class ExportHeader(NamedTuple):
+    #: As an index stores them.
+    settings: dict[str, Any]
+    key_type: str | None
+
+    def encode(self) -> dict[str, Any]:
+        return {"export": _VERSION, **self._asdict()}
+
+    @classmethod
+    def decode(cls, name: str, fields: Any) -> ExportHeader:
+        if not isinstance(fields, dict) or not isinstance(fields.get("settings"), dict):
+            raise InputError(f"{name}: it is an export without its settings")
+        if fields.get("export") != _VERSION:
+            raise IncompatibleIndexError(
+                f"{name}: it is an export of version {fields.get('export')!r}, "
+                f"and this release reads version {_VERSION}"
+            )
+        return cls(fields["settings"], fields.get("key_type"))
+
+
+def export_writer(
+    name: str, outputs: Outputs, header: ExportHeader
+) -> contextlib.AbstractContextManager[ExportWriter]:
+    if name.lower().endswith(".parquet"):
+        return _parquet_writer(outputs.file(name), header)
+    if name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson")):
+        return _lines_writer(outputs.file(name), header)
+    raise InputError(f"{name}: the name of an export must end in .parquet, .jsonl or .jsonl.gz")
+
+
+@contextlib.contextmanager
+def _lines_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter]:
+    def plain(item: Any) -> Any:
+        return item.tobytes().hex() if header.settings["metric"] == "hamming" else item.tolist()
+
+    def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
+        for row in zip(keys, items, payloads, strict=True):
+            line = json.dumps(dict(zip(_COLUMNS, row, strict=True)), default=plain)
+            out.write(f"{line}\n".encode())
+
+    out.write(f"{json.dumps({_MARK: header.encode()})}\n".encode())
+    yield write
+
+
+@contextlib.contextmanager
+def _parquet_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter]:
+    arrow = extras.require("pyarrow", "parquet", "Parquet")
+    parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
+    metric = header.settings["metric"]
+    types = {
+        "hamming": arrow.binary(),
+        "jaccard": arrow.list_(arrow.uint64()),
+        "tlsh": arrow.utf8(),
+    }
+    key_type = arrow.int64() if header.key_type == "int" else arrow.large_utf8()
+    columns = key_type, types.get(metric, arrow.list_(arrow.float32())), arrow.large_utf8()
+    metadata = {_MARK: json.dumps(header.encode())}
+    schema = arrow.schema(list(zip(_COLUMNS, columns, strict=True)), metadata)
+
+    def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
+        items = [item.tobytes() for item in items] if metric == "hamming" else items
+        texts = [None if payload is None else json.dumps(payload) for payload in payloads]
+        try:
+            file.write_table(arrow.table([keys, items, texts], schema=schema))
+        except UnicodeEncodeError as error:
+            cause = "has a lone surrogate, which Parquet cannot hold; export to .jsonl"
+            raise InputError(f"the key {error.object!r} {cause}") from None
+
+    with parquet.ParquetWriter(out, schema) as file:
+        yield write
+
+
+class Export(Reader):
+    """The raw form of a record is its key, in a tuple."""
+
+    shape = "an export of an index"
+
+    def __init__(self, name: str, header: Any, rows: Iterator[tuple[str, Any]]) -> None:
+        """`rows` are places, each with an object that has the columns."""
+        self.name = name
+        self.header = ExportHeader.decode(name, header)
+        self._rows = rows
+
+    @classmethod
+    def of_lines(cls, text: Text, lines: JsonLines) -> Export | None:
+        if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{\s*"export"\s*:', text.head):
+            return None
+        values = lines.values()
+        return cls(text.name, next(values)[0][_MARK], ((at, it) for it, at, _ in values))
+
+    @classmethod
+    def of_parquet(cls, file: ParquetFile) -> Export | None:
+        if (header := (file.schema.metadata or {}).get(_MARK.encode())) is None:
+            return None
+
+        def rows() -> Iterator[tuple[str, Any]]:
+            all_rows = itertools.chain.from_iterable(map(_rows_of, file.batches()))
+            for position, row in enumerate(all_rows):
+                place = f"{file.name}[{position}]"
+                if isinstance(row.get("payload"), str):
+                    row["payload"] = _parsed(row["payload"], f"{place}: the payload")
+                yield place, row
+
+        return cls(file.name, _parsed(header, f"{file.name}: the record of its settings"), rows())
+
+    def __iter__(self) -> Iterator[Record]:
+        for place, row in self._rows:
+            if not isinstance(row, dict) or row.get("key") is None or row.get("item") is None:
+                raise InputError(f"{place}: a record of an export needs a key and an item")
+            try:
+                item = self._item(row["item"])
+            except (OverflowError, TypeError, ValueError) as error:
+                raise InputError(f"{place}: the item cannot be read ({error})") from None
+            size = item.nbytes if isinstance(item, np.ndarray) else 0
+            yield Record(item, None, place, (row["key"],), size, row.get("payload"))
+
+    def _item(self, value: Any) -> Any:
+        match self.header.settings.get("metric"):
+            case "hamming":
+                return value if isinstance(value, bytes) else bytes.fromhex(value)
+            case "jaccard":
+                return _hashes(value)
+            case "tlsh":
+                return str(value)
+        return np.asarray(value, np.float64).reshape(len(value))
+
+
+def _hashes(value: Any) -> Any:
+    if isinstance(value, list) and all(type(it) is int and it >= 0 for it in value):
+        return np.array(value, np.uint64)
+    if not isinstance(value, np.ndarray) or value.dtype != np.uint64:
+        raise ValueError("it is no list of token hashes")
+    return value
+
+
+def _rows_of(batch: Any) -> Iterator[dict[str, Any]]:
+    """Lists stay arrays, which take a tenth of the time and the memory."""
+    columns = {
+        name: column.to_numpy(zero_copy_only=False) if name == "item" else column.to_pylist()
+        for name, column in zip(batch.schema.names, batch.columns, strict=True)
+    }
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+
+def _parsed(text: str | bytes, what: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{what} is not JSON ({error})") from None

@@ -1,0 +1,52 @@
+"""Between an index and the file that `export` writes."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+from .. import _core
+from .._errors import CorruptIndexError, InputError
+from .._files.exports import ExportHeader, export_writer
+from .._files.outputs import Outputs
+from .._inputs.items import decode_item
+from .._inputs.items.sets import TokenHashes
+from .._inputs.payloads import decode_payload
+from .._inputs.settings import Settings
+from ..plan import _stored
+from .connection import Opened
+
+
+def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None) -> int:
+    settings = dataclasses.replace(opened.settings, dim=opened.dim())
+    if settings.metric == "tlsh":
+        settings = dataclasses.replace(settings, dim=None)
+    header = ExportHeader(json.loads(settings.encode()), opened.core.counts().key_kind)
+    with Outputs([], str(index)) as outputs:
+        with export_writer(str(path), outputs, header) as write:
+
+            def take(step: _core.Exported) -> None:
+                items = [decode_item(item, settings.metric) for item in step.items]
+                write(step.keys.tolist(), items, list(map(decode_payload, step.payloads)))
+
+            count = _core.export(opened.core, passing, take)
+        outputs.publish()
+    return count
+
+
+def settings_in(header: ExportHeader, name: str) -> Settings:
+    try:
+        settings = Settings.decode(json.dumps(header.settings))
+        if settings.plan is not None:
+            _stored.loads(json.dumps(settings.plan))
+    except CorruptIndexError as error:
+        cause = str(error).removeprefix("the index is damaged: ")
+        raise InputError(f"{name}: it is an export with {cause}") from None
+    return settings
+
+
+def as_batch(items: list[Any], metric: str) -> Any:
+    """Items that were read from an export, as `add` takes them."""
+    return [item.view(TokenHashes) for item in items] if metric == "jaccard" else items

@@ -1,0 +1,134 @@
+//! Makes segments of terms from the payloads.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::segment::Layout;
+use super::terms::{RESTATED, Terms};
+use crate::store::{Snapshot, TermCounts, TermWords};
+use crate::{Result, Workers};
+
+/// A segment ends once it has so many postings. That bounds the memory and the time to make it anew.
+pub const MOST_POSTINGS: u32 = 1 << 20;
+/// The rows of one task, and the tasks between two looks at the size of the segment.
+const TASK: usize = 1024;
+const TASKS: usize = 8;
+
+/// The rows that are yet to be put in segments.
+pub struct Waiting {
+    /// Earlier rows, in order, whose payloads have changed.
+    restated: Vec<u32>,
+    new: Range<u32>,
+}
+
+impl Waiting {
+    pub fn new(mut restated: Vec<u32>, new: Range<u32>) -> Self {
+        restated.retain(|&row| row < new.start);
+        restated.sort_unstable();
+        restated.dedup();
+        Self { restated, new }
+    }
+
+    fn take(&mut self, count: usize) -> Vec<u32> {
+        let mut rows: Vec<_> = self.restated.drain(..count.min(self.restated.len())).collect();
+        rows.extend(self.new.by_ref().take(count - rows.len()));
+        rows
+    }
+
+    /// The next segment, until no row is left that has terms.
+    pub fn next_segment(
+        &mut self,
+        snapshot: &Snapshot,
+        workers: Workers,
+    ) -> Result<Option<TermWords>> {
+        let (start, least_row) =
+            (self.new.start, *self.restated.first().unwrap_or(&self.new.start));
+        let (mut postings, mut restated) = (Postings::default(), 0);
+        while postings.entries.len() < MOST_POSTINGS as usize {
+            workers.report("indexing payloads", self.new.start as usize, self.new.end as usize)?;
+            let mut rows = self.take(TASK * TASKS);
+            if rows.is_empty() {
+                break;
+            }
+            let removed = snapshot.removed()?;
+            rows.retain(|&row| !removed.contains(row));
+            restated += rows.partition_point(|&row| row < start) as u32;
+            let payloads: Vec<_> = rows.iter().zip(snapshot.payloads_of(&rows)?).collect();
+            let silent = Workers::new(workers.threads(), &|_| Ok(()));
+            let found = silent.map("indexing payloads", payloads.chunks(TASK), |payloads| {
+                let mut terms = Terms::default();
+                for &(&row, payload) in payloads {
+                    if row < start {
+                        terms.push(RESTATED, row);
+                    }
+                    payload.map_or(Ok(()), |payload| terms.add(payload, row))?;
+                }
+                Ok(terms)
+            })?;
+            found.iter().flat_map(Terms::iter).for_each(|(term, row)| postings.push(term, row));
+        }
+        let counts = TermCounts {
+            least_row,
+            start,
+            end: self.new.start,
+            restated,
+            terms: postings.numbers.len() as u32,
+            postings: postings.entries.len() as u32,
+        };
+        Ok((counts.postings > 0).then(|| TermWords { counts, words: postings.laid_out(counts) }))
+    }
+}
+
+#[derive(Default)]
+struct Postings {
+    /// Terms are numbered as they come.
+    numbers: HashMap<Box<[u8]>, u32>,
+    /// For each term, how many rows it has, and the last.
+    tallies: Vec<(u32, Option<u32>)>,
+    /// The number of a term and a row, by row.
+    entries: Vec<(u32, u32)>,
+}
+
+impl Postings {
+    fn push(&mut self, term: &[u8], row: u32) {
+        let number = self.numbers.get(term).copied().unwrap_or_else(|| {
+            self.numbers.insert(term.into(), self.tallies.len() as u32);
+            self.tallies.push((0, None));
+            self.tallies.len() as u32 - 1
+        });
+        // A list may repeat an element.
+        let (count, last) = &mut self.tallies[number as usize];
+        if last.replace(row) != Some(row) {
+            *count += 1;
+            self.entries.push((number, row));
+        }
+    }
+
+    fn laid_out(self, counts: TermCounts) -> Vec<u32> {
+        let layout = Layout::of(counts);
+        let mut terms: Vec<_> = self.numbers.into_iter().collect();
+        terms.sort_unstable();
+        let (mut words, mut text) = (Vec::with_capacity(layout.text), Vec::new());
+        let (mut places, mut end) = (vec![0; terms.len()], 0);
+        for (term, number) in terms {
+            places[number as usize] = layout.postings + end as usize;
+            end += self.tallies[number as usize].0;
+            text.extend_from_slice(&term);
+            words.extend([text.len() as u32, end]);
+        }
+        words.resize(layout.checkpoints, 0);
+        for (number, row) in self.entries {
+            words[places[number as usize]] = row;
+            places[number as usize] += 1;
+        }
+        let mut parities = vec![0_u32; layout.words];
+        for checkpoint in 0..counts.postings as usize / layout.spacing {
+            for &row in &words[layout.postings + checkpoint * layout.spacing..][..layout.spacing] {
+                parities[row as usize / 32 - layout.first_word] ^= 1 << (row % 32);
+            }
+            words.extend_from_slice(&parities);
+        }
+        words.append(&mut bytemuck::pod_collect_to_vec(&text));
+        words
+    }
+}
