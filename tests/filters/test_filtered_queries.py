@@ -103,7 +103,7 @@ FILTERS = {
 }
 
 
-@pytest.mark.parametrize(("kind", "share"), itertools.product(FILTERS, [1000, 300, 50]))
+@pytest.mark.parametrize(("kind", "share"), list(itertools.product(FILTERS, [1000, 300, 50])))
 def test_the_default_recall_holds_under_a_filter(topics, kind, share):
     index, items, fields = topics
     stored, found, wanted = fields[:40_000], 0, 0
