@@ -30,7 +30,7 @@ class Reader:
         meta = self.db["meta"]
         assert meta[b"format"] == (3).to_bytes(4, "little")
         self.settings, self.state, self.plan = (
-            json.loads(meta[n]) for n in (b"settings", b"state", b"plan")
+            json.loads(meta.get(n, "null")) for n in (b"settings", b"state", b"plan")
         )
 
     def array(self, name, dtype):

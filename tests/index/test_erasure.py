@@ -94,8 +94,9 @@ def test_an_earlier_read_keeps_its_commit_until_the_next_optimize(path, rng, mon
     began, may_end, found = threading.Event(), threading.Event(), []
 
     def advise(*question):
-        began.set()
-        may_end.wait()
+        if threading.current_thread() is reader:
+            began.set()
+            may_end.wait(60)
         return original(*question)
 
     with nearhash.create(path, "l2", method="cells") as index:

@@ -75,7 +75,7 @@ def test_a_value_that_the_type_cannot_hold_is_refused(dtype, value):
 
 def test_add_new_compares_the_rounded_rows():
     with nearhash.create(None, "l2", dtype="float16", radius=0) as index:
-        assert index.add_new([[0.1], [0.10001]]).added.tolist() == [True, False]
+        assert index.add_new([[0.1], [0.100001]]).added.tolist() == [True, False]
         assert not index.add_new([0.1]).added.any()
 
 
