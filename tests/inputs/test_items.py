@@ -153,7 +153,7 @@ def test_counted_keys_never_collide_or_recur(path):
         assert index.add(GRID).tolist() == [11, 12, 13]
 
 
-@pytest.mark.parametrize("key", [1, "0", 2**70, None, 0.5, [0]])
+@pytest.mark.parametrize("key", [1, "0", 2**70, None, 0.5, [1]])
 def test_a_missing_key(key):
     with nearhash.create(None, "l2") as index:
         index.add([1.0])
