@@ -5,7 +5,7 @@ Ctrl-C, and tell `progress` how far they are. Arrays are contiguous, and results
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias, TypeVar, final, type_check_only
 
 import numpy as np
@@ -33,14 +33,14 @@ __all__ = [
     "Index",
     "KMeans",
     "Observations",
-    "PackedSets",
+    "PackedWords",
     "Pairs",
     "Population",
     "Posted",
+    "Ragged",
     "Reached",
     "Role",
     "SampledRows",
-    "Sets",
     "Simulation",
     "Strategy",
     "Verdict",
@@ -69,8 +69,10 @@ __all__ = [
     "search_one",
     "set_calibration",
     "set_queries",
+    "sets",
     "settle",
     "simhash",
+    "sparse_vectors",
     "tlsh",
     "verify",
 ]
@@ -90,10 +92,10 @@ _Payloads: TypeAlias = list[str | None]
 
 @type_check_only
 class _Batch(Protocol):
-    """Items: rows of `float32` or of packed bits, with `dim` coordinates or bits each, or sets."""
+    """Rows of `float32` or of packed bits, with `dim` coordinates or bits each, or other items."""
 
     @property
-    def data(self) -> NDArray[np.float32] | NDArray[np.uint8] | Sets: ...
+    def data(self) -> NDArray[np.float32] | NDArray[np.uint8] | Ragged: ...
     @property
     def dim(self) -> int: ...
 
@@ -139,31 +141,43 @@ class _MakeAnswer(Protocol[_T_co]):
     ) -> _T_co: ...
 
 @final
-class Sets:
-    """The sorted token hashes of some texts or collections. Arrays of the type `hashed` hold such
-    hashes already."""
+class Ragged:
+    """Sets or sparse vectors, in the form that is stored."""
 
-    def __new__(
-        cls,
-        items: list[Any],
-        shingles: _Shingles,
-        hashed: type,
-        threads: int,
-        progress: _Progress | None,
-    ) -> Sets: ...
     @staticmethod
-    def unpack(bytes: NDArray[np.uint8], offsets: NDArray[np.int64]) -> Sets: ...
-    def pack(self) -> PackedSets: ...
+    def unpack(
+        bytes: NDArray[np.uint8], offsets: NDArray[np.int64], *, is_sparse: bool
+    ) -> Ragged: ...
+    def pack(self) -> PackedWords: ...
     def __len__(self) -> int: ...
+    @property
+    def is_sparse(self) -> bool: ...
     @property
     def nbytes(self) -> int: ...
 
+def sets(
+    items: list[Any], shingles: _Shingles, hashed: type, threads: int, progress: _Progress | None
+) -> Ragged:
+    """The sorted token hashes of texts or collections. Arrays of the type `hashed` hold such hashes
+    already."""
+
+@type_check_only
+class _SparseRows(Protocol):
+    @property
+    def offsets(self) -> NDArray[np.int64]: ...
+    @property
+    def columns(self) -> NDArray[np.int64]: ...
+    @property
+    def weights(self) -> NDArray[np.float64]: ...
+
+def sparse_vectors(pieces: Iterable[dict[Any, Any] | _SparseRows], threads: int) -> Ragged: ...
+
 @final
-class PackedSets:
-    """The tokens of all sets end to end, and how many each has."""
+class PackedWords:
+    """The words of all items end to end, and how many each has."""
 
     @property
-    def tokens(self) -> NDArray[np.uint64]: ...
+    def words(self) -> NDArray[np.uint64]: ...
     @property
     def lengths(self) -> NDArray[np.int64]: ...
 
@@ -222,6 +236,8 @@ class Counts:
     def format(self) -> int: ...
     @property
     def dim(self) -> int | None: ...
+    @property
+    def is_sparse(self) -> bool: ...
     @property
     def key_kind(self) -> Literal["int", "str"] | None: ...
     @property
@@ -605,7 +621,7 @@ def project(batch: _Batch, matrix: NDArray[Any], threads: int) -> NDArray[Any]: 
 def sample_distances(
     batch: _Batch, metric: str, queries: int, rows: int
 ) -> NDArray[np.float64]: ...
-def simhash(sets: Sets, threads: int) -> NDArray[np.uint64]: ...
+def simhash(sets: Ragged, threads: int) -> NDArray[np.uint64]: ...
 def nilsimsa(data: NDArray[np.uint8]) -> bytes: ...
 def tlsh(data: NDArray[np.uint8]) -> str: ...
 

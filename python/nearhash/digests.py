@@ -38,7 +38,7 @@ def simhash(text: Any, *, shingles: Shingles | None = None) -> Any:
     shingles = words(3) if shingles is None else checked_shingles(shingles)
     threads = checks.threads(None)
     sets, _, single = encode_sets(text, shingles, threads, None)
-    assert isinstance(sets, _core.Sets)
+    assert isinstance(sets, _core.Ragged)
     fingerprints = _core.simhash(sets, threads)
     return int(fingerprints[0]) if single else fingerprints
 

@@ -16,10 +16,11 @@ from .._files.records import Reader, Record
 from .._index import Index
 from .._index.exporting import settings_in
 from .._index.handle import settings_of
+from .._inputs.settings import SET_METRICS
 from ..plan import _stored
 
 #: Unless told otherwise, a match has this similarity.
-THRESHOLDS = {"jaccard": 0.8, "cosine": 0.95}
+THRESHOLDS = {"jaccard": 0.8, "overlap": 0.8, "cosine": 0.95}
 RECALL = 0.99
 
 
@@ -44,7 +45,7 @@ def open_or_create(
     has_threshold = threshold is not None or (needs_radius and radius is None)
     if metric is None:
         metric = ("cosine" if has_threshold else "l2") if reader.holds_vectors else "jaccard"
-    if threshold is None and radius is None and (needs_radius or metric == "jaccard"):
+    if threshold is None and radius is None and (needs_radius or metric in SET_METRICS):
         if metric not in THRESHOLDS:
             raise InputError(f"the metric {metric} needs --radius")
         threshold = THRESHOLDS[metric]

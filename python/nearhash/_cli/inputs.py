@@ -15,6 +15,7 @@ from .._files.chunks import chunks
 from .._files.formats import open_reader
 from .._files.records import Options, Reader, Record
 from .._files.streams import STDIN
+from .._inputs.settings import TEXT_METRICS
 from . import terminal
 
 #: A batch ends at about so many bytes.
@@ -76,7 +77,7 @@ def require_one_shape(first: Reader, other: Reader) -> None:
 def usable(batch: Batch, metric: str) -> list[Record]:
     """The records that `metric` can compare: not those without a text, or without a direction."""
     reader, records = batch
-    if records and reader.holds_vectors == (metric in ("jaccard", "tlsh")):
+    if records and reader.holds_vectors == (metric in TEXT_METRICS):
         held = "vectors" if reader.holds_vectors else "texts"
         raise InputError(f"{reader.name}: it holds {held}, but the metric is {metric}")
     if metric == "cosine":

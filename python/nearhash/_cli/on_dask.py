@@ -25,6 +25,7 @@ from .._files.records import Options, Reader
 from .._files.streams import STDIN
 from .._index.handle import settings_of
 from .._index.results import Guarantee
+from .._inputs.settings import TEXT_METRICS
 from . import indexes, inputs, terminal
 from .summary import Summary
 
@@ -56,7 +57,7 @@ def dedup(
         with indexes.open_or_create(None, reader, arguments, needs_radius=True) as index:
             summary, column = Summary(index, arguments), indexes.DistanceColumn(index)
             settings = _matching.feasible(settings_of(index))
-        if settings.metric not in ("jaccard", "tlsh"):
+        if settings.metric not in TEXT_METRICS:
             raise InputError(f"{reader.name}: it holds texts, but the metric is {settings.metric}")
         guarantee: Guarantee = "exact" if settings.recall == 1 else "proven"
         with contextlib.ExitStack() as stack:

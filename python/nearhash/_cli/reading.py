@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from .. import _index
+from .._common.checks import SIMILARITIES
 from .._errors import InputError
 from .._files import reports
 from .._files.chunks import items_of
@@ -17,7 +18,7 @@ from .._files.outputs import Outputs
 from .._files.records import Record
 from .._index import Index
 from .._index.results import NeighborsBatch
-from .._inputs.settings import SIMILARITIES
+from .._inputs.settings import TEXT_METRICS
 from . import indexes, inputs, options, plot, terminal
 
 
@@ -66,7 +67,7 @@ def search(
 
 
 def _item(query: str, metric: str) -> Any:
-    if metric in ("jaccard", "tlsh"):
+    if metric in TEXT_METRICS:
         return query
     try:
         if metric == "hamming":

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pathlib import Path
 
 MAX_DIM = 1 << 20
+#: The metrics whose distance is 1 less a similarity.
+SIMILARITIES = ("jaccard", "overlap", "cosine")
 _REALS = (float, int, np.floating, np.integer, numbers.Rational)
 
 
@@ -96,8 +98,9 @@ def radius(metric: str, radius: object, threshold: object) -> float | None:
         return real("radius", radius, "a number of at least 0", lambda number: number >= 0)
     if threshold is None:
         return None
-    if metric not in ("jaccard", "cosine"):
-        raise InputError(f"threshold is for jaccard and cosine; give a radius for {metric}")
+    if metric not in SIMILARITIES:
+        served = "jaccard, overlap and cosine"
+        raise InputError(f"threshold is for {served}; give a radius for {metric}")
     least = -1 if metric == "cosine" else 0
     similarity = real("threshold", threshold, f"from {least} to 1", lambda s: least <= s <= 1)
     # 1 − 0.8 falls just short of 0.2. This covers the rounding of the threshold and of a distance.

@@ -48,10 +48,10 @@ class ExportHeader(NamedTuple):
 
 
 def export_writer(
-    name: str, outputs: Outputs, header: ExportHeader
+    name: str, outputs: Outputs, header: ExportHeader, *, is_sparse: bool
 ) -> contextlib.AbstractContextManager[ExportWriter]:
     if name.lower().endswith(".parquet"):
-        return _parquet_writer(outputs.file(name), header)
+        return _parquet_writer(outputs.file(name), header, is_sparse)
     if name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson")):
         return _lines_writer(outputs.file(name), header)
     raise InputError(f"{name}: the name of an export must end in .parquet, .jsonl or .jsonl.gz")
@@ -63,7 +63,7 @@ def _lines_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter
         return item.tobytes().hex() if header.settings["metric"] == "hamming" else item.tolist()
 
     def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
-        for row in zip(keys, items, payloads, strict=True):
+        for row in zip(keys, map(_as_lists, items), payloads, strict=True):
             line = json.dumps(dict(zip(_COLUMNS, row, strict=True)), default=plain)
             out.write(f"{line}\n".encode())
 
@@ -72,22 +72,22 @@ def _lines_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter
 
 
 @contextlib.contextmanager
-def _parquet_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter]:
+def _parquet_writer(
+    out: IO[bytes], header: ExportHeader, is_sparse: bool
+) -> Iterator[ExportWriter]:
     arrow = extras.require("pyarrow", "parquet", "Parquet")
     parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
     metric = header.settings["metric"]
-    types = {
-        "hamming": arrow.binary(),
-        "jaccard": arrow.list_(arrow.uint64()),
-        "tlsh": arrow.utf8(),
-    }
+    tokens, numbers = arrow.list_(arrow.uint64()), arrow.list_(arrow.float32())
+    types = {"hamming": arrow.binary(), "jaccard": tokens, "overlap": tokens, "tlsh": arrow.utf8()}
+    vectors = arrow.struct({"tokens": tokens, "weights": numbers}) if is_sparse else numbers
     key_type = arrow.int64() if header.key_type == "int" else arrow.large_utf8()
-    columns = key_type, types.get(metric, arrow.list_(arrow.float32())), arrow.large_utf8()
+    columns = key_type, types.get(metric, vectors), arrow.large_utf8()
     metadata = {_MARK: json.dumps(header.encode())}
     schema = arrow.schema(list(zip(_COLUMNS, columns, strict=True)), metadata)
 
     def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
-        items = [item.tobytes() for item in items] if metric == "hamming" else items
+        items = [item.tobytes() if metric == "hamming" else _as_lists(item) for item in items]
         texts = [None if payload is None else json.dumps(payload) for payload in payloads]
         try:
             file.write_table(arrow.table([keys, items, texts], schema=schema))
@@ -140,18 +140,27 @@ class Export(Reader):
                 item = self._item(row["item"])
             except (OverflowError, TypeError, ValueError) as error:
                 raise InputError(f"{place}: the item cannot be read ({error})") from None
-            size = item.nbytes if isinstance(item, np.ndarray) else 0
+            size = item.nbytes if isinstance(item, np.ndarray) else 100 * len(item)
             yield Record(item, None, place, (row["key"],), size, row.get("payload"))
 
     def _item(self, value: Any) -> Any:
         match self.header.settings.get("metric"):
             case "hamming":
                 return value if isinstance(value, bytes) else bytes.fromhex(value)
-            case "jaccard":
+            case "jaccard" | "overlap":
                 return _hashes(value)
             case "tlsh":
                 return str(value)
+        if isinstance(value, dict):
+            tokens, weights = _hashes(value.get("tokens")).tolist(), value.get("weights", ())
+            return dict(zip(tokens, map(float, weights), strict=True))
         return np.asarray(value, np.float64).reshape(len(value))
+
+
+def _as_lists(item: Any) -> Any:
+    """A sparse vector as its tokens and its weights. Any other item stays as it is."""
+    is_sparse = isinstance(item, dict)
+    return {"tokens": list(item), "weights": list(item.values())} if is_sparse else item
 
 
 def _hashes(value: Any) -> Any:

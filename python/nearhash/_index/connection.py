@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .. import _core
 from .._common import lazy
 from .._errors import StorageError
-from .._inputs.settings import Settings
+from .._inputs.items import decode_item
+from .._inputs.settings import SPARSE_METRICS, Settings
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -33,6 +34,7 @@ class Opened:
         self.core = core
         self.settings = Settings.decode(core.settings())
         self._dim = self.settings.dim
+        self._is_sparse: bool | None = None if self.settings.metric in SPARSE_METRICS else False
         self._upkeep: Upkeep | None = None
 
     def dim(self) -> int | None:
@@ -42,6 +44,19 @@ class Opened:
         # Once committed, it never changes.
         self._dim = None if self.core.in_transaction() else dim
         return dim
+
+    def is_sparse(self) -> bool:
+        if self._is_sparse is not None:
+            return self._is_sparse
+        counts = self.core.counts()
+        # Once items are committed, it never changes.
+        if counts.live and not self.core.in_transaction():
+            self._is_sparse = counts.is_sparse
+        return counts.is_sparse
+
+    def decode(self, stored: bytes) -> Any:
+        """One of its items."""
+        return decode_item(stored, self.settings.metric, is_sparse=self.is_sparse())
 
     @property
     def upkeep(self) -> Upkeep:

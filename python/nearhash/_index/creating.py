@@ -43,18 +43,19 @@ def create(
     """Make an empty index in the directory `path`, or a temporary one if `path` is `None`.
 
     Args:
-        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"jaccard"`
-            or `"tlsh"`.
-        dim: Coordinates or bits an item. By default, those of the first items.
+        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"jaccard"`,
+            `"overlap"` or `"tlsh"`. Under `"cosine"` and `"dot"` the vectors may be sparse.
+        dim: Coordinates or bits an item. By default, those of the first items. Sparse vectors need
+            none, and if it is given each sparse matrix must have so many columns.
         dtype: The type in which vectors are stored: `"float32"` unless given, or `"float16"`,
             `"int8"` or `"uint8"`. Queries are never rounded to it.
         p: The exponent of `"lp"`, at least 1.
         radius: The distance to tune for, and the default of the calls that take one.
-        threshold: The same as a similarity, for `"jaccard"` and `"cosine"`.
+        threshold: The same as a similarity, for `"jaccard"`, `"overlap"` and `"cosine"`.
         recall: The default of queries; 0.95 unless given. With 1, nothing is ever missed.
         method: `"tables"`, `"cells"`, or with a radius `"covering"`. By default, the cheapest that
-            keeps the promise.
-        shingles: How `"jaccard"` reads a text; `words(5)` unless given.
+            keeps the promise. Overlap and sparse vectors have a method of their own.
+        shingles: How `"jaccard"` and `"overlap"` read a text; `words(5)` unless given.
         plan: An explicit plan from `nearhash.plan`, which is kept as given. It supplies the
             defaults of `dim`, `radius` and `recall`.
         seed: The source of all hash functions. By default, one is drawn.

@@ -11,10 +11,9 @@ from .. import _core
 from .._errors import CorruptIndexError, InputError
 from .._files.exports import ExportHeader, export_writer
 from .._files.outputs import Outputs
-from .._inputs.items import decode_item
 from .._inputs.items.sets import TokenHashes
 from .._inputs.payloads import decode_payload
-from .._inputs.settings import Settings
+from .._inputs.settings import SET_METRICS, Settings
 from ..plan import _stored
 from .connection import Opened
 
@@ -25,10 +24,10 @@ def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None
         settings = dataclasses.replace(settings, dim=None)
     header = ExportHeader(json.loads(settings.encode()), opened.core.counts().key_kind)
     with Outputs([], str(index)) as outputs:
-        with export_writer(str(path), outputs, header) as write:
+        with export_writer(str(path), outputs, header, is_sparse=opened.is_sparse()) as write:
 
             def take(step: _core.Exported) -> None:
-                items = [decode_item(item, settings.metric) for item in step.items]
+                items = list(map(opened.decode, step.items))
                 write(step.keys.tolist(), items, list(map(decode_payload, step.payloads)))
 
             count = _core.export(opened.core, passing, take)
@@ -49,4 +48,4 @@ def settings_in(header: ExportHeader, name: str) -> Settings:
 
 def as_batch(items: list[Any], metric: str) -> Any:
     """Items that were read from an export, as `add` takes them."""
-    return [item.view(TokenHashes) for item in items] if metric == "jaccard" else items
+    return [item.view(TokenHashes) for item in items] if metric in SET_METRICS else items

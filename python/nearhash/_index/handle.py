@@ -61,7 +61,7 @@ class Handle:
     def _encode(self, items: object, report: Report | None, *, to_store: bool = False) -> Batch:
         opened = self._connection.live()
         settings = opened.settings
-        return encode_items(
+        batch = encode_items(
             items,
             settings.metric,
             dim=opened.dim,
@@ -69,7 +69,11 @@ class Handle:
             threads=self._threads,
             report=report,
             dtype=settings.dtype if to_store else None,
+            takes_sparse=True,
         )
+        if to_store and len(batch.data):
+            settings.require_method_for(is_sparse=batch.is_sparse)
+        return batch
 
 
 def filter_of(where: Where | None, *, needs_condition: bool = False) -> _core.Filter | None:

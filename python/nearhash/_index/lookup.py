@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from .._inputs.items import decode_item
 from .._inputs.keys import Encoded, Keys, encode_key, encode_keys, is_one_key
 from .._inputs.payloads import decode_payload
 from .handle import Handle, Where, filter_of
@@ -38,13 +37,14 @@ class Lookup(Handle):
     def get(self, key: Keys) -> Any:
         """The stored item: a `float32` vector, packed bits, sorted token hashes, or a digest.
 
-        It can be given to `add` and to queries as it is. Several keys give a list, in their order.
+        A sparse vector is a dictionary of weights by column, or by the hash of a token. Each can be
+        given to `add` and to queries as it is. Several keys give a list, in their order.
 
         Raises:
             KeyError: A key is not in the index.
         """
-        metric = self._settings.metric
-        return _looked_up(key, self._core_index().items, lambda item: decode_item(item, metric))
+        opened = self._connection.live()
+        return _looked_up(key, opened.core.items, opened.decode)
 
     def payload(self, key: Keys) -> Any:
         """The item's payload, or `None` if it was given none. Several keys give a list.
@@ -61,7 +61,7 @@ class Lookup(Handle):
 
     def info(self) -> dict[str, Any]:
         """The settings and the size of the index, as JSON values. `dtype` is there if it is
-        a narrow one."""
+        a narrow one, and `sparse` if the vectors are."""
         settings, counts = self._settings, self._core_index().counts()
         return {
             "path": str(self._path),
@@ -69,6 +69,7 @@ class Lookup(Handle):
             "metric": settings.metric,
             "dim": None if settings.metric == "tlsh" else counts.dim,
             **({} if settings.dtype in (None, "float32") else {"dtype": settings.dtype}),
+            **({"sparse": True} if counts.is_sparse else {}),
             "p": settings.p,
             "radius": settings.radius,
             "recall": settings.recall,

@@ -39,6 +39,8 @@ class Maintenance(Writing):
             ours, theirs = getattr(self._settings, field), getattr(settings_of(other), field)
             if ours != theirs:
                 raise InputError(f"the other index has the {name} {theirs}, but this one {ours}")
+        if (counts := core_of(other).counts()).live:
+            self._settings.require_method_for(is_sparse=counts.is_sparse)
         return self._write(lambda core: _core.merge(core, core_of(other), conflict))
 
     def backup(self, path: str | os.PathLike[str]) -> None:

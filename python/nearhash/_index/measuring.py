@@ -8,6 +8,7 @@ from .. import _core
 from .._common import checks, lazy
 from .._errors import InputError
 from .._inputs.keys import encode_keys
+from .._inputs.settings import TEXT_METRICS
 from .lookup import Lookup
 from .results import NeighborsBatch, batch_of
 from .writing import Writing, in_transaction
@@ -33,8 +34,8 @@ class Measuring(Writing, Lookup):
             with in_transaction(core):
                 self._upkeep.calibrate(core, None)
 
-        # Sets and digests are only ever searched with a proof.
-        if self._settings.metric not in ("jaccard", "tlsh"):
+        # Sets, digests and sparse vectors are never searched for a measured recall.
+        if self._settings.metric not in TEXT_METRICS and not batch.is_sparse:
             self._write(calibrate)
 
     def evaluate(self, queries: Any = None, k: int = 10) -> Evaluation:

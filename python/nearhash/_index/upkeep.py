@@ -141,8 +141,10 @@ class Upkeep:
             return is_affordable and counts.live >= max(_FEW_ROWS, _GROWTH * counts.planned)
         if self._settings.plan is not None:
             return counts.live > 0
-        scan = counts.live * cost_model.row(self._settings, _size(counts))
-        return counts.live >= _FEW_ROWS and scan > _FIRST_PLAN_AT
+        scan = counts.live * cost_model.row(self._settings, size := _size(counts))
+        # Lists are fitted to nothing, so they serve a few long items too.
+        is_enough = counts.live >= _FEW_ROWS or _planner.is_inverted(self._settings, size)
+        return is_enough and scan > _FIRST_PLAN_AT
 
 
 def _work(core: _core.Index, plan: CellsSpec, calibration: Calibration) -> float:
@@ -154,4 +156,4 @@ def _work(core: _core.Index, plan: CellsSpec, calibration: Calibration) -> float
 
 def _size(counts: _core.Counts) -> cost_model.DataSize:
     item_bytes = counts.item_bytes / max(1, counts.live + counts.removed)
-    return cost_model.DataSize(rows=counts.live, dim=counts.dim, item_bytes=item_bytes)
+    return cost_model.DataSize(counts.live, counts.dim, item_bytes, counts.is_sparse)

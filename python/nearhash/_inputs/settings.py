@@ -16,9 +16,12 @@ from .._common import checks
 from .._errors import IncompatibleIndexError, InputError, decoding
 from .shingles import Shingles, checked_shingles
 
-METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "tlsh")
-#: The metrics whose distance is 1 less a similarity.
-SIMILARITIES = ("jaccard", "cosine")
+METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "overlap", "tlsh")
+SET_METRICS = ("jaccard", "overlap")
+#: Those whose items can be given as a `str`.
+TEXT_METRICS = (*SET_METRICS, "tlsh")
+#: Those that also take sparse vectors.
+SPARSE_METRICS = ("cosine", "dot")
 METHODS = ("tables", "cells", "covering")
 DTYPES = ("float32", "float16", "int8", "uint8")
 DEFAULT_RECALL = 0.95
@@ -64,10 +67,10 @@ class Settings:
         """From a user's arguments, with defaults for those that are `None`."""
         metric = checks.one_of("metric", metric, METRICS)
         for name, value, applies in (
-            ("dim", dim, metric not in ("jaccard", "tlsh")),
+            ("dim", dim, metric not in TEXT_METRICS),
             ("p", p, metric == "lp"),
             ("radius", radius, metric != "dot"),
-            ("shingles", shingles, metric == "jaccard"),
+            ("shingles", shingles, metric in SET_METRICS),
         ):
             if value is not None and not applies:
                 raise InputError(f"{name} does not apply to the metric {metric}")
@@ -83,7 +86,7 @@ class Settings:
             radius=checks.radius(metric, radius, threshold),
             recall=DEFAULT_RECALL if recall is None else checks.recall(recall),
             method=None if method is None else checks.one_of("method", method, METHODS),
-            shingles=checked_shingles(shingles) if metric == "jaccard" else None,
+            shingles=checked_shingles(shingles) if metric in SET_METRICS else None,
             plan=None,
             seed=checks.seed(seed),
         )
@@ -94,13 +97,15 @@ class Settings:
             raise InputError(f"dtype does not apply to the metric {metric}")
         if settings.radius == math.inf:
             raise InputError("the radius of an index must be finite")
+        if method is not None and metric == "overlap":
+            raise InputError("the metric overlap takes no method: its own never misses an item")
         if method == "tables" and not settings.has_family:
             served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
             raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
-        if method == "cells" and metric in ("jaccard", "tlsh"):
+        if method == "cells" and metric in TEXT_METRICS:
             raise InputError(f"method 'cells' serves vectors and hamming, not {metric}")
         if method == "covering" and metric == "dot":
-            raise InputError("method 'covering' serves every metric but dot")
+            raise InputError("method 'covering' serves every metric but dot and overlap")
         return settings
 
     @property
@@ -115,12 +120,20 @@ class Settings:
 
     @property
     def holds_vectors(self) -> bool:
-        return self.metric not in ("hamming", "jaccard", "tlsh")
+        return self.metric not in ("hamming", *TEXT_METRICS)
 
     @property
     def has_family(self) -> bool:
         """Whether there is a locality-sensitive family for the metric."""
-        return self.metric not in ("dot", "tlsh") and (self.norm is None or self.norm <= 2)
+        return self.metric not in ("dot", "overlap", "tlsh") and (self.norm or 1) <= 2
+
+    def require_method_for(self, *, is_sparse: bool) -> None:
+        """Refuses vectors that the chosen method or plan cannot serve."""
+        method = self.plan["method"] if self.plan else self.method
+        is_misfit = method not in (None, "scan") and is_sparse != (method == "inverted")
+        if is_misfit and self.holds_vectors:
+            kind = "sparse" if is_sparse else "dense"
+            raise InputError(f"row 0 is {kind}, which the index's method {method!r} cannot serve")
 
     def require_distance(self, call: str) -> None:
         if self.metric == "dot":

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._errors import InputError
 from .._inputs.items import Batch, encode_items
-from .._inputs.settings import Settings
+from .._inputs.settings import SET_METRICS, Settings
 from ._graph import Frame
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -115,14 +115,19 @@ def concatenate(parts: list[Packed]) -> Packed:
 
 def encode(items: object, settings: Settings) -> Encoded:
     data, dim, _ = batch = encode_items(
-        items, settings.metric, dim=lambda: settings.dim, shingles=settings.shingles, threads=1
+        items,
+        settings.metric,
+        dim=lambda: settings.dim,
+        shingles=settings.shingles,
+        threads=1,
+        takes_sparse=True,
     )
-    if len(data) and settings.dim not in (None, dim):
+    if len(data) and not batch.is_sparse and settings.dim not in (None, dim):
         raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
     item_hashes = _core.item_hashes(batch, settings.encode())
-    if isinstance(data, _core.Sets):
-        sets = data.pack()
-        return Encoded(pack(sets.tokens, sets.lengths), dim, item_hashes)
+    if isinstance(data, _core.Ragged):
+        packed = data.pack()
+        return Encoded(pack(packed.words, packed.lengths), dim, item_hashes)
     return Encoded(pack(data.ravel(), np.full(len(data), data.shape[1])), dim, item_hashes)
 
 
@@ -152,8 +157,9 @@ def contents(packed: Packed) -> tuple[NDArray[np.uint8], Ints]:
 
 def unpack(items: Packed, dim: int, settings: Settings) -> Batch:
     data, offsets = contents(items)
-    if settings.metric == "jaccard":
-        return Batch(_core.Sets.unpack(data, offsets), 0, False)
+    is_sparse = settings.holds_vectors and dim == 0 < len(items)
+    if is_sparse or settings.metric in SET_METRICS:
+        return Batch(_core.Ragged.unpack(data, offsets, is_sparse=is_sparse), 0, False)
     dtype, width = (np.float32, dim) if settings.holds_vectors else (np.uint8, -(-dim // 8))
     # What has crossed a network may lie at any address.
     rows: Any = np.require(data.view(dtype), requirements="A").reshape(len(items), width)
@@ -175,6 +181,16 @@ def table(**columns: Any) -> Frame:
         for name, it in columns.items()
     }
     return pd.DataFrame(series, copy=False)
+
+
+def unlike(number: int, dim: int | None, first: int, first_dim: int | None) -> InputError:
+    """For a partition whose vectors differ from those of the `first`. Sparse ones have no `dim`."""
+    if dim and first_dim:
+        has, others = f"has dimension {dim}", f"have {first_dim}"
+    else:
+        has, others = ("is dense", "are sparse") if dim else ("is sparse", "are dense")
+    others = f"the rows of partition {first} {others}"
+    return InputError(f"partition {number}, row 0 {has}, but {others}")
 
 
 @contextlib.contextmanager

@@ -25,7 +25,7 @@ from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
 from ..plan._shared.plan import Plan
 from . import _manifest, _shards
-from ._blocks import naming_partition
+from ._blocks import naming_partition, unlike
 from ._columns import Columns
 from ._graph import Frame, Ref, TaskGraph, this_worker
 
@@ -53,7 +53,8 @@ def build(
     """Write an index for each partition, in parallel, and open them. They appear all or none.
 
     Args:
-        data: A Dask DataFrame or Series, or a Dask array, whose keys are its row numbers.
+        data: A Dask DataFrame or Series, or a Dask array, whose keys are its row numbers. The
+            chunks of an array may be sparse matrices.
         path: A new or empty directory, which the client and all workers see under this name.
         column: A frame's column of items. Vectors may also be a list of columns.
         key: Its column of keys; by default, the index. No two rows may have one key.
@@ -141,7 +142,7 @@ def _keys(number: int, part: Frame, columns: Columns) -> object:
 
 def _build_chunk(number: int, rows: Any, start: int, settings: Settings, draft: Path) -> _Built:
     with naming_partition(number):
-        return _write(number, rows, np.arange(start, start + len(rows)), settings, draft)
+        return _write(number, rows, np.arange(start, start + rows.shape[0]), settings, draft)
 
 
 def _build_partition(
@@ -172,15 +173,17 @@ def _write(
         if not _manifest.shard(draft, number).is_dir():
             raise
         shutil.rmtree(copy, ignore_errors=True)
-    return _Built(info["items"], info["dim"], info["key_type"])
+    return _Built(info["items"], None if "sparse" in info else info["dim"], info["key_type"])
 
 
 def _require_alike(built: list[_Built]) -> None:
     filled = [(number, it) for number, it in enumerate(built) if it.items]
     for number, it in filled:
-        for what, field in (("dimension", "dim"), ("a key of type", "key_type")):
-            if (has := getattr(it, field)) != (first := getattr(filled[0][1], field)):
-                raise InputError(
-                    f"partition {number}, row 0 has {what} {has}, "
-                    f"but the rows of partition {filled[0][0]} have {first}"
-                )
+        start, first = filled[0]
+        if it.dim != first.dim:
+            raise unlike(number, it.dim, start, first.dim)
+        if it.key_type != first.key_type:
+            raise InputError(
+                f"partition {number}, row 0 has a key of type {it.key_type}, "
+                f"but the rows of partition {start} have {first.key_type}"
+            )

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._common import checks
 from .._errors import InputError
+from .._inputs.items.sparse import are_sparse
 from .._inputs.settings import Settings
 from ._blocks import table
 from ._graph import Frame, Ref, TaskGraph
@@ -92,12 +93,20 @@ class Columns:
         items = values.tolist()
         if settings.metric == "hamming" and _are_printed_codes(items):
             raise InputError(f"row 0 is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
-        if settings.metric == "jaccard" and not self.has_shingles and _are_printed_tokens(items):
+        if settings.shingles and not self.has_shingles and _are_printed_tokens(items):
             raise InputError(
                 f"row 0 is the string {reprlib.repr(items[0])}, which looks like printed tokens"
                 f"{_STRINGIFIED}; if it is a text, give shingles="
             )
         return items
+
+    def holds_sparse(self, frame: Any) -> bool:
+        """Only its values show that of a column of objects, so this computes the first one."""
+        if isinstance(self.items, list) or not pd.api.types.is_object_dtype(frame[self.items]):
+            return False
+        values = frame[self.items]
+        heads = (values.partitions[at].head(1) for at in range(values.npartitions))
+        return are_sparse(next((head.tolist() for head in heads if len(head)), None))
 
     def keys_of(self, part: Frame) -> NDArray[Any]:
         keys = part.index if self.key is None else part[self.key]

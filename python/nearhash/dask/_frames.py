@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Hashable
 from typing import Any
 
@@ -48,8 +49,8 @@ def pairs(
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = _matching.settings_for(metric, **queries, **options)
-    columns, graph = Columns.of(frame, column, key, settings, shingles), TaskGraph()
+    settings, columns = _checked(frame, column, key, metric, {**queries, **options})
+    graph = TaskGraph()
     parts = enumerate(graph.partitions(frame))
     blocks = [graph.add(_encode, *it, columns, settings, True) for it in parts]
     outlines = graph.map(Block.without_items, blocks)
@@ -84,8 +85,8 @@ def dedup(
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = _matching.settings_for(metric, **queries, **options)
-    columns, graph = Columns.of(frame, column, key, settings, shingles), TaskGraph()
+    settings, columns = _checked(frame, column, key, metric, {**queries, **options})
+    graph = TaskGraph()
     frame = frame.optimize()
     parts = graph.partitions(frame)
     blocks = [graph.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
@@ -94,6 +95,17 @@ def dedup(
     )
     kept = [graph.add(_without, *it) for it in zip(parts, dropped, strict=True)]
     return graph.frame(kept, frame._meta, frame.divisions)
+
+
+def _checked(
+    frame: Any, column: Any, key: Any, metric: str, options: dict[str, Any]
+) -> tuple[Settings, Columns]:
+    settings = _matching.settings_for(metric, **options)
+    columns = Columns.of(frame, column, key, settings, options["shingles"])
+    # No tables serve sparse vectors.
+    if metric == "cosine" and settings.recall < 1 and columns.holds_sparse(frame):
+        settings = dataclasses.replace(settings, recall=1)
+    return settings, columns
 
 
 def _encode(

@@ -22,7 +22,7 @@ from ..plan._shared.sample import Sample
 from ..plan._tables import allowances
 from ..plan._tables.fitting import TableFitter, family_for
 from ..plan._tables.plan import TablesSpec
-from ._blocks import Block, Packed, concatenate, contents, take, unpack
+from ._blocks import Block, Packed, concatenate, contents, take, unlike, unpack
 from ._graph import Ref, TaskGraph
 
 #: The most items and bytes of the sample.
@@ -97,10 +97,7 @@ def _merge(samples: list[_ItemSample]) -> _ItemSample:
     first, *others = filled = [it for it in samples if it.rows] or samples[:1]
     for other in others:
         if other.dim != first.dim:
-            raise InputError(
-                f"partition {other.number}, row 0 has dimension {other.dim}, "
-                f"but the rows of partition {first.number} have {first.dim}"
-            )
+            raise unlike(other.number, other.dim, first.number, first.dim)
     return _ItemSample(
         sum(it.rows for it in filled),
         sum(it.nbytes for it in filled),

@@ -24,6 +24,7 @@ else:
     _HOMES = {
         "Cells": "_cells.plan",
         "Covering": "_covering.plan",
+        "Inverted": "_inverted",
         "Plan": "_shared.plan",
         "Tables": "_tables.plan",
         **dict.fromkeys(("Rung", "Scan"), "_shared.ladder"),

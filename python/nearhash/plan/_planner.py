@@ -24,6 +24,7 @@ from ._covering.grid_fitting import fit_grid
 from ._covering.masks import fit_masks
 from ._covering.plan import CoveringSpec
 from ._covering.prefixes import fit_prefixes
+from ._inverted import InvertedSpec
 from ._shared import cost_model
 from ._shared.geometry import Geometry, sample_rows
 from ._shared.ladder import Scan, ScanSpec
@@ -41,8 +42,14 @@ _HEADROOM = 1.2
 _SAMPLED_DIGESTS = 8192
 
 
+def is_inverted(settings: Settings, size: cost_model.DataSize) -> bool:
+    return settings.metric == "overlap" or size.is_sparse
+
+
 def choose(settings: Settings, size: cost_model.DataSize, source: RowSource) -> PlanSpec:
     """The cheapest plan that keeps the promise of `settings`. One that misses nothing keeps any."""
+    if is_inverted(settings, size):
+        return InvertedSpec.for_data(settings, size)
     if size.rows < 2:
         return ScanSpec()
     method, radius = settings.method, settings.radius

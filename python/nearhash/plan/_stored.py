@@ -26,6 +26,10 @@ def _decode(stored: dict[str, Any]) -> Plan:
                 from ._covering.plan import Covering, CoveringSpec
 
                 return Covering(CoveringSpec.decode(stored))
+            case "inverted":
+                from ._inverted import Inverted, InvertedSpec
+
+                return Inverted(InvertedSpec.decode(stored))
             case "scan":
                 from ._shared.ladder import Scan
 

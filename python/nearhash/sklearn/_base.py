@@ -19,6 +19,7 @@ from .._errors import InputError
 from ._samples import Samples
 
 MODES = ("connectivity", "distance")
+_SPARSE_METRICS = ("cosine", "jaccard")
 _GROWTHS = {"sqrt": math.sqrt, "log": math.log}
 
 
@@ -31,7 +32,7 @@ class NeighborsBase(BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self.metric == "jaccard"
+        tags.input_tags.sparse = self.metric in _SPARSE_METRICS
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -49,9 +50,13 @@ class NeighborsBase(BaseEstimator):  # type: ignore[misc]
         super().__setstate__(state)
 
     def _validated(self, *arrays: Any, **options: Any) -> Any:
-        return validate_data(
-            self, *arrays, accept_sparse=self.metric == "jaccard" and "csr", **options
-        )
+        is_taken = self.metric in _SPARSE_METRICS
+        if sparse.issparse(arrays[0]) and not is_taken:
+            raise InputError(
+                f"X is sparse, which the metric {self.metric!r} does not take; "
+                "use metric='cosine' or 'jaccard', or make it dense with .toarray()"
+            )
+        return validate_data(self, *arrays, accept_sparse=is_taken and "csr", **options)
 
     def _index(self, rows: Any, radius: float | None = None) -> None:
         if self.n_jobs is not None and (

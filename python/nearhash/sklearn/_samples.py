@@ -30,6 +30,9 @@ _FAR = 16
 class Samples:
     """It pickles with its contents."""
 
+    #: Whether the index holds sparse vectors. Older pickles lack it.
+    _is_sparse = False
+
     def __init__(
         self, rows: Any, metric: str, p: float, radius: float | None, **options: Any
     ) -> None:
@@ -41,6 +44,7 @@ class Samples:
         # A Hamming distance is a share of the features.
         self._unit = rows.shape[1] if self._metric == "hamming" else 1
         self._origin = _origin(rows) if self._metric.startswith("l") else None
+        self._is_sparse = self._metric == "cosine" and sparse.issparse(rows)
         self._threads = options["threads"]
         self._index = _index.create(
             None,
@@ -99,11 +103,21 @@ class Samples:
                 raise InputError("the metric hamming needs features that are 0 or 1")
             return rows != 0
         if self._metric == "cosine":
-            # A zero vector is at distance 1 from all, so it gets an axis that no other has.
-            padding = np.zeros((len(rows), 2), np.float32)
-            padding[:, int(is_query)] = ~rows.any(axis=1)
-            return np.hstack([rows, padding])
+            return self._padded(rows, is_query=is_query)
         return rows if self._origin is None else rows - self._origin
+
+    def _padded(self, rows: Any, *, is_query: bool) -> Any:
+        """A zero vector is at cosine distance 1 from all, so it gets an axis that no other has."""
+        padding = np.zeros((rows.shape[0], 2), np.float32)
+        if self._is_sparse:
+            rows = sparse.csr_array(rows, copy=True)
+            rows.sum_duplicates()
+            rows.eliminate_zeros()
+            padding[:, int(is_query)] = np.diff(rows.indptr) == 0
+            return sparse.hstack([rows, sparse.csr_array(padding)], "csr")
+        rows = rows.toarray() if sparse.issparse(rows) else rows
+        padding[:, int(is_query)] = ~rows.any(axis=1)
+        return np.hstack([rows, padding])
 
 
 def _origin(rows: NDArray[Any]) -> NDArray[np.float64] | None:

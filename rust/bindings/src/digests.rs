@@ -5,15 +5,15 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::host::run;
-use crate::sets::Sets;
+use crate::ragged::Ragged;
 
 #[pyfunction]
 pub fn simhash<'py>(
     py: Python<'py>,
-    sets: &Sets,
+    sets: &Ragged,
     threads: usize,
 ) -> PyResult<Bound<'py, PyArray1<u64>>> {
-    Ok(run(py, threads, None, |workers, _| digest::simhash(&sets.0, workers))?.into_pyarray(py))
+    Ok(run(py, threads, None, |workers, _| digest::simhash(&sets.rows, workers))?.into_pyarray(py))
 }
 
 #[pyfunction]

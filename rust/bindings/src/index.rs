@@ -38,6 +38,7 @@ pub fn sample_distances<'py>(
 pub struct Counts {
     format: u32,
     dim: Option<usize>,
+    is_sparse: bool,
     key_kind: Option<String>,
     live: u32,
     removed: u32,
@@ -95,6 +96,7 @@ impl Index {
         Ok(Counts {
             format: counts.format,
             dim: counts.dim,
+            is_sparse: counts.is_sparse,
             key_kind: counts.key_kind.map(|kind| kind.to_string()),
             live: counts.live,
             removed: counts.removed,

@@ -5,14 +5,14 @@ use numpy::{Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUnt
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use crate::sets::Sets;
+use crate::ragged::Ragged;
 
 /// From an object with a `dim`, and as `data` a C-contiguous 2-D array of `float32` or `uint8`, or
-/// a [`Sets`].
+/// a [`Ragged`].
 pub enum Batch<'py> {
     Vectors(PyReadonlyArray2<'py, f32>, usize),
     Bits(PyReadonlyArray2<'py, u8>, usize),
-    Sets(Bound<'py, Sets>),
+    Ragged(Bound<'py, Ragged>),
 }
 
 impl<'py> FromPyObject<'_, 'py> for Batch<'py> {
@@ -26,7 +26,7 @@ impl<'py> FromPyObject<'_, 'py> for Batch<'py> {
         } else if let Ok(codes) = data.cast::<PyArray2<u8>>() {
             Self::Bits(codes.try_readonly()?, dim)
         } else {
-            Self::Sets(data.cast_into()?)
+            Self::Ragged(data.cast_into()?)
         })
     }
 }
@@ -36,7 +36,7 @@ impl Batch<'_> {
         Ok(match self {
             Self::Vectors(array, dim) => Items::Vectors { values: array.as_slice()?, dim: *dim },
             Self::Bits(array, dim) => Items::Bits { bytes: array.as_slice()?, dim: *dim },
-            Self::Sets(sets) => Items::Sets(&sets.get().0),
+            Self::Ragged(items) => items.get().items(),
         })
     }
 }

@@ -22,7 +22,9 @@ mod maps;
 mod matching;
 mod partitioned;
 mod queries;
+mod ragged;
 mod sets;
+mod sparse;
 
 use pyo3::prelude::*;
 
@@ -72,5 +74,9 @@ mod _core {
     #[pymodule_export]
     use crate::queries::{Answers, Goal, Strategy, query, search_one};
     #[pymodule_export]
-    use crate::sets::{PackedSets, Sets};
+    use crate::ragged::{PackedWords, Ragged};
+    #[pymodule_export]
+    use crate::sets::sets;
+    #[pymodule_export]
+    use crate::sparse::sparse_vectors;
 }

@@ -3,97 +3,58 @@
 use std::borrow::Cow;
 
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString, PyType};
 
-use crate::arrays::{Array, array};
 use crate::errors::InputError;
 use crate::host;
 use crate::keys::utf8;
+use crate::ragged::Ragged;
 
-const MOST_TOKENS: usize = 1 << 26;
+pub const MOST_TOKENS: usize = 1 << 26;
 const MOST_CHARACTERS: usize = 1 << 28;
 
-/// The sorted token hashes of a batch of items.
-#[pyclass(frozen, module = "nearhash._core")]
-pub struct Sets(pub Vec<Vec<u64>>);
-
-/// The tokens of all sets end to end, and how many each has.
-#[pyclass(frozen, get_all, module = "nearhash._core")]
-pub struct PackedSets {
-    tokens: Array<u64>,
-    lengths: Array<i64>,
-}
-
-#[pymethods]
-impl Sets {
-    /// `shingles` is Python's. An item of the array type `hashed` holds token hashes already.
-    #[new]
-    fn new(
-        py: Python,
-        items: Vec<Bound<PyAny>>,
-        shingles: &Bound<PyAny>,
-        hashed: &Bound<PyType>,
-        threads: usize,
-        progress: Option<Py<PyAny>>,
-    ) -> PyResult<Self> {
-        let shingles = Shingles {
-            unit: if shingles.getattr("unit")?.eq("chars")? { Unit::Chars } else { Unit::Words },
-            n: shingles.getattr("n")?.extract()?,
-            normalize: shingles.getattr("normalize")?.extract()?,
-            symbols: shingles.getattr("symbols")?.extract()?,
-        };
-        let sources = items.iter().enumerate().map(|(row, item)| {
-            py.check_signals()?;
-            match item.cast::<PyString>() {
-                Ok(text) if text.len()? > MOST_CHARACTERS => {
-                    Err(too_large(row, MOST_CHARACTERS, "characters"))
-                }
-                Ok(text) => utf8(text).map(Source::Text),
-                Err(_) if item.is_exact_instance(hashed) => stored(row, item).map(Source::Hashes),
-                Err(_) => hashes(row, item).map(Source::Hashes),
+/// The sorted token hashes of each item. `shingles` is Python's. An item of the array type `hashed`
+/// holds token hashes already.
+#[pyfunction]
+pub fn sets(
+    py: Python,
+    items: Vec<Bound<PyAny>>,
+    shingles: &Bound<PyAny>,
+    hashed: &Bound<PyType>,
+    threads: usize,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Ragged> {
+    let shingles = Shingles {
+        unit: if shingles.getattr("unit")?.eq("chars")? { Unit::Chars } else { Unit::Words },
+        n: shingles.getattr("n")?.extract()?,
+        normalize: shingles.getattr("normalize")?.extract()?,
+        symbols: shingles.getattr("symbols")?.extract()?,
+    };
+    let sources = items.iter().enumerate().map(|(row, item)| {
+        py.check_signals()?;
+        match item.cast::<PyString>() {
+            Ok(text) if text.len()? > MOST_CHARACTERS => {
+                Err(too_large(row, MOST_CHARACTERS, "characters"))
             }
-        });
-        let sources = sources.collect::<PyResult<_>>()?;
-        host::run(py, threads, progress.as_ref(), |workers, _| {
-            text::sets(sources, shingles, workers).map(Self)
-        })
-    }
-
-    /// From the stored forms of the sets end to end, and where each begins and the last ends.
-    #[staticmethod]
-    fn unpack(bytes: PyReadonlyArray1<u8>, offsets: PyReadonlyArray1<i64>) -> PyResult<Self> {
-        let (bytes, offsets) = (bytes.as_slice()?, offsets.as_slice()?);
-        let set = |ends: &[i64]| {
-            let tokens = bytes.get(ends[0] as usize..ends[1] as usize)?.as_chunks().0;
-            Some(tokens.iter().copied().map(u64::from_le_bytes).collect())
-        };
-        let sets = offsets.windows(2).map(set).collect::<Option<_>>();
-        sets.map(Self).ok_or_else(|| InputError::new_err("a set lies outside the bytes"))
-    }
-
-    fn pack(&self, py: Python) -> PackedSets {
-        let lengths = self.0.iter().map(|set| set.len() as i64).collect();
-        PackedSets { tokens: array(py, self.0.concat()), lengths: array(py, lengths) }
-    }
-
-    fn __len__(&self) -> usize {
-        self.0.len()
-    }
-
-    #[getter]
-    fn nbytes(&self) -> usize {
-        self.0.iter().map(|set| size_of_val(&set[..])).sum()
-    }
+            Ok(text) => utf8(text).map(Source::Text),
+            Err(_) if item.is_exact_instance(hashed) => stored(row, item).map(Source::Hashes),
+            Err(_) => hashes(row, item).map(Source::Hashes),
+        }
+    });
+    let sources = sources.collect::<PyResult<_>>()?;
+    host::run(py, threads, progress.as_ref(), |workers, _| {
+        text::sets(sources, shingles, workers).map(|rows| Ragged { rows, is_sparse: false })
+    })
 }
 
 fn int_hash(value: i64) -> u64 {
     Token::Int(&value.to_le_bytes()).hash()
 }
 
-fn too_large(row: usize, most: usize, unit: &str) -> PyErr {
+pub fn too_large(row: usize, most: usize, unit: &str) -> PyErr {
     InputError::new_err(format!("row {row} has more than {most} {unit}, which is the limit"))
 }
 
@@ -143,7 +104,7 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
     Ok(hashes)
 }
 
-fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {
+pub fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {
     if let Ok(text) = token.cast::<PyString>() {
         return utf8(text).map(|bytes: Cow<[u8]>| Token::Str(&bytes).hash());
     }

@@ -6,7 +6,7 @@ use crate::element::ElementType;
 use crate::error::input;
 use crate::metric::TLSH_BYTES;
 use crate::workers::pieces;
-use crate::{Metric, Result, Workers, simd};
+use crate::{Error, Metric, Result, Workers, simd};
 
 #[derive(Clone, Copy)]
 pub enum Items<'a> {
@@ -16,6 +16,8 @@ pub enum Items<'a> {
     Bits { bytes: &'a [u8], dim: usize },
     /// Sorted, distinct token hashes.
     Sets(&'a [Vec<u64>]),
+    /// Sparse vectors, as [`crate::sparse::encode`] makes them.
+    Sparse(&'a [Vec<u64>]),
 }
 
 impl<'a> Items<'a> {
@@ -23,7 +25,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => values.len().checked_div(dim).unwrap_or(0),
             Self::Bits { bytes, dim } => bytes.len().checked_div(dim.div_ceil(8)).unwrap_or(0),
-            Self::Sets(sets) => sets.len(),
+            Self::Sets(rows) | Self::Sparse(rows) => rows.len(),
         }
     }
 
@@ -31,11 +33,11 @@ impl<'a> Items<'a> {
         self.len() == 0
     }
 
-    /// Coordinates or bits an item; sets have no dimension.
+    /// Coordinates or bits an item. Sets and sparse vectors have no dimension.
     pub fn dim(&self) -> Option<usize> {
         match *self {
             Self::Vectors { dim, .. } | Self::Bits { dim, .. } => Some(dim),
-            Self::Sets(_) => None,
+            Self::Sets(_) | Self::Sparse(_) => None,
         }
     }
 
@@ -44,7 +46,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => Some((cast_slice(values), 4 * dim)),
             Self::Bits { bytes, dim } => Some((bytes, dim.div_ceil(8))),
-            Self::Sets(_) => None,
+            Self::Sets(_) | Self::Sparse(_) => None,
         }
     }
 
@@ -53,7 +55,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => cast_slice(&values[row * dim..][..dim]),
             Self::Bits { bytes, dim } => &bytes[row * dim.div_ceil(8)..][..dim.div_ceil(8)],
-            Self::Sets(sets) => cast_slice(&sets[row]),
+            Self::Sets(rows) | Self::Sparse(rows) => cast_slice(&rows[row]),
         }
     }
 
@@ -89,13 +91,28 @@ impl<'a> Items<'a> {
         Ok(copy)
     }
 
+    /// The form of `metric` that is for items like these.
+    pub fn form_of(&self, metric: Metric) -> Metric {
+        metric.sparse().filter(|_| matches!(self, Self::Sparse(_))).unwrap_or(metric)
+    }
+
     /// Names the first item on which `metric` is undefined, or that does not have dimension `dim`.
     pub fn check(&self, metric: Metric, dim: Option<usize>, workers: Workers) -> Result<()> {
         if self.is_empty() {
             return Ok(());
         }
         let unit = match (self, metric) {
-            (Self::Sets(_), Metric::Jaccard) => return Ok(()),
+            (Self::Sets(_), _) if metric.is_on_sets() => return Ok(()),
+            (Self::Sparse(_), Metric::SparseDot) => return Ok(()),
+            (Self::Sparse(rows), Metric::SparseCosine) => {
+                return rows.iter().position(Vec::is_empty).map_or(Ok(()), |it| Err(is_zero(it)));
+            }
+            (Self::Sparse(_), _) if metric.sparse().is_some() => {
+                return Err(input!("row 0 is sparse, but the index holds dense vectors"));
+            }
+            (Self::Vectors { .. }, _) if metric.is_sparse() => {
+                return Err(input!("row 0 is dense, but the index holds sparse vectors"));
+            }
             (Self::Bits { .. }, Metric::Hamming) => "bits",
             (Self::Bits { dim, .. }, Metric::Tlsh) if *dim == 8 * TLSH_BYTES => "bits",
             (Self::Vectors { .. }, _) if metric.is_dense() => "coordinates",
@@ -146,7 +163,11 @@ fn check_vector(metric: Metric, row: usize, vector: &[u8]) -> Result<()> {
         return Err(input!("row {row} holds {what} at coordinate {column}"));
     }
     if largest == 0 && metric == Metric::Cosine {
-        return Err(input!("row {row} is a zero vector, which has no direction under cosine"));
+        return Err(is_zero(row));
     }
     Ok(())
+}
+
+fn is_zero(row: usize) -> Error {
+    input!("row {row} is a zero vector, which has no direction under cosine")
 }

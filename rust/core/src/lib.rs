@@ -29,6 +29,7 @@ pub mod partitioned;
 mod random;
 mod ranking;
 mod simd;
+pub mod sparse;
 mod store;
 mod sync;
 #[cfg(test)]

@@ -9,17 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._common import checks
-from ..._core import Sets
+from ..._core import Ragged
 from ..._errors import InputError
 
 
 class Batch(NamedTuple):
-    #: C-contiguous rows of `float32` or of packed bits, or sets.
-    data: NDArray[np.float32] | NDArray[np.uint8] | Sets
-    #: Coordinates or bits an item; 0 for sets.
+    #: C-contiguous rows of `float32` or of packed bits; or sets, or sparse vectors.
+    data: NDArray[np.float32] | NDArray[np.uint8] | Ragged
+    #: Coordinates or bits an item; 0 for the others.
     dim: int
     #: Whether the user gave one item rather than a batch.
     single: bool = False
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self.data, Ragged) and self.data.is_sparse
 
 
 def check_dim(rows: int, dim: int, unit: str) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ..._common.naming import public
 from ..._common.progress import Report
-from ..._core import Sets
 from ..._errors import InputError, warn
 from .. import dataframes
 from ..shingles import Shingles
@@ -47,7 +47,7 @@ def encode_sets(items: Any, shingles: Shingles, threads: int, report: Report | N
             "but it is missing" if dataframes.is_missing(items) else f"not {reprlib.repr(items)}"
         )
         raise InputError(f"items must be {expected}, {shown}")
-    return Batch(Sets(rows, shingles, TokenHashes, threads, report), 0, single)
+    return Batch(_core.sets(rows, shingles, TokenHashes, threads, report), 0, single)
 
 
 def _rows(items: Iterable[Any]) -> list[Any]:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from .. import dataframes
-from .batch import Batch, check_dim, is_sparse
+from .batch import Batch, check_dim
+from .sparse import are_sparse, is_sparse_item
 
 _FLOAT32 = np.dtype(np.float32)
 _LARGEST = float(np.finfo(np.float32).max)
@@ -35,16 +36,24 @@ def encode_vectors(items: object, dtype: str | None = None) -> Batch:
     return Batch(array, array.shape[1], single)
 
 
+def unwrapped(items: Any) -> Any:
+    """A column, a table or an iterator as an array of numbers or as a list of rows."""
+    if type(items) is np.ndarray and items.dtype != object:
+        return items
+    items = dataframes.as_array(dataframes.unless_matrix(items))
+    is_boxed = isinstance(items, np.ndarray) and items.dtype == object and items.ndim == 1
+    return list(items) if is_boxed or isinstance(items, Iterator) else items
+
+
 def _to_array(items: Any) -> NDArray[Any]:
-    if is_sparse(items):
-        raise InputError("items is a sparse matrix, which only jaccard takes; use .toarray()")
     if isinstance(items, np.ma.MaskedArray) and np.ma.is_masked(items):
         row = np.argwhere(np.atleast_2d(items.mask))[0, 0]
         raise InputError(f"row {row} holds a masked value")
-    items = dataframes.as_array(dataframes.unless_matrix(items))
-    is_boxed = isinstance(items, np.ndarray) and items.dtype == object and items.ndim == 1
-    if is_boxed or isinstance(items, Iterator):
-        items = list(items)
+    if are_sparse(items := unwrapped(items)):
+        raise InputError(
+            "row 0 is sparse, and only an index under cosine or dot takes sparse vectors; "
+            "make it dense, as .toarray() does"
+        )
     if isinstance(items, list | tuple) and items and _is_foreign(items[0]):
         items = [_from_tensor(dataframes.as_array(row)) for row in items]
     try:
@@ -69,6 +78,8 @@ def _from_tensor(items: Any) -> Any:
 
 
 def _require_even(rows: Any) -> None:
+    if (sparse := next((at for at, it in enumerate(rows) if is_sparse_item(it)), None)) is not None:
+        raise InputError(f"row {sparse} is sparse, but row 0 is dense")
     sizes = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     for row, (values, size) in enumerate(zip(rows, sizes, strict=True)):
         if dataframes.is_missing(values):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..._inputs.settings import Settings
+from ..._inputs.settings import SET_METRICS, Settings
 
 #: A key, a row number, and a share of a fence.
 POSTING_BYTES = 8 + 4 + 8 / 64
@@ -39,6 +39,7 @@ class DataSize:
     rows: int
     dim: int | None
     item_bytes: float
+    is_sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def budget(size: DataSize) -> float:
 
 def row(settings: Settings, size: DataSize) -> float:
     """Measuring one row in a scan."""
-    if settings.metric == "jaccard":
+    if settings.metric in SET_METRICS or size.is_sparse:
         return 40 + 0.3 * size.item_bytes
     slowness = 3 if settings.metric == "lp" and settings.p not in (1, 2) else 1
     return 1 + 0.13 * slowness * size.item_bytes

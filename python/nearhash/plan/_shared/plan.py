@@ -14,7 +14,7 @@ class Plan:
     """How an index finds the items to compare with a query. Print it."""
 
     method: ClassVar[str]
-    """`"scan"`, `"tables"`, `"cells"` or `"covering"`."""
+    """`"scan"`, `"tables"`, `"cells"`, `"covering"` or `"inverted"`."""
 
     _spec_type: ClassVar[type[PlanSpec]]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..._inputs.settings import SIMILARITIES
+from ..._common.checks import SIMILARITIES
 
 
 def spell_bytes(count: float) -> str:

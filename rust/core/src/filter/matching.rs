@@ -119,17 +119,14 @@ impl<'s> Matcher<'s> {
 
     fn postings(&self, segment: &Segment, field: Field, test: &Test) -> Result<Postings> {
         let mut found = Postings::default();
-        let of = |Scalar(bytes): &Scalar, is_element| {
-            segment.postings_of(&terms::term(field, bytes, is_element))
-        };
         match test {
             Test::Exists => found.passing.push(kinds(segment, field, 0..ELEMENT)?),
             Test::OneOf { scalars, others } => {
                 for scalars in scalars.chunks(STEP) {
                     self.workers.report("filtering", 0, 1)?;
-                    for scalar in scalars {
-                        found.passing.push(of(scalar, false)?);
-                    }
+                    let mut terms: Vec<_> =
+                        scalars.iter().map(|it| terms::term(field, &it.0, false)).collect();
+                    found.passing.append(&mut segment.postings_of_each(&mut terms)?);
                 }
                 if !others.is_empty() {
                     found.doubtful.push(kinds(segment, field, Kind::List as u8..ELEMENT)?);
@@ -137,7 +134,7 @@ impl<'s> Matcher<'s> {
             }
             Test::Contains(operand) => {
                 if let Some(scalar) = Json::parse(operand.as_bytes())?.scalar()? {
-                    found.passing.push(of(&scalar, true)?);
+                    found.passing.push(segment.postings_of(&terms::term(field, &scalar.0, true))?);
                 }
                 found.doubtful.push(kinds(segment, field, OTHER_ELEMENTS..OTHER_ELEMENTS + 1)?);
             }

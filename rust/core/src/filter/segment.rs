@@ -72,12 +72,31 @@ impl<'s> Segment<'s> {
 
     /// The postings of the terms from `low` up to, but without, `high`.
     pub fn between(&self, low: &[u8], high: &[u8]) -> Result<Range<usize>> {
-        let first = self.first_at_least(low, 0)?;
-        Ok(self.start(first, 1)?..self.start(self.first_at_least(high, first)?, 1)?)
+        let count = self.counts.terms as usize;
+        let first = self.first_at_least(low, 0..count)?;
+        Ok(self.start(first, 1)?..self.start(self.first_at_least(high, first..count)?, 1)?)
     }
 
     pub fn postings_of(&self, term: &[u8]) -> Result<Range<usize>> {
-        let at = self.first_at_least(term, 0)?;
+        self.postings_at(self.first_at_least(term, 0..self.counts.terms as usize)?, term)
+    }
+
+    /// The same for each of `terms`, which it sorts, so that each is found near the last.
+    pub fn postings_of_each(&self, terms: &mut [Vec<u8>]) -> Result<Vec<Range<usize>>> {
+        let (count, mut at, mut buffer) = (self.counts.terms as usize, 0, Vec::new());
+        terms.sort_unstable();
+        let postings = |(number, term): (usize, &Vec<u8>)| {
+            let mut reach = if number == 0 { count } else { 2 };
+            while at + reach < count && self.term(at + reach, &mut buffer)? < &term[..] {
+                (at, reach) = (at + reach, 4 * reach);
+            }
+            at = self.first_at_least(term, at..count.min(at + reach))?;
+            self.postings_at(at, term)
+        };
+        terms.iter().enumerate().map(postings).collect()
+    }
+
+    fn postings_at(&self, at: usize, term: &[u8]) -> Result<Range<usize>> {
         let is_there = at < self.counts.terms as usize && self.term(at, &mut Vec::new())? == term;
         Ok(if is_there { self.start(at, 1)?..self.start(at + 1, 1)? } else { 0..0 })
     }
@@ -113,8 +132,8 @@ impl<'s> Segment<'s> {
         Ok(())
     }
 
-    fn first_at_least(&self, term: &[u8], mut low: usize) -> Result<usize> {
-        let (mut high, mut buffer) = (self.counts.terms as usize, Vec::new());
+    fn first_at_least(&self, term: &[u8], among: Range<usize>) -> Result<usize> {
+        let (mut low, mut high, mut buffer) = (among.start, among.end, Vec::new());
         while low < high {
             let middle = low.midpoint(high);
             if self.term(middle, &mut buffer)? < term {

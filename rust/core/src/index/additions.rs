@@ -143,7 +143,7 @@ impl Run<'_> {
             Ok((answers, matches, replaced))
         })?;
         let unmatched: Vec<_> = (0..step.len()).filter(|&at| answers[at].hits.is_empty()).collect();
-        let metric = index.settings.metric;
+        let metric = self.items.form_of(index.metric());
         let known =
             workers.map_long("matching", pieces(0..step.len(), 16), |piece, check_cancel| {
                 let of = |at: usize| {

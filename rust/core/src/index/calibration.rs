@@ -29,11 +29,7 @@ pub struct Survey {
 impl Index {
     /// Stores up to `most` of `queries`, in random order, for all later calibrations.
     pub fn set_queries(&self, queries: Items, most: usize, workers: Workers) -> Result<()> {
-        queries.check(
-            self.settings.metric,
-            self.read(|snapshot| Ok(self.dim(snapshot)))?,
-            workers,
-        )?;
+        self.read(|snapshot| self.check_items(snapshot, queries, workers))?;
         let chosen = choose(self.settings.seed, "queries", most, queries.len());
         let rows: Vec<_> = chosen.map(|row| queries.row(row)).collect();
         self.write(|writer| {
@@ -58,7 +54,7 @@ impl Index {
     ) -> Result<Vec<Observation>> {
         self.read(|snapshot| {
             let Some(method) = self.method(snapshot)? else { return Ok(Vec::new()) };
-            queries.check(self.settings.metric, self.dim(snapshot), workers)?;
+            self.check_items(snapshot, queries, workers)?;
             let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
             let truths = self.truths(snapshot, (&queries, own), survey, workers, advisor)?;
             method.observe(snapshot, &truths, workers)
@@ -107,7 +103,7 @@ impl Index {
         let mut answers = answer(first, false)?;
         let verified = answers.iter().map(|it| it.examined).sum::<u64>() / TRIAL as u64;
         let has_products =
-            matches!(self.settings.metric, Metric::L2 | Metric::Cosine | Metric::Dot);
+            matches!(self.metric_in(snapshot), Metric::L2 | Metric::Cosine | Metric::Dot);
         let is_scan = has_products && PRODUCTS_A_ROW * verified > snapshot.state().live().into();
         answers.append(&mut answer(rest, is_scan)?);
         let mut truths = Vec::with_capacity(queries.len());
@@ -137,9 +133,10 @@ impl Index {
         hits: &[Hit],
         share: f64,
     ) -> Result<Vec<u32>> {
-        let (metric, share) = match self.settings.metric {
+        let (metric, share) = match self.metric_in(snapshot) {
             // A large product does not make two vectors alike.
             Metric::Dot => (Metric::L2, share.sqrt()),
+            Metric::SparseDot => (Metric::SparseCosine, share),
             norm @ (Metric::L2 | Metric::L1 | Metric::Linf | Metric::Lp { .. }) => {
                 (norm, share.sqrt())
             }

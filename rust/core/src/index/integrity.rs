@@ -38,8 +38,9 @@ impl Index {
     pub(super) fn check_shape(&self, snapshot: &Snapshot) -> Result<()> {
         let (state, dim) = (snapshot.state(), self.dim(snapshot).unwrap_or(0));
         let Some(rows) = state.rows else { return Ok(()) };
-        let width = match self.settings.metric {
-            Metric::Jaccard => None,
+        let metric = self.metric_in(snapshot);
+        let width = match metric {
+            _ if metric.is_on_sets() || metric.is_sparse() => None,
             Metric::Tlsh => Some(TLSH_BYTES),
             Metric::Hamming => Some(dim.div_ceil(8)),
             _ => Some(dim.saturating_mul(rows.element.bytes())),
@@ -47,7 +48,7 @@ impl Index {
         let key_width = (state.key_kind == Some(KeyKind::Int)).then_some(8);
         if state.key_kind.is_none()
             || rows.element != self.element_type()
-            || (rows.element != ElementType::Float32 && !self.settings.metric.is_dense())
+            || (rows.element != ElementType::Float32 && !metric.is_dense())
             || !rows.items.has_shape(width, 8)
             || !rows.keys.has_shape(key_width, 1)
         {

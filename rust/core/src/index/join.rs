@@ -74,7 +74,8 @@ impl Index {
         let len = snapshot.state().len() as usize;
         let corpus = Corpus::new(snapshot, Eligible::Only(Bitset::of(len, &rows)))?;
         let method = self.method_in_use(snapshot)?;
-        let join = Join { metric: self.settings.metric, rule, rows: &rows, corpus: &corpus, links };
+        let join =
+            Join { metric: self.metric_in(snapshot), rule, rows: &rows, corpus: &corpus, links };
         let asked = match &method {
             Some(method) => method.join(snapshot, &join, advisor, workers)?,
             None => rows.clone(),

@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, pod_collect_to_vec};
 use super::{Batch, Index};
 use crate::error::{corrupt, input};
 use crate::store::Snapshot;
-use crate::{Items, Metric, Result, Workers};
+use crate::{Items, Result, Workers};
 
 /// Bytes of items, or rows, moved at a time.
 const STEP: (usize, usize) = (8 << 20, 1 << 14);
@@ -48,6 +48,11 @@ impl Index {
             if let Some((own, other)) = self.dim(ours).zip(dim).filter(|(a, b)| a != b) {
                 return Err(input!("the other index has dim {other}, but this one has dim {own}"));
             }
+            let are_sparse = [ours, source].map(|it| self.metric_in(it).is_sparse());
+            if are_sparse[0] != are_sparse[1] && ours.state().len() > 0 && !live.is_empty() {
+                let [own, other] = are_sparse.map(|it| if it { "sparse" } else { "dense" });
+                return Err(input!("the other index holds {other} vectors, but this one {own}"));
+            }
             for (number, step) in live.chunks(STEP.1).enumerate() {
                 workers.report("comparing", number * STEP.1, live.len())?;
                 let keys = source.keys_of(step.iter().copied())?;
@@ -82,11 +87,15 @@ impl Index {
             workers.report("merging", number * size, rows.len())?;
             let keys = source.keys_of(step.iter().copied())?;
             let payloads = payloads_of(source, step)?;
-            let (sets, packed): (Vec<Vec<u64>>, Vec<u32>);
-            let items = if self.settings.metric == Metric::Jaccard {
+            let (ragged, packed): (Vec<Vec<u64>>, Vec<u32>);
+            let items = if stored.fixed().is_none() {
                 let values = stored.get_all(step.iter().copied())?;
-                sets = values.iter().map(|set| pod_collect_to_vec(set)).collect();
-                Items::Sets(&sets)
+                ragged = values.iter().map(|item| pod_collect_to_vec(item)).collect();
+                if self.metric().is_on_sets() {
+                    Items::Sets(&ragged)
+                } else {
+                    Items::Sparse(&ragged)
+                }
             } else {
                 let bytes = stored.with_all(step.iter().copied(), |items| items.concat())?;
                 packed = pod_collect_to_vec(&bytes);

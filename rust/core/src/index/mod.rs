@@ -35,14 +35,14 @@ use serde::Deserialize;
 pub use write::Batch;
 
 use crate::element::ElementType;
-use crate::error::{mendable, parse};
+use crate::error::{input, mendable, parse};
 use crate::fork::ProcessOwned;
 use crate::method::{DataShape, Method, Plan};
 use crate::random::Arrays;
 pub use crate::store::{Attempts, Options};
 use crate::store::{Env, Snapshot, ViewCache};
 use crate::sync::Mutex;
-use crate::{Metric, Result, Workers};
+use crate::{Items, Metric, Result, Workers};
 
 /// The part of the stored settings that the core needs.
 #[derive(Deserialize)]
@@ -95,6 +95,23 @@ impl Index {
         self.settings.metric
     }
 
+    /// The form of the metric that is for the stored items.
+    fn metric_in(&self, snapshot: &Snapshot) -> Metric {
+        let is_ragged = snapshot.state().rows.is_some_and(|rows| rows.items.ends.is_some());
+        self.metric().sparse().filter(|_| is_ragged).unwrap_or(self.metric())
+    }
+
+    /// Checks that `items` can be stored or asked, and returns their metric. The first items decide
+    /// whether an index is sparse.
+    fn check_items(&self, snapshot: &Snapshot, items: Items, workers: Workers) -> Result<Metric> {
+        let is_open = snapshot.state().rows.is_none() && snapshot.state().dim.is_none();
+        let metric = if is_open { items.form_of(self.metric()) } else { self.metric_in(snapshot) };
+        if metric.is_sparse() && self.element_type() != ElementType::Float32 {
+            return Err(input!("row 0 is sparse, but the index has a dtype for dense vectors"));
+        }
+        items.check(metric, self.dim(snapshot), workers).map(|()| metric)
+    }
+
     fn element_type(&self) -> ElementType {
         self.settings.dtype.unwrap_or_default()
     }
@@ -104,7 +121,7 @@ impl Index {
     }
 
     fn data<'a>(&self, snapshot: &Snapshot, sample: &'a [&'a [u8]]) -> DataShape<'a> {
-        DataShape { metric: self.settings.metric, dim: self.dim(snapshot).unwrap_or(0), sample }
+        DataShape { metric: self.metric_in(snapshot), dim: self.dim(snapshot).unwrap_or(0), sample }
     }
 
     /// The method, if there are buckets.

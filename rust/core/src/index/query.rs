@@ -79,7 +79,7 @@ impl Index {
     ) -> Result<Answers> {
         self.read(|snapshot| {
             snapshot.watch_disk(|| {
-                queries.check(self.settings.metric, self.dim(snapshot), workers)?;
+                self.check_items(snapshot, queries, workers)?;
                 let eligible = selection.eligible(snapshot, workers)?;
                 let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
                 let answers =

@@ -12,6 +12,7 @@ pub struct Counts {
     /// The version of the stored format.
     pub format: u32,
     pub dim: Option<usize>,
+    pub is_sparse: bool,
     pub key_kind: Option<KeyKind>,
     pub live: u32,
     pub removed: u32,
@@ -36,6 +37,7 @@ impl Index {
             Ok(Counts {
                 format: state.format,
                 dim: self.dim(snapshot),
+                is_sparse: self.metric_in(snapshot).is_sparse(),
                 key_kind: state.key_kind,
                 live: state.live(),
                 removed: state.removed,

@@ -53,7 +53,13 @@ impl Index {
             None => None,
         };
         let tail = snapshot.state().indexed..snapshot.state().len();
-        Ok(QueryRunner { metric: self.settings.metric, goal: request.goal, corpus, searcher, tail })
+        Ok(QueryRunner {
+            metric: self.metric_in(snapshot),
+            goal: request.goal,
+            corpus,
+            searcher,
+            tail,
+        })
     }
 }
 

@@ -58,7 +58,7 @@ impl Index {
         self.read(|snapshot| {
             let live = snapshot.live_rows(0..snapshot.state().len())?;
             snapshot.items().with_all(self.pick(&live, rows + 1, "sample"), |sample| {
-                distances(self.settings.metric, sample, queries, workers)
+                distances(self.metric_in(snapshot), sample, queries, workers)
             })?
         })
     }
@@ -124,7 +124,7 @@ pub fn distances_within(
     rows: usize,
     workers: Workers,
 ) -> Result<Vec<Vec<f64>>> {
-    let metric = parse("metric", metric.as_bytes())?;
+    let metric = items.form_of(parse("metric", metric.as_bytes())?);
     items.check(metric, None, workers)?;
     let sample: Vec<_> =
         choose(0, "sample", rows + 1, items.len()).map(|row| items.row(row)).collect();

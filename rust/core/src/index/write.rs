@@ -41,12 +41,12 @@ impl Index {
                 return Err(input!("{argument} has {len} entries for {count} items"));
             }
         }
-        let (state, dim) =
-            self.read(|snapshot| Ok((snapshot.state().clone(), self.dim(snapshot))))?;
+        let state = self.read(|snapshot| {
+            self.check_items(snapshot, items, workers).map(|_| snapshot.state().clone())
+        })?;
         if count == 0 {
             return Ok(Keys::empty(state.key_kind));
         }
-        items.check(self.settings.metric, dim, workers)?;
         if count > (u32::MAX - state.len()) as usize {
             return Err(input!("an index holds at most {} rows", u32::MAX));
         }

@@ -82,9 +82,12 @@ impl Space {
             Metric::Lp { p } => norm(p),
             // The offset is more than the rounding of a cosine.
             Metric::Cosine => DistanceToScore::Line { offset: 1e-13, slope: 2.0 * scale * scale },
-            Metric::Hamming | Metric::Jaccard | Metric::Tlsh => {
-                DistanceToScore::Line { offset: 0.0, slope: 1.0 }
-            }
+            Metric::Hamming
+            | Metric::Jaccard
+            | Metric::Overlap
+            | Metric::Tlsh
+            | Metric::SparseCosine
+            | Metric::SparseDot => DistanceToScore::Line { offset: 0.0, slope: 1.0 },
             Metric::Dot => {
                 let query: &[f32] = cast_slice(query);
                 let length = squared_norm(query).sqrt().max(1e-100);

@@ -77,9 +77,9 @@ impl<'s> Corpus<'s> {
         self.live as f64 / f64::from(self.rows)
     }
 
-    /// The share of all rows that are eligible, if the caller chose those.
-    pub fn chosen_share(&self) -> Option<f64> {
-        self.chosen.as_ref().map(|_| self.eligible as f64 / f64::from(self.rows))
+    /// Whether the caller chose some of the live rows.
+    pub fn is_chosen(&self) -> bool {
+        self.chosen.is_some()
     }
 
     /// How many bytes a scan would read.

@@ -8,6 +8,7 @@ mod byte_screen;
 mod cells;
 mod corpus;
 mod covering;
+mod inverted;
 mod join;
 mod observation;
 mod postings;
@@ -108,6 +109,7 @@ pub enum Plan {
     Tables(tables::Plan),
     Cells(cells::Plan),
     Covering(covering::Plan),
+    Inverted(inverted::Plan),
 }
 
 impl Plan {
@@ -118,7 +120,7 @@ impl Plan {
     /// How large a sample fresh arrays can use.
     pub fn sample_size(&self) -> usize {
         match self {
-            Self::Scan => 0,
+            Self::Scan | Self::Inverted(_) => 0,
             Self::Tables(_) => tables::SAMPLE_SIZE,
             Self::Cells(plan) => plan.sample_size(),
             Self::Covering(plan) => plan.sample_size(),
@@ -129,7 +131,7 @@ impl Plan {
     pub fn bytes_a_sample(&self, dim: Option<usize>) -> usize {
         let dim = dim.unwrap_or(0);
         match self {
-            Self::Scan | Self::Tables(_) => 64,
+            Self::Scan | Self::Tables(_) | Self::Inverted(_) => 64,
             Self::Cells(_) => 96 + dim / 4,
             Self::Covering(_) => 64 + 5 * dim,
         }
@@ -149,6 +151,7 @@ impl Plan {
             Self::Covering(plan) => {
                 Some(Box::new(covering::Covering::new(plan, data, arrays, workers)?))
             }
+            Self::Inverted(plan) => Some(Box::new(inverted::Inverted::new(&plan, data)?)),
         })
     }
 }

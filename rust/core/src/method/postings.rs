@@ -144,7 +144,7 @@ impl<'s> Postings<'s> {
 }
 
 /// The first of `positions` whose key `holds`, as all later ones do, or else their end.
-fn first_where(
+pub fn first_where(
     keys: &ColumnReader,
     mut positions: Range<usize>,
     holds: impl Fn(u64) -> bool,

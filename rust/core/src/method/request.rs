@@ -70,7 +70,7 @@ impl<'q> Search<'q> {
         };
         let enough = match (goal, metric) {
             (Goal::Near { .. }, _) => f64::INFINITY,
-            (_, Metric::Dot) => f64::NEG_INFINITY,
+            (_, Metric::Dot | Metric::SparseDot) => f64::NEG_INFINITY,
             _ => 0.0,
         };
         Self { query: Query::new(metric, item), best, enough, guarantee: None, check_cancel }

@@ -4,6 +4,7 @@ mod best;
 mod bits;
 mod dense;
 mod sets;
+mod sparse;
 mod tlsh;
 
 pub use best::{Best, Hit};
@@ -16,6 +17,7 @@ pub use tlsh::{BYTES as TLSH_BYTES, UNARY_BITS};
 use self::dense::Rows;
 use crate::element::{Element, ElementType, with_element};
 use crate::simd;
+use crate::sparse::SparseVector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(tag = "metric", rename_all = "lowercase")]
@@ -23,18 +25,44 @@ pub enum Metric {
     L2,
     L1,
     Linf,
-    Lp { p: f64 },
+    Lp {
+        p: f64,
+    },
     Cosine,
     Dot,
     Hamming,
     Jaccard,
+    Overlap,
     Tlsh,
+    /// No settings name these. An index comes to have them by its first items.
+    #[serde(skip)]
+    SparseCosine,
+    #[serde(skip)]
+    SparseDot,
 }
 
 impl Metric {
     /// Whether items are `f32` vectors.
     pub fn is_dense(self) -> bool {
-        !matches!(self, Self::Hamming | Self::Jaccard | Self::Tlsh)
+        use Metric::{Cosine, Dot, L1, L2, Linf, Lp};
+        matches!(self, L2 | L1 | Linf | Lp { .. } | Cosine | Dot)
+    }
+
+    pub fn is_on_sets(self) -> bool {
+        matches!(self, Self::Jaccard | Self::Overlap)
+    }
+
+    pub fn is_sparse(self) -> bool {
+        matches!(self, Self::SparseCosine | Self::SparseDot)
+    }
+
+    /// The same distance between sparse vectors, if there is one.
+    pub fn sparse(self) -> Option<Self> {
+        match self {
+            Self::Cosine | Self::SparseCosine => Some(Self::SparseCosine),
+            Self::Dot | Self::SparseDot => Some(Self::SparseDot),
+            _ => None,
+        }
     }
 
     /// `Lp` under its usual name, where it has one.
@@ -64,6 +92,7 @@ impl<'a> Query<'a> {
     pub fn new(metric: Metric, item: &'a [u8]) -> Self {
         let squared_norm = match metric {
             Metric::Cosine | Metric::Dot => squared_norm(cast_slice(item)),
+            Metric::SparseCosine => SparseVector::of(item).squared_norm(),
             _ => 0.0,
         };
         Self { metric: metric.named(), item, squared_norm }
@@ -94,6 +123,11 @@ impl<'a> Query<'a> {
                 _ => run(bits::Bytes(item), rows, best),
             },
             Metric::Jaccard => run(sets::Jaccard(cast_slice(item)), rows, best),
+            Metric::Overlap => run(sets::Overlap(cast_slice(item)), rows, best),
+            Metric::SparseCosine => {
+                run(sparse::Cosine(SparseVector::of(item), self.squared_norm), rows, best);
+            }
+            Metric::SparseDot => run(sparse::Dot(SparseVector::of(item)), rows, best),
             Metric::Tlsh => run(tlsh::Tlsh::new(item), rows, best),
             _ => self.measure_vectors::<f32>(rows.0, rows.1, best),
         }
@@ -127,9 +161,7 @@ impl<'a> Query<'a> {
             Metric::Lp { p } => run(Rows::<_, E>::new(dense::Lp::new(query, p)), rows, best),
             Metric::Cosine => run(Rows::<_, E>::new(dense::Cosine(query, norm)), rows, best),
             Metric::Dot => run(Rows::<_, E>::new(dense::Dot(query, norm)), rows, best),
-            Metric::Hamming | Metric::Jaccard | Metric::Tlsh => {
-                unreachable!("these have no vectors")
-            }
+            _ => unreachable!("the others have no dense vectors"),
         }
     }
 }

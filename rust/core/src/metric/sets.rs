@@ -1,4 +1,4 @@
-//! Jaccard distance between sorted sets of token hashes.
+//! Jaccard and overlap distances between sorted sets of token hashes.
 
 use pulp::Simd;
 
@@ -21,6 +21,45 @@ impl Kernel for Jaccard<'_> {
         shared(a, b, needed)
             .map_or(f64::INFINITY, |shared| (total - 2 * shared) as f64 / (total - shared) as f64)
     }
+}
+
+pub struct Overlap<'a>(pub &'a [u64]);
+
+impl Kernel for Overlap<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, _: S, row: &[u8], bound: f64) -> f64 {
+        let (a, b): (_, &[u64]) = (self.0, bytemuck::cast_slice(row));
+        let (few, many) = if a.len() < b.len() { (a, b) } else { (b, a) };
+        if few.is_empty() {
+            return if many.is_empty() { 0.0 } else { 1.0 };
+        }
+        let needed = (few.len() as f64 * (1.0 - bound)) as usize;
+        let shared = if is_lopsided(few.len(), many.len()) {
+            looked_up(few, many, needed)
+        } else {
+            shared(few, many, needed)
+        };
+        shared.map_or(f64::INFINITY, |shared| (few.len() - shared) as f64 / few.len() as f64)
+    }
+}
+
+/// Whether looking up `few` tokens among `many` is faster than going through both.
+#[inline(always)]
+pub fn is_lopsided(few: usize, many: usize) -> bool {
+    many > 16 * few
+}
+
+/// [`shared`] for sets of very different sizes.
+#[inline(always)]
+fn looked_up(few: &[u64], many: &[u64], needed: usize) -> Option<usize> {
+    let mut possible = few.len();
+    for token in few {
+        possible -= usize::from(many.binary_search(token).is_err());
+        if possible < needed {
+            return None;
+        }
+    }
+    Some(possible)
 }
 
 /// The size of the intersection, or `None` once it is sure to be below `needed`.

@@ -17,7 +17,7 @@ use crate::{Items, Result, Workers};
 
 /// Checks `items` under the `metric` of some JSON settings, and returns a hash of each.
 pub fn item_hashes(items: Items, metric: &str, workers: Workers) -> Result<Vec<u64>> {
-    items.check(parse("metric", metric.as_bytes())?, None, workers)?;
+    items.check(items.form_of(parse("metric", metric.as_bytes())?), None, workers)?;
     Ok((0..items.len()).map(|row| xxh3_64(items.row(row))).collect())
 }
 
@@ -29,7 +29,7 @@ pub fn verify(
     radius: f64,
     workers: Workers,
 ) -> Result<Vec<f64>> {
-    let metric = parse("metric", metric.as_bytes())?;
+    let metric = later.form_of(parse("metric", metric.as_bytes())?);
     let is_among = |rows: &[u32], items: Items| rows.iter().all(|&it| (it as usize) < items.len());
     if left.len() != right.len() || !is_among(left, earlier) || !is_among(right, later) {
         return Err(input!("a candidate lies outside its partition"));

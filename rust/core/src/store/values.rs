@@ -145,11 +145,14 @@ impl<'s> ValuesReader<'s> {
     pub fn get(&self, row: u32) -> Result<Value<'s>> {
         match &self.ends {
             None => Ok(Value::InPlace(self.data.record(row as usize)?).widened(self.element)),
-            Some(ends) => {
-                let end = |row: u32| ends.number::<u64>(row as usize).map(|&end| end as usize);
-                self.span(row.checked_sub(1).map_or(Ok(0), end)?..end(row)?)
-            }
+            Some(ends) => self.span(records_of(ends, row)?),
         }
+    }
+
+    /// The size of a value as it is stored.
+    pub fn bytes_of(&self, row: u32) -> Result<usize> {
+        let records = self.ends.as_ref().map_or(Ok(0..1), |ends| records_of(ends, row))?;
+        Ok(records.len().min(self.data.len()) * self.data.width())
     }
 
     pub fn get_all(&self, rows: impl IntoIterator<Item = u32>) -> Result<Vec<Value<'s>>> {
@@ -170,7 +173,16 @@ impl<'s> ValuesReader<'s> {
         Ok(match self.data.runs(records.clone()).next().transpose()? {
             None => Value::InPlace(bytemuck::cast_slice::<u64, u8>(&[])),
             Some((_, run)) if run.len() / self.data.width() == records.len() => Value::InPlace(run),
+            Some(_) if self.data.width() == 8 => {
+                Value::Copied { len: 8 * records.len(), words: self.data.to_vec(records)? }
+            }
             Some(_) => Value::copy_of(&self.data.to_vec(records)?),
         })
     }
+}
+
+#[inline]
+fn records_of(ends: &ColumnReader, row: u32) -> Result<Range<usize>> {
+    let end = |row: u32| ends.number::<u64>(row as usize).map(|&end| end as usize);
+    Ok(row.checked_sub(1).map_or(Ok(0), end)?..end(row)?)
 }

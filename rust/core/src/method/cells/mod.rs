@@ -51,8 +51,8 @@ use write::Members;
 
 use super::advice::Advice;
 use super::{
-    Advisor, Corpus, DataShape, Goal, Guarantee, Join, Method, Observation, Request, Searcher,
-    Truth,
+    Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
+    Searcher, Truth,
 };
 use crate::error::corrupt;
 use crate::kmeans::{Space, lloyd};
@@ -229,37 +229,28 @@ impl Method for Cells {
         let budget =
             if has_factors { 256 + corpus.len() / VERIFIED_SHARE } else { usize::MAX / 2 } as u64;
         let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
-        let is_chosen = corpus.chosen_share().is_some();
-        let proven = |margin| -> Result<Option<ProvenSearcher>> {
+        let is_chosen = corpus.is_chosen();
+        let proven = |margin| -> Result<Option<Box<dyn Searcher>>> {
             // A proof may read every sketch.
             if is_chosen && corpus.bytes() < 2 * sketch_bytes {
                 return Ok(None);
             }
             let segments = self.open(snapshot, all, Slots::Main)?;
-            Ok(Some(ProvenSearcher { cells: self, segments, goal, margin, budget }))
+            Ok(Some(Box::new(ProvenSearcher { cells: self, segments, goal, margin, budget })))
         };
-        let boxed = |it: ProvenSearcher<'s>| Box::new(it) as Box<dyn Searcher>;
         if is_chosen && SKETCHES_A_PROBE * corpus.bytes() < sketch_bytes {
             return Ok(None);
         } else if is_exact {
-            return Ok(proven((!has_factors).then_some(Margin::Proven(0.0)))?.map(boxed));
+            return proven((!has_factors).then_some(Margin::Proven(0.0)));
         }
         let tuning = match self.tunings.get(snapshot, request.recall, k, advisor)? {
-            Tuning::Proven(quantile) => {
-                return Ok(proven(Some(Margin::Proven(quantile)))?.map(boxed));
-            }
+            Tuning::Proven(quantile) => return proven(Some(Margin::Proven(quantile))),
             Tuning::Measured(tuning) => tuning,
         };
-        let fallback = match is_chosen
-            .then(|| self.tunings.get(snapshot, request.recall, None, advisor))
-            .transpose()?
-        {
-            Some(Tuning::Proven(quantile)) => proven(Some(Margin::Proven(quantile)))?,
-            _ => None,
-        };
+        let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
         let ranker = Ranker::new(self, snapshot, corpus.live_share() as f32)?;
         let budget = budget + u64::from(snapshot.state().len() - snapshot.state().indexed);
-        Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, fallback })))
+        Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, unfiltered })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a

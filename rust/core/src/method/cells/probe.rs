@@ -10,8 +10,7 @@ use serde::Deserialize;
 
 use super::layout::{Bucket, Run, Slots};
 use super::prepared::{Margin, PreparedQuery};
-use super::prove::ProvenSearcher;
-use super::route::{Ranked, Ranker, Route};
+use super::route::{Origin, Ranked, Ranker, Route};
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
 use crate::Result;
@@ -26,6 +25,8 @@ const PARTS_A_CHECK: usize = 256;
 /// the one that comes this many later.
 const SHORT_PART: usize = 1024;
 const PARTS_AHEAD: usize = 4;
+/// The first round holds about the nearest rows only if no more than these are asked for.
+const MOST_UNFILTERED: usize = 10;
 
 /// What a calibration chose.
 #[derive(Clone, Copy, Deserialize)]
@@ -48,8 +49,8 @@ pub struct MeasuredSearcher<'s> {
     pub goal: Goal,
     /// A search that has verified more rows than this is left to the scan.
     pub budget: u64,
-    /// For the queries that a filter keeps away from their neighbourhood. Without it, they scan.
-    pub fallback: Option<ProvenSearcher<'s>>,
+    /// All live rows, if only some are eligible.
+    pub unfiltered: Option<Corpus<'s>>,
 }
 
 /// How far one query has come.
@@ -57,8 +58,6 @@ struct State {
     shortlist: Shortlist,
     prepared: PreparedQuery,
     route: Route,
-    /// Whether the calibration says nothing about this query, which has then read no bucket.
-    is_declined: bool,
 }
 
 /// That one query is to read one bucket.
@@ -112,10 +111,7 @@ impl Searcher for MeasuredSearcher<'_> {
             }
         }
         for (state, search) in states.iter_mut().zip(searches) {
-            if state.is_declined {
-                let alone = std::slice::from_mut(search);
-                self.fallback.as_ref().map_or(Ok(()), |proven| proven.search(corpus, alone))?;
-            } else if self.is_active(search) {
+            if self.is_active(search) {
                 state.shortlist.finish(corpus, search)?;
                 // Otherwise the buckets held too few rows.
                 search.guarantee = search.best.is_full().then_some(Guarantee::Measured);
@@ -138,7 +134,7 @@ impl MeasuredSearcher<'_> {
         keys: &mut [f32],
         search: &mut Search,
     ) -> Result<State> {
-        let Tuning { effort, usual, score_share, .. } = self.tuning;
+        let Tuning { effort, usual, .. } = self.tuning;
         let is_live = (corpus.live_share() < 1.0).then_some(|row| corpus.is_live(row));
         let first = self.ranker.first_round(&prepared, keys, is_live.as_ref())?;
         let read = |bucket: &Ranked| BucketRead {
@@ -148,26 +144,39 @@ impl MeasuredSearcher<'_> {
             floor: f32::NEG_INFINITY,
         };
         let reads: Vec<_> = first.iter().map(read).collect();
+        let (prepared, unfiltered) = match &self.unfiltered {
+            None => (prepared, None),
+            Some(all) => {
+                let goal = Goal::Top { k: search.best.limit().min(MOST_UNFILTERED) };
+                let Search { query, check_cancel, .. } = &*search;
+                let mut search = Search::new(query.metric(), query.item(), goal, *check_cancel);
+                let State { prepared, shortlist, .. } =
+                    self.read_first(all, &reads, prepared, &mut search)?;
+                (prepared, Some(if search.best.is_full() { shortlist.horizon } else { 0.0 }))
+            }
+        };
+        let mut state = self.read_first(corpus, &reads, prepared, search)?;
+        let strangeness = usual.zip(reads.first()).map_or(1.0, |(usual, it)| it.score / usual);
+        let (effort, horizon) = (effort * strangeness.max(1.0), state.shortlist.horizon);
+        let origin = Origin { least: first.first().map_or(0.0, |it| it.key.score()), unfiltered };
+        state.route = Route::new(&self.ranker, (&state.prepared, keys), origin, effort, horizon);
+        Ok(state)
+    }
+
+    fn read_first(
+        &self,
+        corpus: &Corpus,
+        reads: &[BucketRead],
+        prepared: PreparedQuery,
+        search: &mut Search,
+    ) -> Result<State> {
         let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
+        let score_share = self.tuning.score_share;
         let shortlist = Shortlist::new(search, self.goal, prepared.to_score, score_share, repeats);
-        let mut states = [State {
-            shortlist,
-            prepared,
-            route: Route::default(),
-            is_declined: !self.ranker.is_typical(&first, corpus)?,
-        }];
-        if states[0].is_declined {
-            let [state] = states;
-            return Ok(state);
-        }
-        self.read_buckets(corpus, &reads, &mut states, std::slice::from_mut(search))?;
+        let mut states = [State { shortlist, prepared, route: Route::default() }];
+        self.read_buckets(corpus, reads, &mut states, std::slice::from_mut(search))?;
         let [mut state] = states;
         state.shortlist.verify_best(corpus, search)?;
-        let strangeness = usual.zip(reads.first()).map_or(1.0, |(usual, it)| it.score / usual);
-        let effort = effort * strangeness.max(1.0);
-        let (least, horizon) =
-            (first.first().map_or(0.0, |it| it.key.score()), state.shortlist.horizon);
-        state.route = Route::new(&self.ranker, (&state.prepared, keys), least, effort, horizon);
         Ok(state)
     }
 

@@ -14,6 +14,9 @@
 //! with how far away its answers are. The effort is calibrated. It falls a little from round to
 //! round, because a round costs more than the last and finds less.
 //!
+//! A filter moves the answers away, and with them the buckets that hold them. So the least key is
+//! then raised in step with how far the k-th best score is above the one without the filter.
+//!
 //! A centroid says how near a query is to the rows only while they are still around it. So the
 //! ranks begin at the first bucket that is not *depleted*, and those before it join the first round.
 
@@ -23,7 +26,6 @@ use super::Cells;
 use super::layout::Buckets;
 use super::prepared::PreparedQuery;
 use crate::Result;
-use crate::method::Corpus;
 use crate::ranking::{Scored, at_most, least};
 use crate::simd::{self, LANES};
 use crate::store::Snapshot;
@@ -36,6 +38,8 @@ const GROWTH: usize = 4;
 const EFFORT_DECAY: f32 = 0.840_896_4;
 /// A bucket is depleted if its share of eligible rows is no more than this much of the index's.
 const DEPLETED: f32 = 0.75;
+/// The share of the rise that a filter causes in the k-th best score by which the least key rises.
+const SHIFT: f32 = 0.7;
 /// For each least key that is sought, so many of the least estimates are looked at first.
 const LIKELY: usize = 4;
 /// Centroids that are on their way from memory while one is scored.
@@ -123,19 +127,6 @@ impl<'s> Ranker<'s> {
         }
     }
 
-    /// Whether the `first` buckets hold about their share of the rows that the caller chose. The
-    /// calibration knows no filter, and holds under one only if that is blind to where the query is.
-    pub fn is_typical(&self, first: &[Ranked], corpus: &Corpus) -> Result<bool> {
-        let Some(share) = corpus.chosen_share() else { return Ok(true) };
-        let (mut found, mut expected) = (0.0, 0.0);
-        for bucket in first {
-            let (eligible, slots) =
-                self.count(bucket.number(), Some(&|row| corpus.is_eligible(row)))?;
-            (found, expected) = (found + eligible as f64, expected + share * slots as f64);
-        }
-        Ok(found > 0.0 && found >= f64::from(DEPLETED) * expected - expected.sqrt())
-    }
-
     /// The `count` buckets with the least finite keys, in order.
     fn least(&self, prepared: &PreparedQuery, keys: &mut [f32], count: usize) -> Vec<Ranked> {
         let by_key = |mut buckets: Vec<Ranked>| {
@@ -204,20 +195,31 @@ impl<'s> Ranker<'s> {
         Ok((slots - others, slots))
     }
 
-    /// The floor of a `bucket`, given the `least` key and the `effort` of its round.
+    /// The floor of a `bucket`, given the query's `origin` and the `effort` of its round.
     #[inline(always)]
-    fn floor(&self, bucket: Scored, least: f32, effort: f32) -> f32 {
-        match self.radii.get(bucket.number() as usize) {
-            Some(radius) => bucket.score() - effort * radius,
-            None => (bucket.score() - least) / effort,
+    fn floor(&self, bucket: Scored, origin: Origin, effort: f32) -> f32 {
+        if let Some(radius) = self.radii.get(bucket.number() as usize) {
+            return bucket.score() - effort * radius;
         }
+        let gap = bucket.score() - origin.least;
+        let shifted = |unfiltered: f32| (gap + SHIFT * unfiltered) / (SHIFT + effort);
+        origin.unfiltered.map_or(gap / effort, |it| shifted(it).min(gap / effort))
     }
+}
+
+/// What the first round showed about the query's surroundings.
+#[derive(Clone, Copy, Default)]
+pub struct Origin {
+    /// The key with which it began.
+    pub least: f32,
+    /// Under a filter, the horizon that the query would have had without it.
+    pub unfiltered: Option<f32>,
 }
 
 /// The buckets that a query may still read.
 #[derive(Default)]
 pub struct Route {
-    least: f32,
+    origin: Origin,
     /// That of the next round,
     effort: f32,
     /// and how many buckets came before that.
@@ -227,18 +229,19 @@ pub struct Route {
 }
 
 impl Route {
-    /// The route after a first round that began with the key `least`, and has shown that no score
-    /// above `horizon` is of use.
+    /// The route after a first round that has shown that no score above `horizon` is of use.
     pub fn new(
         ranker: &Ranker,
         (prepared, keys): (&PreparedQuery, &mut [f32]),
-        least: f32,
+        origin: Origin,
         effort: f32,
         horizon: f32,
     ) -> Self {
         let widest = ranker.radii.iter().copied().reduce(f32::max);
+        let least =
+            origin.least + origin.unfiltered.map_or(0.0, |it| SHIFT * (horizon - it).max(0.0));
         let most = widest.map_or(least + effort * horizon, |radius| horizon + effort * radius);
-        Self { least, effort, done: FIRST, waiting: ranker.within(prepared, keys, most) }
+        Self { origin, effort, done: FIRST, waiting: ranker.within(prepared, keys, most) }
     }
 
     pub fn is_finished(&self) -> bool {
@@ -253,15 +256,15 @@ impl Route {
         horizon: f32,
         mut visit: impl FnMut(Ranked, f32),
     ) {
-        let Self { least, effort, done, waiting } = self;
-        waiting.retain(|bucket| ranker.floor(bucket.key, *least, *effort) <= horizon);
+        let Self { origin, effort, done, waiting } = self;
+        waiting.retain(|bucket| ranker.floor(bucket.key, *origin, *effort) <= horizon);
         let size = (GROWTH - 1) * *done;
         let last = (waiting.len() > size).then(|| {
             let mut keys: Vec<_> = waiting.iter().map(|bucket| bucket.key).collect();
             *keys.select_nth_unstable(size - 1).1
         });
         for bucket in waiting.extract_if(.., |bucket| last.is_none_or(|last| bucket.key <= last)) {
-            visit(bucket, ranker.floor(bucket.key, *least, *effort));
+            visit(bucket, ranker.floor(bucket.key, *origin, *effort));
         }
         *effort *= EFFORT_DECAY;
         *done *= GROWTH;

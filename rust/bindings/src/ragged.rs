@@ -1,0 +1,64 @@
+//! Items of differing sizes, in the form that is stored.
+
+use nearhash_core::Items;
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+use crate::arrays::{Array, array};
+use crate::errors::InputError;
+
+/// Sets, or sparse vectors.
+#[pyclass(frozen, module = "nearhash._core")]
+pub struct Ragged {
+    pub rows: Vec<Vec<u64>>,
+    #[pyo3(get)]
+    pub is_sparse: bool,
+}
+
+/// The words of all items end to end, and how many each has.
+#[pyclass(frozen, get_all, module = "nearhash._core")]
+pub struct PackedWords {
+    words: Array<u64>,
+    lengths: Array<i64>,
+}
+
+impl Ragged {
+    pub fn items(&self) -> Items<'_> {
+        if self.is_sparse { Items::Sparse(&self.rows) } else { Items::Sets(&self.rows) }
+    }
+}
+
+#[pymethods]
+impl Ragged {
+    /// From the stored forms end to end, and where each begins and the last ends.
+    #[staticmethod]
+    #[pyo3(signature = (bytes, offsets, *, is_sparse))]
+    fn unpack(
+        bytes: PyReadonlyArray1<u8>,
+        offsets: PyReadonlyArray1<i64>,
+        is_sparse: bool,
+    ) -> PyResult<Self> {
+        let (bytes, offsets) = (bytes.as_slice()?, offsets.as_slice()?);
+        let row = |ends: &[i64]| {
+            let words = bytes.get(ends[0] as usize..ends[1] as usize)?.as_chunks().0;
+            Some(words.iter().copied().map(u64::from_le_bytes).collect())
+        };
+        let rows = offsets.windows(2).map(row).collect::<Option<_>>();
+        let rows = rows.ok_or_else(|| InputError::new_err("an item lies outside the bytes"))?;
+        Ok(Self { rows, is_sparse })
+    }
+
+    fn pack(&self, py: Python) -> PackedWords {
+        let lengths = self.rows.iter().map(|row| row.len() as i64).collect();
+        PackedWords { words: array(py, self.rows.concat()), lengths: array(py, lengths) }
+    }
+
+    fn __len__(&self) -> usize {
+        self.rows.len()
+    }
+
+    #[getter]
+    fn nbytes(&self) -> usize {
+        self.rows.iter().map(|row| size_of_val(&row[..])).sum()
+    }
+}

@@ -1,0 +1,81 @@
+//! Overlap, and cosine and the dot product of sparse vectors: a list of rows for each token.
+//!
+//! Each of these similarities is a sum over the tokens that two items share. Order the tokens from
+//! rare to common, and call the size of what an item has from some token on its *remainder* there.
+//! The two remainders at a token bound what that token and all later ones add to the sum. A long
+//! list is sorted by falling remainder, so a query reads only its head, and what it has left unread
+//! of all lists can add no more than a known *level* to any row. Nothing is ever missed.
+
+mod building;
+mod lists;
+mod part;
+mod probe;
+mod scores;
+mod scoring;
+
+use std::ops::Range;
+
+use part::Part;
+use probe::InvertedSearcher;
+use scores::Scores;
+use scoring::Scoring;
+use serde::Deserialize;
+
+use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
+use crate::error::corrupt;
+use crate::store::{Segment, Snapshot, Writer};
+use crate::sync::Mutex;
+use crate::{Result, Workers};
+
+#[derive(Deserialize)]
+pub struct Plan {
+    /// About the most postings of a part, which is built in memory.
+    part_postings: u32,
+}
+
+pub struct Inverted {
+    scoring: Scoring,
+    part_postings: usize,
+    /// Those that no search is using. Zeroing new ones would take longer than most searches.
+    spare_scores: Mutex<Vec<Scores>>,
+}
+
+impl Inverted {
+    pub fn new(plan: &Plan, data: DataShape) -> Result<Self> {
+        let scoring = Scoring::of(data.metric)
+            .filter(|_| (1..=1 << 30).contains(&plan.part_postings))
+            .ok_or_else(|| corrupt!("its plan has impossible lists"))?;
+        let part_postings = plan.part_postings as usize;
+        Ok(Self { scoring, part_postings, spare_scores: Mutex::default() })
+    }
+}
+
+impl Method for Inverted {
+    /// The lists are made anew from the rows, since their order depends on how common each token is.
+    fn write_segment(
+        &self,
+        writer: &mut Writer,
+        older: &[Segment],
+        rows: Range<u32>,
+        workers: Workers,
+    ) -> Result<Segment> {
+        let start = Part::all(&writer.snapshot(), older)?.first().map(|part| part.rows.start);
+        self.write(writer, start.unwrap_or(rows.start)..rows.end, workers)
+    }
+
+    fn searcher<'s>(
+        &'s self,
+        snapshot: &'s Snapshot<'s>,
+        _: &Corpus,
+        _: &Request,
+        _: Advisor,
+    ) -> Result<Option<Box<dyn Searcher + 's>>> {
+        let parts = Part::all(snapshot, &snapshot.state().segments)?;
+        let mean_tokens = self.scoring.tokens_in(snapshot.stored_items().mean_bytes());
+        Ok(Some(Box::new(InvertedSearcher { inverted: self, parts, mean_tokens })))
+    }
+
+    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
+        Ok(join.rows.to_vec())
+    }
+}

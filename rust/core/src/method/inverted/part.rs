@@ -1,0 +1,152 @@
+//! The lists of a range of rows. A segment has a column of `u32` with the first row of each of its
+//! parts and the end of the last, and then five columns for each part:
+//!
+//! | Column   | Record       | Meaning                                                                |
+//! | -------- | ------------ | ---------------------------------------------------------------------- |
+//! | slots    | `u32`, `u32` | for each value of a key's first bits, and one more: where such keys    |
+//! |          |              | begin, and a bit for each value that their next five bits have         |
+//! | keys     | `u64`        | the [`key`] of each token, ascending                                   |
+//! | ends     | `u32`        | for each key, the position after its last posting                      |
+//! | postings | `u32`, `f32` | a row, counted from the part's first, and the token's weight in it     |
+//! | fences   | `f64`        | for every 16th posting, its row's remainder, or 0 if its list is short |
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable, cast_slice};
+
+use crate::Result;
+use crate::error::corrupt;
+use crate::method::postings::first_where;
+use crate::simd::prefetch;
+use crate::store::{ColumnReader, Segment, Snapshot};
+
+pub const WIDTHS: [usize; 5] = [8, 8, 4, 8, 8];
+pub const STRIDE: usize = 16;
+/// A list of no more postings is in no order and is read whole. Its token is in no remainder.
+pub const SHORT: usize = 32;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Slot {
+    pub first: u32,
+    pub marks: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Posting {
+    pub row: u32,
+    pub weight: f32,
+}
+
+/// Spreads column numbers evenly. No two tokens have one key.
+#[inline(always)]
+pub fn key(token: u64) -> u64 {
+    token.wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+/// How many first bits of a key choose its slot, among so many keys.
+pub fn slot_bits(keys: usize) -> u32 {
+    keys.max(4).ilog2() - 1
+}
+
+/// The slot of a key, and its bit among the marks.
+#[inline(always)]
+pub fn slot_of(key: u64, bits: u32) -> (usize, u32) {
+    ((key >> (64 - bits)) as usize, 1 << (key >> (59 - bits) & 31))
+}
+
+/// The list of one of a query's tokens.
+pub struct Found {
+    /// That of the token in the query.
+    pub position: usize,
+    pub postings: Range<usize>,
+}
+
+pub struct Part<'s> {
+    pub rows: Range<u32>,
+    slots: ColumnReader<'s>,
+    keys: ColumnReader<'s>,
+    ends: ColumnReader<'s>,
+    postings: ColumnReader<'s>,
+    fences: ColumnReader<'s>,
+}
+
+impl<'s> Part<'s> {
+    /// Those of `segments`, in the order of their rows.
+    pub fn all(snapshot: &'s Snapshot<'s>, segments: &[Segment]) -> Result<Vec<Self>> {
+        let (mut parts, misfit) = (Vec::new(), || corrupt!("a segment does not fit its plan"));
+        for segment in segments {
+            let (&bounds, columns) = segment.columns.split_first().ok_or_else(misfit)?;
+            let (columns, rest) = columns.as_chunks::<5>();
+            if (bounds.width(), bounds.len(), rest.len()) != (4, columns.len() + 1, 0) {
+                return Err(misfit());
+            }
+            let bounds = ColumnReader::new(snapshot, bounds).to_vec::<u32>(0..bounds.len())?;
+            for (bounds, columns) in bounds.windows(2).zip(columns) {
+                let (rows, keys, postings) =
+                    (bounds[0]..bounds[1], columns[1].len(), columns[3].len());
+                let lens =
+                    [(1 << slot_bits(keys)) + 1, keys, keys, postings, postings.div_ceil(STRIDE)];
+                if columns.map(|it| it.width()) != WIDTHS
+                    || columns.map(|it| it.len()) != lens
+                    || keys > u32::MAX as usize
+                    || rows.end > snapshot.state().len()
+                {
+                    return Err(misfit());
+                }
+                let [slots, keys, ends, postings, fences] =
+                    columns.map(|column| ColumnReader::new(snapshot, column));
+                parts.push(Self { rows, slots, keys, ends, postings, fences });
+            }
+        }
+        Ok(parts)
+    }
+
+    /// The lists of those `tokens` that have one. Each step is taken for all tokens before the next,
+    /// so that their waits for memory overlap.
+    pub fn find(&self, tokens: &[u64]) -> Result<Vec<Found>> {
+        let (bits, mut marked) = (slot_bits(self.keys.len()), Vec::new());
+        for (position, &token) in tokens.iter().enumerate() {
+            let (number, mark) = slot_of(key(token), bits);
+            let slot = self.slots.number::<Slot>(number)?;
+            if slot.marks & mark != 0 {
+                let keys =
+                    slot.first as usize..self.slots.number::<Slot>(number + 1)?.first as usize;
+                prefetch(std::slice::from_ref(self.keys.number::<u64>(keys.start)?));
+                prefetch(std::slice::from_ref(self.ends.number::<u32>(keys.start)?));
+                marked.push((position, keys));
+            }
+        }
+        let end = |at| self.ends.number::<u32>(at).map(|&end| end as usize);
+        let mut found = Vec::with_capacity(marked.len());
+        for (position, keys) in marked {
+            let wanted = key(tokens[position]);
+            let at = first_where(&self.keys, keys.clone(), |key| key >= wanted)?;
+            if at < keys.end && *self.keys.number::<u64>(at)? == wanted {
+                let postings = at.checked_sub(1).map_or(Ok(0), end)?..end(at)?;
+                prefetch(std::slice::from_ref(self.postings.number::<Posting>(postings.start)?));
+                found.push(Found { position, postings });
+            }
+        }
+        Ok(found)
+    }
+
+    /// The postings at `positions`, some at a time.
+    pub fn postings(&self, positions: Range<usize>) -> impl Iterator<Item = Result<&'s [Posting]>> {
+        self.postings.runs(positions).map(|run| run.map(|(_, postings)| cast_slice(postings)))
+    }
+
+    /// That of the posting at `position`, which is a multiple of the stride.
+    pub fn remainder(&self, position: usize) -> Result<f64> {
+        self.fences.number::<f64>(position / STRIDE).map(|it| it.abs())
+    }
+
+    /// The first multiple of the stride among `positions` of a long list whose remainder `is_small`,
+    /// or else their end.
+    pub fn cut(&self, positions: Range<usize>, is_small: impl Fn(f64) -> bool) -> Result<usize> {
+        let fences = positions.start.div_ceil(STRIDE)..positions.end.div_ceil(STRIDE);
+        let fence = first_where(&self.fences, fences, |bits| is_small(f64::from_bits(bits)))?;
+        Ok(positions.end.min(fence * STRIDE))
+    }
+}
