@@ -284,3 +284,13 @@ def test_a_signal_leaves_no_files(tmp_path, number):
         assert b"Traceback" not in process.communicate()[1]
     assert process.returncode == 128 + number
     assert list(tmp_path.iterdir()) == []
+
+
+def test_overlap_finds_a_text_inside_another(cli):
+    words = [f"w{number}" for number in range(500)]
+    texts = [words, words[100:130], words[200:215] + words[:15][::-1]]
+    Path("texts.txt").write_text("".join(" ".join(text) + "\n" for text in texts))
+    cli("dedup", "texts.txt", "--metric", "overlap", "--output", "kept.txt")
+    assert [line.split() for line in Path("kept.txt").read_text().splitlines()] == texts[::2]
+    cli("add", "texts.nh", "texts.txt", "--metric", "overlap")
+    assert cli("info", "texts.nh", "--json")["radius"] == pytest.approx(0.2)

@@ -20,6 +20,8 @@ KINDS = {
     "lp": ({"metric": "lp", "p": 3, "radius": 2}, lambda rng: scattered("l2", rng, 6)),
     "bits": ({"metric": "hamming", "dim": 13}, lambda rng: rng.random((6, 13)) < 0.5),
     "texts": ({"metric": "jaccard", "shingles": nearhash.chars(3)}, lambda _: ["", *TEXTS[1:]]),
+    "overlap": ({"metric": "overlap", "threshold": 0.7}, lambda _: ["", *TEXTS[1:]]),
+    "sparse": ({"metric": "dot"}, lambda _: [{}, *({"a": 1e-20, n: -0.1} for n in range(5))]),
     "digests": ({"metric": "tlsh"}, lambda _: list(map(digests.tlsh, TEXTS))),
 }
 

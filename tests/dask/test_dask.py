@@ -26,6 +26,7 @@ from support import (
     moved,
     scattered,
 )
+from weighted import all_distances, matrix_of, zipfian
 
 RADII = {"jaccard": 0.35, "hamming": 20, "cosine": 0.05, "l1": 4}
 
@@ -380,3 +381,36 @@ def test_shards_are_filtered_and_give_payloads(tmp_path, rng):
             shards.search(items[0], where={"$nor": []})
     with pytest.raises(InputError, match="one column named 'month'"):
         nearhash.dask.build(frame, tmp_path / "other", **options, payloads=["month"])
+
+
+@pytest.mark.parametrize("metric", ["overlap", "cosine"])
+def test_overlap_and_sparse_vectors_are_joined_exactly(metric, rng):
+    items = [it for it in zipfian(metric, rng, 600, vocabulary=10**5) if len(it) > 5]
+    truth = all_distances(metric, items, items)
+    expected = {pair: truth[pair] for pair in map(tuple, np.argwhere(np.triu(truth <= 0.27, 1)))}
+    frame, options = frame_of(items, [0, 100, 100]), {"metric": metric, "threshold": 0.73}
+    assert len(expected) > 30
+    assert listed(nearhash.dask.pairs(frame, "item", **options)) == pytest.approx(expected)
+    kept = nearhash.dask.dedup(frame, "item", **options).compute()
+    assert kept.index.tolist() == greedy(len(items), expected)
+
+
+@pytest.mark.parametrize("metric", ["overlap", "cosine", "dot"])
+def test_shards_of_overlap_and_sparse_vectors(metric, path, rng):
+    items = zipfian(metric, rng, 320)
+    if metric == "dot":
+        chunks = da.from_array(matrix_of(items[:300]), chunks=(100, -1), asarray=False)
+        shards = nearhash.dask.build(chunks, path, metric=metric)
+    else:
+        shards = nearhash.dask.build(frame_of(items[:300]), path, column="item", metric=metric)
+    with shards:
+        truth = np.sort(all_distances(metric, items[300:], items[:300]))[:, :5]
+        assert shards.search(items[300:], 5).to_dense()[1] == pytest.approx(truth)
+
+
+def test_sparse_and_dense_partitions_do_not_mix(path):
+    frame, options = frame_of([{0: 1}, {1: 1}, [1, 0], [0, 1]], [2]), {"metric": "cosine"}
+    with pytest.raises(InputError, match="partition 1, row 0 is dense"):
+        nearhash.dask.pairs(frame, "item", **options, threshold=0.5).compute()
+    with pytest.raises(InputError, match="partition 1, row 0 is dense"):
+        nearhash.dask.build(frame, path, column="item", **options)

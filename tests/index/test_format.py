@@ -15,6 +15,7 @@ from nearhash import families
 from nearhash.plan import blocks, textbook
 from reader import Reader
 from support import masks, scattered
+from weighted import INVERTED, small_plan, zipfian
 
 
 def test_codes_under_int_keys(path, rng):
@@ -302,6 +303,49 @@ def test_grids(path, rng):
     for number, postings in enumerate(tables):
         chosen = np.hstack([digits[:, 0, number % 2], digits[:, 1, number // 2]])
         assert postings == set(zip(chosen.astype("u1").view(">u8")[:, 0], range(50), strict=True))
+
+
+def weights_in(words, metric):
+    if metric == "overlap":
+        return dict.fromkeys(words.tolist(), 1.0)
+    count = 2 * len(words) // 3
+    return dict(zip(words[:count].tolist(), words[count:].view("<f4").tolist(), strict=False))
+
+
+@pytest.mark.parametrize("metric", INVERTED)
+def test_inverted_lists(path, metric, rng):
+    with nearhash.create(path, metric, plan=small_plan()) as index:
+        index.add(items := zipfian(metric, rng, 400, signed=True))
+    reader = Reader(path)
+    rows = [weights_in(words, metric) for words in reader.values("items", "<u8")]
+    assert metric == "overlap" or rows == items
+    (segment,), posting = reader.state["segments"], [("row", "<u4"), ("weight", "<f4")]
+    types = ("<u4", "<u4", "<u8", "<u4", posting, "<f8")
+    bounds, slots, keys, ends, postings, fences = map(reader.column, segment["columns"], types)
+    assert bounds.tolist() == [0, 400]
+    bits = max(len(keys), 4).bit_length() - 2
+    firsts, marks = slots.reshape(-1, 2).T
+    assert firsts.tolist() == (keys >> 64 - bits).searchsorted(range(2**bits + 1)).tolist()
+    assert all(marks[key >> 64 - bits] >> (key >> 59 - bits & 31) & 1 for key in keys.tolist())
+    lists = {}
+    for row, weights in enumerate(rows):
+        for token, weight in weights.items():
+            lists.setdefault(token * 0x9E3779B97F4A7C15 % 2**64, {})[row] = weight
+    assert keys.tolist() == sorted(lists)
+    power = 1 if metric == "overlap" else 0.5
+    scales = [1 if metric == "dot" else np.square([*it.values()]).sum() ** power for it in rows]
+    squares, remainders = np.zeros(400), np.zeros(len(postings))
+    for at in sorted(range(len(keys)), key=lambda at: (len(lists[keys[at]]), at), reverse=True):
+        weights = lists[keys[at]]
+        own = slice(ends[at] - len(weights), ends[at])
+        scaled = {row: weight / scales[row] for row, weight in weights.items()}
+        assert dict(postings[own].tolist()) == pytest.approx(scaled)
+        if len(weights) > 32:
+            squares[list(weights)] += np.square([*weights.values()])
+            remainders[own] = (squares**power / scales)[postings["row"][own]]
+            assert (np.diff(remainders[own]) <= 1e-12).all()
+    assert fences == pytest.approx(remainders[::16])
+    assert fences.any()
 
 
 @pytest.mark.parametrize("dtype", ["float16", "int8", "uint8"])

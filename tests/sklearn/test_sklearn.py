@@ -11,6 +11,7 @@ from sklearn import neighbors
 from sklearn.cluster import DBSCAN, SpectralClustering
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.manifold import TSNE
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
@@ -108,6 +109,27 @@ def test_graphs_are_scikit_learn_s(metric, radius, rng):
     assert (ours.kneighbors()[1] != np.arange(120)[:, None]).all()
     if metric == "jaccard":
         assert (ours.fit_transform(sparse.csr_array(X)) != ours.fit_transform(X)).nnz == 0
+
+
+def test_tf_idf_can_precede_them(rng):
+    texts = ["".join(rng.choice(list("abcdefgh "), 20)) for _ in range(3000)] + [""]
+    targets, queries = rng.random(len(texts)), [text[:15] for text in texts[:50]]
+    ours, theirs = (
+        make_pipeline(TfidfVectorizer(analyzer="char", ngram_range=(3, 3)), kind(metric="cosine"))
+        for kind in (KNeighborsRegressor, neighbors.KNeighborsRegressor)
+    )
+    expected = theirs.fit(texts, targets).predict(queries)
+    assert ours.fit(texts, targets).predict(queries) == pytest.approx(expected)
+    assert pickle.loads(pickle.dumps(ours)).predict(queries) == pytest.approx(expected)
+    rows = ours[0].transform([*queries, "", "xyz"])
+    for form in (rows, rows.toarray()):
+        assert ours[1].kneighbors(form)[0] == pytest.approx(theirs[1].kneighbors(rows)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_other_metrics_refuse_sparse_input_and_name_cosine(kind):
+    with pytest.raises(ValueError, match=r"sparse.*cosine"):
+        kind().fit(sparse.eye_array(9), np.arange(9))
 
 
 def test_features_far_from_the_origin_keep_their_detail():

@@ -20,6 +20,7 @@ HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 
 from support import changed, clustered, masks  # noqa: E402
+from weighted import small_plan, zipfian  # noqa: E402
 
 COUNT = 400
 rng = np.random.default_rng(1)
@@ -30,6 +31,7 @@ texts = [" ".join(f"w{word}" for word in row) for row in words]
 tlshs = [digests.tlsh(text) for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
+weights = [{f"t{token}": it[token] for token in it} for it in zipfian("dot", rng, COUNT, signed=True)]
 # So that the later adds split buckets.
 upkeep._SPLIT_FROM = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
@@ -60,6 +62,8 @@ CASES = {
     "covering-hamming": ("hamming", codes, {"plan": masks(64, 5, 3, 1)}),
     "covering-jaccard": ("jaccard", texts, {"method": "covering", "radius": 0.5}),
     "covering-tlsh": ("tlsh", tlshs, {"method": "covering", "radius": 20}),
+    "inverted-overlap": ("overlap", texts, {"plan": small_plan(3000), "radius": 0.4}),
+    "inverted-cosine": ("cosine", weights, {"plan": small_plan(3000), "radius": 0.4}),
 }
 
 
