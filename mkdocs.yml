@@ -42,7 +42,9 @@ nav:
       - guides/semantic-search.md
       - guides/retrieval.md
       - guides/deduplication.md
+      - guides/overlap.md
       - guides/names.md
+      - guides/sparse.md
       - guides/images.md
       - guides/exact.md
       - guides/digests.md

@@ -111,7 +111,8 @@ def _orb() -> Array:
     return _descriptors(cv2.ORB.create(12_000, fastThreshold=5))
 
 
-def _prose() -> Iterator[str]:
+def prose() -> Iterator[str]:
+    """A whole dictionary, then definitions, then the pages of a manual."""
     dictionary = next(_debian("dict-gcide").rglob("gcide.dict.dz"))
     yield gzip.decompress(dictionary.read_bytes()).decode("utf-8", "replace")
     for file in sorted(_debian("wordnet-base").rglob("data.*")):
@@ -119,6 +120,15 @@ def _prose() -> Iterator[str]:
             yield line.partition("| ")[2]
     for file in sorted(_debian("linux-doc-6.1").rglob("*.rst.gz")):
         yield gzip.decompress(file.read_bytes()).decode("utf-8", "replace")
+
+
+def lines() -> list[str]:
+    """The texts of the `sentences` set: the distinct ones of four words or more, shuffled."""
+    pieces = (
+        piece.split() for text in prose() for piece in re.split(r"(?<=[.!?;:])\s|\n\s*\n", text)
+    )
+    distinct = sorted({" ".join(words) for words in pieces if len(words) >= 4})
+    return [distinct[at] for at in np.random.default_rng(0).permutation(len(distinct))]
 
 
 def _sentences() -> Array:
@@ -132,14 +142,10 @@ def _sentences() -> Array:
             (weights,) = load(wheel.read("wordllama/weights/l2_supercat_256.safetensors")).values()
             config = wheel.read("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
     tokenizer, weights = Tokenizer.from_str(config.decode()), weights.astype(np.float32)
-    pieces = (
-        piece.split() for text in _prose() for piece in re.split(r"(?<=[.!?;:])\s|\n\s*\n", text)
-    )
-    distinct = sorted({" ".join(words) for words in pieces if len(words) >= 4})
-    chosen = np.random.default_rng(0).permutation(len(distinct))[: 802_000 + QUERIES]
-    rows = np.empty((len(chosen), weights.shape[1]), np.float32)
-    for row, position in zip(rows, chosen, strict=True):
-        row[:] = weights[tokenizer.encode(distinct[position], add_special_tokens=False).ids].mean(0)
+    texts = lines()[: 802_000 + QUERIES]
+    rows = np.empty((len(texts), weights.shape[1]), np.float32)
+    for row, text in zip(rows, texts, strict=True):
+        row[:] = weights[tokenizer.encode(text, add_special_tokens=False).ids].mean(0)
     return rows
 
 

@@ -12,7 +12,7 @@ _LIMITED = {
     "questions": {"delivery", "topk", "filters", "storage"},
     **{name: {"delivery"} for name in ("e5-glosses", "e5-questions", "uneven")},
 }
-SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "graphs", "samples")
+SETS = ("fashion", "sift", "sentences", "orb", *_LIMITED, "source", "lines", "graphs", "samples")
 SUITES = (
     "delivery",
     "topk",
@@ -33,6 +33,8 @@ SUITES = (
     "columns",
     "learning",
     "pairs",
+    "overlap",
+    "sparse",
     "minwise",
     "cluster",
     "spilling",
@@ -82,6 +84,11 @@ def main() -> None:
                 import spread
 
                 spread.against_cynetdiff(arguments.edges, arguments.blow_up)
+        elif name == "lines":
+            if "sparse" in suites:
+                import tfidf
+
+                tfidf.against_sparse_dot_topn()
         elif name == "samples":
             if "advice" in suites:
                 import advice
@@ -100,6 +107,7 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     # Imported here, so that the processes that watch memory start without them.
     import calls
     import columns
+    import contained
     import corpora
     import delivery
     import embedding
@@ -121,6 +129,8 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
             texts.all_pairs(quick=arguments.quick)
         if "exact" in suites:
             texts.exact_pairs()
+        if "overlap" in suites:
+            contained.against_peers(quick=arguments.quick)
         if "minwise" in suites:
             minwise.bias()
         if "cluster" in suites:
