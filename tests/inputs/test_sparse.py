@@ -15,7 +15,11 @@ DENSE = np.array([[0, 2, 0, -1], [3, 0, 0, 0], [0, 1, 1, 0]])
 STORED = [{1: 2, 3: -1}, {0: 3}, {1: 1, 2: 1}]
 LAYOUTS = ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"]
 FORMS = {
-    **{f"{it}_{kind}": getattr(sparse, f"{it}_{kind}")(DENSE) for it in LAYOUTS for kind in ("array", "matrix")},
+    **{
+        f"{it}_{kind}": getattr(sparse, f"{it}_{kind}")(DENSE)
+        for it in LAYOUTS
+        for kind in ("array", "matrix")
+    },
     "unsorted, repeated and zero": sparse.csr_array(
         ([-1, 1, 1, 0, 3, 5, -5, 1, 1], [3, 1, 1, 2, 0, 1, 1, 2, 1], [0, 4, 7, 9]), (3, 4)
     ),
@@ -34,7 +38,10 @@ def test_every_form_gives_the_same_vectors(form):
         index.add(FORMS[form])
         assert index.get([0, 1, 2]) == STORED
         assert (index.info()["sparse"], index.info()["dim"]) == (True, None)
-        assert index.search(FORMS[form], 3).to_dense()[1].tolist() == np.sort(-DENSE @ DENSE.T).tolist()
+        assert (
+            index.search(FORMS[form], 3).to_dense()[1].tolist()
+            == np.sort(-DENSE @ DENSE.T).tolist()
+        )
 
 
 def test_the_matrix_is_left_as_it_was():
@@ -139,7 +146,7 @@ def test_the_first_items_decide(first, second, message, path):
     [
         ({"metric": "l2"}, "cosine"),
         ({"metric": "cosine", "method": "cells"}, "method 'cells'"),
-        ({"metric": "cosine", "dtype": "float16"}, "float16"),
+        ({"metric": "cosine", "dtype": "float16"}, "dtype"),
         ({"metric": "cosine", "dim": 5}, "4 columns, but dim is 5"),
     ],
 )

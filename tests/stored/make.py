@@ -31,7 +31,9 @@ texts = [" ".join(f"w{word}" for word in row) for row in words]
 tlshs = [digests.tlsh(text) for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
-weights = [{f"t{token}": it[token] for token in it} for it in zipfian("dot", rng, COUNT, signed=True)]
+weights = [
+    {f"t{token}": it[token] for token in it} for it in zipfian("dot", rng, COUNT, signed=True)
+]
 # So that the later adds split buckets.
 upkeep._SPLIT_FROM = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
