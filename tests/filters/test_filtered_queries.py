@@ -103,15 +103,19 @@ FILTERS = {
 }
 
 
-@pytest.mark.parametrize(("kind", "share"), list(itertools.product(FILTERS, [1000, 300, 50])))
-def test_the_default_recall_holds_under_a_filter(topics, kind, share):
+# With a hundred, the answers of a filter that keeps 8% reach from the query's topic into others.
+@pytest.mark.parametrize(
+    ("kind", "share", "k"),
+    [*itertools.product(FILTERS, [1000, 300, 50], [10]), ("unrelated", 80, 100)],
+)
+def test_the_default_recall_holds_under_a_filter(topics, kind, share, k):
     index, items, fields = topics
     stored, found, wanted = fields[:40_000], 0, 0
     for query, row in zip(items[40_000::2], fields[40_000::2].itertuples(), strict=True):
         where, text = FILTERS[kind](row, share)
         is_eligible = stored.eval(text).to_numpy()
-        truth = np.sort(np.linalg.norm(items[:40_000][is_eligible] - query, axis=1))[:10]
-        hits = index.search(query, where=where)
+        truth = np.sort(np.linalg.norm(items[:40_000][is_eligible] - query, axis=1))[:k]
+        hits = index.search(query, k, where=where)
         assert len(hits) == len(truth)
         assert is_eligible[hits.keys].all()
         found, wanted = found + (hits.distances <= truth[-1] + 1e-4).sum(), wanted + len(truth)
@@ -123,6 +127,14 @@ def test_a_filter_spares_the_scan_where_it_can(topics):
     hits = index.search(items[40_000:], where={"n": {"$lt": 500}})
     assert np.mean([it.guarantee == "measured" for it in hits]) > 0.9
     assert np.mean([it.examined for it in hits]) < 1000
+
+
+def test_a_filtered_search_by_dot_product_is_proven(topics):
+    _, items, fields = topics
+    with nearhash.create(None, "dot", method="cells", seed=1) as index:
+        index.add(items[:10_000], payloads=fields[:10_000])
+        assert index.search(items[-9:]).guarantee == "measured"
+        assert index.search(items[-9:], where={"n": {"$lt": 900}}).guarantee == "proven"
 
 
 def test_where_and_among_mean_both(rng):

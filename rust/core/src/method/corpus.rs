@@ -39,7 +39,6 @@ pub struct Corpus<'s> {
     /// The eligible rows, if the caller chose them.
     chosen: Option<Bitset>,
     eligible: usize,
-    live: usize,
     rows: u32,
 }
 
@@ -59,7 +58,7 @@ impl<'s> Corpus<'s> {
         let eligible = chosen.as_ref().map_or(live, Bitset::count);
         chosen.take_if(|_| eligible == live);
         let (items, element) = (snapshot.stored_items(), snapshot.element_type());
-        Ok(Self { snapshot, items, element, removed, chosen, eligible, live, rows: state.len() })
+        Ok(Self { snapshot, items, element, removed, chosen, eligible, rows: state.len() })
     }
 
     /// As a query would be.
@@ -72,9 +71,9 @@ impl<'s> Corpus<'s> {
         self.eligible
     }
 
-    /// The share of all rows that are not removed.
-    pub fn live_share(&self) -> f64 {
-        self.live as f64 / f64::from(self.rows)
+    /// The share of all rows that are eligible.
+    pub fn share(&self) -> f64 {
+        self.eligible as f64 / f64::from(self.rows)
     }
 
     /// Whether the caller chose some of the live rows.
@@ -93,13 +92,10 @@ impl<'s> Corpus<'s> {
     }
 
     #[inline(always)]
-    pub fn is_live(&self, row: u32) -> bool {
-        !self.removed.contains(row)
-    }
-
-    #[inline(always)]
     pub fn is_eligible(&self, row: u32) -> bool {
-        self.chosen.as_ref().map_or_else(|| self.is_live(row), |chosen| chosen.contains(row))
+        self.chosen
+            .as_ref()
+            .map_or_else(|| !self.removed.contains(row), |chosen| chosen.contains(row))
     }
 
     #[inline(always)]

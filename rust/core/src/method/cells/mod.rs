@@ -219,8 +219,11 @@ impl Method for Cells {
         request: &Request,
         advisor: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
+        let is_chosen = corpus.is_chosen();
+        // Under the dot product, the measured recall falls short under some filters.
+        let is_measurable = !(is_chosen && self.centres.is_dot);
         let k = match request.goal {
-            Goal::Top { k } if request.guarantee == Guarantee::Measured => Some(k),
+            Goal::Top { k } if request.guarantee == Guarantee::Measured && is_measurable => Some(k),
             _ => None,
         };
         let (all, goal) = (&snapshot.state().segments, request.goal);
@@ -229,7 +232,6 @@ impl Method for Cells {
         let budget =
             if has_factors { 256 + corpus.len() / VERIFIED_SHARE } else { usize::MAX / 2 } as u64;
         let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
-        let is_chosen = corpus.is_chosen();
         let proven = |margin| -> Result<Option<Box<dyn Searcher>>> {
             // A proof may read every sketch.
             if is_chosen && corpus.bytes() < 2 * sketch_bytes {
@@ -248,7 +250,7 @@ impl Method for Cells {
             Tuning::Measured(tuning) => tuning,
         };
         let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
-        let ranker = Ranker::new(self, snapshot, corpus.live_share() as f32)?;
+        let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
         let budget = budget + u64::from(snapshot.state().len() - snapshot.state().indexed);
         Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, unfiltered })))
     }

@@ -5,12 +5,13 @@
 //! batch: those of the first round by rank, and those of each later one by number.
 
 use std::ops::Range;
+use std::slice;
 
 use serde::Deserialize;
 
 use super::layout::{Bucket, Run, Slots};
 use super::prepared::{Margin, PreparedQuery};
-use super::route::{Origin, Ranked, Ranker, Route};
+use super::route::{FIRST, Origin, Ranked, Ranker, Route, Unfiltered};
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
 use crate::Result;
@@ -25,8 +26,9 @@ const PARTS_A_CHECK: usize = 256;
 /// the one that comes this many later.
 const SHORT_PART: usize = 1024;
 const PARTS_AHEAD: usize = 4;
-/// The first round holds about the nearest rows only if no more than these are asked for.
-const MOST_UNFILTERED: usize = 10;
+/// Up to so many rows show how near a query's answers would be without its filter. The first round
+/// holds about that many of the nearest.
+const NEARBY: usize = 10;
 
 /// What a calibration chose.
 #[derive(Clone, Copy, Deserialize)]
@@ -134,50 +136,69 @@ impl MeasuredSearcher<'_> {
         keys: &mut [f32],
         search: &mut Search,
     ) -> Result<State> {
+        let (prepared, unfiltered) = self.without_filter(prepared, keys, search)?;
+        let mut state = self.new_state(prepared, self.goal, search);
+        let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
+        let mut is_last = None;
+        let first = loop {
+            let first = self.ranker.first_round(&state.prepared, keys, is_eligible.as_ref())?;
+            self.read_first(corpus, &first, &mut state, search)?;
+            // Where a filter leaves fewer than k rows nearby, the ranks begin beyond the k-th.
+            let has_enough = unfiltered.is_none() || search.best.is_full();
+            if is_last.unwrap_or(has_enough) || first.is_empty() || !self.is_active(search) {
+                break first.first().copied();
+            }
+            is_last = Some(has_enough);
+        };
         let Tuning { effort, usual, .. } = self.tuning;
-        let is_live = (corpus.live_share() < 1.0).then_some(|row| corpus.is_live(row));
-        let first = self.ranker.first_round(&prepared, keys, is_live.as_ref())?;
+        let strangeness = usual.zip(first).map_or(1.0, |(usual, it)| it.score / usual);
+        let (effort, horizon) = (effort * strangeness.max(1.0), state.shortlist.horizon);
+        let origin = Origin { least: first.map_or(0.0, |it| it.key.score()), unfiltered };
+        state.route = Route::new(&self.ranker, (&state.prepared, keys), origin, effort, horizon);
+        Ok(state)
+    }
+
+    /// Under a filter, reads the nearest buckets without it.
+    fn without_filter(
+        &self,
+        prepared: PreparedQuery,
+        keys: &mut [f32],
+        Search { query, check_cancel, best, .. }: &Search,
+    ) -> Result<(PreparedQuery, Option<Unfiltered>)> {
+        let Some(all) = &self.unfiltered else { return Ok((prepared, None)) };
+        let nearest = self.ranker.least(&prepared, keys, FIRST);
+        let goal = Goal::Top { k: best.limit().min(NEARBY) };
+        let mut search = Search::new(query.metric(), query.item(), goal, *check_cancel);
+        let mut state = self.new_state(prepared, goal, &search);
+        self.read_first(all, &nearest, &mut state, &mut search)?;
+        let least = nearest.first().map_or(0.0, |it| it.key.score());
+        let horizon = if search.best.is_full() { state.shortlist.horizon } else { 0.0 };
+        Ok((state.prepared, Some(Unfiltered { least, horizon })))
+    }
+
+    fn new_state(&self, prepared: PreparedQuery, goal: Goal, search: &Search) -> State {
+        let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
+        let score_share = self.tuning.score_share;
+        let shortlist = Shortlist::new(search, goal, prepared.to_score, score_share, repeats);
+        State { shortlist, prepared, route: Route::default() }
+    }
+
+    fn read_first(
+        &self,
+        corpus: &Corpus,
+        buckets: &[Ranked],
+        state: &mut State,
+        search: &mut Search,
+    ) -> Result<()> {
         let read = |bucket: &Ranked| BucketRead {
             bucket: bucket.number() as u16,
             query: 0,
             score: bucket.score,
             floor: f32::NEG_INFINITY,
         };
-        let reads: Vec<_> = first.iter().map(read).collect();
-        let (prepared, unfiltered) = match &self.unfiltered {
-            None => (prepared, None),
-            Some(all) => {
-                let goal = Goal::Top { k: search.best.limit().min(MOST_UNFILTERED) };
-                let Search { query, check_cancel, .. } = &*search;
-                let mut search = Search::new(query.metric(), query.item(), goal, *check_cancel);
-                let State { prepared, shortlist, .. } =
-                    self.read_first(all, &reads, prepared, &mut search)?;
-                (prepared, Some(if search.best.is_full() { shortlist.horizon } else { 0.0 }))
-            }
-        };
-        let mut state = self.read_first(corpus, &reads, prepared, search)?;
-        let strangeness = usual.zip(reads.first()).map_or(1.0, |(usual, it)| it.score / usual);
-        let (effort, horizon) = (effort * strangeness.max(1.0), state.shortlist.horizon);
-        let origin = Origin { least: first.first().map_or(0.0, |it| it.key.score()), unfiltered };
-        state.route = Route::new(&self.ranker, (&state.prepared, keys), origin, effort, horizon);
-        Ok(state)
-    }
-
-    fn read_first(
-        &self,
-        corpus: &Corpus,
-        reads: &[BucketRead],
-        prepared: PreparedQuery,
-        search: &mut Search,
-    ) -> Result<State> {
-        let repeats = self.ranker.cells.measured_slots() == Slots::Fast;
-        let score_share = self.tuning.score_share;
-        let shortlist = Shortlist::new(search, self.goal, prepared.to_score, score_share, repeats);
-        let mut states = [State { shortlist, prepared, route: Route::default() }];
-        self.read_buckets(corpus, reads, &mut states, std::slice::from_mut(search))?;
-        let [mut state] = states;
-        state.shortlist.verify_best(corpus, search)?;
-        Ok(state)
+        let reads: Vec<_> = buckets.iter().map(read).collect();
+        self.read_buckets(corpus, &reads, slice::from_mut(state), slice::from_mut(search))?;
+        state.shortlist.verify_best(corpus, search)
     }
 
     /// Sorts `reads`, by counting if they are many.

@@ -14,11 +14,12 @@
 //! with how far away its answers are. The effort is calibrated. It falls a little from round to
 //! round, because a round costs more than the last and finds less.
 //!
-//! A filter moves the answers away, and with them the buckets that hold them. So the least key is
-//! then raised in step with how far the k-th best score is above the one without the filter.
-//!
 //! A centroid says how near a query is to the rows only while they are still around it. So the
-//! ranks begin at the first bucket that is not *depleted*, and those before it join the first round.
+//! ranks begin at the first bucket that is not *depleted* by removals or by a filter, and those before
+//! it join the first round.
+//!
+//! A filter also thins the rows in further buckets, which moves the answers away. So the least key is
+//! raised in step with how far the k-th best score is above one without the filter, if that is higher.
 
 use std::ops::Range;
 
@@ -39,7 +40,7 @@ const EFFORT_DECAY: f32 = 0.840_896_4;
 /// A bucket is depleted if its share of eligible rows is no more than this much of the index's.
 const DEPLETED: f32 = 0.75;
 /// The share of the rise that a filter causes in the k-th best score by which the least key rises.
-const SHIFT: f32 = 0.7;
+const SHIFT: f32 = 0.5;
 /// For each least key that is sought, so many of the least estimates are looked at first.
 const LIKELY: usize = 4;
 /// Centroids that are on their way from memory while one is scored.
@@ -128,7 +129,7 @@ impl<'s> Ranker<'s> {
     }
 
     /// The `count` buckets with the least finite keys, in order.
-    fn least(&self, prepared: &PreparedQuery, keys: &mut [f32], count: usize) -> Vec<Ranked> {
+    pub fn least(&self, prepared: &PreparedQuery, keys: &mut [f32], count: usize) -> Vec<Ranked> {
         let by_key = |mut buckets: Vec<Ranked>| {
             buckets.sort_unstable_by_key(|bucket| bucket.key);
             buckets.truncate(count);
@@ -201,9 +202,10 @@ impl<'s> Ranker<'s> {
         if let Some(radius) = self.radii.get(bucket.number() as usize) {
             return bucket.score() - effort * radius;
         }
-        let gap = bucket.score() - origin.least;
-        let shifted = |unfiltered: f32| (gap + SHIFT * unfiltered) / (SHIFT + effort);
-        origin.unfiltered.map_or(gap / effort, |it| shifted(it).min(gap / effort))
+        let floor = (bucket.score() - origin.least) / effort;
+        origin.unfiltered.map_or(floor, |Unfiltered { least, horizon }| {
+            floor.min((bucket.score() - least + SHIFT * horizon) / (SHIFT + effort))
+        })
     }
 }
 
@@ -212,8 +214,14 @@ impl<'s> Ranker<'s> {
 pub struct Origin {
     /// The key with which it began.
     pub least: f32,
-    /// Under a filter, the horizon that the query would have had without it.
-    pub unfiltered: Option<f32>,
+    pub unfiltered: Option<Unfiltered>,
+}
+
+/// What the first round of a filtered query shows without the filter.
+#[derive(Clone, Copy)]
+pub struct Unfiltered {
+    pub least: f32,
+    pub horizon: f32,
 }
 
 /// The buckets that a query may still read.
@@ -238,8 +246,8 @@ impl Route {
         horizon: f32,
     ) -> Self {
         let widest = ranker.radii.iter().copied().reduce(f32::max);
-        let least =
-            origin.least + origin.unfiltered.map_or(0.0, |it| SHIFT * (horizon - it).max(0.0));
+        let shifted = origin.unfiltered.map(|it| it.least + SHIFT * (horizon - it.horizon));
+        let least = shifted.map_or(origin.least, |it| it.max(origin.least));
         let most = widest.map_or(least + effort * horizon, |radius| horizon + effort * radius);
         Self { origin, effort, done: FIRST, waiting: ranker.within(prepared, keys, most) }
     }
