@@ -326,7 +326,8 @@ def test_inverted_lists(path, metric, rng):
     bits = max(len(keys), 4).bit_length() - 2
     firsts, marks = slots.reshape(-1, 2).T
     assert firsts.tolist() == (keys >> 64 - bits).searchsorted(range(2**bits + 1)).tolist()
-    assert all(marks[key >> 64 - bits] >> (key >> 59 - bits & 31) & 1 for key in keys.tolist())
+    for shift in (59 - bits, 54 - bits):
+        assert (marks[keys >> 64 - bits] >> (keys >> shift & 31) & 1).all()
     lists = {}
     for row, weights in enumerate(rows):
         for token, weight in weights.items():

@@ -101,6 +101,32 @@ proptest! {
     }
 
     #[test]
+    fn overlap_follows_set_algebra(a in btree_set(0..400_u64, 0..30), b in btree_set(0..400_u64, 1..300)) {
+        let (lacking, smaller) = (a.len().min(b.len()) - a.intersection(&b).count(), a.len().min(b.len()));
+        let expected = if a.is_empty() { 1.0 } else { lacking as f64 / smaller as f64 };
+        let (a, b) = (Vec::from_iter(a), Vec::from_iter(b));
+        check(Metric::Overlap, cast_slice(&a), cast_slice(&b), expected, 0.0);
+        check(Metric::Overlap, cast_slice(&b), cast_slice(&a), expected, 0.0);
+    }
+
+    #[test]
+    fn sparse_products_are_those_of_dense_vectors(
+        a in vec((0..300_u64, -9..9_i8), 0..30),
+        b in vec((0..300_u64, -9..9_i8), 0..400),
+    ) {
+        let [(a, dense_a), (b, dense_b)] = [a, b].map(|entries| {
+            let mut entries = Vec::from_iter(entries.into_iter().map(|(at, it)| (at, f64::from(it))));
+            let mut dense = [0.0; 300];
+            for &(at, weight) in &entries {
+                dense[at as usize] += weight;
+            }
+            (crate::sparse::encode(&mut entries, 0).unwrap(), dense)
+        });
+        let product: f64 = dense_a.iter().zip(dense_b).map(|(a, b)| a * b).sum();
+        check(Metric::SparseDot, cast_slice(&a), cast_slice(&b), -product, 0.0);
+    }
+
+    #[test]
     fn best_keeps_the_nearest(distances in vec(0..20_u8, 0..60), limit in 1..12_usize) {
         let hits = distances.iter().zip(0..).map(|(&d, row)| Hit { distance: d.into(), row });
         let mut expected: Vec<Hit> = hits.collect();

@@ -264,7 +264,7 @@ impl<'s> ColumnReader<'s> {
     }
 
     /// A record of a column of `T`, found without a division.
-    #[inline]
+    #[inline(always)]
     pub fn number<T: Pod>(&self, position: usize) -> Result<&'s T> {
         let per_block = BLOCK / size_of::<T>();
         let numbers: &[T] =

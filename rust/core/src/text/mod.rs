@@ -4,6 +4,7 @@
 //! the hash of the `str` token that spells it, with words joined by one space.
 
 mod normalize;
+mod sorting;
 mod words;
 
 use std::borrow::Cow;
@@ -97,16 +98,14 @@ pub fn sets(
     workers.map_long("shingling", tasks, |(sources, sets), check_cancel| {
         for (source, set) in sources.iter_mut().zip(sets) {
             check_cancel()?;
-            *set = match source {
+            let hashes = match source {
                 Source::Text(text) => {
                     memory::ensure(text.len(), BYTES_A_BYTE)?;
                     shingles.hashes(text)
                 }
                 Source::Hashes(hashes) => std::mem::take(hashes),
             };
-            set.sort_unstable();
-            set.dedup();
-            set.shrink_to_fit();
+            *set = sorting::distinct(hashes);
         }
         Ok(())
     })?;

@@ -1,5 +1,7 @@
 //! Finds the words of a text.
 
+use std::ops::Range;
+
 use icu_properties::props::{
     GeneralCategory, GeneralCategoryGroup, LineBreak, Script, VariationSelector, WhiteSpace,
 };
@@ -122,19 +124,101 @@ pub fn single_spaced(text: &[u8]) -> Vec<u8> {
     joined
 }
 
+/// ASCII is cut so many bytes at a time,
+const BLOCK: usize = 64;
+/// and a word of up to so many is copied in one move.
+const MOVE: usize = 32;
+
+/// Words, each followed by one space.
+struct Joined {
+    text: Vec<u8>,
+    /// Where each begins, and where the next would.
+    starts: Vec<usize>,
+}
+
+impl Joined {
+    #[inline(always)]
+    fn end_word(&mut self) {
+        if self.starts.last() != Some(&self.text.len()) {
+            self.text.push(b' ');
+            self.starts.push(self.text.len());
+        }
+    }
+
+    /// Adds the first [`BLOCK`] of `bytes`, of which `letters` has a bit for each that is no gap.
+    #[inline(always)]
+    fn add_block(&mut self, bytes: &[u8; BLOCK + MOVE], letters: u64) {
+        let (mut starts, mut lasts) = (letters & !(letters << 1), letters & !(letters >> 1));
+        if letters & 1 == 0 {
+            self.end_word();
+        }
+        while starts != 0 {
+            let (start, end) =
+                (starts.trailing_zeros() as usize, lasts.trailing_zeros() as usize + 1);
+            (starts, lasts) = (starts & (starts - 1), lasts & (lasts - 1));
+            let len = self.text.len() + end - start;
+            if end - start <= MOVE {
+                self.text.extend_from_slice(&bytes[start..][..MOVE]);
+                self.text.truncate(len);
+            } else {
+                self.text.extend_from_slice(&bytes[start..end]);
+            }
+            if end < BLOCK {
+                self.text.push(b' ');
+                self.starts.push(len + 1);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn is_space(byte: u8) -> bool {
+    matches!(byte, 0x09..=0x0D | 0x1C..=0x20)
+}
+
+/// A bit for each byte that passes `test`, the first one lowest.
+#[inline(always)]
+fn bits_of(block: &[u8], test: impl Fn(u8) -> bool) -> u64 {
+    let flags: [u8; BLOCK] = std::array::from_fn(|at| u8::from(test(block[at])));
+    // The product has the lowest bits of all eight bytes in its top byte.
+    let gathered = |&eight| u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags.as_chunks().0.iter().rev().fold(0, |bits, eight| bits << 8 | gathered(eight))
+}
+
 /// The words of `text`, each followed by one space, and the offsets at which they begin, followed
 /// by the total length. With neither `normalize` nor `symbols`, words are what Python's `str.split`
 /// finds.
 pub fn join(text: &[u8], normalize: bool, symbols: bool) -> (Vec<u8>, Vec<usize>) {
-    let mut joined = Vec::with_capacity(text.len() + 1);
-    let mut starts = vec![0];
-    let mut end_word = |joined: &mut Vec<u8>| {
-        if starts.last() != Some(&joined.len()) {
-            joined.push(b' ');
-            starts.push(joined.len());
+    let mut starts = Vec::with_capacity(text.len() / 8 + 2);
+    starts.push(0);
+    let mut joined = Joined { text: Vec::with_capacity(text.len() + MOVE), starts };
+    let mut at = 0;
+    while at < text.len() {
+        match text[at..].first_chunk().filter(|bytes| !symbols && bytes.is_ascii()) {
+            Some(bytes) => {
+                let letters = if normalize {
+                    bits_of(bytes, |byte| byte.is_ascii_alphanumeric())
+                } else {
+                    !bits_of(bytes, is_space)
+                };
+                joined.add_block(bytes, letters);
+                at += BLOCK;
+            }
+            None => at = add_characters(&mut joined, text, at..at + BLOCK, normalize, symbols),
         }
-    };
-    let is_space = |byte: u8| matches!(byte, 0x09..=0x0D | 0x1C..=0x20);
+    }
+    joined.end_word();
+    (joined.text, joined.starts)
+}
+
+/// Adds at least those that begin in `range` of `text`. Returns where the next one begins.
+fn add_characters(
+    joined: &mut Joined,
+    text: &[u8],
+    range: Range<usize>,
+    normalize: bool,
+    symbols: bool,
+) -> usize {
     let is_letter = |byte: u8| {
         if normalize || symbols {
             byte.is_ascii_alphanumeric()
@@ -142,28 +226,49 @@ pub fn join(text: &[u8], normalize: bool, symbols: bool) -> (Vec<u8>, Vec<usize>
             byte.is_ascii() && !is_space(byte)
         }
     };
-    let mut rest = text;
-    while let Some(&first) = rest.first() {
+    let mut at = range.start;
+    while let Some(&first) = text.get(at).filter(|_| at < range.end) {
+        let rest = &text[at..];
         let (class, len) = match rest.iter().take_while(|&&byte| is_letter(byte)).count() {
             0 if is_space(first) => (Class::Gap, 1),
-            0 if symbols && let Some(found) = classify_symbol(text, text.len() - rest.len()) => {
-                found
-            }
+            0 if symbols && let Some(found) = classify_symbol(text, at) => found,
             0 if first.is_ascii() => (if normalize { Class::Gap } else { Class::Letter }, 1),
             0 => classify(rest, normalize),
             run => (Class::Letter, run),
         };
         if class != Class::Letter {
-            end_word(&mut joined);
+            joined.end_word();
         }
         if class != Class::Gap {
-            joined.extend_from_slice(&rest[..len]);
+            joined.text.extend_from_slice(&rest[..len]);
         }
         if class == Class::Word {
-            end_word(&mut joined);
+            joined.end_word();
         }
-        rest = &rest[len..];
+        at += len;
     }
-    end_word(&mut joined);
-    (joined, starts)
+    at
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn blocks_give_the_words_of_single_characters(
+            text in "([a-c1_]{0,9}|x{20,90}|[ \t\x1c.]{1,3}){0,99}[é語]?[ -~]{0,200}",
+            normalize: bool,
+        ) {
+            let (text, mut each) = (text.as_bytes(), Joined { text: Vec::new(), starts: vec![0] });
+            add_characters(&mut each, text, 0..text.len(), normalize, false);
+            each.end_word();
+            prop_assert_eq!(join(text, normalize, false), (each.text, each.starts));
+        }
+    }
 }

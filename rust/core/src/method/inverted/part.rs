@@ -4,7 +4,7 @@
 //! | Column   | Record       | Meaning                                                                |
 //! | -------- | ------------ | ---------------------------------------------------------------------- |
 //! | slots    | `u32`, `u32` | for each value of a key's first bits, and one more: where such keys    |
-//! |          |              | begin, and a bit for each value that their next five bits have         |
+//! |          |              | begin, and the bits that their next five and five more bits select     |
 //! | keys     | `u64`        | the [`key`] of each token, ascending                                   |
 //! | ends     | `u32`        | for each key, the position after its last posting                      |
 //! | postings | `u32`, `f32` | a row, counted from the part's first, and the token's weight in it     |
@@ -24,6 +24,8 @@ pub const WIDTHS: [usize; 5] = [8, 8, 4, 8, 8];
 pub const STRIDE: usize = 16;
 /// A list of no more postings is in no order and is read whole. Its token is in no remainder.
 pub const SHORT: usize = 32;
+/// So many slots are fetched from memory together.
+const FETCHED: usize = 128;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -50,10 +52,10 @@ pub fn slot_bits(keys: usize) -> u32 {
     keys.max(4).ilog2() - 1
 }
 
-/// The slot of a key, and its bit among the marks.
+/// The slot of a key, and its bits among the marks.
 #[inline(always)]
 pub fn slot_of(key: u64, bits: u32) -> (usize, u32) {
-    ((key >> (64 - bits)) as usize, 1 << (key >> (59 - bits) & 31))
+    ((key >> (64 - bits)) as usize, 1 << (key >> (59 - bits) & 31) | 1 << (key >> (54 - bits) & 31))
 }
 
 /// The list of one of a query's tokens.
@@ -106,17 +108,28 @@ impl<'s> Part<'s> {
     /// The lists of those `tokens` that have one. Each step is taken for all tokens before the next,
     /// so that their waits for memory overlap.
     pub fn find(&self, tokens: &[u64]) -> Result<Vec<Found>> {
-        let (bits, mut marked) = (slot_bits(self.keys.len()), Vec::new());
-        for (position, &token) in tokens.iter().enumerate() {
-            let (number, mark) = slot_of(key(token), bits);
-            let slot = self.slots.number::<Slot>(number)?;
-            if slot.marks & mark != 0 {
-                let keys =
-                    slot.first as usize..self.slots.number::<Slot>(number + 1)?.first as usize;
-                prefetch(std::slice::from_ref(self.keys.number::<u64>(keys.start)?));
-                prefetch(std::slice::from_ref(self.ends.number::<u32>(keys.start)?));
-                marked.push((position, keys));
+        let (bits, mut count) = (slot_bits(self.keys.len()), 0);
+        let mut positions = vec![0; tokens.len()];
+        let mut fetched = [(&Slot { first: 0, marks: 0 }, 0); FETCHED];
+        for (start, tokens) in (0_u32..).step_by(FETCHED).zip(tokens.chunks(FETCHED)) {
+            for (fetched, &token) in fetched.iter_mut().zip(tokens) {
+                let (number, marks) = slot_of(key(token), bits);
+                *fetched = (self.slots.number::<Slot>(number)?, marks);
+                prefetch(std::slice::from_ref(&fetched.0.marks));
             }
+            for (position, &(slot, marks)) in (start..).zip(&fetched[..tokens.len()]) {
+                positions[count] = position;
+                count += usize::from(slot.marks & marks == marks);
+            }
+        }
+        let first = |number| self.slots.number::<Slot>(number).map(|slot| slot.first as usize);
+        let mut marked = Vec::with_capacity(count);
+        for position in positions[..count].iter().map(|&it| it as usize) {
+            let number = slot_of(key(tokens[position]), bits).0;
+            let keys = first(number)?..first(number + 1)?;
+            prefetch(std::slice::from_ref(self.keys.number::<u64>(keys.start)?));
+            prefetch(std::slice::from_ref(self.ends.number::<u32>(keys.start)?));
+            marked.push((position, keys));
         }
         let end = |at| self.ends.number::<u32>(at).map(|&end| end as usize);
         let mut found = Vec::with_capacity(marked.len());

@@ -119,6 +119,7 @@ impl Probe<'_, '_> {
             self.budget = left;
             let level = step.level.unwrap_or(0.0);
             self.scores.raise_mark(self.needed() - level);
+            self.scores.expect(step.postings);
             lists.read(self.scores)?;
             if is_limited {
                 self.measure(wanted, level)?;
@@ -134,7 +135,7 @@ impl Probe<'_, '_> {
                 self.scores.raise_mark(self.needed() - level);
                 step = lists.step_to(lower, usize::MAX)?;
                 let affordable = (step.postings + STEP_COST) / self.row_cost;
-                if self.candidates().nth(affordable).is_none() {
+                if !self.has_more_candidates_than(affordable) {
                     return self.measure(usize::MAX, level).map(|()| true);
                 }
             }
@@ -142,19 +143,24 @@ impl Probe<'_, '_> {
         }
     }
 
-    fn candidates(&self) -> impl Iterator<Item = (u32, f32)> {
-        self.scores.listed().filter(|&(row, _)| self.corpus.is_eligible(self.first + row))
+    fn has_more_candidates_than(&self, most: usize) -> bool {
+        let mut count = 0;
+        self.scores.each(|row, _| {
+            count += usize::from(self.corpus.is_eligible(self.first + row));
+            if count > most { f32::INFINITY } else { 0.0 }
+        });
+        count > most
     }
 
     /// The `count` candidates with the highest scores, in that order.
     fn leaders(&self, count: usize) -> Vec<Hit> {
         let mut best = Best::new(count, f64::INFINITY);
-        for (row, score) in self.scores.listed() {
-            let distance = -f64::from(score);
-            if distance <= best.bound() && self.corpus.is_eligible(self.first + row) {
-                best.push(Hit { distance, row });
+        self.scores.each(|row, score| {
+            if self.corpus.is_eligible(self.first + row) {
+                best.push(Hit { distance: -f64::from(score), row });
             }
-        }
+            -best.bound() as f32
+        });
         best.into_sorted()
     }
 

@@ -7,10 +7,11 @@ use super::part::Posting;
 use super::scoring::Scoring;
 use crate::Result;
 use crate::error::corrupt;
+use crate::simd::{self, LANES};
 
 /// The score of a row that has been taken out to be measured.
 const TAKEN: f32 = f32::NEG_INFINITY;
-/// Zeroing so many scores in a row takes as long as zeroing one at random.
+/// Going through so many scores in a row takes as long as reaching one at random.
 const SCORES_A_POSTING: usize = 16;
 
 /// A query's weight, as a range wide enough for all rounding.
@@ -40,15 +41,16 @@ pub struct Scores {
     mark: f32,
     /// The first `count` are all rows whose scores reach the mark, and perhaps some that did.
     listed: Vec<u32>,
-    count: usize,
+    /// There is none while so many rows reach the mark that going through all scores is quicker.
+    count: Option<usize>,
 }
 
 impl Scores {
     pub fn begin(&mut self, rows: usize) {
-        if self.sums.len() < rows {
-            self.sums = vec![0.0; rows];
+        if self.sums.len() < rows.next_multiple_of(LANES) {
+            self.sums = vec![0.0; rows.next_multiple_of(LANES)];
         }
-        (self.rows, self.mark, self.count) = (rows, f32::MIN_POSITIVE / 2.0, 0);
+        (self.rows, self.mark, self.count) = (rows, f32::MIN_POSITIVE / 2.0, Some(0));
     }
 
     pub fn get(&self, row: u32) -> f64 {
@@ -59,20 +61,47 @@ impl Scores {
     pub fn raise_mark(&mut self, mark: f64) {
         let mark = (mark as f32).next_down();
         if mark > self.mark {
-            let mut kept = 0;
-            for at in 0..self.count {
-                let row = self.listed[at];
-                self.listed[kept] = row;
-                kept += usize::from(self.sums[row as usize] >= mark);
-            }
-            (self.mark, self.count) = (mark, kept);
+            self.mark = mark;
+            self.count = self.count.map(|count| {
+                let mut kept = 0;
+                for at in 0..count {
+                    let row = self.listed[at];
+                    self.listed[kept] = row;
+                    kept += usize::from(self.sums[row as usize] >= mark);
+                }
+                kept
+            });
         }
     }
 
-    /// The rows that are of interest, and not taken. One may come twice.
-    pub fn listed(&self) -> impl Iterator<Item = (u32, f32)> {
-        let scored = self.listed[..self.count].iter().map(|&row| (row, self.sums[row as usize]));
-        scored.filter(|&(_, score)| score >= self.mark)
+    /// Calls `visit` with the rows that are of interest and not taken, of which one may come twice.
+    /// It returns the least score that it still wants.
+    pub fn each(&self, mut visit: impl FnMut(u32, f32) -> f32) {
+        let mut least = self.mark;
+        let mut offer = |row: u32, least: &mut f32| {
+            if self.sums[row as usize] >= *least {
+                *least = least.max(visit(row, self.sums[row as usize]));
+            }
+        };
+        if let Some(count) = self.count {
+            return self.listed[..count].iter().for_each(|&row| offer(row, &mut least));
+        }
+        let groups = &self.sums.as_chunks::<LANES>().0[..self.rows.div_ceil(LANES)];
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                for (first, group) in (0..).step_by(LANES).zip(groups) {
+                    if group.iter().fold(false, |any, &score| any | (score >= least)) {
+                        (first..first + LANES as u32).for_each(|row| offer(row, &mut least));
+                    }
+                }
+            },
+        );
+    }
+
+    /// Says that so many `postings` are about to be added.
+    pub fn expect(&mut self, postings: usize) {
+        self.count.take_if(|_| SCORES_A_POSTING * postings > self.rows);
     }
 
     /// Returns false if the row was taken before.
@@ -102,21 +131,26 @@ impl Scores {
 
     #[inline(always)]
     fn add_terms(&mut self, postings: &[Posting], term: impl Fn(f32) -> f32) -> Result<()> {
-        if self.listed.len() < self.count + postings.len() {
-            self.listed.resize(self.count + postings.len(), 0);
-        }
         let (sums, mark) = (&mut self.sums[..self.rows], self.mark);
-        let (listed, mut count) = (&mut self.listed[self.count..], 0);
+        let beyond = || corrupt!("a list leads to no row");
+        let Some(count) = &mut self.count else {
+            for &Posting { row, weight } in postings {
+                *sums.get_mut(row as usize).ok_or_else(beyond)? += term(weight);
+            }
+            return Ok(());
+        };
+        if self.listed.len() < *count + postings.len() {
+            self.listed.resize(*count + postings.len(), 0);
+        }
+        let (listed, mut added) = (&mut self.listed[*count..], 0);
         for &Posting { row, weight } in postings {
-            let Some(sum) = sums.get_mut(row as usize) else {
-                return Err(corrupt!("a list leads to no row"));
-            };
+            let sum = sums.get_mut(row as usize).ok_or_else(beyond)?;
             let before = *sum;
             *sum += term(weight);
-            listed[count] = row;
-            count += usize::from(before < mark) & usize::from(*sum >= mark);
+            listed[added] = row;
+            added += usize::from(before < mark) & usize::from(*sum >= mark);
         }
-        self.count += count;
+        *count += added;
         Ok(())
     }
 
