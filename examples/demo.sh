@@ -2,6 +2,8 @@
 # Finds near-duplicate files in Python's standard library. Each command is a process of its own.
 set -eu
 
+report=$PWD/target/review.html
+mkdir -p target
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -22,7 +24,10 @@ show() {
   "$@"
 }
 
-show nearhash dedup library.jsonl --threshold 0.8 --output kept.jsonl --index library.nh
+show nearhash dedup library.jsonl --threshold 0.8 --output kept.jsonl --index library.nh \
+  --report "$report"
 show nearhash info library.nh
 grep -F '"id": "encodings/cp1252.py"' library.jsonl >query.jsonl
 show nearhash search library.nh --input query.jsonl --threshold 0.6 -k 5
+
+printf '\nTo see the duplicates, and what other thresholds would drop, open %s\n' "$report"

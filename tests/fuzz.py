@@ -11,7 +11,9 @@ Anything else, such as a panic, a signal or a hang, is a finding. It prints the 
 
 import collections
 import faulthandler
+import bz2
 import gzip
+import lzma
 import io
 import json
 import re
@@ -23,7 +25,9 @@ from pathlib import Path
 
 import lmdb
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import zstandard
 from pyarrow import parquet
 
 import nearhash
@@ -146,6 +150,8 @@ def clean_files():
     vectors = np.arange(20, dtype="<f4").reshape(5, 4)
     parquet.write_table(pa.Table.from_pylist(rows), table := io.BytesIO())
     np.save(array := io.BytesIO(), vectors)
+    pd.DataFrame(rows).to_excel(book := io.BytesIO(), index=False)
+    nested = [{"messages": [{"role": "user", "content": [{"text": "a"}]}], "emb": [1, 2.5]}] * 3
     lengths = np.full((5, 1), 4, "<i4")
     return {
         "f.csv": 'id,text\né1,"a, ""b""\nc"\n2,plain\n3,more\n'.encode(),
@@ -154,6 +160,9 @@ def clean_files():
         "f.jsonl": "\n".join(map(json.dumps, rows)).encode(),
         "f.txt": "one line\r\nand é another\r\n".encode("cp1252"),
         "f.parquet": table.getvalue(),
+        "f.xlsx": book.getvalue(),
+        "chats.jsonl": "\n".join(map(json.dumps, nested)).encode(),
+        "vectors.jsonl": b'{"emb": [1, 2.5]}\n{"emb": [3, 4]}\n',
         "f.npy": array.getvalue(),
         "f.map": array.getvalue(),
         "f.fvecs": np.hstack([lengths.view("<f4"), vectors]).tobytes(),
@@ -162,12 +171,15 @@ def clean_files():
 
 
 CLEAN = list(clean_files().items())
+PACKERS = [("gz", lambda data: gzip.compress(data, mtime=0)), ("zst", zstandard.compress)]
+PACKERS += [("xz", lzma.compress), ("bz2", bz2.compress)]
 
 
 def files(rng, path):
     name, data = CLEAN[rng.integers(len(CLEAN))]
     if rng.random() < 0.15:
-        name, data = f"{name}.gz", gzip.compress(data, mtime=0)
+        suffix, pack = PACKERS[rng.integers(len(PACKERS))]
+        name, data = f"{name}.{suffix}", pack(data)
     at, snippet = rng.integers(len(data)), SNIPPETS[rng.integers(len(SNIPPETS))]
     data = [mangled(data, rng), data[:at], data[:at] + snippet + data[at:]][rng.integers(3)]
     path.mkdir()

@@ -14,13 +14,9 @@ import pytest
 
 import nearhash
 from nearhash.plan import Scan
+from records import text
 
 COMMAND = [sys.executable, "-m", "nearhash"]
-
-
-def text(start, length=44):
-    """Texts whose starts differ by s share all but s of their 40 shingles."""
-    return " ".join(f"w{word}" for word in range(start, start + length))
 
 
 #: b matches a, and c matches only b.

@@ -1,7 +1,9 @@
 """Dask with real worker processes, on loopback."""
 
 import gzip
+import io
 import json
+import lzma
 import os
 import signal
 import socket
@@ -18,7 +20,8 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import nearhash
 import nearhash.dask
-from nearhash._cli import on_dask as command
+from nearhash._cli.dedup import on_dask as command
+from records import lines, write_files
 
 
 @pytest.fixture(scope="module")
@@ -121,10 +124,10 @@ def both(cli, cluster, monkeypatch):
 
 
 def test_the_command_does_on_json_lines_what_it_does_alone(both, texts, tmp_path):
-    lines = [json.dumps({"body": text, "n": row}) for row, text in enumerate(texts)]
-    lines[5], lines[400], lines[401] = "", '{"body": ""}', '{"body": "é", "id": "x"}'
-    Path("a.jsonl").write_text("\r\n".join(lines[:800]), "utf-8-sig")
-    Path("b.jsonl.gz").write_bytes(gzip.compress("\n".join(lines[800:]).encode()))
+    rows = [json.dumps({"body": text, "n": row}) for row, text in enumerate(texts)]
+    rows[5], rows[400], rows[401] = "", '{"body": ""}', '{"body": "é", "id": "x"}'
+    Path("a.jsonl").write_text("\r\n".join(rows[:800]), "utf-8-sig")
+    Path("b.jsonl.gz").write_bytes(gzip.compress("\n".join(rows[800:]).encode()))
     Path("empty.jsonl").touch()
     alone, far = both("a.jsonl", "empty.jsonl", "b.jsonl.gz", suffix="jsonl")
     assert alone == far
@@ -154,17 +157,42 @@ def test_the_command_does_on_parquet_what_it_does_alone(both, cli, cluster, text
     assert pq.read_table("parts") == pq.read_table("alone.parquet")
 
 
+def test_the_command_does_on_shards_what_it_does_alone(both, texts):
+    chats = [{"messages": [{"role": "user", "content": text}]} for text in texts]
+    pq.write_table(pa.Table.from_pylist(chats[800:]), table := io.BytesIO())
+    shards = {"a=1/0.jsonl": lines(*chats[:600]), "a=1/1.jsonl": b"", "2.parquet": table.getvalue()}
+    write_files("in", shards | {"3.jsonl.xz": lzma.compress(lines(*chats[600:800]))})
+    for suffix in ("d", "tsv"):
+        alone, far = both("in", suffix=suffix)
+        assert alone == far
+    for name in ("tsv", "d/a=1/0.jsonl", "d/a=1/1.jsonl", "d/3.jsonl.xz"):
+        assert Path(f"far.{name}").read_bytes() == Path(f"alone.{name}").read_bytes()
+    assert pq.read_table("far.d/2.parquet") == pq.read_table("alone.d/2.parquet")
+    assert len(list(Path("far.d").rglob("*"))) == 5
+
+
+def test_the_command_does_on_embeddings_what_it_does_alone(both, rng):
+    vectors = rng.standard_normal((300, 16))[rng.integers(0, 300, 900)].tolist()
+    records = ({"embedding": it} for it in [*vectors, None, [0] * 16])
+    Path("in.jsonl").write_bytes(lines(*records))
+    alone, far = both("in.jsonl", suffix="parquet")
+    assert (alone, far["empty"], far["dropped"] > 500) == (far, 2, True)
+    assert pq.read_table("far.parquet") == pq.read_table("alone.parquet")
+
+
 def test_the_command_s_failures(cli, cluster, texts, tmp_path, monkeypatch):
     monkeypatch.setattr(command, "_SIZES", (150_000, 150_000))
     monkeypatch.setattr(command, "_CONNECTING_SECONDS", 0.3)
-    lines = [json.dumps({"text": text}) for text in texts]
-    Path("bad.jsonl").write_text("\n".join([*lines[:700], "{oops", *lines[700:]]))
+    rows = [json.dumps({"text": text}) for text in texts]
+    Path("bad.jsonl").write_text("\n".join([*rows[:700], "{oops", *rows[700:]]))
     Path("a.csv").write_text("id,text\n1,a\n")
     far = "-o", "kept.jsonl", "--scheduler", cluster.scheduler_address
     assert "bad.jsonl:701: malformed JSON" in cli("dedup", "bad.jsonl", *far, status=1)
     assert "JSON Lines and Parquet" in cli("dedup", "a.csv", *far, status=1)
     assert "only files" in cli("dedup", "-", *far, status=1)
-    assert "--index" in cli("dedup", "bad.jsonl", "--index", "seen.nh", *far, status=2)
+    for option, value in {"--index": "x", "--against": "x", "--keep": "last"}.items():
+        assert f"go with {option}:" in cli("dedup", "bad.jsonl", option, value, *far, status=2)
+    assert "HTML" in cli("dedup", "bad.jsonl", "--report", "r.html", *far, status=2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{deaf.getsockname()[1]}"

@@ -164,7 +164,7 @@ def test_a_given_encoding_is_used():
 
 def test_fields_can_be_chosen():
     content = b'{"Title": "t", "text": "x", "n": 7}\n{"title": "u"}\n{"n": 8.0}\n"bare"\n'
-    records, _ = read("f.jsonl", content, text_field="title", id_field="N")
+    records, _ = read("f.jsonl", content, text_fields=("title",), id_field="N")
     assert records == [("7", "t"), (None, "u"), ("8", None), (None, "bare")]
 
 

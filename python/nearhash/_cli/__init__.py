@@ -12,12 +12,13 @@ from typing import NoReturn
 import click
 
 from .._errors import NearhashError
-from . import dedup, maintenance, reading, terminal, writing
+from . import dedup, link, maintenance, reading, terminal, writing
 
 
 @click.group(
     commands=[
         dedup.dedup,
+        link.link,
         writing.add,
         writing.remove,
         reading.search,

@@ -24,6 +24,14 @@ THRESHOLDS = {"jaccard": 0.8, "overlap": 0.8, "cosine": 0.95}
 RECALL = 0.99
 
 
+def metric_at(path: str | None) -> str | None:
+    """That of the index at `path`, if there is one."""
+    if path is not None:
+        with contextlib.suppress(FileNotFoundError), _index.open(path, readonly=True) as index:
+            return settings_of(index).metric
+    return None
+
+
 def open_or_create(
     path: str | None, reader: Reader, arguments: dict[str, Any], *, needs_radius: bool
 ) -> Index:
@@ -54,9 +62,8 @@ def open_or_create(
     # So that the same input gives the same output.
     if needs_radius and settings["seed"] is None:
         settings["seed"] = 0
-    return _index.create(
-        path, metric, threshold=threshold, radius=radius, exist_ok=True, **settings
-    )
+    settings |= {"threshold": threshold, "radius": radius, "p": arguments.get("p")}
+    return _index.create(path, metric, exist_ok=True, **settings)
 
 
 def _like_export(
@@ -82,9 +89,10 @@ def require_fit(index: Index, export: Export) -> None:
 class DistanceColumn:
     """Shows a distance as a similarity, where the metric has one."""
 
-    def __init__(self, index: Index) -> None:
-        self.metric = index.info()["metric"]
-        self.name = "similarity" if self.metric in THRESHOLDS else "distance"
+    def __init__(self, metric: str) -> None:
+        self.metric = metric
+        #: What such a value is called, and a bound on it.
+        self.name, self.bound = ("similarity", "threshold") if metric in THRESHOLDS else ("distance", "radius")
 
     def __call__(self, distance: float) -> float:
         # 1 − 0.2 must read 0.8.

@@ -4,68 +4,102 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Generator, Iterator, Sequence
+import itertools
+import shutil
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from .._errors import InputError
-from .._files.chunks import chunks
+from .._files.chunks import chunks, comparable
 from .._files.formats import open_reader
 from .._files.records import Options, Reader, Record
+from .._files.sources import Source, sources_of
 from .._files.streams import STDIN
 from .._inputs.settings import TEXT_METRICS
-from . import terminal
+from . import background, indexes, terminal
 
 #: A batch ends at about so many bytes.
 _SIZE = 32 << 20
+#: Each of many shards may give the same notice, so no more than these are shown.
+_NOTICES = 10
 _READING = [field.name for field in dataclasses.fields(Options)]
 
-Batch = tuple[Reader, list[Record]]
+
+class Batch(NamedTuple):
+    source: Source
+    reader: Reader
+    records: list[Record]
 
 
-@contextlib.contextmanager
-def batches(
-    names: Sequence[str], arguments: dict[str, Any], index: str | None
-) -> Iterator[Iterator[Batch]]:
-    """Each input gives at least one batch. `arguments` are those of the command."""
-    if names.count(STDIN) > 1:
-        raise InputError("standard input can be read only once")
-    paths = [Path(name) for name in names if name != STDIN]
-    # A mistyped name is better found now than after the others are read.
-    sizes = [path.stat().st_size for path in paths]
-    is_known = len(paths) == len(names) and all(path.is_file() for path in paths)
-    total, is_hidden = sum(sizes) if is_known else None, not arguments["progress"]
-    with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=is_hidden) as bar:
-        options = Options(
-            **reading(arguments),
-            notify=terminal.notify,
-            advance=bar.update,
+class Inputs:
+    def __init__(self, names: Sequence[str], arguments: dict[str, Any], index: str | None) -> None:
+        """`arguments` are those of the command, and `index` is the one that it works on."""
+        metric = arguments.get("metric") or indexes.metric_at(index)
+        self.options = Options(
+            **{name: arguments[name] for name in _READING if name in arguments},
+            wants_vectors=metric not in (None, *TEXT_METRICS),
             excluded=None if index is None else Path(index).resolve(),
         )
-        with contextlib.closing(_read(names, options)) as all_batches:
-            yield all_batches
+        self.sources = sources_of(names, self.options)
+        self._shows_progress = arguments["progress"]
+        self._notices = set[str]()
+
+    def notify(self, notice: str) -> None:
+        if notice not in self._notices and len(self._notices) <= _NOTICES:
+            self._notices.add(notice)
+            is_last = len(self._notices) > _NOTICES
+            terminal.notify("further notices are left out" if is_last else notice)
+
+    def copy_pipes(self, folder: Path) -> None:
+        """Into `folder`, so that they can be read twice."""
+        for at, source in enumerate(self.sources):
+            if _is_pipe(source):
+                is_stdin = source.name == STDIN
+                pipe = sys.stdin.buffer if is_stdin else Path(source.name).open("rb")  # noqa: SIM115
+                with pipe, (copy := folder / f"input-{at}").open("wb") as file:
+                    shutil.copyfileobj(pipe, file)
+                self.sources[at] = source._replace(copy=copy)
+
+    @contextlib.contextmanager
+    def batches(self) -> Iterator[Iterator[Batch]]:
+        """Each source gives at least one."""
+        paths = [source.copy or Path(source.name) for source in self.sources]
+        has_pipe = any(map(_is_pipe, self.sources))
+        is_known = not has_pipe and all(map(Path.is_file, paths))
+        total = sum(path.stat().st_size for path in paths) if is_known else None
+        bar = tqdm(
+            total=total, unit="B", unit_scale=True, leave=False, disable=not self._shows_progress
+        )
+        with bar, contextlib.closing(self._read(bar.update)) as batches:
+            # A thread that waits for a pipe cannot be stopped.
+            with contextlib.nullcontext(batches) if has_pipe else background.ahead(batches) as it:
+                yield it
+
+    def _read(self, advance: Callable[[int], object]) -> Generator[Batch, None, None]:
+        options = dataclasses.replace(self.options, notify=self.notify, advance=advance)
+        for source in self.sources:
+            with open_reader(source.name, options, source.copy) as reader:
+                for records in chunks(reader, _SIZE):
+                    yield Batch(source, reader, records)
 
 
-def reading(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's `arguments` that are `Options` for reading."""
-    return {name: arguments[name] for name in _READING if name in arguments}
+def _is_pipe(source: Source) -> bool:
+    path = source.copy or (None if source.name == STDIN else Path(source.name))
+    return path is None or not (path.is_file() or path.is_dir())
 
 
-def _read(names: Sequence[str], options: Options) -> Generator[Batch, None, None]:
-    for name in names:
-        with open_reader(name, options) as reader:
-            for records in chunks(reader, _SIZE):
-                yield reader, records
-
-
-def first_of(batches: Iterator[Batch]) -> Batch:
-    """The first batch that has records, since an empty file shows no format; or else the last."""
+def peek(batches: Iterator[Batch]) -> tuple[Batch, Iterator[Batch]]:
+    """The first that has records, since an empty file shows no format, or else the last; and all."""
+    seen = []
     for batch in batches:
-        if batch[1]:
+        seen.append(batch)
+        if batch.records:
             break
-    return batch
+    return seen[-1], itertools.chain(iter(seen), batches)
 
 
 def require_one_shape(first: Reader, other: Reader) -> None:
@@ -74,12 +108,15 @@ def require_one_shape(first: Reader, other: Reader) -> None:
         raise InputError(f"the inputs cannot share one output: {shapes}")
 
 
-def usable(batch: Batch, metric: str) -> list[Record]:
-    """The records that `metric` can compare: not those without a text, or without a direction."""
-    reader, records = batch
-    if records and reader.holds_vectors == (metric in TEXT_METRICS):
+def require_suitable(reader: Reader, metric: str) -> None:
+    if reader.holds_vectors == (metric in TEXT_METRICS):
         held = "vectors" if reader.holds_vectors else "texts"
         raise InputError(f"{reader.name}: it holds {held}, but the metric is {metric}")
-    if metric == "cosine":
-        return [record for record in records if record.item.any()]
-    return [record for record in records if record.item is not None]
+
+
+def usable(batch: Batch, metric: str) -> list[Record]:
+    """The records that `metric` can compare."""
+    _, reader, records = batch
+    if records:
+        require_suitable(reader, metric)
+    return list(itertools.compress(records, comparable(reader, records, metric)))

@@ -64,7 +64,13 @@ progress = click.option(
 )
 threads = click.option("--threads", type=int, metavar="N", help="By default, one for each core.")
 reading = _all(
-    click.option("--text-field", metavar="NAME", help="The field that holds the text."),
+    click.option(
+        "--text-field",
+        "text_fields",
+        metavar="NAME",
+        multiple=True,
+        help="The field with the text or the vector, like page.body. The texts of several are joined.",
+    ),
     click.option("--id-field", metavar="NAME", help="The field that names a record."),
     click.option("--format", type=click.Choice(FORMATS), help="By default, it is found out."),
     click.option("--encoding", metavar="NAME", callback=_encoding, help="Likewise."),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,11 +13,12 @@ import click
 from .. import _index
 from .._common.checks import SIMILARITIES
 from .._errors import InputError
-from .._files import reports
 from .._files.chunks import items_of
+from .._files.objects import Rows, row_writer
 from .._files.outputs import Outputs
 from .._files.records import Record
 from .._index import Index
+from .._index.handle import settings_of
 from .._index.results import NeighborsBatch
 from .._inputs.settings import TEXT_METRICS
 from . import indexes, inputs, options, plot, terminal
@@ -45,11 +47,14 @@ def search(
     """
     if not queries and not names:
         raise click.UsageError("Give a QUERY or --input.")
+    # Unlike `Path.exists`, this takes a text that is too long for a name.
+    if names and (file := next(filter(os.path.exists, queries), None)):
+        raise click.UsageError(f"The QUERY {file!r} names a file; give each file its own --input.")
     with (
         _index.open(index, readonly=True, threads=arguments["threads"]) as store,
-        inputs.batches(names, arguments, index) as batches,
+        inputs.Inputs(names, arguments, index).batches() as batches,
     ):
-        column = indexes.DistanceColumn(store)
+        column = indexes.DistanceColumn(settings_of(store).metric)
 
         def chunks() -> Iterator[list[Record]]:
             for query in queries:
@@ -121,10 +126,11 @@ def pairs(
     """List the pairs of items in INDEX that match, by default at the index's own threshold."""
     with contextlib.ExitStack() as stack:
         store = stack.enter_context(_index.open(index, readonly=True, threads=threads))
-        outputs, column = stack.enter_context(Outputs([], index)), indexes.DistanceColumn(store)
+        outputs = stack.enter_context(Outputs([], index))
+        column = indexes.DistanceColumn(settings_of(store).metric)
         file = None if output is None else outputs.file(output)
         columns = ("cluster", "key") if clusters else ("left", "right", column.name)
-        rows: reports.Rows
+        rows: Rows
         if clusters:
             groups = enumerate(store.clusters(**arguments), 1)
             rows = ((number, key) for number, keys in groups for key in keys.tolist())
@@ -134,7 +140,7 @@ def pairs(
         if file is None or output is None:
             terminal.rows(columns, rows, is_json=is_json)
             return
-        with reports.report(file, output, columns) as write:
+        with row_writer(file, output, columns) as write:
             write(rows)
         outputs.publish()
 

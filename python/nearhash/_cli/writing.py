@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import click
@@ -34,19 +33,19 @@ from . import indexes, inputs, options, terminal
 def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> None:
     """Store all records in INDEX, or none. It is made if it does not exist.
 
-    A record replaces the one with its id. Vectors have no ids, and are numbered. A file that
+    A record replaces the one with its id. The vectors of an array are numbered. A file that
     `nearhash export` wrote brings its own keys, payloads and settings.
     """
     read = stored = 0
-    with inputs.batches(names, arguments | {"knows_exports": True}, index) as batches:
-        first = inputs.first_of(batches)
+    with inputs.Inputs(names, arguments | {"knows_exports": True}, index).batches() as all_batches:
+        first, batches = inputs.peek(all_batches)
         with (
-            indexes.open_or_create(index, first[0], arguments, needs_radius=False) as store,
+            indexes.open_or_create(index, first.reader, arguments, needs_radius=False) as store,
             store.transaction(),
         ):
-            before, chooser = len(store), _KeyChooser(store, first[0].holds_vectors)
-            for batch in itertools.chain([first], batches):
-                read, stored = read + len(batch[1]), stored + _store(store, batch, chooser)
+            before, chooser = len(store), _KeyChooser(store, first.reader.is_numbered)
+            for batch in batches:
+                read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
             after = len(store)
     added = after - before
     summary = {"added": added, "replaced": stored - added, "empty": read - stored, "items": after}
@@ -55,13 +54,13 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
 
 def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
     """Returns how many of the records were stored."""
-    (reader, records), metric = batch, settings_of(index).metric
+    (_, reader, records), metric = batch, settings_of(index).metric
     if isinstance(reader, Export):
         indexes.require_fit(index, reader)
     else:
         usable = inputs.usable(batch, metric)
         # A vector's number is its key, so none may be passed over.
-        records = records if reader.holds_vectors else usable
+        records = records if reader.is_numbered else usable
     payloads = [with_nulls(record.payload) for record in records]
     with items_of(records) as items:
         if isinstance(reader, Export):
@@ -72,9 +71,9 @@ def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
 
 
 class _KeyChooser:
-    def __init__(self, index: Index, holds_vectors: bool) -> None:
+    def __init__(self, index: Index, is_numbered: bool) -> None:
         self._is_numbered = (
-            index.info()["key_type"] or ("int" if holds_vectors else "str")
+            index.info()["key_type"] or ("int" if is_numbered else "str")
         ) == "int"
         self._fresh_keys = indexes.FreshKeys(index)
         self._places: dict[str, str] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from .._errors import InputError
@@ -17,10 +17,10 @@ FEW_WORDS = 10
 _UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u9fff]")
 
 
-def chunks(reader: Reader, most_bytes: int) -> Iterator[list[Record]]:
+def chunks(records: Iterable[Record], most_bytes: int) -> Iterator[list[Record]]:
     """At least one, which may be empty."""
     chunk, size = list[Record](), 0
-    for record in reader:
+    for record in records:
         if len(chunk) == _RECORDS or size >= most_bytes:
             yield chunk
             chunk, size = [], 0
@@ -29,10 +29,21 @@ def chunks(reader: Reader, most_bytes: int) -> Iterator[list[Record]]:
     yield chunk
 
 
+def comparable(reader: Reader, records: Sequence[Record], metric: str) -> list[bool]:
+    """Whether `metric` can compare each: not those without an item, or without a direction."""
+    if metric == "cosine" and reader.holds_vectors:
+        return [it.item is not None and bool(it.item.any()) for it in records]
+    return [record.item is not None for record in records]
+
+
 def count_short(records: Sequence[Record]) -> int:
     """How many hold a short text."""
     texts = (it.item for it in records if isinstance(it.item, str) and len(it.item) < 200)
-    return sum(len(_UNSPACED.sub(" x ", text).split()) < FEW_WORDS for text in texts)
+    return sum(count_words(text) < FEW_WORDS for text in texts)
+
+
+def count_words(text: str) -> int:
+    return len((text if text.isascii() else _UNSPACED.sub(" x ", text)).split())
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._common import extras
 from .._errors import IncompatibleIndexError, InputError
+from .compression import suffix_of
 from .jsons import JsonLines
 from .outputs import Outputs
 from .parquet import ParquetFile
@@ -52,7 +53,7 @@ def export_writer(
 ) -> contextlib.AbstractContextManager[ExportWriter]:
     if name.lower().endswith(".parquet"):
         return _parquet_writer(outputs.file(name), header, is_sparse)
-    if name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson")):
+    if suffix_of(name) in ("jsonl", "ndjson"):
         return _lines_writer(outputs.file(name), header)
     raise InputError(f"{name}: the name of an export must end in .parquet, .jsonl or .jsonl.gz")
 

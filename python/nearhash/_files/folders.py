@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from .._errors import InputError
 from . import encodings
-from .records import Options, Reader, Record, text_of
+from .compression import suffix_of
+from .objects import family_of
+from .records import MOST_CHARACTERS, Options, Reader, Record, require_small
 from .streams import Stream
 from .text import Text, with_plain_breaks
+from .values import text_of
 
 _NOTICES = 5
-_SHARD = re.compile(r"\.(jsonl|ndjson|csv|tsv|parquet)(\.gz)?$", re.IGNORECASE)
 
 
 class Files(Reader):
@@ -24,6 +26,7 @@ class Files(Reader):
     within the folder."""
 
     shape = "whole files"
+    columns = ("id", "text")
 
     def __init__(self, name: str, options: Options) -> None:
         self.name = name
@@ -33,8 +36,8 @@ class Files(Reader):
         root, notices = Path(self.name), list[str]()
         options = dataclasses.replace(self._options, notify=notices.append)
         is_folder, is_warned = root.is_dir(), False
-        for path in self._walk(root) if is_folder else [root]:
-            if is_folder and not is_warned and (is_warned := bool(_SHARD.search(path.name))):
+        for path in visible_files(root, options.excluded) if is_folder else [root]:
+            if is_folder and not is_warned and (is_warned := _holds_records(path.name)):
                 self._options.notify(f"{path}: it is one record; to read its records, name it")
             inner = path.relative_to(root if is_folder else root.parent)
             yield Record(_read(str(path), options), path.as_posix(), str(path), (path, inner))
@@ -43,17 +46,24 @@ class Files(Reader):
         if more := len(notices[_NOTICES:]):
             self._options.notify(f"{self.name}: {more:,} more files are not UTF-8")
 
-    def _walk(self, folder: Path) -> Iterator[Path]:
-        """Leaves out hidden names, and links to folders, which could lead in a circle."""
-        with os.scandir(folder) as listing:
-            entries = sorted((it for it in listing if it.name[0] != "."), key=lambda it: it.name)
-        for entry in entries:
-            if entry.is_file():
-                yield folder / entry.name
-            elif entry.is_dir(follow_symlinks=False):
-                inner = folder / entry.name
-                if inner.resolve() != self._options.excluded:
-                    yield from self._walk(inner)
+    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
+        return [{"id": record.id, "text": record.item} for record in records]
+
+
+def visible_files(folder: Path, excluded: Path | None) -> Iterator[Path]:
+    """By name. It leaves out hidden names, and links to folders, which could lead in a circle."""
+    with os.scandir(folder) as listing:
+        entries = sorted((it for it in listing if it.name[0] != "."), key=lambda it: it.name)
+    for entry in entries:
+        path = folder / entry.name
+        if entry.is_file():
+            yield path
+        elif entry.is_dir(follow_symlinks=False) and path.resolve() != excluded:
+            yield from visible_files(path, excluded)
+
+
+def _holds_records(name: str) -> bool:
+    return family_of(name) is not None and suffix_of(name) != "json"
 
 
 def _read(name: str, options: Options) -> str | None:
@@ -63,8 +73,14 @@ def _read(name: str, options: Options) -> str | None:
         head = stream.peek(4096)
         if stream.foreign_format() or (b"\0" in head and not encodings.marked(head)):
             return None
+        pieces, length = [], 0
         try:
-            return text_of(with_plain_breaks("".join(Text(stream, options).pieces())), name)
+            for piece in Text(stream, options).pieces():
+                pieces.append(piece)
+                if (length := length + len(piece)) > MOST_CHARACTERS:
+                    break
         except InputError as error:
             options.notify(f"{error}. It counts as empty")
             return None
+        require_small(length, name)
+        return text_of(with_plain_breaks("".join(pieces)), name)

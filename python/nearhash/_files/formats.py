@@ -8,37 +8,42 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._errors import InputError
+from .compression import suffix_of
 from .exports import Export
 from .folders import Files
 from .jsons import JsonArray, JsonLines
 from .lines import Lines
 from .parquet import Parquet, ParquetFile
-from .records import Options, Reader
+from .records import Need, Options, Reader
 from .streams import STDIN, Stream
 from .tables.records import TableRecords
 from .tables.text_layout import DELIMITERS, find_header
+from .tables.workbook import Workbook
 from .text import Text
 from .vectors import Npy, Vecs
 
-FORMATS = ("files", "lines", "jsonl", "json", "csv", "tsv", "parquet", "npy", "fvecs", "bvecs")
-_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {"ndjson": "jsonl", "tab": "tsv"}
+FORMATS = ("files", "lines", "jsonl", "json", "csv", "tsv", "xlsx", "parquet", "npy", "fvecs", "bvecs")
+_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {"ndjson": "jsonl", "tab": "tsv", "xlsm": "xlsx"}
 _BY_MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
 
 
 @contextlib.contextmanager
-def open_reader(name: str, options: Options) -> Iterator[Reader]:
-    """`name` is the path of a file or of a folder, or `STDIN`."""
+def open_reader(name: str, options: Options, copy: Path | None = None) -> Iterator[Reader]:
+    """`name` is the path of a file or of a folder, or `STDIN`. A `copy` is read in its place."""
     if name != STDIN and (Path(name).is_dir() or options.format == "files"):
         if options.format not in (None, "files"):
             raise InputError(f"{name}: it is a folder; to read {options.format}, name its files")
         yield _without_fields(Files(name, options), options)
         return
     with contextlib.ExitStack() as stack:
-        stream = Stream.open(name, stack, options.advance)
-        stream.require_known_format()
-        suffix = Path(name.lower().removesuffix(".gz")).suffix[1:]
+        stream = Stream.open(name, stack, options.advance, copy)
         magic = (it for start, it in _BY_MAGIC.items() if stream.peek(8).startswith(start))
-        match format := options.format or next(magic, _BY_SUFFIX.get(suffix)):
+        format = options.format or next(magic, _BY_SUFFIX.get(suffix_of(name)))
+        if format == "xlsx" and stream.peek(2) == b"PK":
+            yield Workbook(stream, stack, options)
+            return
+        stream.require_known_format()
+        match format:
             case "files":
                 raise InputError("standard input cannot be read as whole files")
             case "parquet":
@@ -48,6 +53,9 @@ def open_reader(name: str, options: Options) -> Iterator[Reader]:
                 yield _without_fields(Npy(stream, stack), options)
             case "fvecs" | "bvecs":
                 yield _without_fields(Vecs(stream, format), options)
+            case "xlsx":
+                # Programs give that name to whatever they want Excel to open.
+                yield _textual(Text(stream, options), None, options)
             case _:
                 yield _textual(Text(stream, options), format, options)
 
@@ -71,7 +79,8 @@ def _textual(text: Text, format: str | None, options: Options) -> Reader:
         if guess is not None:
             # Prose has commas too, so a file that is not said to be a table must plainly be one.
             is_named = guess.names_text or guess.names_id
-            if format or options.text_field or (guess.is_regular and is_named):
+            has_fields = options.text_fields and (guess.names_text or options.text_need is not Need.NONE)
+            if format or has_fields or (guess.is_regular and is_named):
                 return TableRecords(text, guess, options)
             if guess.is_regular and text.head.count("\n") > guess.header.line + 1:
                 options.notify(f"{text.name}: read as lines; if it is a table, give --format csv")
@@ -79,7 +88,8 @@ def _textual(text: Text, format: str | None, options: Options) -> Reader:
 
 
 def _without_fields(reader: Reader, options: Options) -> Reader:
-    if options.text_field is not None or options.id_field is not None:
+    needs_id = options.id_field is not None and not options.is_id_optional
+    if needs_id or (options.text_fields and options.text_need is not Need.NONE):
         raise InputError(
             f"{reader.name}: it is read as {reader.shape}, so --text-field and --id-field do not "
             "apply; --format reads it otherwise"

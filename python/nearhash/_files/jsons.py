@@ -4,35 +4,39 @@ from __future__ import annotations
 
 import abc
 import contextlib
+import functools
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 from .._errors import InputError
 from . import fields
-from .records import Options, Reader, Record, Writer, id_of, text_of
+from .records import Options, Reader, Record, Writer, require_small
 from .text import Text
+from .values import text_of
 
 #: The fields are chosen from so many records.
 _SURVEYED = 100
+#: A long value is read on by at most about so many characters at a time.
+_MOST_READ_ON = 1 << 26
 #: Tabs and the like may stand in a string as they are.
 _DECODER = json.JSONDecoder(strict=False)
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 #: A value, its place and its text.
 _Parsed = tuple[Any, str, str]
-#: The names of the text and of the id.
-Fields = tuple[str, str | None]
 
 
 class _Json(Reader):
-    def __init__(self, text: Text, options: Options, chosen: Fields | None = None) -> None:
+    family = "json"
+
+    def __init__(self, text: Text, options: Options, choice: fields.Choice | None = None) -> None:
         self.name = text.name
         self.text = text
-        #: They are chosen from the first objects.
-        self.fields = chosen
+        #: It is made on the first objects.
+        self.choice = choice
         self._options = options
 
     @abc.abstractmethod
@@ -40,54 +44,39 @@ class _Json(Reader):
 
     def __iter__(self) -> Iterator[Record]:
         values = self.values()
-        while chunk := list(itertools.islice(values, _SURVEYED)):
-            objects = [
-                (value, place) for value, place, _ in chunk if value and isinstance(value, dict)
-            ]
-            if self.fields is None and objects:
-                self.fields = self._choose([value for value, _ in objects], objects[0][1])
-            text_field, id_field = self.fields or (None, None)
-            for value, place, raw in chunk:
-                if isinstance(value, dict):
-                    text = text_of(_member(value, text_field), place, text_field)
-                    name = id_of(_member(value, id_field), place, id_field)
-                    payload = (
-                        _others(value, text_field, id_field) if self._options.payloads else None
-                    )
-                    yield Record(text, name, place, raw, payload=payload)
-                else:
-                    yield Record(text_of(value, place), None, place, raw)
+        while self.choice is None and (chunk := list(itertools.islice(values, _SURVEYED))):
+            objects = {place: it for it, place, _ in chunk if it and isinstance(it, dict)}
+            if objects:
+                found = fields.survey(objects.values())
+                self.choice = fields.choose(found, self._options, next(iter(objects)))
+            yield from self._records(chunk)
+        yield from self._records(values)
 
-    def _choose(self, objects: list[dict[str, Any]], place: str) -> Fields:
-        names, seen = [], set[str]()
-        for value in objects:
-            # Records may spell one field in several ways.
-            names += [name for name in value if fields.plain(name) not in seen]
-            seen.update(map(fields.plain, value))
-        textual = {
-            name
-            for value in objects
-            for name in value
-            if isinstance(value[name], str | list | dict)
-        }
-        text, key = fields.choose(names, textual, self._options, place)
-        return names[text], None if key is None else names[key]
+    def _records(self, values: Iterable[_Parsed]) -> Iterator[Record]:
+        choice = self.choice
+        self.holds_vectors = choice is not None and choice.holds_vectors
+        for value, place, raw in values:
+            if not isinstance(value, dict) and not self.holds_vectors:
+                yield Record(text_of(value, place), None, place, raw, value=value)
+            elif choice is None:
+                yield Record(None, None, place, raw, value=value)
+            else:
+                item, name = choice.read(functools.partial(fields.member, value), place)
+                payload = _others(value, choice.taken) if self._options.payloads else None
+                yield Record(item, name, place, raw, 0, payload, value)
+
+    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
+        return [as_object(record.value) for record in records]
 
 
-def _spelling(value: dict[str, Any], field: str | None) -> str | None:
-    """The name under which this record has a field."""
-    if field is None or field in value:
-        return field
-    wanted = fields.plain(field)
-    return next((name for name in value if fields.plain(name) == wanted), None)
+def as_object(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {"text": value}
 
 
-def _member(value: dict[str, Any], field: str | None) -> Any:
-    return None if (name := _spelling(value, field)) is None else value[name]
-
-
-def _others(value: dict[str, Any], *taken: str | None) -> dict[str, Any] | None:
-    names = [_spelling(value, field) for field in taken]
+def _others(value: object, taken: list[str]) -> dict[str, Any] | None:
+    if not isinstance(value, dict):
+        return None
+    names = [fields.spelling(value, name) for name in taken]
     return {name: member for name, member in value.items() if name not in names} or None
 
 
@@ -154,10 +143,11 @@ class JsonArray(_Json):
 
     def _extend(self) -> bool:
         """Reads at least as much again as is unused, so that a long value is parsed few times."""
-        parts = [self._buffer[self._at :]]
+        parts, added = [self._buffer[self._at :]], 0
+        require_small(len(parts[0]), f"{self.name}:{self._line}")
         for piece in self._pieces:
             parts.append(piece)
-            if sum(map(len, parts)) > 2 * len(parts[0]):
+            if (added := added + len(piece)) > min(len(parts[0]), _MOST_READ_ON):
                 break
         self._buffer, self._at = "".join(parts), 0
         return len(parts) > 1
@@ -168,12 +158,13 @@ class JsonArray(_Json):
         return taken
 
     def _space(self) -> str:
-        space = ""
+        spaces = []
         while match := _SPACE.match(self._buffer, self._at):
-            space += self._take(match.end())
+            spaces.append(self._take(match.end()))
+            require_small(sum(map(len, spaces)), f"{self.name}:{self._line}")
             if self._at < len(self._buffer) or not self._extend():
                 break
-        return space
+        return "".join(spaces)
 
     def _expect(self, signs: str) -> str:
         sign = self._take(self._at + 1)

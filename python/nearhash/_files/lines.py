@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import IO
 
-from .records import Reader, Record, Writer, text_of
+from .records import Reader, Record, Writer
 from .text import Text
+from .values import text_of
 
 
 class Lines(Reader):
     shape = "lines"
+    columns = ("text",)
 
     def __init__(self, text: Text) -> None:
         self.name = text.name

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import gzip
 import os
 import shutil
 import stat
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from .._errors import InputError
-from .disk import draft_of, sync
+from .compression import packing
+from .disk import draft_of, replacing, sync
 from .streams import STDIN
 
 STDOUT = "-"
@@ -22,9 +22,9 @@ STDOUT = "-"
 class Outputs:
     """Each is written under a hidden name beside its own, until `publish` renames them all."""
 
-    def __init__(self, inputs: Sequence[str], index: str | None) -> None:
+    def __init__(self, inputs: Sequence[str], *indexes: str | None) -> None:
         self._inputs = inputs
-        self._index = None if index is None else Path(index).resolve()
+        self._indexes = [Path(index).resolve() for index in indexes if index is not None]
         self._files = contextlib.ExitStack()
         self._drafts: dict[Path, Path] = {}
         self._scratch: list[Path] = []
@@ -43,7 +43,7 @@ class Outputs:
                 draft.unlink(missing_ok=True)
 
     def file(self, name: str) -> IO[bytes]:
-        """A name that ends in `.gz` is gzipped. A pipe or a device is written to directly."""
+        """A name like `a.gz` is packed. A pipe or a device is written to directly."""
         path = Path(name)
         if name == STDOUT:
             self._spare_inputs(os.fstat(sys.stdout.fileno()), "standard output")
@@ -63,17 +63,13 @@ class Outputs:
                 shutil.copymode(path, draft)
         if file.isatty():
             raise InputError("records are not written to a terminal; name a file, or use a pipe")
-        if name.lower().endswith(".gz"):
-            packed = gzip.GzipFile("", "wb", 6, file, mtime=0)
-            return cast(IO[bytes], self._files.enter_context(packed))
-        return file
+        packer = packing(name, file)
+        return self._files.enter_context(packer) if packer else file
 
     def folder(self, name: str) -> Path:
         path = Path(name)
         if name == STDOUT or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
-            raise InputError(
-                f"{name}: whole files are kept in a folder, which must be new or empty"
-            )
+            raise InputError(f"{name}: the files go into a folder, which must be new or empty")
         draft = self._draft(name)
         try:
             draft.mkdir()
@@ -98,7 +94,7 @@ class Outputs:
         path = Path(os.path.realpath(name))
         if any(path.is_relative_to(other) for other in self._drafts):
             raise InputError(f"{name}: two outputs cannot have one name, or lie one in the other")
-        if self._index is not None and path.is_relative_to(self._index):
+        if any(map(path.is_relative_to, self._indexes)):
             raise InputError(f"{name}: an output cannot be written into the index")
         if path.exists():
             self._spare_inputs(path.stat(), name)
@@ -122,3 +118,12 @@ class Outputs:
 
 def _target(link: Path) -> Path:
     return Path(os.path.realpath(link))
+
+
+@contextlib.contextmanager
+def inner_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file within the draft of a folder. A name like `a.gz` is packed."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file, packing(path.name, file) or contextlib.nullcontext(file) as out:
+        yield out
+    sync(path)

@@ -8,30 +8,44 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .jsons import Fields, JsonLines
+from .compression import codec_of
+from .fields import Choice
+from .jsons import JsonLines
 from .parquet import Parquet, ParquetFile
 from .records import Options, Reader
+from .sources import Source
 from .streams import BLOCK, Stream
 from .text import Text
 
 
+class Target(NamedTuple):
+    """Where the kept records of a piece go."""
+
+    path: Path
+    #: As `Reader.writer` takes it.
+    is_alone: bool
+
+
 @dataclass(frozen=True)
 class Piece:
-    #: As the user gave it,
-    name: str
-    #: and as any process finds it.
+    source: Source
+    #: As any process finds it.
     path: Path
     options: Options
     is_parquet: bool
     #: Its row groups or bytes. `None` is all of a file that can only be read from its start.
     span: range | None
-    #: Those of JSON Lines, from the head of the file.
-    fields: Fields | None = None
+    #: That of JSON Lines, from the head of the file.
+    choice: Choice | None = None
+
+    @property
+    def name(self) -> str:
+        return self.source.name
 
     def line_breaks(self) -> int:
         if self.is_parquet or self.span is None:
@@ -51,19 +65,18 @@ class Piece:
         options = dataclasses.replace(self.options, notify=notify)
         with contextlib.ExitStack() as stack:
             if self.is_parquet or self.span is None:
-                stream = Stream.open(str(self.path), stack, lambda _: None)
-                stream.name = self.name
+                stream = Stream.open(self.name, stack, lambda _: None, self.path)
             else:
                 file = stack.enter_context(self.path.open("rb"))
                 stream = Stream(self.name, _reading(file, self.span))
             if self.is_parquet:
                 yield Parquet(ParquetFile(stream, stack), options, self.span)
             else:
-                yield JsonLines(Text(stream, options, first_line), options, self.fields)
+                yield JsonLines(Text(stream, options, first_line), options, self.choice)
 
 
-def cut(reader: Reader, options: Options, size: int) -> list[Piece]:
-    """The file of `reader`, which is used up, in pieces of about `size` bytes."""
+def cut(source: Source, reader: Reader, options: Options, size: int) -> list[Piece]:
+    """The file in pieces of about `size` bytes. Its `reader` has been asked for a record."""
     path = Path(reader.name).absolute()
     if not isinstance(reader, JsonLines | Parquet):
         raise InputError(
@@ -72,13 +85,12 @@ def cut(reader: Reader, options: Options, size: int) -> list[Piece]:
     if isinstance(reader, Parquet):
         chunks = np.cumsum([0, *(nbytes for _, nbytes in reader.file.groups)]) // size
         spans = _spans(np.unique(chunks[:-1], return_index=True)[1].tolist(), len(chunks) - 1)
-        return [Piece(reader.name, path, options, True, span) for span in spans or [range(0)]]
-    next(iter(reader), None)
+        return [Piece(source, path, options, True, span) for span in spans or [range(0)]]
     encoding = reader.text.encoding
     options = dataclasses.replace(options, encoding=encoding)
-    whole = Piece(reader.name, path, options, False, None, reader.fields)
+    whole = Piece(source, path, options, False, None, reader.choice)
     with path.open("rb") as file:
-        if file.read(2) == b"\x1f\x8b" or "\n".encode(encoding or "ascii") != b"\n":
+        if codec_of(file.read(10)) or "\n".encode(encoding or "ascii") != b"\n":
             return [whole]
         starts, end = [0], path.stat().st_size
         while file.seek(starts[-1] + size) < end and file.readline() and file.tell() < end:

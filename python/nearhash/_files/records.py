@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import contextlib
+import enum
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +13,30 @@ from typing import IO, Any, ClassVar, NamedTuple, TypeAlias
 from .._errors import InputError
 
 
+class Need(enum.Enum):
+    """How many of the text fields that were given a file must have."""
+
+    ALL = enum.auto()
+    ONE = enum.auto()
+    #: If it has none, it is read as if none was given.
+    NONE = enum.auto()
+
+
 @dataclass(frozen=True)
 class Options:
     """What the user said about the inputs. The rest is found out."""
 
     format: str | None = None
     encoding: str | None = None
-    text_field: str | None = None
+    text_fields: tuple[str, ...] = ()
+    #: The option that gives those.
+    text_option: str = "--text-field"
     id_field: str | None = None
+    text_need: Need = Need.ALL
+    #: Whether a file may lack the `id_field`.
+    is_id_optional: bool = False
+    #: Whether a field of vectors is preferred to one of texts.
+    wants_vectors: bool = False
     #: Hears of each guess that could be wrong,
     notify: Callable[[str], object] = lambda _: None
     #: and of each number of bytes read.
@@ -43,7 +60,12 @@ class Record(NamedTuple):
     #: About how many bytes that holds on to, unless it is a text or a vector.
     size: int = 0
     payload: Any = None
+    #: Its parsed form, if that is not the raw one.
+    value: Any = None
 
+
+#: The most characters of a record, as of a text in an index.
+MOST_CHARACTERS = 1 << 28
 
 #: Writes records that were read in its format.
 Writer: TypeAlias = Callable[[Sequence[Record]], object]
@@ -52,7 +74,14 @@ Writer: TypeAlias = Callable[[Sequence[Record]], object]
 class Reader(abc.ABC):
     """One input, which can be iterated once."""
 
-    holds_vectors: ClassVar[bool] = False
+    #: In JSON, this is known only once a record is read.
+    holds_vectors = False
+    #: Whether it is a bare array, whose records are known by their numbers.
+    is_numbered: ClassVar[bool] = False
+    #: As `objects.family_of` has it for the name of such a file.
+    family: ClassVar[str | None] = None
+    #: Fields that each of its `objects` has.
+    columns: Sequence[str] = ()
     #: As the user gave it.
     name: str
     #: In words. The records of two inputs can share a file if this is the same for both.
@@ -65,6 +94,10 @@ class Reader(abc.ABC):
         """The records of an input that is known to be sound, good only for its writer."""
         return iter(self)
 
+    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
+        """The fields of some of its records."""
+        return [{"text": record.item} for record in records]
+
     def writer(
         self, out: IO[bytes], *, is_alone: bool
     ) -> contextlib.AbstractContextManager[Writer]:
@@ -72,20 +105,7 @@ class Reader(abc.ABC):
         raise InputError(f"{self.name}: {self.shape} cannot be written to one file")
 
 
-def text_of(value: object, place: str, field: str | None = None) -> str | None:
-    """The text that a value stands for. A number is its digits, as it would be in a table."""
-    if isinstance(value, str):
-        return None if not value or value.isspace() else value
-    if value is None or isinstance(value, int | float):
-        return None if value is None or value != value else str(value)
-    what = "the record" if field is None else f"the field {field!r}"
-    kind = "an object" if isinstance(value, dict) else f"of type {type(value).__name__}"
-    raise InputError(f"{place}: {what} is {kind}, where a text is expected")
-
-
-def id_of(value: object, place: str, field: str | None) -> str | None:
-    if isinstance(value, dict | list):
-        raise InputError(f"{place}: the field {field!r} is no id; choose one with --id-field")
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return None if value is None else str(value).strip() or None
+def require_small(characters: int, place: str) -> None:
+    if characters > MOST_CHARACTERS:
+        cause = f"the record has more than {MOST_CHARACTERS:,} characters, which is the limit"
+        raise InputError(f"{place}: {cause}")

@@ -1,30 +1,26 @@
-"""The bytes of a file or of standard input, unpacked if they are gzipped."""
+"""The bytes of a file or of standard input, unpacked if they are packed."""
 
 from __future__ import annotations
 
-import gzip
 import io
 import shutil
 import sys
 import tempfile
-import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO
 
 from .._errors import InputError
+from .compression import Unpacker, codec_of
 
 STDIN = "-"
 BLOCK = 1 << 18
 
 #: How files begin that would otherwise be misread as text.
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive, such as a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or text",
-    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it into a pipe",
-    b"\xfd7zXZ\x00": "packed with xz; unpack it into a pipe",
-    b"BZh91AY&SY": "packed with bzip2; unpack it into a pipe",
+    b"PK\x03\x04": "a zip archive; unpack it, or if it is a workbook give --format xlsx",
+    b"\xd0\xcf\x11\xe0": "an old Office document; save it as .xlsx, CSV or text",
     b"%PDF-": "a PDF; extract its text first",
 }
 
@@ -36,35 +32,32 @@ class Stream:
         self.name = name
         #: A regular file that holds the same bytes.
         self.path = path
+        #: Its bytes, once it is `seekable`.
+        self.size = 0
         self._read = read
         self._ahead = io.BytesIO()
 
     @classmethod
-    def open(cls, name: str, stack: ExitStack, advance: Callable[[int], object]) -> Stream:
-        path = None if name == STDIN else Path(name)
+    def open(
+        cls, name: str, stack: ExitStack, advance: Callable[[int], object], path: Path | None = None
+    ) -> Stream:
+        """The bytes are at `path`, if that is given."""
+        path = path or (None if name == STDIN else Path(name))
         file = sys.stdin.buffer if path is None else stack.enter_context(path.open("rb"))
 
         def read(size: int) -> bytes:
             advance(len(block := file.read(size)))
             return block
 
-        stream = cls(
-            "stdin" if path is None else name, read, path if path and path.is_file() else None
-        )
-        if stream.peek(2) == b"\x1f\x8b":
-            unpacked = stack.enter_context(gzip.GzipFile(fileobj=cast(Any, stream), mode="rb"))
-            return cls(stream.name, unpacked.read)
-        return stream
+        name = "stdin" if name == STDIN else name
+        stream = cls(name, read, path if path and path.is_file() else None)
+        codec = codec_of(stream.peek(10))
+        return stream if codec is None else cls(name, Unpacker(name, codec, stream.read).read)
 
     def read(self, size: int = BLOCK) -> bytes:
         """`size` bytes, or fewer at the end."""
         ahead = self._ahead.read(size)
-        try:
-            return ahead if len(ahead) == size else ahead + self._read(size - len(ahead))
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(
-                f"{self.name}: its gzip data is damaged or cut short ({error})"
-            ) from None
+        return ahead if len(ahead) == size else ahead + self._read(size - len(ahead))
 
     def peek(self, size: int) -> bytes:
         head = self.read(size)
@@ -82,8 +75,10 @@ class Stream:
     def seekable(self, stack: ExitStack) -> IO[bytes]:
         """All bytes, of which none may have been read yet, in a file that allows random access."""
         if self.path is not None:
+            self.size = self.path.stat().st_size
             return stack.enter_context(self.path.open("rb"))
         copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(self, copy, BLOCK)
+        self.size = copy.tell()
         copy.seek(0)
         return copy

@@ -10,7 +10,7 @@ from typing import IO
 
 from .._errors import InputError
 from . import encodings
-from .records import Options, Writer
+from .records import Options, Writer, require_small
 from .streams import BLOCK, Stream
 
 _MARK = "\ufeff"
@@ -47,7 +47,7 @@ class Text:
 
     def lines(self) -> Iterator[str]:
         """Each with its line break: LF, CRLF or CR."""
-        begun: list[str] = []
+        begun, number, length = list[str](), self.first_line, 0
         for piece in self.pieces():
             if not (lines := _split(piece)):
                 continue
@@ -55,6 +55,9 @@ class Text:
             if lines:
                 lines[0], begun = "".join([*begun, lines[0]]), []
             begun += unfinished
+            number += len(lines)
+            length = (0 if lines else length) + sum(map(len, unfinished))
+            require_small(length, f"{self.name}:{number}")
             yield from lines
         if begun:
             yield "".join(begun)

@@ -7,7 +7,7 @@ import contextlib
 import itertools
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, cast
 
 import numpy as np
@@ -22,7 +22,8 @@ from .streams import BLOCK, Stream
 
 
 class _Vectors(Reader):
-    holds_vectors = True
+    holds_vectors = is_numbered = True
+    columns = ("embedding",)
 
     def __init__(self, stream: Stream) -> None:
         self.name = stream.name
@@ -35,6 +36,9 @@ class _Vectors(Reader):
     def __iter__(self) -> Iterator[Record]:
         for row, vector in enumerate(itertools.chain.from_iterable(self._blocks())):
             yield Record(vector, None, f"{self.name}[{row}]", vector)
+
+    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
+        return [{"embedding": record.item} for record in records]
 
     def _check_dim(self, dim: int) -> None:
         if not 1 <= dim <= MAX_DIM:

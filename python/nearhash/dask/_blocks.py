@@ -58,7 +58,7 @@ class Block:
         cls, number: int, chunks: list[Encoded], keys: NDArray[Any], settings: Settings
     ) -> Block:
         """It empties `chunks`, so that their memory is freed."""
-        items, dim = concatenate([it.items for it in chunks]), chunks[0].dim
+        items, dim = concatenate([it.items for it in chunks]), max(it.dim for it in chunks)
         item_hashes = np.concatenate([it.item_hashes for it in chunks])
         chunks.clear()
         _, firsts, groups = np.unique(item_hashes, return_index=True, return_inverse=True)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .._files.chunks import chunks, count_short, items_of
-from .._files.disk import replacing
-from .._files.pieces import Piece
+from .._files.chunks import chunks, comparable, count_short, items_of
+from .._files.outputs import inner_file
+from .._files.pieces import Piece, Target
 from .._inputs.settings import Settings
 from . import _matching
 from ._blocks import CHUNK_BYTES, Block, Encoded, Ints, encode
@@ -34,7 +33,7 @@ class Outcome(NamedTuple):
 
 class _RecordCounts(NamedTuple):
     records: int
-    #: The position of each record that has a text.
+    #: The position of each record that has an item.
     positions: Ints
     short: int
     notices: list[str]
@@ -44,16 +43,15 @@ def dedup(
     graph: TaskGraph,
     pieces: list[Piece],
     settings: Settings,
-    parts: list[Path] | None,
-    is_alone: bool,
+    targets: list[Target] | None,
 ) -> list[Ref]:
-    """The `Outcome` of each piece, whose kept records go to one of the files `parts`."""
+    """The `Outcome` of each piece, whose kept records go to one of the `targets`."""
     lines = _first_lines(graph, pieces)
     blocks = [graph.add(_read, *it, lines[it[0]], settings) for it in enumerate(pieces)]
     outlines = graph.map(Block.without_items, blocks)
     dropped = _matching.dedup(graph, blocks, outlines, settings, np.dtype(object))
-    tasks = zip(pieces, outlines, dropped, parts or itertools.repeat(None), strict=False)
-    return [graph.add(_finish, *it, is_alone) for it in tasks]
+    tasks = zip(pieces, outlines, dropped, targets or itertools.repeat(None), strict=False)
+    return [graph.add(_finish, *it) for it in tasks]
 
 
 def _first_lines(graph: TaskGraph, pieces: list[Piece]) -> list[int]:
@@ -70,38 +68,41 @@ def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
     short = 0
     with piece.open(line, notices.append) as reader:
         for chunk in chunks(reader, CHUNK_BYTES):
-            usable = [record for record in chunk if record.item is not None]
+            is_usable = comparable(reader, chunk, settings.metric)
+            usable = list(itertools.compress(chunk, is_usable))
             with items_of(usable) as items:
                 encoded.append(encode(items, settings))
+            if usable and settings.dim is None and settings.holds_vectors:
+                settings = dataclasses.replace(settings, dim=encoded[-1].dim)
             names += [record.id or record.place for record in usable]
             short += count_short(usable)
-            has_text += [record.item is not None for record in chunk]
+            has_text += is_usable
     block = Block.of(number, encoded, np.array(names, object), settings)
     counts = _RecordCounts(len(has_text), np.flatnonzero(has_text), short, notices)
     return dataclasses.replace(block, extra=counts)
 
 
 def _finish(
-    piece: Piece, outline: Block, dropped: Frame, part: Path | None, is_alone: bool
+    piece: Piece, outline: Block, dropped: Frame, target: Target | None
 ) -> Outcome:
     counts: _RecordCounts = outline.extra
     rows = dropped["row"].to_numpy()
-    if part is not None:
+    if target is not None:
         is_kept = np.ones(counts.records, bool)
         is_kept[counts.positions[rows]] = False
-        _write(piece, is_kept.tolist(), part, is_alone)
+        _write(piece, is_kept.tolist(), target)
     listed = zip(outline.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
     return Outcome(
         counts.records, len(counts.positions), counts.short, list(listed), counts.notices
     )
 
 
-def _write(piece: Piece, is_kept: list[bool], part: Path, is_alone: bool) -> None:
+def _write(piece: Piece, is_kept: list[bool], target: Target) -> None:
     """A task may be cut short, or run twice at once."""
     with (
         piece.open(1, lambda _: None) as reader,
-        replacing(part) as file,
-        reader.writer(file, is_alone=is_alone) as write,
+        inner_file(target.path) as file,
+        reader.writer(file, is_alone=target.is_alone) as write,
     ):
         records = itertools.zip_longest(reader.skim(), is_kept)
         while chunk := list(itertools.islice(records, _CHUNK)):

@@ -192,6 +192,14 @@ impl Index {
         run(py, 1, None, |workers, _| self.inner.set_payloads(&keys, &payloads, workers))
     }
 
+    fn last_run(&self, py: Python) -> PyResult<Option<String>> {
+        detached(py, || self.inner.last_run())
+    }
+
+    fn set_last_run(&self, py: Python, text: &str) -> PyResult<()> {
+        detached(py, || self.inner.set_last_run(text))
+    }
+
     fn flush_terms(&self, py: Python, progress: Option<Py<PyAny>>) -> PyResult<()> {
         run(py, self.threads, progress.as_ref(), |workers, _| self.inner.flush_terms(workers))
     }

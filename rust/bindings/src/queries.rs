@@ -25,8 +25,9 @@ impl Goal {
     }
 
     #[staticmethod]
-    fn within(radius: f64) -> Self {
-        Self(core::Goal::Within { radius, limit: usize::MAX })
+    #[pyo3(signature = (radius, limit = usize::MAX))]
+    fn within(radius: f64, limit: usize) -> Self {
+        Self(core::Goal::Within { radius, limit })
     }
 
     #[staticmethod]

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
 
-from ..._errors import InputError
-from .. import fields
-from ..records import Options, Reader, Record, Writer, id_of, text_of
+from ..records import Options, Reader, Record, Writer
 from ..text import Text, with_plain_breaks
+from .columns import Columns
 from .table import Table
 from .text_layout import HeaderGuess
 
@@ -20,30 +19,26 @@ _FRACTION = re.compile(r"-?(?=.{3,16}\Z)(0|[1-9][0-9]*)\.[0-9]+")
 
 
 class TableRecords(Reader):
+    family = "table"
+
     def __init__(self, text: Text, guess: HeaderGuess, options: Options) -> None:
         self.name = text.name
         self._text = text
-        names = [cell.strip() for cell in guess.header.cells]
-        place = f"{self.name}:{guess.header.line}"
-        if len(names) == 1 and not guess.names_text and options.text_field is None:
-            raise InputError(
-                f"{place}: no header names the text; give --text-field, or --format lines"
-            )
-        self._columns = fields.choose(names, set(names) - {""}, options, place)
-        columns = ", ".join(map(fields.plain, names))
-        self.shape = f"a table with the columns {columns}, split at {guess.delimiter!r}"
-        taken = self._columns if options.payloads else range(len(names))
-        self._others = {name: at for at, name in enumerate(names) if name and at not in taken}
+        self._columns = Columns(guess, options, self.name)
+        self.columns = self._columns.names
+        self.shape = f"a table with {self._columns.shape}, split at {guess.delimiter!r}"
         self._table = Table(text, guess.layout)
 
     def __iter__(self) -> Iterator[Record]:
-        text, key = self._columns
         for cells, line, raw in self._table.rows():
             place = f"{self.name}:{line}"
-            name = None if key is None else id_of(cells[key], place, None)
-            item = text_of(with_plain_breaks(cells[text]), place)
-            payload = {field: _value(cells[at]) for field, at in self._others.items()}
-            yield Record(item, name, place, raw, payload=payload or None)
+            text, name = self._columns.read(cells, place)
+            payload = {field: _value(cells[at]) for field, at in self._columns.others.items()}
+            item = text and with_plain_breaks(text)
+            yield Record(item, name, place, raw, 0, payload or None, cells)
+
+    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
+        return [self._columns.named(record.value) for record in records]
 
     def writer(
         self, out: IO[bytes], *, is_alone: bool

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._errors import InputError
+from ..records import MOST_CHARACTERS, require_small
 from ..text import Text
 
 #: A layout is told from so many rows.
@@ -84,7 +85,7 @@ def are_numbers(cells: Iterable[str]) -> bool:
 
 
 def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> Iterator[Row]:
-    csv.field_size_limit(2**31 - 1)
+    csv.field_size_limit(max(csv.field_size_limit(), MOST_CHARACTERS))
     source, again = iter(lines), collections.deque[str]()
     taken: list[str] = []
 
@@ -103,6 +104,7 @@ def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> 
                 return
         except csv.Error as error:
             if delimiter != "\t":
+                require_small(sum(map(len, taken)), f"{name}:{number}")
                 is_open = "end of data" in str(error)
                 cause = "a quote is never closed" if is_open else "a quote is out of place"
                 raise InputError(f"{name}:{number}: {cause} in the row that begins here") from None

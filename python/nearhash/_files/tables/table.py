@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -53,7 +54,21 @@ class Table:
             if len(row.cells) > width and "".join(row.cells[width:]).strip():
                 cause = layout.too_wide.format(found=len(row.cells), width=width)
                 raise InputError(f"{self.name}:{row.line}: {cause}")
+            if layout.dialect.delimiter == "\t" and _spans_whole_rows(row, width):
+                raise InputError(
+                    f'{self.name}:{row.line}: a quotation mark (") opens a field that runs to line '
+                    f"{row.next_line - 1}, but each of those lines looks like a row; if the mark "
+                    "is part of the text, double it and put its field in quotes"
+                )
             # Lists that were joined repeat their header. In a table of texts, that may be data.
             if layout.dialect.comment is None or row.cells != layout.header:
                 row.cells.extend([""] * (width - len(row.cells)))
                 yield row
+
+
+def _spans_whole_rows(row: Row, width: int) -> bool:
+    """In a table of one column, every line would look like a row."""
+    if width < 2 or row.raw.count("\t") < 2 * (width - 1):
+        return False
+    lines = [line for line in io.StringIO(row.raw, newline="") if not line.isspace()]
+    return len(lines) > 1 and all(line.count("\t") == width - 1 for line in lines)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import fields
-from ..records import Options
+from ..records import Need, Options
 from ..text import Text
 from .rows import Dialect, Row, declared_delimiter
 from .table import Layout
@@ -40,10 +40,10 @@ class HeaderGuess(NamedTuple):
         return Layout(Dialect(self.delimiter), cells, self.header.next_line, len(cells), _TOO_WIDE)
 
 
-def _guesses(text: Text, delimiter: str, wanted: str | None) -> Iterator[HeaderGuess]:
-    """One for each row that could be the header."""
-    surveyed = Dialect(delimiter).first_rows(io.StringIO(text.head, newline=""), text.name)
-    names = fields.TEXT_NAMES if wanted is None else (fields.plain(wanted),)
+def header_guesses(surveyed: list[Row], delimiter: str, options: Options) -> Iterator[HeaderGuess]:
+    """One for each of the first rows that could be the header."""
+    wanted = [fields.plain(name) for name in options.text_fields]
+    names = wanted if wanted and options.text_need is not Need.NONE else [*wanted, *fields.TEXT_NAMES]
     is_past_titles = False
     for at, row in enumerate(surveyed):
         later = surveyed[at + 1 :]
@@ -63,9 +63,16 @@ def _guesses(text: Text, delimiter: str, wanted: str | None) -> Iterator[HeaderG
 
 
 def find_header(text: Text, delimiters: str, options: Options) -> HeaderGuess | None:
-    """The likeliest header, and of equally likely ones the first."""
-    delimiters = declared_delimiter(text) or delimiters
-    guesses = [it for sign in delimiters for it in _guesses(text, sign, options.text_field)]
+    def guesses() -> Iterator[HeaderGuess]:
+        for sign in declared_delimiter(text) or delimiters:
+            surveyed = Dialect(sign).first_rows(io.StringIO(text.head, newline=""), text.name)
+            yield from header_guesses(surveyed, sign, options)
+
+    return best_guess(guesses())
+
+
+def best_guess(guesses: Iterator[HeaderGuess]) -> HeaderGuess | None:
+    """The likeliest, and of equally likely ones the first."""
 
     def merit(guess: HeaderGuess) -> tuple[bool, bool, bool, bool]:
         """A title can look like a header, but it is narrow, or the rows below do not fit it."""

@@ -17,7 +17,7 @@ from .batch import Batch, is_sparse
 _STEP = 1 << 14
 
 
-class _Rows(NamedTuple):
+class Rows(NamedTuple):
     #: Where each begins, and the last ends.
     offsets: NDArray[np.int64]
     columns: NDArray[np.int64]
@@ -48,7 +48,7 @@ def decode_sparse(stored: bytes) -> dict[int, float]:
     return dict(zip(tokens.tolist(), weights.tolist(), strict=True))
 
 
-def _listed(items: Any, dim: Callable[[], int | None]) -> Iterator[dict[Any, Any] | _Rows]:
+def _listed(items: Any, dim: Callable[[], int | None]) -> Iterator[dict[Any, Any] | Rows]:
     for row, item in enumerate(items):
         if isinstance(item, Mapping):
             yield item if isinstance(item, dict) else dict(item)
@@ -62,7 +62,7 @@ def _listed(items: Any, dim: Callable[[], int | None]) -> Iterator[dict[Any, Any
             yield from _pieces(item, row, dim())
 
 
-def _pieces(matrix: Any, first: int, dim: int | None) -> Iterator[_Rows]:
+def _pieces(matrix: Any, first: int, dim: int | None) -> Iterator[Rows]:
     if matrix.ndim > 2:
         raise InputError(f"items must be a vector or a matrix, not a {matrix.ndim}-D array")
     if matrix.dtype.kind not in "biuf":
@@ -75,4 +75,4 @@ def _pieces(matrix: Any, first: int, dim: int | None) -> Iterator[_Rows]:
         part = slice(offsets[0], offsets[-1])
         with np.errstate(over="ignore"):
             weights = rows.data[part].astype(np.float64)
-        yield _Rows(offsets - offsets[0], rows.indices[part].astype(np.int64), weights)
+        yield Rows(offsets - offsets[0], rows.indices[part].astype(np.int64), weights)

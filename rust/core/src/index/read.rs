@@ -62,6 +62,10 @@ impl Index {
         self.read(|snapshot| snapshot.settings().map(String::from))
     }
 
+    pub fn last_run(&self) -> Result<Option<String>> {
+        self.read(|snapshot| Ok(snapshot.state().last_run.clone()))
+    }
+
     /// The plan, as the JSON that was given.
     pub fn plan(&self) -> Result<Option<String>> {
         self.read(|snapshot| Ok(snapshot.plan()?.map(String::from)))

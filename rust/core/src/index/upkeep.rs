@@ -24,6 +24,13 @@ impl Index {
         })
     }
 
+    pub fn set_last_run(&self, text: &str) -> Result<()> {
+        self.write(|writer| {
+            writer.state.last_run = Some(text.into());
+            Ok(())
+        })
+    }
+
     /// Stores the terms of the recent payloads.
     pub fn flush_terms(&self, workers: Workers) -> Result<()> {
         self.write(|writer| filter::flush(writer, workers))

@@ -41,6 +41,9 @@ pub struct State {
     /// How often what was removed has been erased from the file.
     #[serde(default)]
     pub erasures: u32,
+    /// What the command line knows its last deduplication by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_run: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -5,29 +5,27 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TextIO
 
-from .._files.chunks import FEW_WORDS
-from .._index import Index
-from .._index.handle import settings_of
-from .._index.results import GUARANTEES, Guarantee
-from .._inputs.shingles import words
-from . import indexes, terminal
+from ..._files.chunks import FEW_WORDS
+from ..._index.results import GUARANTEES, Guarantee
+from ..._inputs.settings import MatchRule, Settings
+from ..._inputs.shingles import words
+from .. import indexes, terminal
 
 #: So many dropped records are shown if no report is written.
 _SHOWN = 10
 
 
 class Summary:
-    def __init__(self, index: Index, arguments: dict[str, Any]) -> None:
-        column = indexes.DistanceColumn(index)
-        settings = settings_of(index)
-        rule = settings.match_rule("dedup", arguments["radius"], arguments["threshold"], None)
+    def __init__(self, settings: Settings, rule: MatchRule, arguments: dict[str, Any]) -> None:
+        #: A distance as the report has it.
+        self.shown = column = indexes.DistanceColumn(settings.metric)
         self.columns = ("dropped", "kept", column.name)
         self._has_default_shingles = not arguments["shingles"] and settings.shingles == words()
         self._short = 0
         self._examples: list[Sequence[object]] = []
         self._facts: dict[str, Any] = {
             **dict.fromkeys(["records", "kept", "dropped", "empty"], 0),
-            "threshold" if column.name == "similarity" else "radius": column(rule.radius),
+            column.bound: column(rule.radius),
             "recall": rule.recall,
             "guarantee": GUARANTEES[-1],
         }

@@ -1,0 +1,41 @@
+"""Notices that a run with `--index` is being repeated, which would drop every record."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+
+from ..._errors import InputError
+from ..._files.records import Record
+from ..._index import Index
+from ..._index.handle import core_of
+
+
+class InputDigest:
+    """Of what the records hold, so that it is the same under any name and from a pipe."""
+
+    def __init__(self, index: Index) -> None:
+        self._index, self._before = index, len(index)
+        self._digest = hashlib.sha256()
+        self._is_empty = True
+
+    def add(self, records: Sequence[Record]) -> None:
+        for record in records:
+            self._is_empty &= record.item is None
+            for part in [record.raw] if isinstance(record.raw, str) else [record.id, record.item]:
+                is_array = hasattr(part, "tobytes")
+                data = part.tobytes() if is_array else (part or "").encode("utf-8", "surrogatepass")  # type: ignore[union-attr]
+                self._digest.update(b"%d:" % len(data) + data)
+
+    def refuse_repeat(self, name: str) -> None:
+        """Once items have been removed, the same inputs may be meant to bring them back."""
+        digest, _, count = (core_of(self._index).last_run() or "").partition(":")
+        is_same = digest == self._digest.hexdigest() and not self._is_empty
+        if is_same and count.isdigit() and self._before >= int(count):
+            raise InputError(
+                f"{name}: its last run had the same inputs, so every record would be dropped; "
+                "the outputs are left as they are"
+            )
+
+    def store(self) -> None:
+        core_of(self._index).set_last_run(f"{self._digest.hexdigest()}:{len(self._index)}")
