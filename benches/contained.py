@@ -20,6 +20,8 @@ _THRESHOLD, _PASSAGES, _HASHES = 0.8, 10_000, 128
 _SHINGLES = nearhash.words(5, normalize=False)
 #: Files are streamed so many at a time.
 _BATCH = 4096
+#: And SetSimilaritySearch indexes so many.
+_SEARCHED = 8000
 _ROUNDS = 5
 #: A passage and a file that match.
 Matches = set[tuple[int, int]]
@@ -106,8 +108,15 @@ def _set_similarity_search(passages: list[str], files: list[str]) -> Matches:
     def hashed(text: str) -> list[int]:
         return list(set(map(hash, truth.shingles(text))))
 
-    index = SearchIndex(list(map(hashed, files)), "containment", _THRESHOLD)
-    return {(n, file) for n, text in enumerate(passages) for file, _ in index.query(hashed(text))}
+    queries, found = list(map(hashed, passages)), set()
+    # An index of all files would take about 27 GB.
+    for first in range(0, len(files), _SEARCHED):
+        sets = list(map(hashed, files[first : first + _SEARCHED]))
+        index = SearchIndex(sets, "containment", _THRESHOLD)
+        found |= {
+            (n, first + at) for n, query in enumerate(queries) for at, _ in index.query(query)
+        }
+    return found
 
 
 def _race(passages: list[str], files: list[str], *, with_peers: bool) -> None:

@@ -169,7 +169,7 @@ def _growth(texts: list[str]) -> None:
 def _signatures(texts: list[str]) -> None:
     from rensa import RMinHash
 
-    lists = [truth.shingles(text) for text in texts[::20]]
+    lists = [it for text in texts[::20] if len(it := truth.shingles(text)) > 1]
     family, tokens = nearhash.families.MinHash(count=_HASHES, seed=1), sum(map(len, lists))
     rates = measure.rates(
         {

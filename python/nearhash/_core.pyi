@@ -55,6 +55,7 @@ __all__ = [
     "export",
     "held_out",
     "item_hashes",
+    "json_rows",
     "json_texts",
     "merge",
     "nilsimsa",
@@ -206,6 +207,9 @@ class Filter:
         at_most: str | None = None,
     ) -> Filter: ...
 
+def json_rows(
+    names: list[str], columns: list[list[Any]], count: int, other: Callable[[int], str]
+) -> list[str]: ...
 def json_texts(values: list[Any], other: Callable[[int, Any], str]) -> list[str]:
     """`other` gets the position and the value of each that is not made of plain Python values."""
 

@@ -15,7 +15,10 @@ from records import A, B, C, kept_of, lines, read_lines, similarity, text, write
 @pytest.fixture
 def rows(rng, monkeypatch):
     monkeypatch.setattr("nearhash._files.chunks._RECORDS", 50)
-    drawn = zip(*(rng.integers(*ends, 150).tolist() for ends in ((0, 200), (42, 50), (-9, 120))), strict=True)
+    drawn = zip(
+        *(rng.integers(*ends, 150).tolist() for ends in ((0, 200), (42, 50), (-9, 120))),
+        strict=True,
+    )
     return [
         {"id": at, "text": text(start, length), "m": {"score": score if at % 7 else None}}
         for at, (start, length, score) in enumerate(drawn)
@@ -41,7 +44,9 @@ def test_the_best_is_kept_and_none_is_dropped_through_a_chain(keep, name, rows, 
     kept = kept_of(texts, 0.8, order)
     assert kept != kept_of(texts, 0.8)
     assert [int(it["id"]) for it in read_lines("out.jsonl")] == [*kept, 150]
-    report = [(int(it["dropped"]), int(it["kept"]), it["similarity"]) for it in read_lines("r.jsonl")]
+    report = [
+        (int(it["dropped"]), int(it["kept"]), it["similarity"]) for it in read_lines("r.jsonl")
+    ]
     assert [it[0] for it in report] == sorted({*range(150)} - {*kept})
     for dropped, match, shown in report:
         assert match in kept
@@ -73,7 +78,9 @@ def test_keep_on_vectors_and_shards(cli):
 
 
 def test_against_drops_only_matches_with_the_others_and_changes_nothing(cli):
-    write_files(".", {"in.jsonl": lines(A, B, C, C, text(0)), "old.csv": f"id,body\nb,{B}\n".encode()})
+    write_files(
+        ".", {"in.jsonl": lines(A, B, C, C, text(0)), "old.csv": f"id,body\nb,{B}\n".encode()}
+    )
     with nearhash.create("ix", "jaccard", threshold=0.9) as index:
         index.add([A, text(4)], [7, 8])
     before = Path("ix/data.mdb").read_bytes()
@@ -95,14 +102,27 @@ def test_documents_that_contain_a_test_question_are_dropped(cli, rng):
     asked = ({"question": it, "answer": "none"} for it in [*questions, "too short"])
     write_files(".", {"train.jsonl": lines(*documents), "test.jsonl": lines(*asked)})
     options = "--against", "test.jsonl", "--metric", "overlap", "-o", "clean.jsonl"
-    message = cli("dedup", "train.jsonl", *options, "--text-field", "page", "--text-field", "question", status=0)
+    message = cli(
+        "dedup",
+        "train.jsonl",
+        *options,
+        "--text-field",
+        "page",
+        "--text-field",
+        "question",
+        status=0,
+    )
     assert "1 of the texts of --against are shorter than one shingle" in message
     clean = [
-        it for it in documents if all(similarity(it["page"], q, of_smaller=True) < 0.8 for q in questions)
+        it
+        for it in documents
+        if all(similarity(it["page"], q, of_smaller=True) < 0.8 for q in questions)
     ]
     assert read_lines("clean.jsonl") == clean
     assert 50 < len(clean) < 280
-    assert "--text-field is 'pgae'" in cli("dedup", "train.jsonl", *options, "--text-field", "pgae", status=1)
+    assert "--text-field is 'pgae'" in cli(
+        "dedup", "train.jsonl", *options, "--text-field", "pgae", status=1
+    )
 
 
 def test_a_repeated_run_is_refused_and_a_new_day_is_not(cli):

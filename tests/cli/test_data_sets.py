@@ -30,7 +30,9 @@ def unpacked(name):
 
 
 def files_in(folder):
-    return sorted(it.relative_to(folder).as_posix() for it in Path(folder).rglob("*") if it.is_file())
+    return sorted(
+        it.relative_to(folder).as_posix() for it in Path(folder).rglob("*") if it.is_file()
+    )
 
 
 def test_a_folder_of_shards_keeps_its_layout(cli):
@@ -48,7 +50,9 @@ def test_a_folder_of_shards_keeps_its_layout(cli):
     assert unpacked("out/day=1/b.jsonl.zst") == b""
     assert pq.ParquetFile("out/day=2/c.parquet").read().to_pylist() == [{"text": C}]
     assert read_lines("r.jsonl")[0]["dropped"] == "in/day=1/b.jsonl.zst:1"
-    assert cli("dedup", "out", "--json")["records"] == cli("add", "ix", "out", "--json")["added"] == 3
+    assert (
+        cli("dedup", "out", "--json")["records"] == cli("add", "ix", "out", "--json")["added"] == 3
+    )
     assert "new or empty" in cli("dedup", "in", "-o", "out", status=1)
 
 
@@ -124,7 +128,9 @@ def test_an_oversized_record_is_refused(name, start, repeated, place, cli, monke
 @pytest.mark.parametrize("name", ["in.csv", "in.jsonl", "in.parquet", "in.xlsx"])
 def test_several_text_fields_all_count(name, cli):
     rows = [("Alder", "Leeds"), ("Birch", "Leeds"), ("Alder", "York"), ("Alder", "Leeds")]
-    frame = pd.DataFrame([*rows, (None, "Hull"), (None, None)], columns=["firm", "town"]).assign(n=1)
+    frame = pd.DataFrame([*rows, (None, "Hull"), (None, None)], columns=["firm", "town"]).assign(
+        n=1
+    )
     save = {"csv": frame.to_csv, "parquet": frame.to_parquet, "xlsx": frame.to_excel}
     save["jsonl"] = lambda name, **_: frame.to_json(name, orient="records", lines=True)
     save[name[3:]](name, index=False)
@@ -149,12 +155,18 @@ NESTED = {
     "dotted name": (lambda text: {"a.b": text, "a": {"b": "x"}}, ["--text-field", "a.b"]),
     "list": (lambda text: {"parts": [{"p": "x"}, {"p": text}]}, ["--text-field", "parts.p"]),
     "messages": (lambda text: {"source": "web", "messages": chat(SYSTEM, ("user", text))}, []),
-    "ShareGPT": (lambda text: {"conversations": chat(("human", text), names=("from", "value"))}, []),
+    "ShareGPT": (
+        lambda text: {"conversations": chat(("human", text), names=("from", "value"))},
+        [],
+    ),
     "parts": (lambda text: {"messages": chat(("user", [{"type": "text", "text": text}]))}, []),
     "tools": (lambda text: {"messages": [{"content": None, "tool_calls": [{"a": text}]}]}, []),
     "embedding": (lambda text: {"title": "x", "embedding": [1.0, 5.0 * (text == B)]}, []),
     "by metric": (lambda text: {"text": "x", "v": [1, 5 * (text == B)]}, ["--metric", "cosine"]),
-    "by name": (lambda text: {"text": "x", "m": {"v": [1, 5 * (text == B)]}}, ["--text-field", "m.v"]),
+    "by name": (
+        lambda text: {"text": "x", "m": {"v": [1, 5 * (text == B)]}},
+        ["--text-field", "m.v"],
+    ),
 }
 
 
@@ -168,7 +180,16 @@ def test_nested_fields_conversations_and_embeddings(kind, suffix, cli):
     assert (summary["dropped"], summary["empty"]) == (1, 1)
     assert read_lines("out.jsonl")[:2] == rows[::2]
     cli("add", "ix", f"in.{suffix}", *options)
-    hits = cli("search", "ix", "-i", f"in.{suffix}", *options[: 2 * (kind != "by metric")], "-k", 1, "--json")
+    hits = cli(
+        "search",
+        "ix",
+        "-i",
+        f"in.{suffix}",
+        *options[: 2 * (kind != "by metric")],
+        "-k",
+        1,
+        "--json",
+    )
     assert hits[-1]["key"] == "r2"
 
 
@@ -218,15 +239,21 @@ def test_types_are_found_across_row_groups(cli, monkeypatch):
     columns = {"text": [A, B, C], "late": [None, 1, 0.5], "large": [2**60 + 1, 0.5, 0.5]}
     save("in.jsonl", pd.DataFrame(columns, dtype=object).to_dict("records"))
     cli("dedup", "in.jsonl", "-o", "out.parquet")
-    assert pq.read_table("out.parquet").to_pydict() == columns | {"large": [str(2**60 + 1), "0.5", "0.5"]}
+    assert pq.read_table("out.parquet").to_pydict() == columns | {
+        "large": [str(2**60 + 1), "0.5", "0.5"]
+    }
 
 
 def test_tables_lines_and_nothing_are_converted_too(cli):
-    write_files(".", {"in.csv": f"zip,text,zip\n007,{A},x\n1,{A},\n".encode(), "in.txt": A.encode()})
+    write_files(
+        ".", {"in.csv": f"zip,text,zip\n007,{A},x\n1,{A},\n".encode(), "in.txt": A.encode()}
+    )
     Path("none.csv").write_text("id,text\n")
     for name in ("in.csv", "in.txt", "none.csv"):
         cli("dedup", name, "-o", f"{name}.parquet")
-    assert pq.read_table("in.csv.parquet").to_pylist() == [{"zip": "007", "text": A, "column 3": "x"}]
+    assert pq.read_table("in.csv.parquet").to_pylist() == [
+        {"zip": "007", "text": A, "column 3": "x"}
+    ]
     assert pq.read_table("in.txt.parquet").to_pylist() == [{"text": A}]
     assert pq.read_table("none.csv.parquet").to_pydict() == {"id": [], "text": []}
     cli("dedup", "in.csv", "--format", "lines", "-o", "same.csv", "--threshold", 1)
@@ -246,13 +273,18 @@ def test_a_stray_quotation_mark_is_refused_and_a_quoted_field_is_not(cli):
 def test_parquet_keeps_its_times_and_its_compression(unit, compression, cli):
     values = [dt.datetime(9999, 12, 31), None, dt.datetime(1, 1, 2)] if unit == "us" else [1, 2, 3]
     times = pa.array(values, pa.timestamp(unit))
-    table = pa.table({"text": [A, A, B], "at": times, "all": pa.ListArray.from_arrays([0, 1, 1, 3], times)})
+    table = pa.table(
+        {"text": [A, A, B], "at": times, "all": pa.ListArray.from_arrays([0, 1, 1, 3], times)}
+    )
     options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
     pq.write_table(table, "in.parquet", compression=compression, **options)
     cli("dedup", "in.parquet", "-o", "out.parquet")
     assert pq.read_table("out.parquet", coerce_int96_timestamp_unit=unit) == table.take([0, 2])
     before, after = (
-        [(it["physical_type"], it["compression"]) for it in pq.read_metadata(name).row_group(0).to_dict()["columns"]]
+        [
+            (it["physical_type"], it["compression"])
+            for it in pq.read_metadata(name).row_group(0).to_dict()["columns"]
+        ]
         for name in ("in.parquet", "out.parquet")
     )
     assert before == after
@@ -281,14 +313,23 @@ def test_parquet_of_unusual_types(cli):
 
 def test_a_workbook(cli):
     book, day = openpyxl.Workbook(), dt.datetime(2020, 1, 2)
-    rows = [("Survey", None, None), (None,) * 3, ("id", "Text", "on"), (1, A, day), (2, A, None), (3, "=B", 1.5)]
+    rows = [
+        ("Survey", None, None),
+        (None,) * 3,
+        ("id", "Text", "on"),
+        (1, A, day),
+        (2, A, None),
+        (3, "=B", 1.5),
+    ]
     sheet = book.create_sheet("Answers")
     for row in rows:
         sheet.append(row)
     sheet["B6"].data_type = "s"
     book.create_sheet("Notes").append(["more"])
     book.save("in.xlsx")
-    assert "only the sheet 'Answers' is read, and not 'Notes'" in cli("dedup", "in.xlsx", "-o", "out.xlsx", status=0)
+    assert "only the sheet 'Answers' is read, and not 'Notes'" in cli(
+        "dedup", "in.xlsx", "-o", "out.xlsx", status=0
+    )
     written = openpyxl.load_workbook("out.xlsx")["Answers"]
     assert list(written.values) == rows[:4] + rows[5:]
     assert written["B5"].data_type == "s"
@@ -312,6 +353,8 @@ def test_a_workbook_that_is_a_bomb(cli, monkeypatch):
 def test_search_does_not_take_a_file_for_a_query(cli):
     write_files(".", {"a.jsonl": lines(A), "b.jsonl": lines(B)})
     cli("add", "ix", "a.jsonl")
-    assert "'b.jsonl' names a file" in cli("search", "ix", "--input", "a.jsonl", "b.jsonl", status=2)
+    assert "'b.jsonl' names a file" in cli(
+        "search", "ix", "--input", "a.jsonl", "b.jsonl", status=2
+    )
     assert len(cli("search", "ix", "b.jsonl", "--json")) == 1
     assert len(cli("search", "ix", "--input", "a.jsonl", A * 99, "--json")) == 2

@@ -65,7 +65,17 @@ def test_fields_accents_and_records_without_a_match(cli):
     command += "--right-text-field", "firm"
     assert cli(*command, "-o", "out.csv", "--json") == {"left": 4, "right": 3, "matched": 2}
     assert list(csv.reader(Path("out.csv").read_text("utf-8").splitlines()))[:4] == [
-        ["left", "right", "similarity", "left_id", "left_name", "left_note", "right_firm", "right_sku", "right_n"],
+        [
+            "left",
+            "right",
+            "similarity",
+            "left_id",
+            "left_name",
+            "left_note",
+            "right_firm",
+            "right_sku",
+            "right_n",
+        ],
         ["1", "theirs.jsonl:1", "1.0", "1", "Café  Søren", "'=1+1", "CAFE SOREN", "x", "[1]"],
         ["2", "", "", "2", "", "x", "", "", ""],
         ["3", "", "", "3", "qqq", "", "", "", ""],

@@ -22,7 +22,9 @@ def browser():
 def review(browser, cli):
     """Runs `dedup` with a report, and opens that. It must load nothing else, and run nothing."""
     page, events = browser.new_page(), []
-    page.on("request", lambda request: request.url.endswith("/review.html") or events.append(request))
+    page.on(
+        "request", lambda request: request.url.endswith("/review.html") or events.append(request)
+    )
     for event in ("dialog", "pageerror", "console"):
         page.on(event, lambda it: events.append(it))
 
@@ -68,7 +70,9 @@ def test_the_chart_has_what_each_threshold_drops(review, rng):
 
 
 def test_users_text_stays_text(review):
-    nasty = "</p></style><script>alert(1)</script><img src=x.png onerror=alert(1)>&amp;\u202e\x1b\ud800"
+    nasty = (
+        "</p></style><script>alert(1)</script><img src=x.png onerror=alert(1)>&amp;\u202e\x1b\ud800"
+    )
     records = ({"id": f"{nasty}{n}", "text": f"{nasty} {text(0)} {n}"} for n in range(2))
     Path("<b>.jsonl").write_bytes(lines(*records))
     page = review("<b>.jsonl")
@@ -85,7 +89,10 @@ def test_its_size_is_bounded(review):
 
 
 def test_a_question_is_shown_where_it_lies_in_a_document(review):
-    write_files(".", {"train.jsonl": lines(text(0, 9000), text(20_000)), "test.jsonl": lines(text(7000, 30))})
+    write_files(
+        ".",
+        {"train.jsonl": lines(text(0, 9000), text(20_000)), "test.jsonl": lines(text(7000, 30))},
+    )
     page = review("train.jsonl", "--against", "test.jsonl", "--metric", "overlap")
     assert set(chart(page).values()) == {1}
     assert all(text(7000, 30) in it for it in page.locator(".pair .text").all_text_contents())
@@ -96,7 +103,14 @@ def test_vectors_a_stored_index_and_no_records(review, cli):
     np.save("new.npy", [[1, 0.2], [0, 1], [0.25, 1]])
     assert chart(review("new.npy"))[0.9] == 1
     cli("dedup", "old.npy", "--index", "ix")
-    assert chart(review("new.npy", "--index", "ix")) == {1: 0, 0.99: 0, 0.98: 1, 0.97: 2, 0.96: 2, 0.95: 2}
+    assert chart(review("new.npy", "--index", "ix")) == {
+        1: 0,
+        0.99: 0,
+        0.98: 1,
+        0.97: 2,
+        0.96: 2,
+        0.95: 2,
+    }
     assert chart(review("new.npy", "--radius", 0)) == {0: 0}
     Path("none.jsonl").touch()
     assert "No record is dropped" in review("none.jsonl", "--threshold", 1).inner_text("body")

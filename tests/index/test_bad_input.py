@@ -121,7 +121,10 @@ TWO = [[1, 2], [3, 4]]
         (lambda index: index.clusters(radius=1, recall=0), "recall must"),
         (lambda index: index.within(TWO, radius=-1), "radius must"),
         (lambda index: index.within(TWO, radius=np.nan), "radius must"),
-        (lambda index: index.within(TWO, threshold=0.5), "threshold is for jaccard, overlap and cosine"),
+        (
+            lambda index: index.within(TWO, threshold=0.5),
+            "threshold is for jaccard, overlap and cosine",
+        ),
         (lambda index: index.within(TWO, radius=1, threshold=0.5), "not both"),
     ],
 )

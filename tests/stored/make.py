@@ -32,9 +32,7 @@ tlshs = [digests.tlsh(text) for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
 vectors_of_tokens = [it for it in zipfian("dot", rng, 2 * COUNT, signed=True) if len(it) > 5]
-weights = [
-    {f"t{token}": it[token] for token in it} for it in vectors_of_tokens[:COUNT]
-]
+weights = [{f"t{token}": it[token] for token in it} for it in vectors_of_tokens[:COUNT]]
 # So that the later adds split buckets.
 upkeep._SPLIT_FROM = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}

@@ -92,7 +92,9 @@ class DistanceColumn:
     def __init__(self, metric: str) -> None:
         self.metric = metric
         #: What such a value is called, and a bound on it.
-        self.name, self.bound = ("similarity", "threshold") if metric in THRESHOLDS else ("distance", "radius")
+        self.name, self.bound = (
+            ("similarity", "threshold") if metric in THRESHOLDS else ("distance", "radius")
+        )
 
     def __call__(self, distance: float) -> float:
         # 1 − 0.2 must read 0.8.

@@ -72,9 +72,7 @@ def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
 
 class _KeyChooser:
     def __init__(self, index: Index, is_numbered: bool) -> None:
-        self._is_numbered = (
-            index.info()["key_type"] or ("int" if is_numbered else "str")
-        ) == "int"
+        self._is_numbered = (index.info()["key_type"] or ("int" if is_numbered else "str")) == "int"
         self._fresh_keys = indexes.FreshKeys(index)
         self._places: dict[str, str] = {}
 

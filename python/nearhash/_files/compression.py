@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 from .._errors import InputError
 
-#: A file that unpacks to more than so many bytes, and to so many times its size, is refused.
+#: No part of a file may unpack to more than so many bytes, and to so many times its size.
 MOST_BYTES, MOST_RATIO = 256 << 20, 500
 #: So many bytes are given to a decompressor at a time, and taken from it.
 _PACKED, _UNPACKED = 1 << 14, 1 << 20
@@ -66,7 +66,9 @@ _CODECS = (
         "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd",
         # Large dumps are packed with `--long=31`.
         lambda it: it.ZstdDecompressor(options={it.DecompressionParameter.window_log_max: 31}),
-        lambda it, file: it.ZstdFile(file, "wb", options={it.CompressionParameter.checksum_flag: 1}),
+        lambda it, file: it.ZstdFile(
+            file, "wb", options={it.CompressionParameter.checksum_flag: 1}
+        ),
     ),
     Codec(
         "xz",
@@ -129,26 +131,31 @@ class Unpacker:
         #: What was read beyond the end of a frame.
         self._rest = b""
         self._blocks = collections.deque[bytes]()
-        self._packed = self._unpacked = self._given = 0
+        #: How many bytes have been read.
+        self._packed = 0
 
     def read(self, size: int) -> bytes:
         """`size` bytes, or fewer at the end."""
-        # What may be a bomb is held back, so that no time is spent on its records.
-        while self._unpacked < self._given + size or self._unpacked > MOST_RATIO * self._packed:
-            if (block := self._next_block()) is None:
-                break
-            self._blocks.append(block)
-            self._unpacked += len(block)
-            refuse_bomb(self._name, self._packed, self._unpacked)
         parts = []
-        while size and self._blocks:
+        while size and (self._blocks or self._unpack()):
             block = self._blocks.popleft()
             if len(block) > size:
                 self._blocks.appendleft(block[size:])
             parts.append(block[:size])
             size -= len(parts[-1])
-            self._given += len(parts[-1])
         return b"".join(parts)
+
+    def _unpack(self) -> bool:
+        """Unless it is at the end. What may be a bomb is held back until it proves to be none, so
+        that no time is spent on its records."""
+        start, unpacked = self._packed, 0
+        while (block := self._next_block()) is not None:
+            self._blocks.append(block)
+            refuse_bomb(self._name, self._packed - start, unpacked := unpacked + len(block))
+            has_used_all = not self._rest and (self._frame is None or self._frame.needs_input)
+            if has_used_all and unpacked <= MOST_RATIO * (self._packed - start):
+                break
+        return bool(self._blocks)
 
     def _input(self) -> bytes:
         data, self._rest = self._rest, b""

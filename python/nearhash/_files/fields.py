@@ -152,7 +152,9 @@ def choose(fields: Sequence[Field], options: Options, place: str) -> Choice:
     wanted = [it for it in options.text_fields if has(it) or options.text_need is Need.ALL]
     if wanted := wanted or [*options.text_fields] * (options.text_need is Need.ONE):
         items = tuple(given(name, options.text_option) for name in wanted)
-        if len(items) > 1 and (vector := next((it for it in items if it.kind is Kind.VECTOR), None)):
+        if len(items) > 1 and (
+            vector := next((it for it in items if it.kind is Kind.VECTOR), None)
+        ):
             raise InputError(f"{place}: {vector.name!r} holds vectors, which cannot be joined")
         return Choice(items, key)
     others = [it for it in outermost if it != key and it.kind is not Kind.PLAIN]

@@ -22,8 +22,24 @@ from .tables.workbook import Workbook
 from .text import Text
 from .vectors import Npy, Vecs
 
-FORMATS = ("files", "lines", "jsonl", "json", "csv", "tsv", "xlsx", "parquet", "npy", "fvecs", "bvecs")
-_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {"ndjson": "jsonl", "tab": "tsv", "xlsm": "xlsx"}
+FORMATS = (
+    "files",
+    "lines",
+    "jsonl",
+    "json",
+    "csv",
+    "tsv",
+    "xlsx",
+    "parquet",
+    "npy",
+    "fvecs",
+    "bvecs",
+)
+_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {
+    "ndjson": "jsonl",
+    "tab": "tsv",
+    "xlsm": "xlsx",
+}
 _BY_MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
 
 
@@ -79,7 +95,9 @@ def _textual(text: Text, format: str | None, options: Options) -> Reader:
         if guess is not None:
             # Prose has commas too, so a file that is not said to be a table must plainly be one.
             is_named = guess.names_text or guess.names_id
-            has_fields = options.text_fields and (guess.names_text or options.text_need is not Need.NONE)
+            has_fields = options.text_fields and (
+                guess.names_text or options.text_need is not Need.NONE
+            )
             if format or has_fields or (guess.is_regular and is_named):
                 return TableRecords(text, guess, options)
             if guess.is_regular and text.head.count("\n") > guess.header.line + 1:

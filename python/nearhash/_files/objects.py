@@ -39,7 +39,9 @@ def family_of(name: str) -> str | None:
 
 
 @contextlib.contextmanager
-def row_writer(out: IO[bytes], name: str, columns: Sequence[str]) -> Iterator[Callable[[Rows], object]]:
+def row_writer(
+    out: IO[bytes], name: str, columns: Sequence[str]
+) -> Iterator[Callable[[Rows], object]]:
     """Like `object_writer`, for rows of exactly these `columns`."""
     with object_writer(out, name, columns, is_complete=True) as write:
         yield lambda rows: write(dict(zip(columns, row, strict=True)) for row in rows)
@@ -119,7 +121,9 @@ def _as_text(value: Any) -> str | None:
 def _inert(cell: Any) -> object:
     if not isinstance(cell, str | list | dict):
         return cell if cell is None or isinstance(cell, int | float) else _inert(_plain(cell))
-    text = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], (_as_text(cell) or "").replace("\r\n", "\n"))
+    text = _UNSAFE.sub(
+        lambda match: ascii(match[0])[1:-1], (_as_text(cell) or "").replace("\r\n", "\n")
+    )
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -188,7 +192,10 @@ def _write_parquet(out: IO[bytes], name: str, waiting: _Waiting) -> None:
         with parquet.ParquetWriter(out, schema) as file:
             for chunk in waiting.chunks():
                 columns = [
-                    [it.get(column) if column in types else _as_text(it.get(column)) for it in chunk]
+                    [
+                        it.get(column) if column in types else _as_text(it.get(column))
+                        for it in chunk
+                    ]
                     for column in waiting.columns
                 ]
                 file.write_table(arrow.table(columns, schema=schema))

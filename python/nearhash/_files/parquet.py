@@ -49,7 +49,9 @@ class ParquetFile:
 
     def _fits_nanoseconds(self, coarse: Any) -> bool:
         """INT96 has nanoseconds and any year. Arrow's nanoseconds wrap round after the year 2262."""
-        names = [it for it in self.schema.names if any(f"{p}.".startswith(f"{it}.") for p in self._times)]
+        names = [
+            it for it in self.schema.names if any(f"{p}.".startswith(f"{it}.") for p in self._times)
+        ]
         wanted = self.arrow.schema(list(map(self.schema.field, names)))
         try:
             for batch in coarse.iter_batches(columns=names):
@@ -74,7 +76,9 @@ class ParquetFile:
         """A `ParquetWriter` with this file's types and compression."""
         schema, codecs = self._file.schema_arrow, self._codecs or ["SNAPPY"]
         create = functools.partial(
-            self.parquet.ParquetWriter, schema=schema, use_deprecated_int96_timestamps=bool(self._times)
+            self.parquet.ParquetWriter,
+            schema=schema,
+            use_deprecated_int96_timestamps=bool(self._times),
         )
         if len(set(codecs)) == 1:
             return create(out, compression=codecs[0])
@@ -106,7 +110,9 @@ class Parquet(Reader):
         skipped = self.file.groups[: self._groups.start] if self._groups else []
         positions = itertools.count(sum(rows for rows, _ in skipped))
         paths = [field.path for field in (*choice.items, choice.key) if field]
-        others = [at for at, it in enumerate(names) if self._has_payloads and it not in choice.taken]
+        others = [
+            at for at, it in enumerate(names) if self._has_payloads and it not in choice.taken
+        ]
         with self.file.checked():
             for batch in self.file.batches(self._groups):
                 columns = [self._values_at(batch, path) for path in paths]
@@ -172,7 +178,8 @@ def _fields_in(members: Any, outer: fields.Path, types: Any) -> Iterator[Field]:
         elif is_list and types.is_struct(inner):
             yield Field(path, Kind.CONVERSATION)
         else:
-            yield Field(path, Kind.PLAIN if types.is_primitive(type_) else Kind.TEXT)
+            is_plain = types.is_primitive(type_) or types.is_decimal(type_)
+            yield Field(path, Kind.PLAIN if is_plain else Kind.TEXT)
         if types.is_struct(inner) and len(path) < fields.DEEPEST:
             yield from _fields_in(inner, path, types)
 

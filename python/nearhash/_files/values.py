@@ -52,7 +52,9 @@ def _said_in(turn: dict[str, Any]) -> str:
     said = next((turn[name] for name in _SAID if turn.get(name) is not None), [])
     parts = [*(said if isinstance(said, list) else [said]), turn.get("tool_calls")]
     texts = (part.get("text") or part if isinstance(part, dict) else part for part in parts)
-    return "\n".join(it if isinstance(it, str) else json.dumps(it, default=str) for it in texts if it)
+    return "\n".join(
+        it if isinstance(it, str) else json.dumps(it, default=str) for it in texts if it
+    )
 
 
 def is_vector(value: object) -> bool:

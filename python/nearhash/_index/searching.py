@@ -126,7 +126,9 @@ class Searching(Handle):
         return neighbors_of(found) if batch.single else batch_of(found)
 
 
-def best_within(index: Searching, queries: list[Any], radius: float, recall: float) -> NeighborsBatch:
+def best_within(
+    index: Searching, queries: list[Any], radius: float, recall: float
+) -> NeighborsBatch:
     """Like `within`, but with one hit for each query, however many there are."""
     answers = index._query(queries, _core.Goal.within(radius, 1), recall)  # noqa: SLF001
     assert isinstance(answers, NeighborsBatch)

@@ -95,22 +95,22 @@ def _extent(value: object, room: int, known: dict[int, tuple[int, int]]) -> tupl
     return known[id(value)]
 
 
+def _json_text(value: object, place: str) -> str:
+    try:
+        if _extent(value, MAX_DEPTH, {})[0] > MAX_BYTES or (
+            len(text := _ENCODER.encode(value)) > MAX_BYTES
+        ):
+            raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
+    except _LimitError as error:
+        raise InputError(f"{place} {error}") from None
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{place} is not JSON: {error}") from None
+    return text
+
+
 def json_texts(values: list[Any], place: Callable[[int], str]) -> list[str]:
     """`place` names the value at a position, for an error."""
-
-    def checked(position: int, value: object) -> str:
-        try:
-            if _extent(value, MAX_DEPTH, {})[0] > MAX_BYTES or (
-                len(text := _ENCODER.encode(value)) > MAX_BYTES
-            ):
-                raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
-        except _LimitError as error:
-            raise InputError(f"{place(position)} {error}") from None
-        except (TypeError, ValueError, RecursionError) as error:
-            raise InputError(f"{place(position)} is not JSON: {error}") from None
-        return text
-
-    return _core.json_texts(values, checked)
+    return _core.json_texts(values, lambda position, value: _json_text(value, place(position)))
 
 
 def decode_payload(stored: bytes | None) -> Any:
@@ -138,12 +138,17 @@ def _cells(column: Any) -> list[Any]:
     return list(map(with_nulls, values))
 
 
-def _records(table: Any) -> list[dict[str, Any]]:
+def _rows_as_json(table: Any) -> list[str]:
     columns = dataframes.columns_of(table)
     if len(set(names := [str(name) for name, _ in columns])) < len(names):
         raise InputError(f"payloads has two columns of one name among {reprlib.repr(names)}")
-    rows = zip(*(_cells(values) for _, values in columns), strict=True)
-    return [dict(zip(names, row, strict=True)) for row in (rows if names else [()] * len(table))]
+    cells = [_cells(values) for _, values in columns]
+
+    def unusual(row: int) -> str:
+        value = {name: column[row] for name, column in zip(names, cells, strict=True)}
+        return _json_text(value, f"the payload of row {row}")
+
+    return _core.json_rows(names, cells, len(table), unusual)
 
 
 def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
@@ -151,8 +156,8 @@ def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
     if payloads is None:
         return None
     if dataframes.is_table(payloads):
-        payloads = _records(payloads)
-    elif single and dataframes.is_instance(payloads, "pandas", "Series"):
+        return list(_rows_as_json(payloads))
+    if single and dataframes.is_instance(payloads, "pandas", "Series"):
         # A row of a frame.
         payloads = [with_nulls(payloads.to_dict())]
     elif single:

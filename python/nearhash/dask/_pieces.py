@@ -82,9 +82,7 @@ def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
     return dataclasses.replace(block, extra=counts)
 
 
-def _finish(
-    piece: Piece, outline: Block, dropped: Frame, target: Target | None
-) -> Outcome:
+def _finish(piece: Piece, outline: Block, dropped: Frame, target: Target | None) -> Outcome:
     counts: _RecordCounts = outline.extra
     rows = dropped["row"].to_numpy()
     if target is not None:

@@ -26,6 +26,32 @@ pub fn json_texts<'py>(
     values.iter().enumerate().map(text).collect()
 }
 
+/// [`json_texts`] for the objects that have these `names`, and their values from one row of `columns`.
+#[pyfunction]
+pub fn json_rows<'py>(
+    names: Vec<Bound<'py, PyString>>,
+    columns: Vec<Bound<'py, PyList>>,
+    count: usize,
+    other: &Bound<'py, PyAny>,
+) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    let mut json = Vec::new();
+    let text = |row| {
+        other.py().check_signals()?;
+        json.clear();
+        let written =
+            joined(*b"{}", names.iter().zip(&columns), &mut json, |(name, column), json| {
+                write(name, DEEPEST, json)?;
+                json.push(b':');
+                write(&column.get_item(row).ok()?, DEEPEST - 1, json)
+            });
+        match written.and_then(|()| str::from_utf8(&json).ok()) {
+            Some(text) => Ok(PyString::new(other.py(), text).into_any()),
+            None => other.call1((row,)),
+        }
+    };
+    (0..count).map(text).collect()
+}
+
 fn write(value: &Bound<PyAny>, room: usize, json: &mut Vec<u8>) -> Option<()> {
     let room = room.checked_sub(1).filter(|_| json.len() <= LONGEST)?;
     if let Ok(text) = value.cast_exact::<PyString>() {

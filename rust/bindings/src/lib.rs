@@ -62,7 +62,7 @@ mod _core {
     #[pymodule_export]
     use crate::index::{Counts, Index, create, sample_distances};
     #[pymodule_export]
-    use crate::json::json_texts;
+    use crate::json::{json_rows, json_texts};
     #[pymodule_export]
     use crate::maintenance::{Exported, backup, check, export, merge};
     #[pymodule_export]

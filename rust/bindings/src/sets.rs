@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use nearhash_core::prefetch;
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyMemoryError;
@@ -15,6 +16,7 @@ use crate::ragged::Ragged;
 
 pub const MOST_TOKENS: usize = 1 << 26;
 const MOST_CHARACTERS: usize = 1 << 28;
+const TOGETHER: usize = 128;
 
 /// The sorted token hashes of each item. `shingles` is Python's. An item of the array type `hashed`
 /// holds token hashes already.
@@ -84,24 +86,40 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
     let is_other = item.is_instance_of::<PyBytes>()
         || item.is_instance_of::<PyByteArray>()
         || item.is_instance_of::<PyDict>();
-    let Some(tokens) = item.try_iter().ok().filter(|_| !is_other) else {
+    let Some(mut tokens) = item.try_iter().ok().filter(|_| !is_other) else {
         return Err(InputError::new_err(format!(
             "row {row} is of type {}, but must be a str or a collection of tokens; \
              a list is a batch, so give one item's tokens as a set",
             item.get_type().name()?
         )));
     };
-    for token in tokens {
-        if hashes.len() == MOST_TOKENS {
+    // Each step is taken for many tokens before the next, so that their waits for memory overlap.
+    let mut some = Vec::with_capacity(TOGETHER);
+    loop {
+        some.clear();
+        for token in tokens.by_ref().take(TOGETHER) {
+            some.push(token?);
+        }
+        if hashes.len() + some.len() > MOST_TOKENS {
             return Err(too_large(row, MOST_TOKENS, "tokens"));
         }
-        if hashes.len() % (1 << 16) == 1 << 15 {
-            item.py().check_signals()?;
+        hashes.try_reserve(some.len()).map_err(out_of_memory)?;
+        let mut texts = [None; TOGETHER];
+        for (text, token) in texts.iter_mut().zip(&some) {
+            *text = token.cast_exact::<PyString>().ok().and_then(|it| it.to_str().ok());
+            text.inspect(|it| prefetch(&it.as_bytes()[it.len().saturating_sub(1)..]));
         }
-        hashes.try_reserve(1).map_err(out_of_memory)?;
-        hashes.push(hash(row, &token?)?);
+        for (text, token) in texts.iter().zip(&some) {
+            hashes.push(match text {
+                Some(text) => Token::Str(text.as_bytes()).hash(),
+                None => hash(row, token)?,
+            });
+        }
+        if some.len() < TOGETHER {
+            return Ok(hashes);
+        }
+        item.py().check_signals()?;
     }
-    Ok(hashes)
 }
 
 pub fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {

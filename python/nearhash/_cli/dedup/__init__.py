@@ -15,7 +15,9 @@ from .request import Keep, Request
 
 def _keep(_context: object, _parameter: object, text: str) -> Keep:
     rule, colon, field = text.partition(":")
-    if not (rule in ("max", "min") and field) and (colon or rule not in ("first", "last", "longest")):
+    if not (rule in ("max", "min") and field) and (
+        colon or rule not in ("first", "last", "longest")
+    ):
         raise click.BadParameter(f"{text!r} is none of first, last, longest, max:FIELD, min:FIELD.")
     return Keep(rule, field)
 

@@ -58,7 +58,9 @@ def _starts(a: list[str], b: list[str]) -> tuple[int, int]:
     if len(b) <= _COMPARED:
         return 0, 0
     if 2 * len(a) > len(b):
-        same = sum(1 for _ in itertools.takewhile(lambda it: it[0] == it[1], zip(a, b, strict=False)))
+        same = sum(
+            1 for _ in itertools.takewhile(lambda it: it[0] == it[1], zip(a, b, strict=False))
+        )
         start = 0 if same == len(b) else max(0, same - _CONTEXT)
         return start, start
     # Each shared run of three tokens says where the short text might begin in the long one.

@@ -29,7 +29,9 @@ def is_by_shard(output: str, sources: Sequence[Source]) -> bool:
     """Shards get a file each, unless the output is plainly one file."""
     path = Path(output)
     is_file = output == STDOUT or family_of(output) or (path.exists() and not path.is_file())
-    return all(it.inner for it in sources) and (names_folder(output) or path.is_dir() or not is_file)
+    return all(it.inner for it in sources) and (
+        names_folder(output) or path.is_dir() or not is_file
+    )
 
 
 def is_converted(output: str, reader: Reader) -> bool:
@@ -58,7 +60,9 @@ def writer(
         if is_by_shard(output, sources):
             yield _by_shard(shard_folder(output, sources, outputs), stack)
         elif is_converted(output, first):
-            convert = stack.enter_context(object_writer(outputs.file(output), output, first.columns))
+            convert = stack.enter_context(
+                object_writer(outputs.file(output), output, first.columns)
+            )
             yield lambda batch: convert(batch.reader.objects(batch.records))
         elif isinstance(first, Files):
             yield _of_one_shape(first, _copier(outputs.folder(output), is_alone))

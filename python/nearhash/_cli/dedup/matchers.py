@@ -115,7 +115,9 @@ def nearest(
             found = best_within(index, items, radius, max(recall, settings_of(index).recall))
         guarantees.append(found.guarantee)
         matched = (found.offsets[1:] > found.offsets[:-1]).nonzero()[0].tolist()
-        for at, key, gap in zip(matched, found.keys.tolist(), found.distances.tolist(), strict=True):
+        for at, key, gap in zip(
+            matched, found.keys.tolist(), found.distances.tolist(), strict=True
+        ):
             if not verdicts[at].is_dropped or gap < verdicts[at].distance:
                 verdicts[at] = Verdict(is_dropped=True, key=key, distance=gap)
     return verdicts, min(guarantees, key=GUARANTEES.index)

@@ -47,7 +47,9 @@ def run(request: Request, address: str) -> Summary:
     given, arguments = Inputs(request.names, request.arguments, None), request.arguments
     for name in (source.name for source in given.sources):
         if name == STDIN or not Path(name).is_file():
-            raise InputError(f"{name}: a cluster reads only files and shards, which all workers must see")
+            raise InputError(
+                f"{name}: a cluster reads only files and shards, which all workers must see"
+            )
     with Outputs(request.names) as outputs, _connected(distributed, address) as client:
         size = _piece_size(client, sum(Path(it.name).stat().st_size for it in given.sources))
         readers, pieces = _cut(given, size, request.output)

@@ -52,7 +52,9 @@ class _Run:
         #: Where records wait, if they must all be seen before any is written.
         self._scratch: Path | None = None
         if request.wants_page or not request.keep.is_first:
-            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nearhash-")))
+            self._scratch = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="nearhash-"))
+            )
             self._inputs.copy_pipes(self._scratch)
         #: The records of `--against`, if the page is to show them.
         self._other_records: spool.Spool | None = None
@@ -82,7 +84,9 @@ class _Run:
                 if is_dropped
             }
             rows = list(dropped.values())
-            summary.count(len(batch.records), len(usable), count_short(usable), rows, matcher.guarantee)
+            summary.count(
+                len(batch.records), len(usable), count_short(usable), rows, matcher.guarantee
+            )
             keep(batch._replace(records=[it for it in batch.records if id(it) not in dropped]))
             if note:
                 note(rows)
@@ -99,7 +103,9 @@ class _Run:
     def _writer_of_kept(self, reader: Reader, writers: contextlib.ExitStack) -> kept.BatchWriter:
         if (output := self._request.output) is None:
             return lambda _: None
-        write = writers.enter_context(kept.writer(output, reader, self._inputs.sources, self._outputs))
+        write = writers.enter_context(
+            kept.writer(output, reader, self._inputs.sources, self._outputs)
+        )
         # A thread that waits for a pipe cannot be stopped.
         return write if output == STDOUT else writers.enter_context(background.behind(write))
 

@@ -23,7 +23,9 @@ _WIDTH, _HEIGHT = 900, 200
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def render(request: Request, matcher: Matcher, total: int, levels: list[Level], records: Spool) -> str:
+def render(
+    request: Request, matcher: Matcher, total: int, levels: list[Level], records: Spool
+) -> str:
     """`total` counts the records without an item too."""
     column, radius = DistanceColumn(matcher.settings.metric), matcher.rule.radius
     dropped = records.count_dropped()
@@ -70,7 +72,11 @@ def _text(text: object, most: int | None = None) -> str:
 
 
 def _is_visible(character: str) -> bool:
-    return character in "\n\r\t\u200c\u200d" or unicodedata.category(character) not in ("Cc", "Cf", "Cs")
+    return character in "\n\r\t\u200c\u200d" or unicodedata.category(character) not in (
+        "Cc",
+        "Cf",
+        "Cs",
+    )
 
 
 def _name(name: object) -> str:
@@ -99,7 +105,11 @@ def _group(group: Group, column: DistanceColumn) -> str:
     members = [f"{_name(it.id or it.place)} ({column(gap):.3g})" for it, gap in group.dropped]
     members += [f"and {group.size - _MEMBERS:,} more"] * (group.size > _MEMBERS)
     item = (group.kept or group.dropped[0][0]).item
-    text = f'<p class="text" dir="auto">{_text(" ".join(item[: 9 * _TEXT].split()), _TEXT)}</p>' if isinstance(item, str) else ""
+    text = (
+        f'<p class="text" dir="auto">{_text(" ".join(item[: 9 * _TEXT].split()), _TEXT)}</p>'
+        if isinstance(item, str)
+        else ""
+    )
     return (
         f'<div class="group"><b class="size">{group.size:,}</b><div>dropped for {_name(group.key)}'
         f'{text}<p class="note">{", ".join(members)}</p></div></div>\n'
@@ -121,7 +131,9 @@ def _pair(pair: Pair, column: DistanceColumn) -> str:
     first, second = (record.item if isinstance(record.item, str) else None for record in records)
     shown = excerpts(first or second, second) if second else ([], [])
     sides = map(_side, records, (shown[0] if first else [], shown[1]))
-    return f'<div class="pair"><b class="size">{column(pair.distance):.3g}</b>{"".join(sides)}</div>\n'
+    return (
+        f'<div class="pair"><b class="size">{column(pair.distance):.3g}</b>{"".join(sides)}</div>\n'
+    )
 
 
 def _side(record: Record, excerpt: Excerpt) -> str:

@@ -96,7 +96,8 @@ def levels(records: Spool, others: Spool | None, matcher: Matcher, request: Requ
         if not isinstance(matcher, AgainstMatcher):
             with _filled(index_for(all_radii[-1]), records) as index:
                 is_involved = np.zeros(len(records), bool)
-                is_involved[index.clusters().keys] = True
+                for cluster in index.clusters():
+                    is_involved[cluster] = True
             indexes = list(map(index_for, all_radii))
             for chunk in records.by_rank(is_involved):
                 for counter, index in zip(counters, indexes, strict=True):

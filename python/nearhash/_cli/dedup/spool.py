@@ -86,12 +86,16 @@ class Spool:
             case "last":
                 return zip(itertools.repeat(_NUMBER), positions)
             case "longest" if reader.holds_vectors and records:
-                raise InputError(f"{reader.name}: it holds vectors, and --keep longest is for texts")
+                raise InputError(
+                    f"{reader.name}: it holds vectors, and --keep longest is for texts"
+                )
             case "longest":
                 return [(_NUMBER, len(record.item)) for record in records]
         values = [_field(it, self._keep.field) for it in reader.objects(records)]
         self._has_field |= any(value is not None for value in values)
-        return [_rank(value, it.place, self._keep) for value, it in zip(values, records, strict=True)]
+        return [
+            _rank(value, it.place, self._keep) for value, it in zip(values, records, strict=True)
+        ]
 
     def by_rank(self, is_wanted: NDArray[np.bool_] | None = None) -> Iterator[list[Record]]:
         """The records, some at a time, the best first. Equal ones keep their order."""
@@ -111,7 +115,9 @@ class Spool:
     def note(self, records: Sequence[Record], verdicts: Sequence[Verdict]) -> None:
         """`records` are some that it gave."""
         both = zip(records, verdicts, strict=True)
-        self._insert("verdicts", ((*it.raw, drop, _encoded(key), gap) for it, (drop, key, gap) in both))
+        self._insert(
+            "verdicts", ((*it.raw, drop, _encoded(key), gap) for it, (drop, key, gap) in both)
+        )
 
     def verdicts(self) -> Iterator[tuple[int, Verdict]]:
         """In the order of the input, each with the length of its item."""
@@ -128,7 +134,9 @@ class Spool:
         run("CREATE INDEX by_key ON verdicts (is_dropped, key)")
         sizes = "SELECT key, count(*) FROM verdicts WHERE is_dropped = 1 GROUP BY key"
         members = "SELECT position, distance FROM verdicts WHERE is_dropped = ? AND key = ? LIMIT ?"
-        for key, size in run(f"{sizes} ORDER BY 2 DESC, min(position) LIMIT ?", (count,)).fetchall():
+        for key, size in run(
+            f"{sizes} ORDER BY 2 DESC, min(position) LIMIT ?", (count,)
+        ).fetchall():
             kept = next((self[at] for at, _ in run(members, (0, key, 1))), None)
             dropped = [(self[at], gap) for at, gap in run(members, (1, key, shown))]
             groups.append(Group(_decoded(key), size, kept, dropped))

@@ -35,7 +35,9 @@ class _Table:
                 self.names += [record.id or record.place for record in records]
                 self.texts += [record.item for record in records]
                 self.objects += (objects := reader.objects(records))
-                self.columns |= dict.fromkeys([*reader.columns, *(key for it in objects for key in it)])
+                self.columns |= dict.fromkeys(
+                    [*reader.columns, *(key for it in objects for key in it)]
+                )
 
     def fields(self, prefix: str, row: int | None) -> Object:
         values = {} if row is None else self.objects[row]
@@ -68,7 +70,9 @@ def link(left: str, right: str, output: str | None, is_json: bool, **arguments: 
     No better match is ever missed.
     """
     if arguments["scheduler"] is not None:
-        raise click.UsageError("link takes no --scheduler: its weights and matches need both tables whole.")
+        raise click.UsageError(
+            "link takes no --scheduler: its weights and matches need both tables whole."
+        )
     if left == right == STDIN:
         raise InputError("standard input can be read only once")
     radius = checks.radius("cosine", None, arguments["threshold"])
@@ -83,18 +87,28 @@ def link(left: str, right: str, output: str | None, is_json: bool, **arguments: 
             _print(*tables, matches, is_json=is_json)
             return
         columns = [*_COLUMNS, *tables[0].fields("left", None), *tables[1].fields("right", None)]
-        stack.enter_context(object_writer(file, output, columns, is_complete=True))(_rows(*tables, matches))
+        stack.enter_context(object_writer(file, output, columns, is_complete=True))(
+            _rows(*tables, matches)
+        )
         stack.close()
         outputs.publish()
-    facts = {"left": len(matches), "right": len(tables[1].names), "matched": sum(map(bool, matches))}
-    (terminal.as_json if is_json else terminal.facts)(facts, sys.stderr if output == STDOUT else None)
+    facts = {
+        "left": len(matches),
+        "right": len(tables[1].names),
+        "matched": sum(map(bool, matches)),
+    }
+    (terminal.as_json if is_json else terminal.facts)(
+        facts, sys.stderr if output == STDOUT else None
+    )
 
 
 def _pairs(matches: list[list[matching.Match]]) -> Iterator[tuple[int, int | None, float | None]]:
     """A left record without a match gets one empty pair."""
     similarity = DistanceColumn("cosine")
     for row, own in enumerate(matches):
-        yield from [(row, it.right, round(similarity(it.distance), 6)) for it in own] or [(row, None, None)]
+        yield from [(row, it.right, round(similarity(it.distance), 6)) for it in own] or [
+            (row, None, None)
+        ]
 
 
 def _rows(left: _Table, right: _Table, matches: list[list[matching.Match]]) -> Iterator[Object]:

@@ -101,7 +101,9 @@ def _one_to_one(
     """
     taken = [list[Match]() for _ in texts]
     are_all = [len(candidates) < count for candidates in found]
-    queue = [(candidates[0].distance, text, 0) for text, candidates in enumerate(found) if candidates]
+    queue = [
+        (candidates[0].distance, text, 0) for text, candidates in enumerate(found) if candidates
+    ]
     heapq.heapify(queue)
     while queue and len(finder.used) < finder.count:
         distance, text, at = heapq.heappop(queue)

@@ -43,7 +43,9 @@ class HeaderGuess(NamedTuple):
 def header_guesses(surveyed: list[Row], delimiter: str, options: Options) -> Iterator[HeaderGuess]:
     """One for each of the first rows that could be the header."""
     wanted = [fields.plain(name) for name in options.text_fields]
-    names = wanted if wanted and options.text_need is not Need.NONE else [*wanted, *fields.TEXT_NAMES]
+    names = (
+        wanted if wanted and options.text_need is not Need.NONE else [*wanted, *fields.TEXT_NAMES]
+    )
     is_past_titles = False
     for at, row in enumerate(surveyed):
         later = surveyed[at + 1 :]

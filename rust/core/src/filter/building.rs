@@ -1,6 +1,6 @@
 //! Makes segments of terms from the payloads.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::ops::Range;
 
 use super::segment::Layout;
@@ -106,11 +106,16 @@ impl Postings {
 
     fn laid_out(self, counts: TermCounts) -> Vec<u32> {
         let layout = Layout::of(counts);
-        let mut terms: Vec<_> = self.numbers.into_iter().collect();
+        // Their first bytes order most terms, without a look at the heap.
+        let with_head = |(term, number): (Box<[u8]>, u32)| {
+            let head: [u8; 16] = std::array::from_fn(|at| term.get(at).copied().unwrap_or(0));
+            (u128::from_be_bytes(head), term, number)
+        };
+        let mut terms: Vec<_> = self.numbers.into_iter().map(with_head).collect();
         terms.sort_unstable();
         let (mut words, mut text) = (Vec::with_capacity(layout.text), Vec::new());
         let (mut places, mut end) = (vec![0; terms.len()], 0);
-        for (term, number) in terms {
+        for (_, term, number) in terms {
             places[number as usize] = layout.postings + end as usize;
             end += self.tallies[number as usize].0;
             text.extend_from_slice(&term);

@@ -7,8 +7,9 @@
 //!
 //! A payload has a bounded number of terms. What that leaves out is marked, and read when needed.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashSet, VecDeque};
 
+use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::json::{Json, Kind};

@@ -26,7 +26,7 @@ pub enum Token<'a> {
 }
 
 impl Token<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn hash(self) -> u64 {
         match self {
             Self::Str(bytes) => xxh3_64_with_seed(bytes, 0),
