@@ -241,6 +241,34 @@ def source_file() -> Path:
     return file
 
 
+def source_parquet() -> Path:
+    """The same as Parquet, as pyarrow writes it, in row groups of 4,096."""
+    import pyarrow.json
+    import pyarrow.parquet
+
+    if not (file := CACHE / "source.parquet").exists():
+        table, partial = pyarrow.json.read_json(source_file()), file.with_suffix(".partial")
+        pyarrow.parquet.write_table(table, partial, row_group_size=4096)
+        partial.rename(file)
+    return file
+
+
+def write_shards(folder: Path, copies: int = 1) -> None:
+    """Twelve files of JSON Lines for each copy of source.
+
+    Each copy has its letters and digits rotated by another step, so that it is new.
+    """
+    signs, texts = b"abcdefghijklmnopqrstuvwxyz0123456789", [it.encode() for it in source()]
+    folder.mkdir()
+    for step in range(copies):
+        rotation = bytes.maketrans(signs, signs[step:] + signs[:step])
+        for shard, rows in enumerate(np.array_split(range(len(texts)), 12)):
+            with (folder / f"{step:02}-{shard:02}.jsonl").open("w", encoding="utf-8") as file:
+                for row in rows.tolist():
+                    text = texts[row].translate(rotation).decode()
+                    print(json.dumps({"id": f"{step}-{row}", "text": text}), file=file)
+
+
 def source() -> list[str]:
     """The texts of the `source` set."""
     with source_file().open(encoding="utf-8") as lines:

@@ -33,6 +33,9 @@ SUITES = (
     "columns",
     "learning",
     "pairs",
+    "command",
+    "tenfold",
+    "datatrove",
     "overlap",
     "sparse",
     "minwise",
@@ -118,6 +121,7 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     import histories
     import learning
     import minwise
+    import pipeline
     import radius
     import scale_out
     import texts
@@ -129,6 +133,12 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
             texts.all_pairs(quick=arguments.quick)
         if "exact" in suites:
             texts.exact_pairs()
+        if "command" in suites:
+            texts.command_beside_library()
+        if "tenfold" in suites:
+            texts.tenfold()
+        if "datatrove" in suites and not arguments.quick:
+            pipeline.against_datatrove()
         if "overlap" in suites:
             contained.against_peers(quick=arguments.quick)
         if "minwise" in suites:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -22,7 +23,8 @@ import corpora
 import measure
 import nearhash
 import nearhash.dask
-from nearhash._cli import on_dask as command
+from nearhash._cli.dedup import on_dask as command
+from nearhash._cli.inputs import Inputs
 from nearhash.dask import _graph, _matching, _pieces
 
 _ROUNDS = 3
@@ -53,7 +55,7 @@ def _cluster(workers: int, memory_limit: int | str = "auto") -> Iterator[Any]:
         yield cluster
 
 
-def _dedup(file: Path, *options: str, output: str = "kept.jsonl") -> tuple[float, int]:
+def _dedup(file: Path, *options: str, output: str = "kept") -> tuple[float, int]:
     """The seconds that the command takes, and the records that it drops."""
     with measure.scratch() as path:
         line = [sys.executable, "-m", "nearhash", "dedup", str(file), "--shingles", "words:5:raw"]
@@ -65,40 +67,34 @@ def _dedup(file: Path, *options: str, output: str = "kept.jsonl") -> tuple[float
 
 def speed() -> None:
     """A cluster is up before the clock starts, and has imported the code for a small file."""
-    runs = collections.defaultdict[tuple[int, str], list[tuple[float, int]]](list)
-    source = corpora.source_file()
-    for _ in range(_ROUNDS):
-        runs[0, "kept.jsonl"].append(_dedup(source, "--threads", str(measure.THREADS)))
-        for workers in (1, 2):
-            with _cluster(workers) as cluster, measure.scratch() as path, source.open("rb") as file:
-                (path / "small.jsonl").write_bytes(b"".join(file.readlines(20 << 20)))
-                _dedup(path / "small.jsonl", *(far := ["--scheduler", cluster.scheduler_address]))
-                for output in ("kept.jsonl", "kept/"):
-                    runs[workers, output].append(_dedup(source, *far, output=output))
-    seconds = {key: statistics.median(it[0] for it in all) for key, all in runs.items()}
+    runs = collections.defaultdict[int, list[tuple[float, int]]](list)
+    with measure.scratch() as path, corpora.source_file().open("rb") as file:
+        corpora.write_shards(shards := path / "shards")
+        (small := path / "small.jsonl").write_bytes(b"".join(file.readlines(20 << 20)))
+        os.sync()
+        for _ in range(_ROUNDS):
+            runs[0].append(_dedup(shards, "--threads", str(measure.THREADS)))
+            for workers in (1, 2):
+                with _cluster(workers) as cluster:
+                    _dedup(small, *(far := ["--scheduler", cluster.scheduler_address]))
+                    runs[workers].append(_dedup(shards, *far))
+    seconds = {workers: statistics.median(it[0] for it in own) for workers, own in runs.items()}
     rows = [
         {
             "workers": workers or "no cluster",
-            "output": output,
             "seconds": taken,
-            "time over no cluster": taken / seconds[0, "kept.jsonl"],
-            "speed over one worker": seconds[1, output] / taken,
-            "dropped": runs[workers, output][0][1],
+            "time over no cluster": taken / seconds[0],
+            "speed over one worker": seconds[1] / taken,
+            "dropped": runs[workers][0][1],
         }
-        for (workers, output), taken in seconds.items()
+        for workers, taken in seconds.items()
     ]
-    measure.table("source: nearhash dedup on Dask", rows)
+    measure.table("source: nearhash dedup on Dask, from shards to shards", rows)
 
 
 def beyond_memory() -> None:
-    """Each copy has its letters and digits rotated by another step, so that it is new."""
-    signs = "abcdefghijklmnopqrstuvwxyz0123456789"
     with measure.scratch() as path:
-        with (file := path / "large.jsonl").open("w", encoding="utf-8") as lines:
-            for text in corpora.source():
-                for step in range(_COPIES):
-                    rotated = text.translate(str.maketrans(signs, signs[step:] + signs[:step]))
-                    print(json.dumps({"text": rotated}), file=lines)
+        corpora.write_shards(file := path / "shards", _COPIES)
         with _cluster(2, _LIMIT) as cluster:
             pids, peak, done = [it.pid for it in cluster.workers.values()], [0], threading.Event()
 
@@ -111,7 +107,7 @@ def beyond_memory() -> None:
             seconds, dropped = _dedup(file, "--scheduler", cluster.scheduler_address)
             done.set()
             row = {
-                "corpus, MB": file.stat().st_size / 1e6,
+                "corpus, MB": measure.disk_bytes(file) / 1e6,
                 "both workers' limit, MB": 2 * _LIMIT / 1e6,
                 "a worker's peak private memory, MB": peak[0] / 1e6,
                 "workers restarted": len({it.pid for it in cluster.workers.values()} - {*pids}),
@@ -135,10 +131,11 @@ def sizes() -> None:
         "parcel": "items",
         "verify": "matches",
     }
-    _, pieces = command._cut([str(corpora.source_file())], {}, 128 << 20, needs_one_shape=False)
+    given = Inputs([str(corpora.source_file())], {"progress": False}, None)
+    _, (pieces,) = command._cut(given, 128 << 20, None)
     settings, graph = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _graph.TaskGraph()
     with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
-        _pieces.dedup(graph, pieces, settings, None, is_alone=True)
+        _pieces.dedup(graph, pieces, settings, None)
         keys = [(name, key) for key in graph.tasks if (name := stages.get(key[0].split("-")[0]))]
         totals = collections.Counter[str]()
         counted = graph.compute([graph.add(_bytes, TaskRef(key)) for _, key in keys])

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import random
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import corpora
@@ -101,7 +103,6 @@ def all_pairs(*, quick: bool) -> None:
             }
         )
     measure.table(f"source: {len(true_pairs):,} pairs at {_THRESHOLD}", rows)
-    _command(texts)
     _growth(texts)
     _signatures(texts)
 
@@ -124,25 +125,52 @@ def exact_pairs() -> None:
     measure.table(f"source: all pairs at {_THRESHOLD}, exactly", [row])
 
 
-def _dedup() -> tuple[float, int]:
+def _dedup(source: Path) -> tuple[float, int]:
     """The seconds and the peak private memory of the command."""
     with measure.scratch() as path:
-        command = [sys.executable, "-m", "nearhash", "dedup", str(corpora.source_file())]
+        command = [sys.executable, "-m", "nearhash", "dedup", str(source)]
         command += ["--shingles", "words:5:raw", "--threads", str(measure.THREADS)]
-        command += ["--output", str(path / "kept.jsonl"), "--report", str(path / "dropped.csv")]
+        command += ["--output", f"{path}/kept{source.suffix}", "--report", f"{path}/dropped.csv"]
         return measure.process(command)
 
 
-def _command(texts: list[str]) -> None:
-    rounds = [(measure.seconds(lambda: _pairs(texts)), *_dedup()) for _ in range(_ROUNDS)]
-    library, command, peak = map(statistics.median, zip(*rounds, strict=True))
-    row = {
-        "library, s": library,
-        "command, s": command,
-        "ratio": command / library,
-        "command's peak memory, MB": peak / 1e6,
-    }
-    measure.table("source: nearhash dedup", [row])
+def command_beside_library() -> None:
+    texts, files = corpora.source(), [corpora.source_file(), corpora.source_parquet()]
+    rounds = [(measure.seconds(lambda: _pairs(texts)), *map(_dedup, files)) for _ in range(_ROUNDS)]
+    library, *commands = zip(*rounds, strict=True)
+    rows = []
+    for file, runs in zip(files, commands, strict=True):
+        seconds, peak = map(statistics.median, zip(*runs, strict=True))
+        rows.append(
+            {
+                "input": file.suffix,
+                "library, s": statistics.median(library),
+                "command, s": seconds,
+                "ratio": seconds / statistics.median(library),
+                "command's peak memory, MB": peak / 1e6,
+            }
+        )
+    measure.table("source: nearhash dedup", rows)
+
+
+def tenfold() -> None:
+    """From shards to shards."""
+    rows: list[dict[str, Any]] = []
+    for copies in (1, 10):
+        with measure.scratch() as path:
+            corpora.write_shards(shards := path / "shards", copies)
+            # Otherwise the command would wait for these files to reach the disk.
+            os.sync()
+            seconds, peak = _dedup(shards)
+            rows.append(
+                {
+                    "MB": measure.disk_bytes(shards) / 1e6,
+                    "seconds": seconds,
+                    "times the first": seconds / (rows[0]["seconds"] if rows else seconds),
+                    "peak private memory, MB": peak / 1e6,
+                }
+            )
+    measure.table("source: nearhash dedup on ten times as much", rows)
 
 
 def _timed(texts: list[str]) -> tuple[float, int]:

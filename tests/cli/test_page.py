@@ -73,7 +73,7 @@ def test_users_text_stays_text(review):
     nasty = (
         "</p></style><script>alert(1)</script><img src=x.png onerror=alert(1)>&amp;\u202e\x1b\ud800"
     )
-    records = ({"id": f"{nasty}{n}", "text": f"{nasty} {text(0)} {n}"} for n in range(2))
+    records = ({"id": f"{nasty}{n}", "text": f"{nasty} {text(0, 9)} {n}"} for n in range(2))
     Path("<b>.jsonl").write_bytes(lines(*records))
     page = review("<b>.jsonl")
     assert page.locator("script, img, h1 b").count() == 0

@@ -27,6 +27,8 @@ from records import lines, write_files
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    # Its HTTP server would take one port in every process that runs these tests.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     scratch = str(tmp_path_factory.mktemp("workers"))
     with LocalCluster(n_workers=2, local_directory=scratch, **options) as cluster:
         yield cluster

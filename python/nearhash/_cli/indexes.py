@@ -15,7 +15,8 @@ from .._files.exports import Export
 from .._files.records import Reader, Record
 from .._index import Index
 from .._index.exporting import settings_in
-from .._index.handle import settings_of
+from .._index.handle import core_of, settings_of
+from .._inputs.keys import encode_keys
 from .._inputs.settings import SET_METRICS
 from ..plan import _stored
 
@@ -115,10 +116,12 @@ class FreshKeys:
         self._repeats = collections.Counter[str]()
 
     def fresh(self, records: Sequence[Record]) -> list[str]:
-        keys: dict[str, None] = {}
-        for record in records:
-            key = name = record.id or record.place
-            while key in keys or key in self._index:
+        names, keys = [record.id or record.place for record in records], dict[str, None]()
+        # Mostly none is stored, which one call can tell.
+        are_new = not core_of(self._index).count(encode_keys(names))
+        for name in names:
+            key = name
+            while key in keys or (not (are_new and key is name) and key in self._index):
                 self._repeats[name] += 1
                 key = f"{name}#{self._repeats[name] + 1}"
             keys[key] = None

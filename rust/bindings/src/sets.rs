@@ -1,13 +1,14 @@
 //! Texts and token collections as sets of hashes.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use nearhash_core::prefetch;
+use nearhash_core::Lines;
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes, PyDict, PyString, PyType};
+use pyo3::types::{PyByteArray, PyBytes, PyDict, PyList, PyString, PyType};
 
 use crate::errors::InputError;
 use crate::host;
@@ -97,6 +98,7 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
     let mut some = Vec::with_capacity(TOGETHER);
     loop {
         some.clear();
+        prefetch_items(item, hashes.len() + TOGETHER..hashes.len() + 2 * TOGETHER);
         for token in tokens.by_ref().take(TOGETHER) {
             some.push(token?);
         }
@@ -107,7 +109,6 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
         let mut texts = [None; TOGETHER];
         for (text, token) in texts.iter_mut().zip(&some) {
             *text = token.cast_exact::<PyString>().ok().and_then(|it| it.to_str().ok());
-            text.inspect(|it| prefetch(&it.as_bytes()[it.len().saturating_sub(1)..]));
         }
         for (text, token) in texts.iter().zip(&some) {
             hashes.push(match text {
@@ -119,6 +120,17 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
             return Ok(hashes);
         }
         item.py().check_signals()?;
+    }
+}
+
+/// Starts loading the objects at `positions`, if `tokens` is a list.
+fn prefetch_items(tokens: &Bound<PyAny>, positions: Range<usize>) {
+    let Ok(list) = tokens.cast_exact::<PyList>() else { return };
+    for position in positions.start..positions.end.min(list.len()) {
+        // SAFETY: the GIL is held, and the position is within the list. The borrowed pointer is
+        // never read through. Taking a reference instead would wait for the object's memory.
+        let address = unsafe { pyo3::ffi::PyList_GetItem(list.as_ptr(), position as isize) };
+        Lines::at(address).prefetch(2);
     }
 }
 

@@ -45,6 +45,6 @@ pub use method::{
     AdviceRequest, Advisor, EFFORTS, Eligible, Goal, Guarantee, MatchRule, Neighbour, Request,
 };
 pub use metric::Metric;
-pub use simd::prefetch;
+pub use simd::Lines;
 pub use store::FORMAT_VERSION;
 pub use workers::{Progress, Watch, Workers};

@@ -14,6 +14,11 @@ pub struct Lines(*const i8);
 
 impl Lines {
     #[inline(always)]
+    pub fn at<T>(address: *const T) -> Self {
+        Self(address.cast())
+    }
+
+    #[inline(always)]
     pub fn of<T>(values: &[T]) -> Self {
         Self(values.as_ptr().cast())
     }
