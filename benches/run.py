@@ -97,6 +97,7 @@ def main() -> None:
                 import advice
 
                 advice.names()
+                advice.linking()
                 advice.images()
         else:
             run(name, suites & _LIMITED.get(name, suites), arguments)

@@ -9,13 +9,13 @@
 Anything else, such as a panic, a signal or a hang, is a finding. It prints the outcomes' counts.
 """
 
+import bz2
 import collections
 import faulthandler
-import bz2
 import gzip
-import lzma
 import io
 import json
+import lzma
 import re
 import resource
 import sys

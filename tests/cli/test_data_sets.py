@@ -1,4 +1,4 @@
-"""`dedup` on data as people hold it: shards, packed files, workbooks, nested fields, other formats."""
+"""`dedup` on data as people hold it: shards, packed files, workbooks and nested fields."""
 
 import bz2
 import csv

@@ -40,7 +40,7 @@ def ahead(values: Iterator[_T]) -> Iterator[Iterator[_T]]:
 
 @contextlib.contextmanager
 def behind(use: Callable[[_T], object]) -> Iterator[Callable[[_T], None]]:
-    """Calls `use` in order, one call behind. Its error is raised by the next call, or at the end."""
+    """Calls `use` in order, one call behind. The next call, or the end, raises its error."""
     last: Future[object] | None = None
 
     def submit(value: _T) -> None:

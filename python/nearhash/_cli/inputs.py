@@ -74,10 +74,10 @@ class Inputs:
         bar = tqdm(
             total=total, unit="B", unit_scale=True, leave=False, disable=not self._shows_progress
         )
-        with bar, contextlib.closing(self._read(bar.update)) as batches:
+        with bar, contextlib.ExitStack() as stack:
+            batches = stack.enter_context(contextlib.closing(self._read(bar.update)))
             # A thread that waits for a pipe cannot be stopped.
-            with contextlib.nullcontext(batches) if has_pipe else background.ahead(batches) as it:
-                yield it
+            yield batches if has_pipe else stack.enter_context(background.ahead(batches))
 
     def _read(self, advance: Callable[[int], object]) -> Generator[Batch, None, None]:
         options = dataclasses.replace(self.options, notify=self.notify, advance=advance)
@@ -93,7 +93,7 @@ def _is_pipe(source: Source) -> bool:
 
 
 def peek(batches: Iterator[Batch]) -> tuple[Batch, Iterator[Batch]]:
-    """The first that has records, since an empty file shows no format, or else the last; and all."""
+    """The first with records, since an empty file shows no format, or else the last; and all."""
     seen = []
     for batch in batches:
         seen.append(batch)

@@ -69,7 +69,7 @@ reading = _all(
         "text_fields",
         metavar="NAME",
         multiple=True,
-        help="The field with the text or the vector, like page.body. The texts of several are joined.",
+        help="The field with the text or vector, like page.body. Several texts are joined.",
     ),
     click.option("--id-field", metavar="NAME", help="The field that names a record."),
     click.option("--format", type=click.Choice(FORMATS), help="By default, it is found out."),

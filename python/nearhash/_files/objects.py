@@ -115,7 +115,7 @@ def _json_writer(out: IO[bytes], *, is_array: bool) -> Iterator[ObjectWriter]:
 
 def _as_text(value: Any) -> str | None:
     is_text = value is None or isinstance(value, str)
-    return value if is_text else json.dumps(value, default=_plain, ensure_ascii=False)  # type: ignore[no-any-return]
+    return value if is_text else json.dumps(value, default=_plain, ensure_ascii=False)
 
 
 def _inert(cell: Any) -> object:

@@ -48,7 +48,7 @@ class ParquetFile:
                 self._file = coarse
 
     def _fits_nanoseconds(self, coarse: Any) -> bool:
-        """INT96 has nanoseconds and any year. Arrow's nanoseconds wrap round after the year 2262."""
+        """INT96 has nanoseconds and any year. Arrow's nanoseconds wrap round after 2262."""
         names = [
             it for it in self.schema.names if any(f"{p}.".startswith(f"{it}.") for p in self._times)
         ]

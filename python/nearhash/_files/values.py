@@ -40,8 +40,9 @@ def text_of(value: object, place: str, field: str | None = None) -> str | None:
 
 
 def is_conversation(value: object) -> bool:
-    are_objects = isinstance(value, list) and all(isinstance(turn, dict) for turn in value)
-    return are_objects and any(name in turn for turn in value for name in _SAID)  # type: ignore[attr-defined]
+    if not isinstance(value, list) or not all(isinstance(turn, dict) for turn in value):
+        return False
+    return any(name in turn for turn in value for name in _SAID)
 
 
 def _is_instruction(turn: dict[str, Any]) -> bool:
@@ -49,7 +50,7 @@ def _is_instruction(turn: dict[str, Any]) -> bool:
 
 
 def _said_in(turn: dict[str, Any]) -> str:
-    said = next((turn[name] for name in _SAID if turn.get(name) is not None), [])
+    said: Any = next((turn[name] for name in _SAID if turn.get(name) is not None), [])
     parts = [*(said if isinstance(said, list) else [said]), turn.get("tool_calls")]
     texts = (part.get("text") or part if isinstance(part, dict) else part for part in parts)
     return "\n".join(

@@ -17,7 +17,7 @@ from .items.sparse import Rows
 _STEP = 1 << 21
 #: Letters that Unicode does not take apart.
 _PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe"})
-#: The accents of Latin, Greek and Cyrillic. In other scripts, marks are vowels or make other letters.
+#: The accents of Latin, Greek and Cyrillic. In other scripts, marks are letters or parts of them.
 _ACCENTS = re.compile("[\u0300-\u036f]")
 
 

@@ -59,7 +59,11 @@ def dedup(scheduler: str | None, is_json: bool, **arguments: Any) -> None:
     An INPUT is a file, a folder of shards or of text files, or - for standard input. By default,
     texts match at a Jaccard similarity of 0.8, vectors at a cosine of 0.95, and the recall is 0.99.
     """
-    request = Request(*(arguments.pop(name) for name in Request._fields[:-1]), arguments)  # type: ignore[call-arg]
+    own = {
+        name: arguments.pop(name)
+        for name in ("names", "output", "report", "keep", "against", "index")
+    }
+    request = Request(**own, arguments=arguments)
     if request.output == request.report == STDOUT:
         raise click.UsageError("--output and --report cannot both be standard output.")
     if request.against and (request.index or not request.keep.is_first):

@@ -40,6 +40,9 @@ def excerpts(left: str, right: str) -> tuple[Excerpt, Excerpt]:
     starts = _starts(*keys)
     compared = [it[start : start + _COMPARED] for it, start in zip(keys, starts, strict=True)]
     steps = difflib.SequenceMatcher(None, compared[0], compared[1], autojunk=False).get_opcodes()
+    # Where both are cut off, the last difference may be only in where they are.
+    if len(steps) > 1 and steps[-1][0] != "equal" and min(map(len, compared)) == _COMPARED:
+        steps.pop()
     both = []
     for side, tokens in enumerate((a, b)):
         rest, excerpt = tokens[starts[side] :], [_OMISSION] * (starts[side] > 0)

@@ -14,7 +14,7 @@ from ..._files.folders import Files
 from ..._files.lines import Lines
 from ..._files.objects import family_of, object_writer
 from ..._files.outputs import STDOUT, Outputs, inner_file
-from ..._files.records import Reader, Writer
+from ..._files.records import Reader, Record, Writer
 from ..._files.sources import Source
 from ..inputs import Batch, require_one_shape
 
@@ -97,12 +97,13 @@ def _by_shard(folder: Path, stack: contextlib.ExitStack) -> BatchWriter:
 def _copier(folder: Path, is_alone: bool) -> Writer:
     """With several input folders, each gets one of its own name."""
 
-    def copy(path: Path, inner: Path) -> None:
-        root = path.parents[len(inner.parts) - 1].resolve()
-        target = folder / ("" if is_alone else root.name) / inner
-        if target.exists():
-            raise InputError(f"{path}: another kept file has the same name in the output")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy2(path, target)
+    def copy(records: Sequence[Record]) -> None:
+        for path, inner in (record.raw for record in records):
+            root = path.parents[len(inner.parts) - 1].resolve()
+            target = folder / ("" if is_alone else root.name) / inner
+            if target.exists():
+                raise InputError(f"{path}: another kept file has the same name in the output")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, target)
 
-    return lambda records: [copy(*record.raw) for record in records]
+    return copy

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from ..._errors import InputError
 from ..._files.records import Record
@@ -22,9 +25,8 @@ class InputDigest:
     def add(self, records: Sequence[Record]) -> None:
         for record in records:
             self._is_empty &= record.item is None
-            for part in [record.raw] if isinstance(record.raw, str) else [record.id, record.item]:
-                is_array = hasattr(part, "tobytes")
-                data = part.tobytes() if is_array else (part or "").encode("utf-8", "surrogatepass")  # type: ignore[union-attr]
+            parts = [record.raw] if isinstance(record.raw, str) else [record.id, record.item]
+            for data in map(_bytes_of, parts):
                 self._digest.update(b"%d:" % len(data) + data)
 
     def refuse_repeat(self, name: str) -> None:
@@ -39,3 +41,9 @@ class InputDigest:
 
     def store(self) -> None:
         core_of(self._index).set_last_run(f"{self._digest.hexdigest()}:{len(self._index)}")
+
+
+def _bytes_of(part: Any) -> bytes:
+    if isinstance(part, np.ndarray):
+        return part.tobytes()
+    return str(part or "").encode("utf-8", "surrogatepass")

@@ -106,7 +106,7 @@ def _piece_size(client: Any, total: int) -> int:
 
 
 def _cut(given: Inputs, size: int, output: str | None) -> tuple[list[Reader], list[list[Piece]]]:
-    """The readers of the sources that have records, or else of the first; and the pieces of each."""
+    """The readers that have records, or else one that has none; and the pieces of each source."""
     options, sources = dataclasses.replace(given.options, notify=given.notify), given.sources
     readers, pieces = list[Reader](), list[list[Piece]]()
     # An empty file shows no format, unless it is a shard.

@@ -68,7 +68,8 @@ class _Run:
         keep = self._writer_of_kept(reader, writers)
         report = self._outputs.file(request.report) if request.report else None
         matcher = self._against(reader) if request.against else self._among_kept(reader)
-        summary, decide = Summary(matcher.settings, matcher.rule, request.arguments), matcher.decide
+        summary = Summary(matcher.settings, matcher.rule, request.arguments)
+        decide: _Decide = matcher.decide
         note = None
         if report and request.report and not request.wants_page:
             note = writers.enter_context(row_writer(report, request.report, summary.columns))
@@ -114,7 +115,7 @@ class _Run:
         index = indexes.open_or_create(path, reader, arguments, needs_radius=True)
         self._stack.enter_context(index)
         if path is not None:
-            # It is committed after the outputs. Were it first, a second try would drop every record.
+            # It is committed last. Were it first, a second try would drop every record.
             self._stack.enter_context(index.transaction())
             self._digest = InputDigest(index)
         return KeptMatcher(index, arguments)

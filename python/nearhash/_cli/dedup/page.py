@@ -48,17 +48,17 @@ def render(
 <title>Near-duplicates in {inputs}</title>
 <style>{style}</style>
 <h1>Near-duplicates in {inputs}</h1>
-<p>At the {column.bound} <b>{column(radius):g}</b>, <b>{dropped:,}</b> of {total:,} records are
-dropped, which is {dropped / max(1, total):.1%}.</p>
+<p>The {column.bound} <b>{column(radius):g}</b> drops <b>{dropped:,}</b> of {total:,} records, which
+is {dropped / max(1, total):.1%}.</p>
 <p class="note">{" · ".join(_text(fact, _NAME) for fact in facts)}</p>
 <h2>What each {column.bound} would drop</h2>
 {_chart(levels, column, radius)}
-<p class="note">The dark bar is this run. {limit}</p>
+<p class="note">The solid bar is this run. {limit}</p>
 <h2>The largest groups</h2>
 {groups or "<p>No record is dropped.</p>"}
 <h2>Sample pairs</h2>
-<p class="note">Read down to where the pairs stop being duplicates to you, and put the {column.bound}
-there. <mark>Marked</mark> text differs in more than its case.</p>
+<p class="note">Read down to where the pairs stop being duplicates to you, and put the
+{column.bound} there. <mark>Marked</mark> text differs in more than its case.</p>
 {pairs or "<p>No records are near each other.</p>"}
 </html>
 """
@@ -94,7 +94,8 @@ def _chart(levels: list[Level], column: DistanceColumn, radius: float) -> str:
             f'<rect x="{middle - 0.35 * width:.1f}" y="{top:.1f}" width="{0.7 * width:.1f}" '
             f'height="{height + 1:.1f}"/>'
             f'<text class="count" x="{middle:.1f}" y="{top - 6:.1f}">{level.dropped:,}</text>'
-            f'<text class="bound" x="{middle:.1f}" y="{_HEIGHT + 44}">{column(level.radius):g}</text></g>'
+            f'<text class="bound" x="{middle:.1f}" y="{_HEIGHT + 44}">'
+            f"{column(level.radius):g}</text></g>"
         )
     label = f"Records dropped at each {column.bound}"
     box = f"0 0 {_WIDTH} {_HEIGHT + 52}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..._files.compression import suffix_of
@@ -20,13 +21,14 @@ class Keep(NamedTuple):
         return f"{self.rule}:{self.field}" if self.field else self.rule
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     names: tuple[str, ...]
     output: str | None
     report: str | None
     keep: Keep
     against: tuple[str, ...]
-    index: str | None  # type: ignore[assignment]
+    index: str | None
     #: The options for reading and matching.
     arguments: dict[str, Any]
 

@@ -116,7 +116,7 @@ def _filled(index: Index, records: Spool | None) -> Index:
 def _count_outside(
     records: Spool, others: Spool | None, matcher: Matcher, counters: list[_Counter], empty: Index
 ) -> NDArray[np.float64]:
-    """Returns each record's distance from the stored indexes and the `others`, if it is near them."""
+    """Returns how far each record is from the stored indexes and the `others`, if it is near."""
     distances = np.full(len(records), np.inf)
     rule, index = (counters[-1].level.radius, matcher.rule.recall), _filled(empty, others)
     for chunk in records.by_rank() if others or matcher.stored else ():

@@ -106,9 +106,10 @@ def _pairs(matches: list[list[matching.Match]]) -> Iterator[tuple[int, int | Non
     """A left record without a match gets one empty pair."""
     similarity = DistanceColumn("cosine")
     for row, own in enumerate(matches):
-        yield from [(row, it.right, round(similarity(it.distance), 6)) for it in own] or [
-            (row, None, None)
-        ]
+        if not own:
+            yield row, None, None
+        for distance, other in own:
+            yield row, other, round(similarity(distance), 6)
 
 
 def _rows(left: _Table, right: _Table, matches: list[list[matching.Match]]) -> Iterator[Object]:

@@ -97,7 +97,8 @@ def _one_to_one(
 ) -> list[list[Match]]:
     """Takes the best of all pairs that are left, until each text has the matches that are `wanted`.
 
-    A text whose `count` candidates have run out waits at the distance of the last, and is then asked again.
+    A text whose `count` candidates have run out waits at the distance of the last, and is then
+    asked again.
     """
     taken = [list[Match]() for _ in texts]
     are_all = [len(candidates) < count for candidates in found]

@@ -22,7 +22,7 @@ class Columns:
             )
         found = [Field((cell,), Kind.TEXT if cell else Kind.PLAIN) for cell in cells]
         self._choice = fields.choose(found, options, place)
-        self._positions = {(cell,): at for at, cell in enumerate(cells)}
+        self._positions: dict[fields.Path, int] = {(cell,): at for at, cell in enumerate(cells)}
         self.shape = "the columns " + ", ".join(map(fields.plain, cells))
         #: The position of each column that goes into a payload.
         self.others = {

@@ -20,7 +20,7 @@ from .text_layout import best_guess, header_guesses
 
 
 class Workbook(Reader):
-    """Its first visible sheet that is not empty. The raw form of a record is the values of its row."""
+    """Its first visible sheet that is not empty. The raw form of a record is its values."""
 
     def __init__(self, stream: Stream, stack: contextlib.ExitStack, options: Options) -> None:
         self.name = stream.name

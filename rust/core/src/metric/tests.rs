@@ -115,7 +115,7 @@ proptest! {
         b in vec((0..300_u64, -9..9_i8), 0..400),
     ) {
         let [(a, dense_a), (b, dense_b)] = [a, b].map(|entries| {
-            let mut entries = Vec::from_iter(entries.into_iter().map(|(at, it)| (at, f64::from(it))));
+            let mut entries: Vec<_> = entries.into_iter().map(|(at, it)| (at, f64::from(it))).collect();
             let mut dense = [0.0; 300];
             for &(at, weight) in &entries {
                 dense[at as usize] += weight;

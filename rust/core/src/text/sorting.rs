@@ -23,7 +23,9 @@ fn counted(hashes: &[u64]) -> Vec<u64> {
     let bits = hashes.len().ilog2() + 2;
     let group_of = |hash: u64| (hash >> (64 - bits)) as usize;
     let (mut places, mut crowds, mut total) = (vec![0_u32; 1 << bits], Vec::new(), 0);
-    hashes.iter().for_each(|&hash| places[group_of(hash)] += 1);
+    for &hash in hashes {
+        places[group_of(hash)] += 1;
+    }
     for place in &mut places {
         let count = std::mem::replace(place, total);
         if count > CROWDED {
@@ -37,7 +39,9 @@ fn counted(hashes: &[u64]) -> Vec<u64> {
         sorted[*place as usize] = hash;
         *place += 1;
     }
-    crowds.into_iter().for_each(|crowd| sorted[crowd].sort_unstable());
+    for crowd in crowds {
+        sorted[crowd].sort_unstable();
+    }
     for next in 1..sorted.len() {
         let (hash, mut at) = (sorted[next], next);
         while at > 0 && sorted[at - 1] > hash {

@@ -91,7 +91,7 @@ impl Scores {
             #[inline(always)]
             || {
                 for (first, group) in (0..).step_by(LANES).zip(groups) {
-                    if group.iter().fold(false, |any, &score| any | (score >= least)) {
+                    if group.iter().fold(0, |any, &score| any | u32::from(score >= least)) > 0 {
                         (first..first + LANES as u32).for_each(|row| offer(row, &mut least));
                     }
                 }
