@@ -54,7 +54,14 @@ def decoding(what: str, *also: type[Exception]) -> Iterator[None]:
 
     `also` are errors that the decoder has of its own.
     """
-    faults = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, *also)
+    faults: tuple[type[Exception], ...] = (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        *also,
+    )
     try:
         yield
     except faults as error:

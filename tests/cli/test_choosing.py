@@ -65,6 +65,14 @@ def test_what_is_largest(values, best, cli, monkeypatch):
     assert read_lines("out") == [{"text": A, "on": values[best]}]
 
 
+@pytest.mark.parametrize("value", ["1,200", "1 200,5", "$5", "03/04/2021", "May 3, 2020", [1]])
+def test_a_value_without_a_clear_order_is_refused(value, cli):
+    Path("in.jsonl").write_bytes(lines({"text": A, "on": "9,5"}, {"text": A, "on": value}))
+    assert "in.jsonl:2: --keep is max:on, but" in cli(
+        "dedup", "in.jsonl", "--keep", "max:on", status=1
+    )
+
+
 def test_keep_on_vectors_and_shards(cli):
     np.save("in.npy", [[1.0, 0], [0, 1], [2, 0]])
     cli("dedup", "in.npy", "--keep", "last", "-o", "out.npy")

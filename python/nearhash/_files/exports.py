@@ -113,7 +113,7 @@ class Export(Reader):
 
     @classmethod
     def of_lines(cls, text: Text, lines: JsonLines) -> Export | None:
-        if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{\s*"export"\s*:', text.head):
+        if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{[^\n]*"export"\s*:', text.head):
             return None
         values = lines.values()
         return cls(text.name, next(values)[0][_MARK], ((at, it) for it, at, _ in values))

@@ -42,7 +42,7 @@ def text_of(value: object, place: str, field: str | None = None) -> str | None:
 def is_conversation(value: object) -> bool:
     if not isinstance(value, list) or not all(isinstance(turn, dict) for turn in value):
         return False
-    return any(name in turn for turn in value for name in _SAID)
+    return any(name in turn for turn in value for name in (*_SAID, *_SPEAKER))
 
 
 def _is_instruction(turn: dict[str, Any]) -> bool:

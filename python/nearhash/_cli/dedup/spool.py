@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
-import math
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,18 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
-from ..._files import fields
 from ..._files.chunks import chunks
 from ..._files.records import Reader, Record
-from ..._files.tables.rows import NUMBER
 from .matchers import Verdict
+from .ranks import Ranker
 from .request import Keep
 
 #: About so many bytes of items are given at a time.
 _SIZE = 32 << 20
-#: The kinds of rank, the preferred first.
-_NUMBER, _TEXT, _MISSING = range(3)
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
     PRAGMA synchronous = OFF;
@@ -59,8 +53,7 @@ class Spool:
     """Records are known by their positions, from 0. That, in a tuple, is their raw form."""
 
     def __init__(self, database: sqlite3.Connection, keep: Keep) -> None:
-        self._database, self._keep, self._count = database, keep, 0
-        self._has_field = False
+        self._database, self._ranker, self._count = database, Ranker(keep), 0
         database.executescript(_SCHEMA)
 
     def __len__(self) -> int:
@@ -68,8 +61,11 @@ class Spool:
 
     def add(self, reader: Reader, records: Sequence[Record]) -> None:
         positions = range(self._count, self._count + len(records))
-        ranked = zip(positions, self._ranks(reader, records, positions), records, strict=True)
-        self._insert("ranks", ((at, *rank, len(it.item)) for at, rank, it in ranked))
+        ranked = zip(
+            positions, self._ranker.ranks(reader, records, positions), records, strict=True
+        )
+        rows = ((at, kind, _encoded(rank), len(it.item)) for at, (kind, rank), it in ranked)
+        self._insert("ranks", rows)
         self._insert("records", map(_stored, positions, records))
         self._count += len(records)
 
@@ -77,31 +73,9 @@ class Spool:
         marks = ", ".join("?" * (5 if table == "records" else 4))
         self._database.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
 
-    def _ranks(
-        self, reader: Reader, records: Sequence[Record], positions: range
-    ) -> Iterable[tuple[int, object]]:
-        match self._keep.rule:
-            case "first":
-                return [(_NUMBER, 0)] * len(records)
-            case "last":
-                return zip(itertools.repeat(_NUMBER), positions)
-            case "longest" if reader.holds_vectors and records:
-                raise InputError(
-                    f"{reader.name}: it holds vectors, and --keep longest is for texts"
-                )
-            case "longest":
-                return [(_NUMBER, len(record.item)) for record in records]
-        values = [_field(it, self._keep.field) for it in reader.objects(records)]
-        self._has_field |= any(value is not None for value in values)
-        return [
-            _rank(value, it.place, self._keep) for value, it in zip(values, records, strict=True)
-        ]
-
     def by_rank(self, is_wanted: NDArray[np.bool_] | None = None) -> Iterator[list[Record]]:
         """The records, some at a time, the best first. Equal ones keep their order."""
-        if self._keep.field and self._count and not self._has_field:
-            raise InputError(f"--keep is {self._keep}, but no record has a value in that field")
-        order = "ASC" if self._keep.rule == "min" else "DESC"
+        order = "DESC" if self._ranker.prefers_largest() else "ASC"
         query = f"SELECT position FROM ranks ORDER BY kind, rank {order}, position"
         positions = (position for (position,) in self._database.execute(query))
         return chunks((self[at] for at in positions if is_wanted is None or is_wanted[at]), _SIZE)
@@ -156,22 +130,3 @@ def _stored(position: int, record: Record) -> Sequence[object]:
     item = record.item
     typed = (None, _encoded(item)) if isinstance(item, str) else (item.dtype.str, item.tobytes())
     return position, _encoded(record.id), _encoded(record.place), *typed
-
-
-def _field(value: dict[str, Any], name: str) -> Any:
-    return fields.member(value, [name] if fields.spelling(value, name) else name.split("."))
-
-
-def _rank(value: Any, place: str, keep: Keep) -> tuple[int, object]:
-    """A number may be written as a text, as it is in a table. A time counts as its ISO text."""
-    if isinstance(value, dict | list):
-        raise InputError(f"{place}: --keep is {keep}, but that field holds several values")
-    if hasattr(value, "isoformat"):
-        return _TEXT, _encoded(value.isoformat())
-    text = str(int(value) if isinstance(value, bool) else "" if value is None else value).strip()
-    if NUMBER.fullmatch(text):
-        is_small = text.lstrip("+-").isdigit() and len(text) <= 20 and abs(int(text)) < 2**63
-        return _NUMBER, int(text) if is_small else float(text.replace(",", "."))
-    if isinstance(value, float):
-        return (_MISSING, None) if math.isnan(value) else (_NUMBER, value)
-    return (_TEXT, _encoded(text)) if text else (_MISSING, None)
