@@ -60,6 +60,7 @@ nav:
       - reference/inputs.md
       - reference/filters.md
       - reference/command-line.md
+      - reference/files.md
       - reference/options.md
       - reference/limits.md
       - reference/nearhash.md
