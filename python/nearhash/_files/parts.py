@@ -56,7 +56,10 @@ def _join_parquet(parts: Sequence[Path], out: IO[bytes]) -> None:
         for part in parts:
             with contextlib.ExitStack() as stack:
                 file = ParquetFile(Stream.open(str(part), stack, lambda _: None), stack)
-                writer = writer or whole.enter_context(file.writer(out))
-                if batches := list(file.batches()):
+                batches = list(file.batches())
+                # A file without rows does not show its compression.
+                if writer is None and (batches or part == parts[-1]):
+                    writer = whole.enter_context(file.writer(out))
+                if writer is not None and batches:
                     table = file.arrow.Table.from_batches(batches)
                     writer.write_table(cast(table, writer.schema, part.name))

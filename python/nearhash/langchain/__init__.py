@@ -1,10 +1,11 @@
 """A LangChain vector store that keeps its documents in an index.
 
->>> from langchain_core.embeddings import DeterministicFakeEmbedding
->>> store = NearhashVectorStore(None, DeterministicFakeEmbedding(size=8))
->>> ids = store.add_texts(["one", "un"], [{"lang": "en"}, {"lang": "fr"}])
->>> [it.page_content for it in store.similarity_search("one", filter={"lang": "fr"})]
-['un']
+Examples:
+    >>> from langchain_core.embeddings import DeterministicFakeEmbedding
+    >>> store = NearhashVectorStore(None, DeterministicFakeEmbedding(size=8))
+    >>> ids = store.add_texts(["one", "un"], [{"lang": "en"}, {"lang": "fr"}])
+    >>> [it.page_content for it in store.similarity_search("one", filter={"lang": "fr"})]
+    ['un']
 """
 
 from .._common import extras as _extras
