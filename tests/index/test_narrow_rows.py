@@ -77,6 +77,7 @@ def test_add_new_compares_the_rounded_rows():
     with nearhash.create(None, "l2", dtype="float16", radius=0) as index:
         assert index.add_new([[0.1], [0.100001]]).added.tolist() == [True, False]
         assert not index.add_new([0.1]).added.any()
+        assert not index.add_new(np.float32([0.1])).added.any()
 
 
 def test_a_vector_that_rounds_to_zero_has_no_cosine():

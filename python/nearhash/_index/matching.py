@@ -8,6 +8,7 @@ from typing import Any
 from .. import _core
 from .._common import checks
 from .._common.progress import progress_bar
+from .._inputs.items import as_stored
 from .._inputs.keys import Keys, encode_ordered_keys
 from .._inputs.payloads import encode_payloads
 from .handle import Where, filter_of
@@ -36,7 +37,7 @@ class Matching(Writing):
         rule = self._settings.match_rule("add_new", radius, threshold, None)
         names = None if keys is None else encode_ordered_keys(keys)
         with progress_bar(shown=progress) as report:
-            batch = self._encode(items, report, to_store=True)
+            batch = as_stored(self._encode(items, report, to_store=True), self._settings.dtype)
             texts = encode_payloads(payloads, single=batch.single)
 
             def add_new(core: _core.Index) -> Additions:

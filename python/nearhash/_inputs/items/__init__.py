@@ -15,9 +15,9 @@ from .bits import encode_bits
 from .sets import TokenHashes, encode_sets
 from .sparse import are_sparse, decode_sparse, encode_sparse
 from .tlsh import decode_digest, encode_digests
-from .vectors import encode_vectors, unwrapped
+from .vectors import as_stored, encode_vectors, unwrapped
 
-__all__ = ["Batch", "decode_item", "encode_items"]
+__all__ = ["Batch", "as_stored", "decode_item", "encode_items"]
 
 
 def encode_items(
@@ -33,7 +33,7 @@ def encode_items(
 ) -> Batch:
     """`dim` is asked only where the items do not show their own dimension.
 
-    Vectors that are to be stored are rounded to their `dtype`.
+    Vectors that are to be stored must fit their `dtype`.
     """
     if isinstance(items, Batch):
         return items

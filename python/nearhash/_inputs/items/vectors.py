@@ -16,11 +16,13 @@ from .batch import Batch, check_dim
 from .sparse import are_sparse, is_sparse_item
 
 _FLOAT32 = np.dtype(np.float32)
+#: The least value that overflows `float16`.
+_HALF_LIMIT = 65520
 _LARGEST = float(np.finfo(np.float32).max)
 
 
 def encode_vectors(items: object, dtype: str | None = None) -> Batch:
-    """Rounds to a narrow `dtype`. Otherwise it copies nothing of a contiguous `float32` array."""
+    """They must fit a narrow `dtype`. It copies nothing of a contiguous `float32` array."""
     array = items if type(items) is np.ndarray and items.dtype != object else _to_array(items)
     single = array.ndim == 1 and array.size > 0
     if array.ndim == 1:
@@ -88,12 +90,23 @@ def _require_even(rows: Any) -> None:
             raise InputError(f"row {row} has {size} coordinates, but row 0 has {sizes[0]}")
 
 
+def as_stored(batch: Batch, dtype: str | None) -> Batch:
+    """One that was encoded for `dtype`, with the very values that the index will hold."""
+    if dtype != "float16" or not isinstance(batch.data, np.ndarray):
+        return batch
+    return batch._replace(data=batch.data.astype(np.float16).astype(np.float32))
+
+
 def _rounded(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     """From the values as given, of which `float32` might round a small fraction away."""
     if array.dtype.kind not in "biuf":
         _to_float32(array)
         array = array.astype(np.float64)
     if array.dtype == dtype:
+        return array
+    # The core rounds these as it stores them, which spares two copies.
+    is_halved = array.dtype == _FLOAT32 and dtype == np.float16 and array.size > 0
+    if is_halved and -_HALF_LIMIT < array.min() <= array.max() < _HALF_LIMIT:
         return array
     with np.errstate(all="ignore"):
         rounded = array.astype(dtype)

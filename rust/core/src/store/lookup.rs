@@ -210,9 +210,15 @@ impl Writer {
         if payloads.is_none() && database.is_empty(&self.txn)? {
             return Ok(());
         }
+        let mut last = database.last(&self.txn)?.map(|(key, _)| key.to_vec()).unwrap_or_default();
         for position in positions {
             let key = encode(keys, position, &mut buffer);
             match payloads.and_then(|payloads| payloads[position].as_ref()) {
+                // Appending needs no search, and fills its pages.
+                Some(json) if *key > *last => {
+                    seal::append(&mut self.txn, database, key, json.as_bytes())?;
+                    std::mem::swap(&mut last, &mut buffer);
+                }
                 Some(json) => seal::put(&mut self.txn, database, key, json.as_bytes())?,
                 None => self.delete(database, key)?,
             }

@@ -27,6 +27,12 @@ pub fn put(txn: &mut RwTxn, database: Database, key: &[u8], value: &[u8]) -> Res
     })?)
 }
 
+/// [`put`] for a key above all others.
+pub fn append(txn: &mut RwTxn, database: Database, key: &[u8], value: &[u8]) -> Result<()> {
+    let sealed = [value, &checksum(key, &[value]).to_le_bytes()].concat();
+    Ok(database.put_with_flags(txn, heed::PutFlags::APPEND, key, &sealed)?)
+}
+
 /// What is `stored` under `key`, without its checksum. `what` names it if it is damaged.
 pub fn open<'v>(what: &str, key: &[u8], stored: Option<&'v [u8]>) -> Result<Option<&'v [u8]>> {
     let verified = |stored: &'v [u8]| {
