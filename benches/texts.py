@@ -18,7 +18,7 @@ import truth
 
 _THRESHOLD, _HASHES, _BANDS = 0.8, 128, 16
 _SHINGLES = nearhash.words(5, normalize=False)
-_ROUNDS = 3
+_ROUNDS, _QUICK_ROUNDS = 3, 5
 #: For each text, the texts that it is said to match.
 Matches = Iterable[Iterable[int]]
 
@@ -85,10 +85,15 @@ def all_pairs(*, quick: bool) -> None:
     runs: dict[str, Callable[[list[str]], Matches]] = {"nearhash": _nearhash, "gaoya": _gaoya}
     if not quick:
         runs |= {"rensa": _rensa, "datasketch": _datasketch}
-    rows: list[dict[str, Any]] = []
-    for name, run in runs.items():
+    costs, answers = {name: list[measure.Cost]() for name in runs}, {}
+    # The two quick ones take turns, since single runs differ by a factor of two.
+    for name in [*runs, *["nearhash", "gaoya"] * (_QUICK_ROUNDS - 1)]:
         with measure.cost() as cost:
-            matches = run(texts)
+            answers[name] = runs[name](texts)
+        costs[name].append(cost)
+    rows: list[dict[str, Any]] = []
+    for name, matches in answers.items():
+        cost = sorted(costs[name], key=lambda it: it.seconds)[len(costs[name]) // 2]
         pairs = {
             (min(a, b), max(a, b)) for a, others in enumerate(matches) for b in others if a != b
         }
@@ -96,6 +101,9 @@ def all_pairs(*, quick: bool) -> None:
             {
                 "library": name,
                 "seconds": cost.seconds,
+                "least and most": " to ".join(
+                    f"{pick(it.seconds for it in costs[name]):.3g}" for pick in (min, max)
+                ),
                 "times nearhash": cost.seconds / (rows[0]["seconds"] if rows else cost.seconds),
                 "recall": f"{len(pairs & true_pairs) / len(true_pairs):.4f}",
                 "precision": f"{len(pairs & true_pairs) / len(pairs):.4f}",
