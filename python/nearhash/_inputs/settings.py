@@ -184,6 +184,8 @@ class Settings:
                     f"the index cuts texts by the tables of Unicode {unicode!r}, "
                     f"and this release has those of {_core.UNICODE_VERSION!r}"
                 )
+            if plan is not None and not isinstance(plan["method"], str):
+                raise TypeError("the plan names no method")
             checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
             return dataclasses.replace(checked, plan=plan)
 
