@@ -134,6 +134,7 @@ impl Observer<'_> {
             bucket_gaps[bucket.number()] =
                 BucketGap { gap: f32::MIN, width: 1.0, score: bucket.score };
         }
+        let least = first.first().map_or(0.0, |it| it.key.score());
         let rounds: Vec<_> = later_rounds(others.len()).collect();
         for (number, round) in rounds.into_iter().enumerate().rev() {
             others[..round.end].select_nth_unstable_by_key(round.start, |bucket| bucket.key);
@@ -144,11 +145,7 @@ impl Observer<'_> {
                         Some(radius) => {
                             BucketGap { gap: key.score(), width: effort_share * radius, score }
                         }
-                        None => BucketGap {
-                            gap: key.score() - first[0].key.score(),
-                            width: effort_share,
-                            score,
-                        },
+                        None => BucketGap { gap: key.score() - least, width: effort_share, score },
                     };
             }
         }
