@@ -254,11 +254,12 @@ def test_an_empty_input_gives_an_empty_output(cli, name):
     assert Path("out").read_bytes() == b""
 
 
-def test_as_a_filter_in_a_pipe(tmp_path):
+@pytest.mark.parametrize("options", [[], ["--keep", "min:id"]])
+def test_as_a_filter_in_a_pipe(options, tmp_path):
     lines = jsonl(tmp_path / "in")
     script = Path(sys.executable).with_name("nearhash")
     packed = gzip.compress("".join(lines).encode())
-    command = [script, "dedup", "-", "-o", "-", "--progress"]
+    command = [script, "dedup", "-", "-o", "-", "--progress", *options]
     done = subprocess.run(command, input=packed, capture_output=True, check=True)
     assert done.stdout.decode() == "".join(lines[at] for at in (0, 2, 3, 4))
     assert b"B/s" in done.stderr

@@ -6,7 +6,6 @@ import contextlib
 import dataclasses
 import itertools
 import shutil
-import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from .._files.chunks import chunks, comparable
 from .._files.formats import open_reader
 from .._files.records import Options, Reader, Record
 from .._files.sources import Source, sources_of
-from .._files.streams import STDIN
+from .._files.streams import BLOCK, STDIN, Stream
 from .._inputs.settings import TEXT_METRICS
 from . import background, indexes, terminal
 
@@ -58,10 +57,10 @@ class Inputs:
         """Into `folder`, so that they can be read twice."""
         for at, source in enumerate(self.sources):
             if _is_pipe(source):
-                is_stdin = source.name == STDIN
-                pipe = sys.stdin.buffer if is_stdin else Path(source.name).open("rb")  # noqa: SIM115
-                with pipe, (copy := folder / f"input-{at}").open("wb") as file:
-                    shutil.copyfileobj(pipe, file)
+                with contextlib.ExitStack() as stack:
+                    pipe = Stream.open(source.name, stack, lambda _: None)
+                    with (copy := folder / f"input-{at}").open("wb") as file:
+                        shutil.copyfileobj(pipe, file, BLOCK)
                 self.sources[at] = source._replace(copy=copy)
 
     @contextlib.contextmanager
