@@ -39,7 +39,8 @@ def main() -> NoReturn:
     """Exits with 1 on a failure, 2 on bad usage and 130 on Ctrl-C, never with a traceback."""
     signal.signal(signal.SIGTERM, _terminate)
     try:
-        status = nearhash.main(prog_name="nearhash", standalone_mode=False)
+        with terminal.warnings_as_notices():
+            status = nearhash.main(prog_name="nearhash", standalone_mode=False)
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -58,7 +59,7 @@ def main() -> NoReturn:
         status = _fail(cause if error.filename is None else f"{error.filename}: {cause}")
     except MemoryError:
         status = _fail("out of memory")
-    except (NearhashError, ImportError) as error:
+    except (NearhashError, ImportError, UserWarning) as error:
         status = _fail(str(error))
     except Exception as error:
         status = _fail(f"internal error: {error!r}")

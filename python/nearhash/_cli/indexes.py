@@ -9,14 +9,20 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import _index
+from .._common import checks
 from .._errors import InputError
+from .._files.chunks import items_of
 from .._files.exports import Export
 from .._files.records import Reader, Record
 from .._index import Index
 from .._index.exporting import settings_in
 from .._index.handle import core_of, settings_of
+from .._inputs.items.bits import encode_bits
 from .._inputs.keys import encode_keys
+from .._inputs.radii import refuse_if_all_match, warn_if_all_match
 from .._inputs.settings import SET_METRICS
 from ..plan import _stored
 
@@ -34,16 +40,24 @@ def metric_at(path: str | None) -> str | None:
 
 
 def open_or_create(
-    path: str | None, reader: Reader, arguments: dict[str, Any], *, needs_radius: bool
+    path: str | None,
+    reader: Reader,
+    first: Sequence[Record],
+    arguments: dict[str, Any],
+    *,
+    drops_matches: bool,
 ) -> Index:
-    """An index for the records of `reader`, by the `arguments` of the command."""
+    """An index for the records of `reader`, which begin with `first`, by the `arguments` of the
+    command. One that `drops_matches` needs a radius, and one that tells records apart."""
     metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
     settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
     settings["dtype"] = arguments.get("dtype")
     if path is not None:
         with contextlib.suppress(FileNotFoundError), _index.open(path) as existing:
-            # A command that uses the radius can ask for any.
-            if not needs_radius:
+            # A command that uses the radius can ask for another.
+            if drops_matches:
+                require_telling_radius(existing, first, arguments)
+            else:
                 settings |= {"threshold": threshold, "radius": radius}
             metric = metric or existing.info()["metric"]
             return _index.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
@@ -51,20 +65,43 @@ def open_or_create(
         return _like_export(
             path, reader, metric, settings | {"threshold": threshold, "radius": radius}
         )
-    has_threshold = threshold is not None or (needs_radius and radius is None)
+    has_threshold = threshold is not None or (drops_matches and radius is None)
     if metric is None:
         metric = ("cosine" if has_threshold else "l2") if reader.holds_vectors else "jaccard"
-    if threshold is None and radius is None and (needs_radius or metric in SET_METRICS):
+    if threshold is None and radius is None and (drops_matches or metric in SET_METRICS):
         if metric not in THRESHOLDS:
             raise InputError(f"the metric {metric} needs --radius")
         threshold = THRESHOLDS[metric]
     if (threshold, radius) != (None, None) and settings["recall"] is None:
         settings["recall"] = RECALL
     # So that the same input gives the same output.
-    if needs_radius and settings["seed"] is None:
+    if drops_matches and settings["seed"] is None:
         settings["seed"] = 0
+    wanted, bits = checks.radius(metric, radius, threshold), _bits_of(first, metric)
+    if drops_matches:
+        refuse_if_all_match(metric, wanted, bits)
+    elif bits:
+        # `create` warns of the rest, but does not see the codes.
+        warn_if_all_match(metric, wanted, bits)
     settings |= {"threshold": threshold, "radius": radius, "p": arguments.get("p")}
     return _index.create(path, metric, exist_ok=True, **settings)
+
+
+def require_telling_radius(
+    index: Index, first: Sequence[Record], arguments: dict[str, Any]
+) -> None:
+    """Refuses the radius of the `arguments`, or else that of `index`, if all would match."""
+    settings = settings_of(index)
+    rule = settings.match_rule("dedup", arguments["radius"], arguments["threshold"], None)
+    dim = index.info()["dim"] or _bits_of(first, settings.metric)
+    refuse_if_all_match(settings.metric, rule.radius, dim)
+
+
+def _bits_of(records: Sequence[Record], metric: str) -> int | None:
+    """The length of their codes, if they hold any."""
+    coded = [it for it in records if metric == "hamming" and isinstance(it.item, np.ndarray)]
+    with items_of(coded) as items:
+        return encode_bits(items, lambda: None).dim or None
 
 
 def _like_export(

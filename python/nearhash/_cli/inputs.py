@@ -53,6 +53,19 @@ class Inputs:
             is_last = len(self._notices) > _NOTICES
             terminal.notify("further notices are left out" if is_last else notice)
 
+    def shared_with(self, others: Inputs) -> list[str]:
+        """The names of its sources that `others` read too, wholly or in part."""
+        ours, theirs = (
+            {Path(it.name).resolve(): it.name for it in side.sources if it.name != STDIN}
+            for side in (self, others)
+        )
+        folders = {folder for path in theirs for folder in path.parents}
+        return [
+            name
+            for path, name in ours.items()
+            if path in folders or any(it in theirs for it in (path, *path.parents))
+        ]
+
     def copy_pipes(self, folder: Path) -> None:
         """Into `folder`, so that they can be read twice."""
         for at, source in enumerate(self.sources):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import sys
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TextIO
 
 from tqdm import tqdm
@@ -30,6 +32,14 @@ def say(line: str = "", stream: TextIO | None = None) -> None:
 
 def notify(message: str) -> None:
     tqdm.write(harmless(f"nearhash: {message}", sys.stderr), sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_as_notices() -> Iterator[None]:
+    """Python would show each with a line of code, which is not the user's."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notify(str(message))
+        yield
 
 
 def as_json(value: object, stream: TextIO | None = None) -> None:

@@ -40,7 +40,9 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
     with inputs.Inputs(names, arguments | {"knows_exports": True}, index).batches() as all_batches:
         first, batches = inputs.peek(all_batches)
         with (
-            indexes.open_or_create(index, first.reader, arguments, needs_radius=False) as store,
+            indexes.open_or_create(
+                index, first.reader, first.records, arguments, drops_matches=False
+            ) as store,
             store.transaction(),
         ):
             before, chooser = len(store), _KeyChooser(store, first.reader.is_numbered)

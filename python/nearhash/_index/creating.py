@@ -10,6 +10,7 @@ from .. import _core
 from .._common import checks, lazy
 from .._common.naming import public
 from .._errors import InputError
+from .._inputs.radii import warn_if_all_match
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
 from .handle import core_of, settings_of
@@ -71,6 +72,7 @@ def create(
         metric, **queries, dim=dim, dtype=dtype, p=p, shingles=shingles, plan=plan, seed=seed
     )
     checks.threads(threads)
+    warn_if_all_match(settings.metric, settings.radius, settings.dim)
     if path is None:
         return empty_index(settings, threads)
     directory = checks.directory(path)

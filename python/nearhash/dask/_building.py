@@ -21,6 +21,7 @@ from .._errors import InputError, StorageError
 from .._files.disk import sync
 from .._index.creating import checked_settings
 from .._index.temporary import empty_index
+from .._inputs.radii import warn_if_all_match
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
 from ..plan._shared.plan import Plan
@@ -68,6 +69,7 @@ def build(
     queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
     options = {"dim": dim, "dtype": dtype, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings = checked_settings(metric, **queries, **options)[0]
+    warn_if_all_match(settings.metric, settings.radius, settings.dim)
     target, graph, name = _manifest.location(path).resolve(), TaskGraph(), secrets.token_hex(8)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise FileExistsError(errno.EEXIST, "there is something at this path", str(target))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._index.creating import checked_settings
+from .._inputs.radii import refuse_if_all_match
 from .._inputs.settings import Settings
 from . import _exact_join, _verdicts
 from ._blocks import Block, Ints
@@ -59,7 +60,8 @@ def dedup(
     key_type: np.dtype[Any],
 ) -> list[Ref]:
     """For each block, its `dropped` rows."""
-    roles = graph.map(_distinct_rows, outlines)
+    refuse_if_all_match(settings.metric, settings.radius, settings.dim)
+    roles = [graph.add(_distinct_rows, it, settings) for it in outlines]
     sizes = graph.map(len, outlines)
     if settings.recall == 1:
         found = _exact_join.run(graph, blocks, roles, settings)
@@ -97,7 +99,10 @@ def _all_rows(block: Block) -> Roles:
     return Roles(np.arange(len(block)), np.full(len(block), LEADER), is_collapsed=False)
 
 
-def _distinct_rows(block: Block) -> Roles:
+def _distinct_rows(block: Block, settings: Settings) -> Roles:
+    if len(block):
+        # It may take the items to show how many bits a code has.
+        refuse_if_all_match(settings.metric, settings.radius, block.dim)
     return Roles(rows := block.distinct, np.full(len(rows), LEADER), is_collapsed=True)
 
 

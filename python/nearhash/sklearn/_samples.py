@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import _index
 from .._common import checks
 from .._errors import InputError
+from .._index.creating import checked_settings
 from .._index.results import NeighborsBatch
-from .._index.temporary import file_contents, index_from_contents
+from .._index.temporary import empty_index, file_contents, index_from_contents
 
 #: The names that are accepted, and the index's own for each.
 METRICS = {
@@ -45,14 +45,16 @@ class Samples:
         self._unit = rows.shape[1] if self._metric == "hamming" else 1
         self._origin = _origin(rows) if self._metric.startswith("l") else None
         self._is_sparse = self._metric == "cosine" and sparse.issparse(rows)
-        self._threads = options["threads"]
-        self._index = _index.create(
-            None,
+        self._threads = options.pop("threads")
+        # The radius is only that of queries, so `create`'s warning of a wide one is not wanted.
+        settings, _ = checked_settings(
             self._metric,
+            plan=None,
             p=p if self._metric == "lp" else None,
             radius=None if radius in (None, math.inf) else self._index_radius(radius),
             **options,
         )
+        self._index = empty_index(settings, self._threads)
         self._index.add(self._items(rows, is_query=False))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ... import _index
 from ..._errors import InputError
 from ..._files.chunks import count_words, items_of
-from ..._files.records import Reader, Record
+from ..._files.records import Record
 from ..._index import Index
 from ..._index.handle import settings_of
 from ..._index.results import GUARANTEES, Guarantee
@@ -68,16 +68,21 @@ class AgainstMatcher(Matcher):
     def __init__(
         self,
         names: Sequence[str],
-        reader: Reader,
+        first: inputs.Batch,
         arguments: dict[str, Any],
         stack: contextlib.ExitStack,
     ) -> None:
-        """`names` are those of indexes, and `reader` is that of the records to come."""
+        """`names` are those of indexes, and `first` begins the records to come."""
         options = {"readonly": True, "threads": arguments["threads"]}
         stored = {name: stack.enter_context(_index.open(name, **options)) for name in names}
         for name, index in stored.items():
             arguments = _agreed(arguments, index, name)
-        index = indexes.open_or_create(None, reader, arguments, needs_radius=True)
+        if (arguments["radius"], arguments["threshold"]) != (None, None):
+            for index in stored.values():
+                indexes.require_telling_radius(index, first.records, arguments)
+        index = indexes.open_or_create(
+            None, first.reader, first.records, arguments, drops_matches=True
+        )
         super().__init__(stack.enter_context(index), arguments)
         self.stored = list(stored.values())
         self._fresh_keys = indexes.FreshKeys(index)

@@ -54,7 +54,7 @@ def run(request: Request, address: str) -> Summary:
         size = _piece_size(client, sum(Path(it.name).stat().st_size for it in given.sources))
         readers, pieces = _cut(given, size, request.output)
         reader = readers[0]
-        with indexes.open_or_create(None, reader, arguments, needs_radius=True) as index:
+        with indexes.open_or_create(None, reader, (), arguments, drops_matches=True) as index:
             rule = settings_of(index).match_rule("dedup", None, None, None)
             summary = Summary(settings_of(index), rule, arguments)
             settings = _matching.feasible(settings_of(index))

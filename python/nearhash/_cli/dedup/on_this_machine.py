@@ -63,11 +63,11 @@ class _Run:
     def run(self) -> Summary:
         request, stack = self._request, self._stack
         first, batches = inputs.peek(stack.enter_context(self._inputs.batches()))
-        reader, writers = first.reader, stack.enter_context(contextlib.ExitStack())
-        del first
-        keep = self._writer_of_kept(reader, writers)
+        writers = stack.enter_context(contextlib.ExitStack())
+        keep = self._writer_of_kept(first.reader, writers)
         report = self._outputs.file(request.report) if request.report else None
-        matcher = self._against(reader) if request.against else self._among_kept(reader)
+        matcher = self._against(first) if request.against else self._among_kept(first)
+        del first
         summary = Summary(matcher.settings, matcher.rule, request.arguments)
         decide: _Decide = matcher.decide
         note = None
@@ -110,9 +110,11 @@ class _Run:
         # A thread that waits for a pipe cannot be stopped.
         return write if output == STDOUT else writers.enter_context(background.behind(write))
 
-    def _among_kept(self, reader: Reader) -> Matcher:
+    def _among_kept(self, first: Batch) -> Matcher:
         path, arguments = self._request.index, self._request.arguments
-        index = indexes.open_or_create(path, reader, arguments, needs_radius=True)
+        index = indexes.open_or_create(
+            path, first.reader, first.records, arguments, drops_matches=True
+        )
         self._stack.enter_context(index)
         if path is not None:
             # It is committed last. Were it first, a second try would drop every record.
@@ -120,16 +122,19 @@ class _Run:
             self._digest = InputDigest(index)
         return KeptMatcher(index, arguments)
 
-    def _against(self, reader: Reader) -> Matcher:
+    def _against(self, first: Batch) -> Matcher:
         arguments = self._request.arguments
-        matcher = AgainstMatcher(self._stored, reader, arguments, self._stack)
+        matcher = AgainstMatcher(self._stored, first, arguments, self._stack)
         if self._others and self._scratch is not None:
             records = spool.opened(self._scratch / "against", Keep("first"))
             self._other_records = self._stack.enter_context(records)
         # They are other files than the inputs, and may have fields of their own.
         given = {name: arguments[name] for name in ("progress", "text_fields", "id_field")}
         given |= {"metric": matcher.settings.metric, "text_need": Need.NONE, "is_id_optional": True}
-        with Inputs(self._others, given, None).batches() as batches:
+        others = Inputs(self._others, given, None)
+        for name in self._inputs.shared_with(others):
+            self._inputs.notify(f"{name}: --against has it too, so its records match themselves")
+        with others.batches() as batches:
             for batch in batches:
                 added = matcher.add(batch)
                 if self._other_records is not None:
