@@ -7,16 +7,15 @@ from typing import Any
 import click
 
 from .. import _index
-from .._errors import InputError
 from .._files.chunks import items_of
 from .._files.exports import Export
-from .._files.records import Record
 from .._index import Index
 from .._index.exporting import as_batch
 from .._index.handle import settings_of
 from .._inputs.payloads import with_nulls
 from .._inputs.settings import DTYPES
 from . import indexes, inputs, options, terminal
+from .keys import KeyChooser
 
 
 @click.command(short_help="Store records in an index.")
@@ -45,7 +44,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
             ) as store,
             store.transaction(),
         ):
-            before, chooser = len(store), _KeyChooser(store, first.reader.is_numbered)
+            before, chooser = len(store), KeyChooser(store, first.reader.is_numbered)
             for batch in batches:
                 read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
             after = len(store)
@@ -54,7 +53,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
     (terminal.as_json if is_json else terminal.facts)(summary)
 
 
-def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
+def _store(index: Index, batch: inputs.Batch, chooser: KeyChooser) -> int:
     """Returns how many of the records were stored."""
     (_, reader, records), metric = batch, settings_of(index).metric
     if isinstance(reader, Export):
@@ -64,34 +63,13 @@ def _store(index: Index, batch: inputs.Batch, chooser: _KeyChooser) -> int:
         # A vector's number is its key, so none may be passed over.
         records = records if reader.is_numbered else usable
     payloads = [with_nulls(record.payload) for record in records]
+    keys = chooser.keys(reader, records)
     with items_of(records) as items:
-        if isinstance(reader, Export):
-            index.add(as_batch(items, metric), [it.raw[0] for it in records], payloads=payloads)
-        else:
-            index.add(items, chooser.keys(records), payloads=payloads)
+        batch_items = as_batch(items, metric) if isinstance(reader, Export) else items
+        stored = index.add(batch_items, keys, payloads=payloads)
+    if keys is None:
+        chooser.note_counted(reader, stored.tolist())
     return len(records)
-
-
-class _KeyChooser:
-    def __init__(self, index: Index, is_numbered: bool) -> None:
-        self._is_numbered = (index.info()["key_type"] or ("int" if is_numbered else "str")) == "int"
-        self._fresh_keys = indexes.FreshKeys(index)
-        self._places: dict[str, str] = {}
-
-    def keys(self, records: list[Record]) -> list[Any] | None:
-        for record in records:
-            if record.id is not None:
-                if record.id in self._places:
-                    cause = f"the id {record.id!r} is also that of {self._places[record.id]}"
-                    raise InputError(f"{record.place}: {cause}")
-                self._places[record.id] = record.place
-        nameless = [record for record in records if record.id is None]
-        if not self._is_numbered:
-            fresh = iter(self._fresh_keys.fresh(nameless))
-            return [record.id or next(fresh) for record in records]
-        if len(nameless) == len(records):
-            return None
-        return [indexes.int_key(record.id or "", record.place) for record in records]
 
 
 @click.command(short_help="Remove items from an index.")

@@ -137,6 +137,8 @@ class Export(Reader):
         for place, row in self._rows:
             if not isinstance(row, dict) or row.get("key") is None or row.get("item") is None:
                 raise InputError(f"{place}: a record of an export needs a key and an item")
+            if isinstance(row["key"], dict | list):
+                raise InputError(f"{place}: the key is neither an integer nor a text")
             try:
                 item = self._item(row["item"])
             except (OverflowError, TypeError, ValueError) as error:
