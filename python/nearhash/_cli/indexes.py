@@ -47,17 +47,17 @@ def open_or_create(
     *,
     drops_matches: bool,
 ) -> Index:
-    """An index for the records of `reader`, which begin with `first`, by the `arguments` of the
-    command. One that `drops_matches` needs a radius, and one that tells records apart."""
+    """An index for the records of `reader`, which begin with `first`, by a command's `arguments`.
+
+    If the command `drops_matches`, a new index needs a radius, and not one that all are within.
+    """
     metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
     settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
     settings["dtype"] = arguments.get("dtype")
     if path is not None:
         with contextlib.suppress(FileNotFoundError), _index.open(path) as existing:
-            # A command that uses the radius can ask for another.
-            if drops_matches:
-                require_telling_radius(existing, first, arguments)
-            else:
+            # A command that uses the radius can ask for any.
+            if not drops_matches:
                 settings |= {"threshold": threshold, "radius": radius}
             metric = metric or existing.info()["metric"]
             return _index.create(path, metric, p=existing.info()["p"], exist_ok=True, **settings)
@@ -77,7 +77,7 @@ def open_or_create(
     # So that the same input gives the same output.
     if drops_matches and settings["seed"] is None:
         settings["seed"] = 0
-    wanted, bits = checks.radius(metric, radius, threshold), _bits_of(first, metric)
+    wanted, bits = checks.radius(metric, radius, threshold), bits_of(first, metric)
     if drops_matches:
         refuse_if_all_match(metric, wanted, bits)
     elif bits:
@@ -87,17 +87,7 @@ def open_or_create(
     return _index.create(path, metric, exist_ok=True, **settings)
 
 
-def require_telling_radius(
-    index: Index, first: Sequence[Record], arguments: dict[str, Any]
-) -> None:
-    """Refuses the radius of the `arguments`, or else that of `index`, if all would match."""
-    settings = settings_of(index)
-    rule = settings.match_rule("dedup", arguments["radius"], arguments["threshold"], None)
-    dim = index.info()["dim"] or _bits_of(first, settings.metric)
-    refuse_if_all_match(settings.metric, rule.radius, dim)
-
-
-def _bits_of(records: Sequence[Record], metric: str) -> int | None:
+def bits_of(records: Sequence[Record], metric: str) -> int | None:
     """The length of their codes, if they hold any."""
     coded = [it for it in records if metric == "hamming" and isinstance(it.item, np.ndarray)]
     with items_of(coded) as items:

@@ -16,6 +16,7 @@ from ..._index import Index
 from ..._index.handle import settings_of
 from ..._index.results import GUARANTEES, Guarantee
 from ..._index.searching import best_within
+from ..._inputs.radii import refuse_if_all_match
 from ..._inputs.shingles import Shingles
 from .. import indexes, inputs, terminal
 
@@ -38,11 +39,17 @@ class Matcher(abc.ABC):
         self.stored: list[Index] = []
         self._index = index
 
-    @abc.abstractmethod
-    def decide(self, records: Sequence[Record]) -> list[Verdict]: ...
-
-    def _note(self, guarantee: Guarantee) -> None:
+    def decide(self, records: Sequence[Record]) -> list[Verdict]:
+        metric = self.settings.metric
+        dims = (it.info()["dim"] for it in (*self.stored, self._index))
+        dim = next(filter(None, dims), None) or indexes.bits_of(records, metric)
+        refuse_if_all_match(metric, self.rule.radius, dim)
+        verdicts, guarantee = self._decide(records)
         self.guarantee = min(self.guarantee, guarantee, key=GUARANTEES.index)
+        return verdicts
+
+    @abc.abstractmethod
+    def _decide(self, records: Sequence[Record]) -> tuple[list[Verdict], Guarantee]: ...
 
 
 class KeptMatcher(Matcher):
@@ -53,13 +60,12 @@ class KeptMatcher(Matcher):
         self.stored = [index] if len(index) else []
         self._fresh_keys = None if index.info()["key_type"] == "int" else indexes.FreshKeys(index)
 
-    def decide(self, records: Sequence[Record]) -> list[Verdict]:
+    def _decide(self, records: Sequence[Record]) -> tuple[list[Verdict], Guarantee]:
         keys = None if self._fresh_keys is None else self._fresh_keys.fresh(records)
         with items_of(records) as items:
             found = self._index.add_new(items, keys, radius=self.rule.radius)
-        self._note(found.guarantee)
         columns = (~found.added).tolist(), found.keys.tolist(), found.distances.tolist()
-        return list(map(Verdict, *columns))
+        return list(map(Verdict, *columns)), found.guarantee
 
 
 class AgainstMatcher(Matcher):
@@ -77,9 +83,6 @@ class AgainstMatcher(Matcher):
         stored = {name: stack.enter_context(_index.open(name, **options)) for name in names}
         for name, index in stored.items():
             arguments = _agreed(arguments, index, name)
-        if (arguments["radius"], arguments["threshold"]) != (None, None):
-            for index in stored.values():
-                indexes.require_telling_radius(index, first.records, arguments)
         index = indexes.open_or_create(
             None, first.reader, first.records, arguments, drops_matches=True
         )
@@ -104,10 +107,8 @@ class AgainstMatcher(Matcher):
                 "are never found inside others; try shorter --shingles"
             )
 
-    def decide(self, records: Sequence[Record]) -> list[Verdict]:
-        verdicts, guarantee = nearest([*self.stored, self._index], records, *self.rule)
-        self._note(guarantee)
-        return verdicts
+    def _decide(self, records: Sequence[Record]) -> tuple[list[Verdict], Guarantee]:
+        return nearest([*self.stored, self._index], records, *self.rule)
 
 
 def nearest(
