@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._core import Filter
-from .._errors import InputError
+from .._errors import InputError, warn
 from . import dataframes
 from .payloads import MAX_BYTES, json_texts
+from .tautologies import has_operators, never_fails, passes_whatever_it_tests
 
 MAX_DEPTH = 64
 MAX_CONDITIONS = 100_000
@@ -23,12 +24,18 @@ _OPERATORS = ("$eq", "$ne", *_BOUNDS, "$in", "$nin", "$contains", "$exists", "$n
 _Place = tuple[object, ...]
 
 
-def encode_filter(where: object, *, needs_condition: bool = False) -> Filter:
-    """With `needs_condition`, it must test some field."""
+def encode_filter(where: Any, *, needs_condition: bool = False) -> Filter:
+    """With `needs_condition`, it says what to remove, and must depend on some field."""
     encoder = _Encoder()
     encoded = encoder.filter(where, ())
-    if needs_condition and not encoder.tests_a_field:
-        raise InputError("where tests no field; to remove every item, give index.keys()")
+    if needs_condition:
+        way_out = "to remove every item, give index.keys()"
+        if not encoder.tests_a_field:
+            raise InputError(f"where tests no field; {way_out}")
+        if passes_whatever_it_tests(where):
+            raise InputError(f"where has an empty part, which passes everything; {way_out}")
+        if never_fails(where):
+            warn("no payload can fail this filter, so every item is removed")
     return encoded
 
 
@@ -56,7 +63,7 @@ class _Encoder:
         if name.startswith("$"):
             raise _fault(place, "is an unknown operator; here one can be $and, $or or $not")
         self.tests_a_field = True
-        if _has_operators(value):
+        if has_operators(value):
             return self._operators(name, value, place, depth)
         self._count(place, depth)
         return Filter.one_of(name, [self._operand(value, place)])
@@ -86,7 +93,7 @@ class _Encoder:
                 test = Filter.exists(name) if operand else Filter.exists(name).negated()
             case "$exists":
                 raise _fault(place, f"must be True or False, not {reprlib.repr(operand)}")
-            case "$not" if _has_operators(operand):
+            case "$not" if has_operators(operand):
                 test = self._operators(name, operand, place, depth + 1)
             case "$not":
                 raise _fault(place, f"must be like {{'$gt': 1}}, not {reprlib.repr(operand)}")
@@ -126,10 +133,6 @@ class _Encoder:
             raise _fault(place, f"is nested deeper than the limit of {MAX_DEPTH}")
         if self._conditions > MAX_CONDITIONS:
             raise _fault(place, f"brings the filter past the limit of {MAX_CONDITIONS:,} parts")
-
-
-def _has_operators(value: object) -> bool:
-    return isinstance(value, Mapping) and any(isinstance(it, str) and it[:1] == "$" for it in value)
 
 
 def _all(parts: list[Filter]) -> Filter:
