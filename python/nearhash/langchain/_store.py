@@ -1,11 +1,11 @@
-"""The vector store. A document's payload has its `text` and its `metadata`."""
+"""The vector store."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,11 @@ from langchain_core.vectorstores.utils import maximal_marginal_relevance
 from .. import _index
 from .._common import checks
 from .._common.naming import public
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._index import Index, Neighbors
 from .._index.handle import Where, filter_of, settings_of
+from .._inputs.dataframes import is_missing
+from ._documents import IS_DOCUMENT, document_of, on_payloads, payload_of
 
 _METRICS = ("cosine", "dot", "l2", "l1", "linf", "lp")
 
@@ -87,27 +89,37 @@ class NearhashVectorStore(VectorStore):  # type: ignore[misc]
         metadatas: list[dict[str, Any]] | None = None,
         *,
         ids: Sequence[str | None] | None = None,
-        **_: Any,
+        **others: Any,
     ) -> list[str]:
         """Embed and store the texts, and return their ids. An id that exists is replaced."""
+        # LangChain's indexing gives every store a `batch_size`, and its retrievers pass on more.
+        if ignored := _given(others, "batch_size"):
+            warn(f"the store has no use for {ignored}; it takes only metadatas and ids")
         texts = list(texts)
         for name, given in (("metadatas", metadatas), ("ids", ids)):
+            if given and isinstance(given, str | bytes | Mapping | Set):
+                raise checks.refuse(name, "a list with an entry for each text", given)
             if given and len(given) != len(texts):
                 raise InputError(f"{name} has {len(given)} entries for {len(texts)} texts")
-        keys = [str(uuid.uuid4() if it is None else it) for it in ids or [None] * len(texts)]
+        keys = [str(uuid.uuid4() if is_missing(it) else it) for it in ids or [None] * len(texts)]
         both = zip(texts, metadatas or [{}] * len(texts), strict=True)
-        payloads = [{"text": text, "metadata": metadata or {}} for text, metadata in both]
+        payloads = [payload_of(text, metadata) for text, metadata in both]
         if texts:
             self.index.add(self._embedding.embed_documents(texts), keys, payloads=payloads)
         return keys
 
     def delete(
-        self, ids: list[str] | None = None, *, filter: Where | None = None, **_: Any
+        self, ids: list[str] | None = None, *, filter: Where | None = None, **others: Any
     ) -> bool:
         """Remove the documents with these `ids`, or those that pass `filter`."""
+        if unknown := _given(others):
+            raise InputError(f"delete takes ids or filter, and not {unknown}")
         if (ids is None) == (filter is None):
             raise InputError("give either ids or filter")
-        self.index.remove(ids, where=_on_metadata(filter))
+        # A fault is named as the user wrote it.
+        filter_of(filter, needs_condition=True)
+        where = None if filter is None else {"$and": [IS_DOCUMENT, on_payloads(filter)]}
+        self.index.remove(ids, where=where)
         return True
 
     def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
@@ -115,7 +127,7 @@ class NearhashVectorStore(VectorStore):  # type: ignore[misc]
         documents = []
         for key in ids:
             with contextlib.suppress(KeyError):
-                documents.append(_document(key, self.index.payload(key)))
+                documents.append(document_of(key, self.index.payload(key)))
         return documents
 
     def similarity_search(self, query: str, k: int = 4, **options: Any) -> list[Document]:
@@ -177,41 +189,26 @@ class NearhashVectorStore(VectorStore):  # type: ignore[misc]
         recall: float | None = None,
         guarantee: str = "measured",
     ) -> Neighbors:
+        # A fault is named as the user wrote it.
+        filter_of(filter)
         hits = self.index.search(
             [embedding],
             k,
             recall=recall,
             guarantee=guarantee,
-            where=_on_metadata(filter),
+            where=None if filter is None else on_payloads(filter),
             payloads=True,
         )[0]
         assert isinstance(hits, Neighbors)
         return hits
 
 
-def _on_metadata(where: Where | None) -> Where | None:
-    """A fault is named as the user wrote it."""
-    filter_of(where)
-    return None if where is None else _prefixed(where)
-
-
-def _prefixed(where: Where) -> Where:
-    prefixed: dict[str, Any] = {}
-    for name, value in where.items():
-        if name in ("$and", "$or"):
-            prefixed[name] = list(map(_prefixed, value))
-        elif name == "$not":
-            prefixed[name] = _prefixed(value)
-        else:
-            prefixed[f"metadata.{name}"] = value
-    return prefixed
+def _given(keywords: dict[str, Any], *harmless: str) -> str:
+    """The names of those that have a value."""
+    names = (name for name, value in keywords.items() if value is not None)
+    return ", ".join(f"{name}=" for name in names if name not in harmless)
 
 
 def _documents(hits: Neighbors) -> list[Document]:
-    return [_document(*both) for both in zip(hits.keys.tolist(), hits.payloads or (), strict=True)]
-
-
-def _document(key: str, payload: Any) -> Document:
-    if not isinstance(payload, dict) or not isinstance(payload.get("text"), str):
-        raise InputError(f"the item {key!r} is no document: its payload has no 'text'")
-    return Document(id=key, page_content=payload["text"], metadata=payload.get("metadata") or {})
+    both = zip(hits.keys.tolist(), hits.payloads or (), strict=True)
+    return [document_of(key, payload) for key, payload in both]
