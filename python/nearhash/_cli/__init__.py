@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from .._errors import NearhashError
-from . import dedup, link, maintenance, reading, terminal, writing
+from . import dedup, link, maintenance, reading, signals, terminal, writing
 
 
 @click.group(
@@ -37,7 +37,7 @@ def nearhash() -> None:
 
 def main() -> NoReturn:
     """Exits with 1 on a failure, 2 on bad usage and 130 on Ctrl-C, never with a traceback."""
-    signal.signal(signal.SIGTERM, _terminate)
+    signals.unwind_on_signals()
     try:
         with terminal.warnings_as_notices():
             status = nearhash.main(prog_name="nearhash", standalone_mode=False)
@@ -51,8 +51,6 @@ def main() -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         status = _fail("interrupted", 130)
     except BrokenPipeError:
-        # Python would try to flush again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
     except OSError as error:
         cause = error.strerror or str(error)
@@ -63,15 +61,11 @@ def main() -> NoReturn:
         status = _fail(str(error))
     except Exception as error:
         status = _fail(f"internal error: {error!r}")
+    finally:
+        terminal.flush_or_discard()
     sys.exit(status)
 
 
 def _fail(message: str, status: int = 1) -> int:
-    with contextlib.suppress(OSError):
-        terminal.notify(f"error: {message}")
+    terminal.notify(f"error: {message}")
     return status
-
-
-def _terminate(number: int, _: FrameType | None) -> NoReturn:
-    """Unwinds, so that unfinished files are removed."""
-    sys.exit(128 + number)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
+import os
 import sys
 import unicodedata
 import warnings
@@ -31,7 +32,18 @@ def say(line: str = "", stream: TextIO | None = None) -> None:
 
 
 def notify(message: str) -> None:
-    tqdm.write(harmless(f"nearhash: {message}", sys.stderr), sys.stderr)
+    """The terminal may be gone, which is no cause to stop."""
+    with contextlib.suppress(OSError):
+        tqdm.write(harmless(f"nearhash: {message}", sys.stderr), sys.stderr)
+
+
+def flush_or_discard() -> None:
+    """As it exits, Python would try again what cannot be written, and change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # noqa: PERF203
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextlib.contextmanager

@@ -34,13 +34,15 @@ class Outputs:
 
     def __exit__(self, *_: object) -> None:
         # Whatever is left is unfinished, and the reason is being raised.
-        with contextlib.suppress(OSError):
-            self._files.close()
-        for draft in [*self._drafts.values(), *self._scratch]:
-            if draft.is_dir():
-                shutil.rmtree(draft, ignore_errors=True)
-            else:
-                draft.unlink(missing_ok=True)
+        try:
+            with contextlib.suppress(OSError):
+                self._files.close()
+        finally:
+            for draft in [*self._drafts.values(), *self._scratch]:
+                if draft.is_dir():
+                    shutil.rmtree(draft, ignore_errors=True)
+                else:
+                    draft.unlink(missing_ok=True)
 
     def file(self, name: str) -> IO[bytes]:
         """A name like `a.gz` is packed. A pipe or a device is written to directly."""
