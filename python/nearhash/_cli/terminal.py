@@ -50,6 +50,8 @@ def flush_or_discard() -> None:
 def warnings_as_notices() -> Iterator[None]:
     """Python would show each with a line of code, which is not the user's."""
     with warnings.catch_warnings():
+        # These are about styles and extensions.
+        warnings.filterwarnings("ignore", module="openpyxl")
         warnings.showwarning = lambda message, *_, **__: notify(str(message))
         yield
 

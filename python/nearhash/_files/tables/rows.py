@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import csv
+import importlib.util
 import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._errors import InputError
 from ..records import MOST_CHARACTERS, require_small
@@ -21,6 +21,18 @@ SURVEYED = 60
 #: A remark, or the attributes that NetworkX writes.
 TRAILER = re.compile(r"\s+(#\s.*|\{.*\}\s*)$")
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def _own_parser() -> Any:
+    """A second instance of the module behind `csv`. Each has its own limit on the size of a cell,
+    and that of `csv` belongs to the host."""
+    spec: Any = importlib.util.find_spec("_csv")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    module.field_size_limit(MOST_CHARACTERS)
+    return module
+
+
+_CSV = _own_parser()
 
 
 class Row(NamedTuple):
@@ -85,7 +97,6 @@ def are_numbers(cells: Iterable[str]) -> bool:
 
 
 def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> Iterator[Row]:
-    csv.field_size_limit(max(csv.field_size_limit(), MOST_CHARACTERS))
     source, again = iter(lines), collections.deque[str]()
     taken: list[str] = []
 
@@ -95,14 +106,14 @@ def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> 
             yield line
 
     def parse() -> Iterator[list[str]]:
-        return csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True)
+        return iter(_CSV.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True))
 
     parser = parse()
     while True:
         try:
             if (cells := next(parser, None)) is None:
                 return
-        except csv.Error as error:
+        except _CSV.Error as error:
             if delimiter != "\t":
                 require_small(sum(map(len, taken)), f"{name}:{number}")
                 is_open = "end of data" in str(error)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
@@ -52,10 +51,7 @@ class Workbook(Reader):
     @contextlib.contextmanager
     def _checked(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings():
-                # They are about styles and extensions.
-                warnings.simplefilter("ignore")
-                yield
+            yield
         except (InputError, MemoryError):
             raise
         # A damaged part raises whatever its parser happens to.
