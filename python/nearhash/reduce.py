@@ -123,11 +123,13 @@ class Map:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the matrix to the file `path` in NumPy's format, whole or not at all."""
+        checks.local(path)
         matrices.write_array(Path(path), self._matrix)
 
 
 def load(path: str | os.PathLike[str]) -> Map:
     """The map that was saved in the file `path`."""
+    checks.local(path)
     try:
         stored = matrices.map_array(path)
     except matrices.BAD_HEADER as error:

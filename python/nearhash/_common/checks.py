@@ -6,6 +6,7 @@ import contextlib
 import math
 import numbers
 import os
+import re
 import reprlib
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
@@ -22,6 +23,10 @@ MAX_DIM = 1 << 20
 #: The metrics whose distance is 1 less a similarity.
 SIMILARITIES = ("jaccard", "overlap", "cosine")
 _REALS = (float, int, np.floating, np.integer, numbers.Rational)
+#: One letter would be a drive of Windows. fsspec chains schemes with two colons.
+_URL = r"(?i)([a-z][a-z0-9+._-]+::)*[a-z][a-z0-9+._-]+://"
+#: `Path` leaves one slash of the two, and then only the scheme tells a URL from a local name.
+_URL_AS_PATH = r"(?i)((s3a?|gc?s|az|abfss?|hdfs|dbfs|hf|https?|s?ftp|file|memory):)[/\\]"
 
 
 def refuse(name: str, expected: str, value: object) -> InputError:
@@ -78,10 +83,24 @@ def threads(value: object) -> int:
     return os.cpu_count() or 1
 
 
+def is_url(path: str | os.PathLike[str]) -> bool:
+    if re.match(_URL, text := os.fsdecode(path)):
+        return True
+    scheme = re.match(_URL_AS_PATH, text)
+    return scheme is not None and not os.path.isdir(scheme[1])  # noqa: PTH112
+
+
+def local(path: object) -> None:
+    """Refuses a URL, which the system would take for a folder with a colon in its name."""
+    if isinstance(path, str | os.PathLike) and is_url(path):
+        raise InputError(f"{os.fsdecode(path)}: it is a URL, but only a local path will do")
+
+
 def directory(path: object, name: str = "path") -> Path:
     with lazy.IMPORTING:
         from pathlib import Path
     text = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
+    local(text)
     try:
         if text and b"\0" not in os.fsencode(text):
             return Path(text).absolute()

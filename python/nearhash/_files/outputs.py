@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
+from .._common import checks
 from .._errors import InputError
 from .compression import packing
 from .disk import draft_of, replacing, sync
@@ -23,6 +24,8 @@ class Outputs:
     """Each is written under a hidden name beside its own, until `publish` renames them all."""
 
     def __init__(self, inputs: Sequence[str], *indexes: str | None) -> None:
+        for name in (*inputs, *indexes):
+            checks.local(name)
         self._inputs = inputs
         self._indexes = [Path(index).resolve() for index in indexes if index is not None]
         self._files = contextlib.ExitStack()
@@ -46,6 +49,7 @@ class Outputs:
 
     def file(self, name: str) -> IO[bytes]:
         """A name like `a.gz` is packed. A pipe or a device is written to directly."""
+        checks.local(name)
         path = Path(name)
         if name == STDOUT:
             self._spare_inputs(os.fstat(sys.stdout.fileno()), "standard output")
@@ -69,6 +73,7 @@ class Outputs:
         return self._files.enter_context(packer) if packer else file
 
     def folder(self, name: str) -> Path:
+        checks.local(name)
         path = Path(name)
         if name == STDOUT or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
             raise InputError(f"{name}: the files go into a folder, which must be new or empty")

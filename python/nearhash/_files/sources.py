@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from .._common import checks
 from .._errors import InputError
 from .compression import suffix_of
 from .folders import visible_files
@@ -34,6 +35,7 @@ def sources_of(names: Sequence[str], options: Options) -> list[Source]:
         raise InputError("standard input can be read only once")
     sources = []
     for name in names:
+        checks.local(name)
         path = Path(name)
         if name != STDIN:
             # A mistyped name is better found now than after the others are read.

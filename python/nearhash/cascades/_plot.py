@@ -24,6 +24,7 @@ def plot(sizes: Mapping[str, Iterable[int]], path: str | os.PathLike[str] | None
     """
     if not isinstance(sizes, Mapping) or not sizes:
         raise checks.refuse("sizes", "a dict of sizes under their labels", sizes)
+    checks.local(path)
     samples = [_samples.checked(f"sizes[{label!r}]", it) for label, it in sizes.items()]
     figure = extras.require("matplotlib.figure", "plot", "plot").Figure(layout="constrained")
     axes, end = figure.add_subplot(), max(float(sample.max()) for sample in samples) + 1

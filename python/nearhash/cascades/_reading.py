@@ -33,6 +33,7 @@ _FLOAT = re.compile(r"-?(?:(?:0|[1-9][0-9]*)\.0+|[0-9](?:\.[0-9]+)?[eE]\+[0-9]+)
 def opened(path: object, titles: Titles, hints: Hints) -> Iterator[tuple[Table, ListLayout]]:
     if not isinstance(path, str | os.PathLike):
         raise checks.refuse("path", "the path of a file", path)
+    checks.local(path)
     _check(hints, len(titles))
     options = Options(
         encoding=hints.encoding, notify=lambda it: warnings.warn(_worded(it), stacklevel=2)

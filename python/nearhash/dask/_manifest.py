@@ -52,6 +52,6 @@ def shard(directory: Path, number: int) -> Path:
 
 
 def location(path: object) -> Path:
-    if isinstance(path, str) and "://" in path:
+    if isinstance(path, str | os.PathLike) and checks.is_url(path):
         raise InputError(f"path must be a directory that all workers have mounted, not {path!r}")
     return checks.directory(path)
