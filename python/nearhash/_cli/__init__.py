@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import signal
 import sys
-from types import FrameType
 from typing import NoReturn
 
 import click

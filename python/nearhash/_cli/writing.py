@@ -45,6 +45,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
             store.transaction(),
         ):
             before, chooser = len(store), KeyChooser(store, first.reader.is_numbered)
+            del first
             for batch in batches:
                 read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
             after = len(store)

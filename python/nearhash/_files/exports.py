@@ -28,6 +28,10 @@ _COLUMNS = ("key", "item", "payload")
 ExportWriter: TypeAlias = Callable[[list[Any], list[Any], list[Any]], None]
 
 
+#: A place, an object that has the columns, and about the bytes of its payload.
+_Row: TypeAlias = tuple[str, Any, int]
+
+
 class ExportHeader(NamedTuple):
     #: As an index stores them.
     settings: dict[str, Any]
@@ -105,8 +109,7 @@ class Export(Reader):
 
     shape = "an export of an index"
 
-    def __init__(self, name: str, header: Any, rows: Iterator[tuple[str, Any]]) -> None:
-        """`rows` are places, each with an object that has the columns."""
+    def __init__(self, name: str, header: Any, rows: Iterator[_Row]) -> None:
         self.name = name
         self.header = ExportHeader.decode(name, header)
         self._rows = rows
@@ -116,25 +119,26 @@ class Export(Reader):
         if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{[^\n]*"export"\s*:', text.head):
             return None
         values = lines.values()
-        return cls(text.name, next(values)[0][_MARK], ((at, it) for it, at, _ in values))
+        rows = ((place, row, len(line)) for row, place, line in values)
+        return cls(text.name, next(values)[0][_MARK], rows)
 
     @classmethod
     def of_parquet(cls, file: ParquetFile) -> Export | None:
         if (header := (file.schema.metadata or {}).get(_MARK.encode())) is None:
             return None
 
-        def rows() -> Iterator[tuple[str, Any]]:
-            all_rows = itertools.chain.from_iterable(map(_rows_of, file.batches()))
+        def rows() -> Iterator[_Row]:
+            all_rows = itertools.chain.from_iterable(map(_rows_of, file.batches(has_payloads=True)))
             for position, row in enumerate(all_rows):
-                place = f"{file.name}[{position}]"
-                if isinstance(row.get("payload"), str):
-                    row["payload"] = _parsed(row["payload"], f"{place}: the payload")
-                yield place, row
+                place, size = f"{file.name}[{position}]", 0
+                if isinstance(text := row.get("payload"), str):
+                    row["payload"], size = _parsed(text, f"{place}: the payload"), len(text)
+                yield place, row, size
 
         return cls(file.name, _parsed(header, f"{file.name}: the record of its settings"), rows())
 
     def __iter__(self) -> Iterator[Record]:
-        for place, row in self._rows:
+        for place, row, size in self._rows:
             if not isinstance(row, dict) or row.get("key") is None or row.get("item") is None:
                 raise InputError(f"{place}: a record of an export needs a key and an item")
             if isinstance(row["key"], dict | list):
@@ -143,7 +147,7 @@ class Export(Reader):
                 item = self._item(row["item"])
             except (OverflowError, TypeError, ValueError) as error:
                 raise InputError(f"{place}: the item cannot be read ({error})") from None
-            size = item.nbytes if isinstance(item, np.ndarray) else 100 * len(item)
+            size += item.nbytes if isinstance(item, np.ndarray) else 100 * len(item)
             yield Record(item, None, place, (row["key"],), size, row.get("payload"))
 
     def _item(self, value: Any) -> Any:

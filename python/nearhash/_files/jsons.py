@@ -17,8 +17,8 @@ from .records import Options, Reader, Record, Writer, require_small
 from .text import Text
 from .values import text_of
 
-#: The fields are chosen from so many records.
-_SURVEYED = 100
+#: The fields are chosen from so many records, or from those that reach so many characters.
+_SURVEYED, _SURVEYED_CHARACTERS = 100, 32 << 20
 #: A long value is read on by at most about so many characters at a time.
 _MOST_READ_ON = 1 << 26
 #: Tabs and the like may stand in a string as they are.
@@ -44,13 +44,16 @@ class _Json(Reader):
 
     def __iter__(self) -> Iterator[Record]:
         values = self.values()
-        while self.choice is None and (chunk := list(itertools.islice(values, _SURVEYED))):
-            objects = {place: it for it, place, _ in chunk if it and isinstance(it, dict)}
-            if objects:
-                found = fields.survey(objects.values())
-                self.choice = fields.choose(found, self._options, next(iter(objects)))
+        while self.choice is None and (chunk := _surveyed(values)):
+            self._choose(chunk)
             yield from self._records(chunk)
+            chunk.clear()
         yield from self._records(values)
+
+    def _choose(self, values: list[_Parsed]) -> None:
+        if objects := {place: it for it, place, _ in values if it and isinstance(it, dict)}:
+            found = fields.survey(objects.values())
+            self.choice = fields.choose(found, self._options, next(iter(objects)))
 
     def _records(self, values: Iterable[_Parsed]) -> Iterator[Record]:
         choice = self.choice
@@ -67,6 +70,15 @@ class _Json(Reader):
 
     def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
         return [as_object(record.value) for record in records]
+
+
+def _surveyed(values: Iterator[_Parsed]) -> list[_Parsed]:
+    taken, characters = [], 0
+    for value in itertools.islice(values, _SURVEYED):
+        taken.append(value)
+        if (characters := characters + len(value[2])) >= _SURVEYED_CHARACTERS:
+            break
+    return taken
 
 
 def as_object(value: object) -> dict[str, Any]:

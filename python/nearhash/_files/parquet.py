@@ -19,7 +19,9 @@ from .records import Options, Reader, Record, Writer
 from .streams import Stream
 
 #: The most rows of a batch, and about the most bytes.
-_ROWS, _BYTES = 512, 32 << 20
+_BATCH = 512, 32 << 20
+#: Payloads are copied several times, and a file's sizes hide long ones that recur or lie together.
+_BATCH_WITH_PAYLOADS = 16, 4 << 20
 _CODECS = {name: name for name in ("SNAPPY", "GZIP", "BROTLI", "LZ4", "ZSTD")}
 _CODECS |= {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
 
@@ -31,7 +33,10 @@ class ParquetFile:
         self.parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
         with self.checked():
             opener = functools.partial(
-                self.parquet.ParquetFile, stream.seekable(stack), buffer_size=1 << 20
+                self.parquet.ParquetFile,
+                stream.seekable(stack),
+                buffer_size=1 << 20,
+                pre_buffer=False,
             )
             self._file = opener()
             self.schema = self._file.schema_arrow
@@ -67,10 +72,12 @@ class ParquetFile:
         except (self.arrow.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(f"{self.name}: it cannot be read as Parquet ({error})") from None
 
-    def batches(self, groups: range | None = None) -> Iterator[Any]:
+    def batches(self, groups: range | None = None, *, has_payloads: bool = False) -> Iterator[Any]:
         widest = max((size // max(1, rows) for rows, size in self.groups), default=0)
+        most_rows, most_bytes = _BATCH_WITH_PAYLOADS if has_payloads else _BATCH
+        rows = max(1, min(most_rows, most_bytes // max(1, widest)))
         with self.checked():
-            yield from self._file.iter_batches(max(1, min(_ROWS, _BYTES // max(1, widest))), groups)
+            yield from self._file.iter_batches(rows, groups, use_threads=not has_payloads)
 
     def writer(self, out: IO[bytes]) -> Any:
         """A `ParquetWriter` with this file's types and compression."""
@@ -114,7 +121,7 @@ class Parquet(Reader):
             at for at, it in enumerate(names) if self._has_payloads and it not in choice.taken
         ]
         with self.file.checked():
-            for batch in self.file.batches(self._groups):
+            for batch in self.file.batches(self._groups, has_payloads=bool(others)):
                 columns = [self._values_at(batch, path) for path in paths]
                 payloads = objects_in(batch.select(others)) if others else [None] * len(batch)
                 size = batch.nbytes // max(1, len(batch))

@@ -80,7 +80,8 @@ class Workbook(Reader):
             if line not in self._preamble:
                 place, cells = f"{self.name}:{line}", values + [None] * (self._width - len(values))
                 payload = {field: cells[at] for field, at in self._columns.others.items()}
-                yield Record(*self._columns.read(cells, place), place, cells, 0, payload or None)
+                size = sum(len(it) for it in values if isinstance(it, str))
+                yield Record(*self._columns.read(cells, place), place, cells, size, payload or None)
 
     def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
         return [self._columns.named(record.raw) for record in records]
