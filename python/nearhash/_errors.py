@@ -4,6 +4,7 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
+from typing import Literal
 
 
 class NearhashError(Exception):
@@ -18,6 +19,17 @@ class InputError(NearhashError, ValueError):
     __module__ = "nearhash"
 
 
+class RowError(InputError):
+    """A row of a batch is at fault. `cause` goes on from its name, like "holds NaN"."""
+
+    def __init__(self, row: int, cause: str, part: Literal["item", "payload"] = "item") -> None:
+        self.row, self.cause, self.part = int(row), cause, part
+        super().__init__(f"{'the payload of ' if part == 'payload' else ''}row {row} {cause}")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.row, self.cause, self.part), vars(self)
+
+
 class StorageError(NearhashError, OSError):
     """The index's files cannot be read or written, or the index is closed or read-only."""
 
@@ -28,6 +40,22 @@ class CorruptIndexError(NearhashError):
     """The files are damaged, or are not an index."""
 
     __module__ = "nearhash"
+
+
+class MendableIndexError(CorruptIndexError):
+    """Only buckets are damaged, which can be made again from the items."""
+
+    def __init__(self, cause: str) -> None:
+        self.cause = cause
+        super().__init__(self.naming("optimize()"))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.cause,), vars(self)
+
+    def naming(self, remedy: str) -> str:
+        """The message for one who mends it by `remedy`."""
+        lost = f"only buckets are lost, and {remedy} rebuilds them"
+        return f"the index is damaged: {self.cause}; {lost}"
 
 
 class IncompatibleIndexError(NearhashError):

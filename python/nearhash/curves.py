@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._common import checks
-from ._errors import InputError
+from ._errors import InputError, RowError
 
 __all__ = ["Hilbert", "ZOrder"]
 
@@ -133,9 +133,7 @@ class _Curve:
             raise checks.refuse("keys", "an integer or a sequence of them", keys) from None
         for row, number in enumerate(numbers):
             if number >> bits:
-                raise InputError(
-                    f"row {row} is a key that is negative or has more than {bits} bits"
-                )
+                raise RowError(row, f"is a key that is negative or has more than {bits} bits")
         joined = b"".join(number.to_bytes(8 * self._words, "big") for number in numbers)
         return np.frombuffer(joined, ">u8").astype(np.uint64)
 
@@ -172,4 +170,4 @@ def _require(is_valid: NDArray[np.bool_], points: NDArray[Any], expected: str) -
     if not is_valid.all():
         row, column = np.argwhere(~is_valid)[0]
         value = points[row, column]
-        raise InputError(f"row {row} holds {value} at coordinate {column}, which is not {expected}")
+        raise RowError(row, f"holds {value} at coordinate {column}, which is not {expected}")

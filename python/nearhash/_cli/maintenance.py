@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .. import _index
-from .._errors import CorruptIndexError
+from .._errors import CorruptIndexError, MendableIndexError
 from . import options, terminal
 
 
@@ -21,12 +21,9 @@ def check(index: str, repair: bool, is_json: bool) -> None:
         status = "sound"
         try:
             store.check()
-        except CorruptIndexError as error:
-            cause, is_mendable, _ = str(error).partition("optimize() rebuilds")
-            if not is_mendable:
-                raise
+        except MendableIndexError as error:
             if not repair:
-                raise CorruptIndexError(f"{cause}--repair rebuilds them") from None
+                raise CorruptIndexError(error.naming("--repair")) from None
             store.optimize()
             store.check()
             status = "repaired"

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, RowError
 from .records import Reader, Record
 
 _RECORDS = 8192
@@ -51,8 +51,6 @@ def items_of(records: Sequence[Record]) -> Iterator[Any]:
     """Their items as a batch. An error about one of its rows comes to name the record."""
     try:
         yield [record.item for record in records]
-    except InputError as error:
-        if row := re.match(r"(the payload of )?row (\d+) (.*)", str(error)):
-            subject = "its payload" if row[1] else "it"
-            raise InputError(f"{records[int(row[2])].place}: {subject} {row[3]}") from None
-        raise
+    except RowError as error:
+        subject = "its payload" if error.part == "payload" else "it"
+        raise InputError(f"{records[error.row].place}: {subject} {error.cause}") from None

@@ -120,7 +120,9 @@ class _Encoder:
         return self._texts(listed, place, is_list=True)
 
     def _texts(self, values: list[Any], place: _Place, *, is_list: bool) -> list[str]:
-        texts = json_texts(values, lambda at: _spelt((*place, at) if is_list else place))
+        texts = json_texts(
+            values, lambda at, cause: _fault((*place, at) if is_list else place, cause)
+        )
         self._values += len(texts)
         self._characters += sum(map(len, texts))
         if self._characters > MAX_BYTES:

@@ -6,18 +6,21 @@ import datetime
 import json
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Set
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._errors import InputError, decoding
+from .._errors import InputError, RowError, decoding
 from . import dataframes
 
 MAX_BYTES = 64 << 20
 MAX_DEPTH = 256
 #: Python reads no longer integer from text.
 _MOST_DIGITS = 4300
+
+#: Makes the error for the value at a position, from its cause.
+_Fault: TypeAlias = Callable[[int, str], InputError]
 
 
 class _LimitError(Exception):
@@ -95,22 +98,25 @@ def _extent(value: object, room: int, known: dict[int, tuple[int, int]]) -> tupl
     return known[id(value)]
 
 
-def _json_text(value: object, place: str) -> str:
+def _json_text(value: object, position: int, fault: _Fault) -> str:
     try:
         if _extent(value, MAX_DEPTH, {})[0] > MAX_BYTES or (
             len(text := _ENCODER.encode(value)) > MAX_BYTES
         ):
             raise _LimitError(f"is larger than the limit of {MAX_BYTES:,} bytes of JSON")
     except _LimitError as error:
-        raise InputError(f"{place} {error}") from None
+        raise fault(position, str(error)) from None
     except (TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{place} is not JSON: {error}") from None
+        raise fault(position, f"is not JSON: {error}") from None
     return text
 
 
-def json_texts(values: list[Any], place: Callable[[int], str]) -> list[str]:
-    """`place` names the value at a position, for an error."""
-    return _core.json_texts(values, lambda position, value: _json_text(value, place(position)))
+def json_texts(values: list[Any], fault: _Fault) -> list[str]:
+    return _core.json_texts(values, lambda position, value: _json_text(value, position, fault))
+
+
+def _payload_fault(row: int, cause: str) -> RowError:
+    return RowError(row, cause, "payload")
 
 
 def decode_payload(stored: bytes | None) -> Any:
@@ -146,7 +152,7 @@ def _rows_as_json(table: Any) -> list[str]:
 
     def unusual(row: int) -> str:
         value = {name: column[row] for name, column in zip(names, cells, strict=True)}
-        return _json_text(value, f"the payload of row {row}")
+        return _json_text(value, row, _payload_fault)
 
     return _core.json_rows(names, cells, len(table), unusual)
 
@@ -167,5 +173,5 @@ def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
     elif isinstance(payloads, str | bytes | Mapping | Set) or not isinstance(payloads, Iterable):
         shown = reprlib.repr(payloads)
         raise InputError(f"payloads must be a sequence with one entry for each item, not {shown}")
-    texts = json_texts(list(payloads), lambda row: f"the payload of row {row}")
+    texts = json_texts(list(payloads), _payload_fault)
     return [None if text == "null" else text for text in texts]

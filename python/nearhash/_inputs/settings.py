@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._common import checks
-from .._errors import IncompatibleIndexError, InputError, decoding
+from .._errors import IncompatibleIndexError, InputError, RowError, decoding
 from .shingles import Shingles, checked_shingles
 
 METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "overlap", "tlsh")
@@ -133,7 +133,7 @@ class Settings:
         is_misfit = method not in (None, "scan") and is_sparse != (method == "inverted")
         if is_misfit and self.holds_vectors:
             kind = "sparse" if is_sparse else "dense"
-            raise InputError(f"row 0 is {kind}, which the index's method {method!r} cannot serve")
+            raise RowError(0, f"is {kind}, which the index's method {method!r} cannot serve")
 
     def require_distance(self, call: str) -> None:
         if self.metric == "dot":

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
-from .._errors import InputError
+from .._errors import InputError, RowError
 from .._inputs.items import Batch, encode_items
 from .._inputs.settings import SET_METRICS, Settings
 from ._graph import Frame
@@ -123,7 +123,7 @@ def encode(items: object, settings: Settings) -> Encoded:
         takes_sparse=True,
     )
     if len(data) and not batch.is_sparse and settings.dim not in (None, dim):
-        raise InputError(f"row 0 has dimension {dim}, but dim is {settings.dim}")
+        raise RowError(0, f"has dimension {dim}, but dim is {settings.dim}")
     item_hashes = _core.item_hashes(batch, settings.encode())
     if isinstance(data, _core.Ragged):
         packed = data.pack()

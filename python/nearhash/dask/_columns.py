@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._common import checks
-from .._errors import InputError
+from .._errors import InputError, RowError
 from .._inputs.items.sparse import are_sparse
 from .._inputs.settings import Settings
 from ._blocks import table
@@ -92,11 +92,12 @@ class Columns:
                 return numbers.astype(np.uint32 if is_narrow else np.uint64)
         items = values.tolist()
         if settings.metric == "hamming" and _are_printed_codes(items):
-            raise InputError(f"row 0 is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
+            raise RowError(0, f"is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
         if settings.shingles and not self.has_shingles and _are_printed_tokens(items):
-            raise InputError(
-                f"row 0 is the string {reprlib.repr(items[0])}, which looks like printed tokens"
-                f"{_STRINGIFIED}; if it is a text, give shingles="
+            raise RowError(
+                0,
+                f"is the string {reprlib.repr(items[0])}, which looks like printed tokens"
+                f"{_STRINGIFIED}; if it is a text, give shingles=",
             )
         return items
 
@@ -134,7 +135,7 @@ def _are_printed_codes(items: list[object]) -> bool:
 
 def _require_all(values: Any, what: str) -> None:
     if (missing := np.flatnonzero(pd.isna(values))).size:
-        raise InputError(f"row {missing[0]} has no {what}")
+        raise RowError(missing[0], f"has no {what}")
 
 
 def _listed(keys: NDArray[Any]) -> Frame:

@@ -12,7 +12,7 @@ from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
 from .._common.naming import public
-from .._errors import InputError
+from .._errors import InputError, RowError
 from .._inputs.items import encode_items
 from .._inputs.shingles import Shingles, checked_shingles
 from ._family import MAX_FUNCTIONS, Family
@@ -100,7 +100,7 @@ def _dim(dim: int) -> int:
 def _require(inside: NDArray[np.bool_], expected: str) -> None:
     if not inside.all():
         row, column = np.argwhere(~inside)[0]
-        raise InputError(f"row {row} is not {expected} at coordinate {column}")
+        raise RowError(row, f"is not {expected} at coordinate {column}")
 
 
 @public

@@ -13,7 +13,7 @@ from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
 from .._common.naming import public
-from .._errors import InputError
+from .._errors import RowError
 from .._inputs.items.vectors import encode_vectors
 from ._basic import MAX_NUMBERS
 from ._family import MAX_FUNCTIONS, Family
@@ -76,9 +76,7 @@ class Bounded(Family):
         side = self._radius * self._stretch * (1 + _WIDENING)
         errors = (dim + 8) * 2.0**-52 * np.abs(vectors).sum(axis=1, dtype=float)
         if (far := np.flatnonzero(errors > _WIDENING / 4 * side)).size:
-            raise InputError(
-                f"row {far[0]} is so far from the origin that rounding would blur the radius"
-            )
+            raise RowError(far[0], "is so far from the origin that rounding would blur the radius")
         values: NDArray[np.int64] = np.floor(images / side).astype(np.int64)
         return values.reshape(count) if single else values
 

@@ -105,8 +105,8 @@ def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> 
             taken.append(line)
             yield line
 
-    def parse() -> Iterator[list[str]]:
-        return iter(_CSV.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True))
+    def parse() -> Any:
+        return _CSV.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True)
 
     parser = parse()
     while True:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._common import checks
 from ..._core import Ragged
-from ..._errors import InputError
+from ..._errors import RowError
 
 
 class Batch(NamedTuple):
@@ -28,7 +28,7 @@ class Batch(NamedTuple):
 
 def check_dim(rows: int, dim: int, unit: str) -> None:
     if rows and not 1 <= dim <= checks.MAX_DIM:
-        raise InputError(f"row 0 has {dim} {unit}, but must have from 1 to {checks.MAX_DIM:,}")
+        raise RowError(0, f"has {dim} {unit}, but must have from 1 to {checks.MAX_DIM:,}")
 
 
 def is_sparse(items: object) -> bool:

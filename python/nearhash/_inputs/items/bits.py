@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._errors import InputError, RowError
 from .. import dataframes
 from .batch import Batch, check_dim
 
@@ -67,7 +67,7 @@ def _from_array(array: NDArray[Any], dim: int | None) -> Batch:
     is_suitable = kind in "biu" and (size in (1, 8) or (size, array.ndim) == (4, 1))
     if array.ndim not in (1, 2) or not is_suitable:
         if kind == "f" and array.ndim == 1 and (missing := np.flatnonzero(np.isnan(array))).size:
-            raise InputError(f"row {missing[0]} is missing, and so the codes have become floats")
+            raise RowError(missing[0], "is missing, and so the codes have become floats")
         raise InputError(
             f"items is a {array.ndim}-D array of {array.dtype}, but must be a 1-D or 2-D array of "
             "bool, of uint8 or int8 (packed bits), or of uint64 or int64"
@@ -109,9 +109,9 @@ def _bits_in(packed: NDArray[np.uint8], dim: int | None, first_row: int = 0) -> 
         return int(8 * width)
     if width != -(-dim // 8):
         hint = "; uint8 means packed bits, so give single bits as bool" if width == dim else ""
-        raise InputError(f"row {first_row} has {8 * width} bits, but dim is {dim}{hint}")
+        raise RowError(first_row, f"has {8 * width} bits, but dim is {dim}{hint}")
     if (overlong := np.flatnonzero(packed[:, -1] & (0xFF >> dim % 8))).size:
-        raise InputError(f"row {first_row + overlong[0]} has bits set beyond dim, which is {dim}")
+        raise RowError(first_row + overlong[0], f"has bits set beyond dim, which is {dim}")
     return dim
 
 
@@ -125,7 +125,7 @@ def _from_list(items: list[Any], dim: int | None) -> Batch:
     for row, item in enumerate(items):
         code, bits = _one_code(row, item, dim)
         if dim is not None and bits != dim:
-            raise InputError(f"row {row} has {bits} bits, but dim is {dim}")
+            raise RowError(row, f"has {bits} bits, but dim is {dim}")
         codes.append(code)
         dim = bits
     dim = dim or 0
@@ -161,14 +161,14 @@ def _one_code(row: int, item: Any, dim: int | None) -> tuple[bytes, int]:
         packed = item if item.dtype == np.uint8 else _unsigned(item)
         return packed.tobytes(), _bits_in(packed[None], dim, row)
     shown = "but it is missing" if dataframes.is_missing(item) else f"not {reprlib.repr(item)}"
-    raise InputError(f"row {row} must be {_FORMS}, {shown}")
+    raise RowError(row, f"must be {_FORMS}, {shown}")
 
 
 def _from_int(row: int, value: int, bits: int) -> tuple[bytes, int]:
     if bits in _SIGNED_BITS and -(1 << bits - 1) <= value < 0:
         value += 1 << bits
     if value < 0 or value.bit_length() > bits:
-        raise InputError(f"row {row} is an int that is negative or has more than {bits} bits")
+        raise RowError(row, f"is an int that is negative or has more than {bits} bits")
     return (value << -bits % 8).to_bytes(-(-bits // 8), "big"), bits
 
 

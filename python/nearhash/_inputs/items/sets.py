@@ -12,7 +12,7 @@ import numpy as np
 from ... import _core
 from ..._common.naming import public
 from ..._common.progress import Report
-from ..._errors import InputError, warn
+from ..._errors import InputError, RowError, warn
 from .. import dataframes
 from ..shingles import Shingles
 from .batch import Batch, is_sparse
@@ -59,7 +59,7 @@ def _rows(items: Iterable[Any]) -> list[Any]:
     rows = [dataframes.plain(row) for row in rows]
     for number, row in enumerate(rows):
         if dataframes.is_missing(row):
-            raise InputError(f"row {number} is missing: it is {row!r}, and no text or set")
+            raise RowError(number, f"is missing: it is {row!r}, and no text or set")
     if all(map(_is_one_text, rows)) and any(type(it) is not list or " " in it[0] for it in rows):
         warn(
             "each row holds one text, which is taken as a single token and not cut into shingles; "

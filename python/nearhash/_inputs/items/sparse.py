@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
-from ..._errors import InputError
+from ..._errors import InputError, RowError
 from .. import dataframes
 from .batch import Batch, is_sparse
 
@@ -53,11 +53,11 @@ def _listed(items: Any, dim: Callable[[], int | None]) -> Iterator[dict[Any, Any
         if isinstance(item, Mapping):
             yield item if isinstance(item, dict) else dict(item)
         elif dataframes.is_missing(item):
-            raise InputError(f"row {row} is missing")
+            raise RowError(row, "is missing")
         elif not is_sparse(item):
-            raise InputError(f"row {row} is dense, but row 0 is sparse")
+            raise RowError(row, "is dense, but row 0 is sparse")
         elif item.ndim > 1 and item.shape[0] != 1:
-            raise InputError(f"row {row} is a matrix of {item.shape[0]} rows, and not one vector")
+            raise RowError(row, f"is a matrix of {item.shape[0]} rows, and not one vector")
         else:
             yield from _pieces(item, row, dim())
 
@@ -66,9 +66,9 @@ def _pieces(matrix: Any, first: int, dim: int | None) -> Iterator[Rows]:
     if matrix.ndim > 2:
         raise InputError(f"items must be a vector or a matrix, not a {matrix.ndim}-D array")
     if matrix.dtype.kind not in "biuf":
-        raise InputError(f"row {first} holds {matrix.dtype} values, not real numbers")
+        raise RowError(first, f"holds {matrix.dtype} values, not real numbers")
     if dim not in (None, width := matrix.shape[-1]):
-        raise InputError(f"row {first} is sparse with {width} columns, but dim is {dim}")
+        raise RowError(first, f"is sparse with {width} columns, but dim is {dim}")
     rows = (matrix.tocoo().reshape(1, -1) if matrix.ndim == 1 else matrix).tocsr()
     for start in range(0, rows.shape[0], _STEP):
         offsets = rows.indptr[start : start + _STEP + 1].astype(np.int64)

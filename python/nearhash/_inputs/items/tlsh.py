@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, RowError
 from .. import dataframes
 from .batch import Batch
 
@@ -52,9 +52,9 @@ def _digits(row: int, item: object) -> str:
     if isinstance(item, str) and (match := re.fullmatch(_DIGEST, item)):
         return match[1]
     if dataframes.is_missing(item):
-        raise InputError(f"row {row} must be a TLSH digest, but it is missing")
+        raise RowError(row, "must be a TLSH digest, but it is missing")
     if isinstance(item, str) and item == "TNULL":
-        raise InputError(f"row {row} is 'TNULL': its data was too short or uniform for a digest")
-    raise InputError(
-        f"row {row} must be a TLSH digest, 'T1' and 70 hexadecimal digits, not {reprlib.repr(item)}"
+        raise RowError(row, "is 'TNULL': its data was too short or uniform for a digest")
+    raise RowError(
+        row, f"must be a TLSH digest, 'T1' and 70 hexadecimal digits, not {reprlib.repr(item)}"
     )

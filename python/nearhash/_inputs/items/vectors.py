@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._errors import InputError, RowError
 from .. import dataframes
 from .batch import Batch, check_dim
 from .sparse import are_sparse, is_sparse_item
@@ -50,11 +50,12 @@ def unwrapped(items: Any) -> Any:
 def _to_array(items: Any) -> NDArray[Any]:
     if isinstance(items, np.ma.MaskedArray) and np.ma.is_masked(items):
         row = np.argwhere(np.atleast_2d(items.mask))[0, 0]
-        raise InputError(f"row {row} holds a masked value")
+        raise RowError(row, "holds a masked value")
     if are_sparse(items := unwrapped(items)):
-        raise InputError(
-            "row 0 is sparse, and only an index under cosine or dot takes sparse vectors; "
-            "make it dense, as .toarray() does"
+        raise RowError(
+            0,
+            "is sparse, and only an index under cosine or dot takes sparse vectors; "
+            "make it dense, as .toarray() does",
         )
     if isinstance(items, list | tuple) and items and _is_foreign(items[0]):
         items = [_from_tensor(dataframes.as_array(row)) for row in items]
@@ -81,13 +82,13 @@ def _from_tensor(items: Any) -> Any:
 
 def _require_even(rows: Any) -> None:
     if (sparse := next((at for at, it in enumerate(rows) if is_sparse_item(it)), None)) is not None:
-        raise InputError(f"row {sparse} is sparse, but row 0 is dense")
+        raise RowError(sparse, "is sparse, but row 0 is dense")
     sizes = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     for row, (values, size) in enumerate(zip(rows, sizes, strict=True)):
         if dataframes.is_missing(values):
-            raise InputError(f"row {row} is missing")
+            raise RowError(row, "is missing")
         if size != sizes[0]:
-            raise InputError(f"row {row} has {size} coordinates, but row 0 has {sizes[0]}")
+            raise RowError(row, f"has {size} coordinates, but row 0 has {sizes[0]}")
 
 
 def as_stored(batch: Batch, dtype: str | None) -> Batch:
@@ -113,7 +114,7 @@ def _rounded(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     if (is_lost := ~np.isfinite(rounded) if dtype.kind == "f" else rounded != array).any():
         row, column = np.unravel_index(is_lost.argmax(), array.shape)
         held = f"{array[row, column]} at coordinate {column}"
-        raise InputError(f"row {row} holds {held}, which {dtype} cannot hold")
+        raise RowError(row, f"holds {held}, which {dtype} cannot hold")
     return rounded
 
 
@@ -123,13 +124,11 @@ def _to_float32(array: NDArray[Any]) -> NDArray[np.float32]:
         for (row, column), value in np.ndenumerate(array):
             if not isinstance(value, numbers.Real) or isinstance(value, np.timedelta64):
                 shown = reprlib.repr(value)
-                raise InputError(
-                    f"row {row} holds {shown} at coordinate {column}, not a real number"
-                )
+                raise RowError(row, f"holds {shown} at coordinate {column}, not a real number")
     try:
         with np.errstate(over="raise", under="ignore", invalid="ignore"):
             return np.array(array, dtype=np.float32, order="C")
     except (FloatingPointError, OverflowError):
         with np.errstate(invalid="ignore"):
             row, column = np.argwhere(abs(array) > _LARGEST)[0]
-        raise InputError(f"row {row} overflows float32 at coordinate {column}") from None
+        raise RowError(row, f"overflows float32 at coordinate {column}") from None
