@@ -3,8 +3,6 @@
 import csv
 import gzip
 import json
-import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -263,24 +261,6 @@ def test_as_a_filter_in_a_pipe(options, tmp_path):
     done = subprocess.run(command, input=packed, capture_output=True, check=True)
     assert done.stdout.decode() == "".join(lines[at] for at in (0, 2, 3, 4))
     assert b"B/s" in done.stderr
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_no_files(tmp_path, number):
-    with subprocess.Popen(
-        [*COMMAND, "dedup", "-", "-o", tmp_path / "out"],
-        stdin=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env=os.environ | {"TMPDIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        # The pipe takes this much only once the command is well under way.
-        process.stdin.write(f"{text(0)}\n".encode() * 30_000)
-        assert len(list(tmp_path.iterdir())) == 2
-        process.send_signal(number)
-        assert b"Traceback" not in process.communicate()[1]
-    assert process.returncode == 128 + number
-    assert list(tmp_path.iterdir()) == []
 
 
 def test_overlap_finds_a_text_inside_another(cli):

@@ -414,3 +414,21 @@ def test_sparse_and_dense_partitions_do_not_mix(path):
         nearhash.dask.pairs(frame, "item", **options, threshold=0.5).compute()
     with pytest.raises(InputError, match="partition 1, row 0 is dense"):
         nearhash.dask.build(frame, path, column="item", **options)
+
+
+def test_dedup_refuses_a_radius_that_every_pair_is_within(path):
+    texts, poles = frame_of(["a", "b"], 2), frame_of([[1.0, 0.0], [-1.0, 0.0]], 2)
+    codes = frame_of([b"\0\0", b"\xff\xff"], [0, 1])
+    for frame, metric, bound in [
+        (texts, "jaccard", {"threshold": 0}),
+        (texts, "overlap", {"radius": 1}),
+        (poles, "cosine", {"radius": 2}),
+        (codes, "hamming", {"radius": 16}),
+    ]:
+        assert len(nearhash.dask.pairs(frame, "item", metric, recall=1, **bound).compute()) == 1
+        for recall in (0.9, 1):
+            with pytest.raises(InputError, match="every pair is within"):
+                nearhash.dask.dedup(frame, "item", metric, recall=recall, **bound).compute()
+    assert len(nearhash.dask.dedup(codes, "item", "hamming", radius=15, recall=1).compute()) == 2
+    with pytest.warns(UserWarning, match="every pair is within"):
+        nearhash.dask.build(texts, path, "jaccard", column="item", radius=3).close()

@@ -200,3 +200,13 @@ def test_the_command_s_failures(cli, cluster, texts, tmp_path, monkeypatch):
         address = f"127.0.0.1:{deaf.getsockname()[1]}"
         assert "no Dask scheduler" in cli("dedup", "bad.jsonl", *far[:3], address, status=1)
     assert sorted(it.name for it in tmp_path.iterdir()) == ["a.csv", "bad.jsonl"]
+
+
+def test_the_command_refuses_a_radius_that_every_pair_is_within(cli, cluster):
+    write_files(".", {"texts.jsonl": lines("one text", "another")})
+    codes = pa.array([[0, 0], [255, 255]], pa.list_(pa.uint8()))
+    pq.write_table(pa.table({"vector": codes}), "codes.parquet")
+    for arguments in ("texts.jsonl --threshold 0", "codes.parquet --metric hamming --radius 16"):
+        far = "-o", "kept.jsonl", "--scheduler", cluster.scheduler_address
+        assert "every pair is within" in cli("dedup", *arguments.split(), *far, status=1)
+    assert sorted(it.name for it in Path().iterdir()) == ["codes.parquet", "texts.jsonl"]
