@@ -9,6 +9,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -32,6 +33,11 @@ HASHED = ["l2", "l1", "l1.5", "cosine", "hamming", "jaccard"]
 METHODS = [(name, "tables") for name in HASHED] + [(name, "cells") for name in list(METRICS)[:-1]]
 #: How often a statistical check may fail on correct code, were its seeds drawn afresh.
 SIGNIFICANCE = 1e-5
+
+
+def slow(*values, unless=False):
+    """A case for `parametrize` that is left to `make soak`, while others like it run in CI."""
+    return pytest.param(*values, marks=() if unless else pytest.mark.repeat)
 
 
 def distances(name, query, items):

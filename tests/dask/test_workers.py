@@ -22,6 +22,7 @@ import nearhash
 import nearhash.dask
 from nearhash._cli.dedup import on_dask as command
 from records import lines, write_files
+from support import slow
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +67,7 @@ def kill_at(client, prefix, mark):
     client.register_plugin(Killer(), name="killer")
 
 
-@pytest.mark.parametrize(("call", "stage"), [("pairs", "propose"), ("dedup", "settle")])
+@pytest.mark.parametrize(("call", "stage"), [("pairs", "propose"), slow("dedup", "settle")])
 def test_killing_a_worker_changes_nothing(call, stage, texts, cluster, tmp_path):
     def answer(partitions):
         frame = dd.from_pandas(pd.DataFrame({"text": texts}), npartitions=partitions)

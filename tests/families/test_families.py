@@ -19,7 +19,7 @@ from nearhash.families import (
     Thresholds,
     Unary,
 )
-from support import assert_rate, assert_rate_at_least, distances, moved, scattered
+from support import assert_rate, assert_rate_at_least, distances, moved, scattered, slow
 
 DRAWS = {"count": 40_000, "seed": 1}
 
@@ -104,8 +104,14 @@ def test_stable_laws_fall_from_one_to_zero(p):
     assert (np.diff(law) <= 1e-15).all()
 
 
-@pytest.mark.parametrize("hashing", ["tabulation", "polynomial"])
-@pytest.mark.parametrize("size", [2, 3, 4, 10, 100, 1000, 100_000])
+@pytest.mark.parametrize(
+    ("size", "hashing"),
+    [
+        slow(size, hashing, unless=size < 100_000 or hashing == "tabulation")
+        for size in (2, 3, 4, 10, 100, 1000, 100_000)
+        for hashing in ("tabulation", "polynomial")
+    ],
+)
 @pytest.mark.parametrize("stride", [1, 256, None], ids=["consecutive", "strided", "random"])
 def test_minhash_is_unbiased(hashing, size, stride, rng):
     tokens = np.arange(size) * stride if stride else rng.choice(2**40, size, replace=False)

@@ -24,6 +24,7 @@ from hypothesis.stateful import (
 import nearhash
 from nearhash import InputError
 from samples import SAMPLES, unpack
+from support import slow
 
 #: Few, so that filters and payloads meet, and each at an edge of how terms are stored.
 LONG = "x" * 47
@@ -176,7 +177,7 @@ class Histories(RuleBasedStateMachine):
             assert self.index.keys(where=where).tolist() == expected, where
 
 
-@pytest.mark.parametrize("examples", [12, 300])
+@pytest.mark.parametrize("examples", [12, slow(300)])
 def test_filters_through_any_history(examples):
     chosen = settings(settings.default, max_examples=examples, stateful_step_count=20)
     run_state_machine_as_test(Histories, settings=chosen)

@@ -5,14 +5,18 @@ import pytest
 
 import nearhash
 from nearhash import InputError
-from support import scattered
+from support import scattered, slow
 
 FLOOD, OTHERS = 200_000, 30_000
 
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("jaccard", {"threshold": 0.8}), ("hamming", {"radius": 3}), ("l2", {"method": "cells"})],
+    [
+        ("jaccard", {"threshold": 0.8}),
+        slow("hamming", {"radius": 3}),
+        slow("l2", {"method": "cells"}),
+    ],
     ids=["jaccard", "hamming", "l2"],
 )
 def test_identical_items_after_others(name, options, rng):
@@ -36,7 +40,7 @@ def test_identical_items_after_others(name, options, rng):
         assert result.keys.tolist() == np.minimum(range(len(items)), others).tolist()
 
 
-@pytest.mark.parametrize("method", ["tables", "covering"])
+@pytest.mark.parametrize("method", ["tables", slow("covering")])
 def test_nothing_but_one_text(method):
     texts = ["Thank you for your message. I am away until Monday."] * FLOOD
     with nearhash.create(None, "jaccard", threshold=0.8, method=method) as index:

@@ -19,7 +19,7 @@ from hypothesis.stateful import (
 import nearhash
 from nearhash import families
 from nearhash.plan import textbook
-from support import METRICS, distances, scattered
+from support import METRICS, distances, scattered, slow
 
 SEEDS = st.integers(0, 2**32)
 PAYLOADS = st.recursive(
@@ -160,10 +160,10 @@ class Machine(RuleBasedStateMachine):
 @pytest.mark.parametrize(
     ("name", "dim", "key_type", "options"),
     [
-        ("l2", 8, int, {"plan": textbook(families.Gaussian(8, 4), 500, 0.5, 4)}),
+        slow("l2", 8, int, {"plan": textbook(families.Gaussian(8, 4), 500, 0.5, 4)}),
         ("hamming", 9, str, {"plan": textbook(families.BitSampling(72), 500, 4, 4)}),
         ("jaccard", 30, str, {"plan": textbook(families.MinHash(), 500, 0.1, 4)}),
-        ("l1", 700, int, {"radius": 50, "method": "tables"}),
+        slow("l1", 700, int, {"radius": 50, "method": "tables"}),
         ("linf", 5, str, {"recall": 1}),
         ("l2", 40, str, {"method": "cells"}),
         ("hamming", 9, int, {"method": "cells"}),

@@ -7,7 +7,7 @@ import pytest
 
 import nearhash
 from nearhash import InputError
-from support import scattered
+from support import scattered, slow
 
 
 def test_a_backup_is_one_whole_commit_while_another_thread_writes(path, tmp_path):
@@ -109,10 +109,10 @@ def test_what_cannot_be_merged(path):
         texts.merge(letters)
 
 
-@pytest.mark.parametrize("batches", [1, 3, 10])
+@pytest.mark.parametrize("batches", [1, slow(3), slow(10)])
 @pytest.mark.parametrize(
     ("name", "dim", "options"),
-    [("l2", 128, {"recall": 1}), ("hamming", 32, {"radius": 15, "method": "covering"})],
+    [slow("l2", 128, {"recall": 1}), ("hamming", 32, {"radius": 15, "method": "covering"})],
 )
 def test_replacing_every_row_ten_times_at_most_triples_the_file(name, dim, options, batches, rng):
     count = 6000 if name == "l2" else 40_000

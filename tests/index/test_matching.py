@@ -20,6 +20,7 @@ from support import (
     distances,
     moved,
     scattered,
+    slow,
 )
 
 SERVED = [pair for pair in METHODS if pair[0] != "dot"]
@@ -170,8 +171,14 @@ def in_order(name, stored, keys, items, radius):
             yield True, 0
 
 
-@pytest.mark.parametrize("name", ["l2", "linf", "cosine", "hamming", "jaccard"])
-@pytest.mark.parametrize("reused", [0, 300])
+@pytest.mark.parametrize(
+    ("reused", "name"),
+    [
+        slow(reused, name, unless=not reused or name != "jaccard")
+        for reused in (0, 300)
+        for name in ("l2", "linf", "cosine", "hamming", "jaccard")
+    ],
+)
 def test_add_new_equals_one_item_at_a_time(name, reused, rng):
     items = with_copies(name, rng, 1500)
     keys = rng.permutation(np.r_[:reused, 300 : 1500 - reused]).tolist()

@@ -13,7 +13,7 @@ import pytest
 import nearhash
 from nearhash import InputError, StorageError, families
 from nearhash.plan import Scan, textbook
-from support import METHODS, METRICS, clustered, in_another_process, scattered
+from support import METHODS, METRICS, clustered, in_another_process, scattered, slow
 
 
 def test_missing_and_existing_paths(path):
@@ -91,7 +91,9 @@ ANSWER = """
 """
 
 
-@pytest.mark.parametrize(("name", "method"), METHODS)
+@pytest.mark.parametrize(
+    ("name", "method"), [slow(*it, unless=it[0] in ("l2", "hamming", "jaccard")) for it in METHODS]
+)
 def test_another_process_gets_identical_answers(tmp_path, name, method, rng):
     items = clustered(name, rng, {"hamming": 40_000}.get(name, 6000) if method == "tables" else 800)
     if name == "jaccard":

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nearhash
-from support import METRICS, distances
+from support import METRICS, distances, slow
 
 
 def in_towns(rng, count, dim, towns, spread):
@@ -53,7 +53,7 @@ def test_pages_of_one_template_are_not_compared_with_each_other(rng):
 
 
 @pytest.mark.parametrize(
-    ("name", "dim"), [("l2", 2), ("l2", 16), ("l1", 2), ("linf", 3), ("cosine", 3)]
+    ("name", "dim"), [("l2", 2), slow("l2", 16), slow("l1", 2), slow("linf", 3), ("cosine", 3)]
 )
 def test_points_in_a_few_towns_far_apart(name, dim, rng):
     points = in_towns(rng, 40_200, dim, 5, 0.02)

@@ -11,7 +11,7 @@ from nearhash import InputError, _core, families
 from nearhash.plan._cells.calibration import Calibration
 from nearhash.plan._cells.statistics import mean_exceeds
 from nearhash.plan._cells.survey import Survey
-from support import METRICS, distances, scattered
+from support import METRICS, distances, scattered, slow
 
 ROWS, QUERIES, DIM = 16_000, 2000, 48
 
@@ -147,7 +147,7 @@ def half_replaced(index, items):
     in_small_adds(index, items, np.arange(half))
 
 
-@pytest.mark.parametrize("fill", [in_order, by_cluster, half_replaced])
+@pytest.mark.parametrize("fill", [slow(in_order), by_cluster, slow(half_replaced)])
 def test_recall_and_work_hold_however_the_index_was_filled(fill, rng):
     items, queries = overlapping("l2", rng, ROWS), overlapping("l2", rng, QUERIES)
     with nearhash.create(None, "l2", seed=1) as fresh, nearhash.create(None, "l2", seed=1) as index:

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import nearhash
+from support import slow
 
 DIM, TOPICS, QUERIES = 64, 100, 1000
 CENTRES = np.random.default_rng(0).standard_normal((TOPICS, DIM))
@@ -81,19 +82,22 @@ def a_small_new_source(rng):
     return [topical(rng, 16_000), new[QUERIES:]], new[:QUERIES], 10
 
 
-@pytest.mark.parametrize("name", NAMES)
+#: Each kind of query, with the names under which CI tries it.
+KINDS = {
+    stored_twice: ["cosine"],
+    near_copies: ["cosine"],
+    one_row_many_times: ["cosine", "l2"],
+    further_out: ["cosine"],
+    blends: ["cosine"],
+    questions: ["cosine", "dot", "hamming", "short"],
+    unrelated: ["cosine", "l2"],
+    a_small_new_source: ["cosine", "l2"],
+}
+
+
 @pytest.mark.parametrize(
-    "case",
-    [
-        stored_twice,
-        near_copies,
-        one_row_many_times,
-        further_out,
-        blends,
-        questions,
-        unrelated,
-        a_small_new_source,
-    ],
+    ("case", "name"),
+    [slow(case, name, unless=name in KINDS[case]) for case in KINDS for name in NAMES],
 )
 def test_an_unusual_query_gets_its_recall(case, name, rng):
     batches, queries, k = case(rng)
@@ -108,7 +112,7 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
             assert delivered(index, name, queries, np.vstack(batches), k, recall) >= recall - 0.01
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [slow(it, unless=it in ("cosine", "hamming")) for it in NAMES])
 def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
     kept = as_items(name, topical(rng, 15_000, topics=range(8, TOPICS)))
     gone = as_items(name, topical(rng, 1200, topics=range(8)))
@@ -119,7 +123,7 @@ def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
         assert delivered(index, name, gone[:QUERIES], kept, 10) >= 0.94
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [slow(it, unless=it not in ("dot", "short")) for it in NAMES])
 def test_each_query_takes_its_own_effort_in_any_batch(name, rng):
     points = np.vstack([topical(rng, 100, 0.7), 1.5 * rng.standard_normal((100, DIM))])
     queries = as_items(name, points)
