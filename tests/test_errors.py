@@ -18,8 +18,8 @@ from nearhash._files.records import Record
         (RowError(np.int64(4), "is odd"), "row 4 is odd"),
         (RowError(4, "is odd", "payload"), "the payload of row 4 is odd"),
         (
-            MendableIndexError("a torn page"),
-            "the index is damaged: a torn page; only buckets are lost, and optimize() rebuilds them",
+            MendableIndexError("a bad page"),
+            "the index is damaged: a bad page; only buckets are lost, and optimize() rebuilds them",
         ),
     ],
 )

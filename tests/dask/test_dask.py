@@ -220,7 +220,7 @@ def test_keys_and_kinds_of_column(tmp_path):
 
 @pytest.mark.parametrize("recall", [0.9, 1])
 def test_an_empty_frame(recall):
-    frame, options = frame_of([], [0]), {"radius": 1, "recall": recall}
+    frame, options = frame_of([], [0]), {"radius": 0.5, "recall": recall}
     assert len(nearhash.dask.pairs(frame, "item", "l2", **options)) == 0
     assert len(nearhash.dask.dedup(frame, "item", "jaccard", **options)) == 0
 

@@ -74,6 +74,7 @@ def test_masks_on_long_codes_with_differences_spread_evenly(
 
 
 @pytest.mark.parametrize("threshold", [1, 0.8, 0.5, 1 / 3, 0.1, 0])
+@pytest.mark.filterwarnings("ignore:every pair is within")
 def test_prefixes_find_every_subset_of_a_small_universe(threshold):
     subsets = [set(it) for size in range(11) for it in itertools.combinations(range(10), size)]
     plan = cover_for(subsets, metric="jaccard", threshold=threshold)
