@@ -46,7 +46,7 @@ def _cell(data: Vectors, index: nearhash.Index, k: int, recall: float) -> str:
     search = functools.partial(index.search, data.queries, k, recall=recall)
     rate = len(data.queries) / measure.seconds(search)
     error = found.std() / len(found) ** 0.5
-    guarantee = search().guarantee
+    guarantee: str = search().guarantee
     return f"{found.mean():.3f} ± {error:.3f}, {rate:,.0f}" + f", {guarantee}" * (
         guarantee != "measured"
     )

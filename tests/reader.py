@@ -28,7 +28,7 @@ class Reader:
                     assert value[-8:] == checksum(key, value[:-8])
                     entries[key] = value[:-8]
         meta = self.db["meta"]
-        assert meta[b"format"] == (3).to_bytes(4, "little")
+        assert meta[b"format"] == (4).to_bytes(4, "little")
         self.settings, self.state, self.plan = (
             json.loads(meta.get(n, "null")) for n in (b"settings", b"state", b"plan")
         )

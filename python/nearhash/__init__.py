@@ -9,9 +9,10 @@
 
 from typing import TYPE_CHECKING
 
-from . import _moved
+from . import _core, _moved
 from ._common import lazy as _lazy
 from ._errors import (
+    BusyError,
     CorruptIndexError,
     IncompatibleIndexError,
     InputError,
@@ -33,8 +34,11 @@ else:
 
 _moved.install()
 
+__version__: str = _core.VERSION
+
 __all__ = [
     "Additions",
+    "BusyError",
     "Clusters",
     "CorruptIndexError",
     "IncompatibleIndexError",

@@ -10,13 +10,14 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias, TypeVar, final, 
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 __all__ = [
     "FORMAT_VERSION",
     "UNICODE_VERSION",
+    "VERSION",
     "Additions",
     "Answers",
-    "Attempts",
     "Candidates",
     "Clusters",
     "Conflict",
@@ -39,25 +40,23 @@ __all__ = [
     "Posted",
     "Ragged",
     "Reached",
+    "Reader",
     "Role",
     "SampledRows",
     "Simulation",
     "Strategy",
+    "Transaction",
     "Verdict",
-    "add_new",
-    "backup",
+    "Writer",
     "calibration",
     "candidates",
-    "check",
     "clusters",
     "conjoin",
     "create",
-    "export",
     "held_out",
     "item_hashes",
     "json_rows",
     "json_texts",
-    "merge",
     "nilsimsa",
     "observe",
     "pairs",
@@ -66,18 +65,19 @@ __all__ = [
     "query",
     "random_matrix",
     "sample_distances",
+    "sample_items",
     "sample_rows",
     "search_one",
-    "set_calibration",
-    "set_queries",
     "sets",
     "settle",
     "simhash",
     "sparse_vectors",
+    "stored_distances",
     "tlsh",
     "verify",
 ]
 
+VERSION: str
 FORMAT_VERSION: int
 UNICODE_VERSION: str
 
@@ -123,12 +123,31 @@ class _Progress(Protocol):
     def __call__(self, stage: str, done: int, total: int, /) -> None: ...
 
 @type_check_only
-class _Advisor(Protocol):
-    """Says in JSON how to probe. If the recall may be measured, `k` and `calibration` are given."""
+class _Planner(Protocol):
+    """What upkeep asks about the transaction that this was made for. Plans are JSON."""
 
-    def __call__(
-        self, plan: str, recall: float, k: int | None, calibration: bytes | None, /
-    ) -> str: ...
+    def row_cost(self) -> tuple[float, float]:
+        """The nanoseconds that a scan takes for a row, and for each of its bytes."""
+
+    def choose(self) -> str:
+        """The plan for the live rows."""
+
+    def grow(self) -> str:
+        """The present cells, with as many buckets as the live rows call for."""
+
+    def check_room(self) -> None:
+        """Refuses more rows than the present plan has room for."""
+
+    def calibrate(self) -> bytes: ...
+    def renew(self, wants_slowdown: bool, /) -> tuple[bytes, float | None]:
+        """A calibration made from the last, and how many times dearer queries have become."""
+
+@type_check_only
+class _Callbacks(Protocol):
+    def advise(self, plan: str, recall: float, k: int | None, calibration: bytes | None, /) -> str:
+        """How to probe, in JSON. If the recall may be measured, `k` and `calibration` are given."""
+
+    def planner(self, reader: Reader, progress: _Progress | None, /) -> _Planner: ...
 
 @type_check_only
 class _MakeAnswer(Protocol[_T_co]):
@@ -218,13 +237,6 @@ def json_texts(values: list[Any], other: Callable[[int, Any], str]) -> list[str]
 def create(path: os.PathLike[str], settings: str) -> None: ...
 
 @final
-class Attempts:
-    """Whether the caller runs a write again if it outgrows the memory map."""
-
-    ONE: ClassVar[Attempts]
-    MANY: ClassVar[Attempts]
-
-@final
 class Conflict:
     """What becomes of a key that both of two merged indexes have."""
 
@@ -245,6 +257,8 @@ class Counts:
     @property
     def key_kind(self) -> Literal["int", "str"] | None: ...
     @property
+    def largest_key(self) -> int | None: ...
+    @property
     def live(self) -> int: ...
     @property
     def removed(self) -> int: ...
@@ -253,32 +267,25 @@ class Counts:
     @property
     def planned(self) -> int | None: ...
     @property
-    def plan_stamp(self) -> int | None: ...
-    @property
     def uncalibrated(self) -> int | None: ...
-    @property
-    def recent_payloads(self) -> int: ...
     @property
     def item_bytes(self) -> int: ...
     @property
     def bucket_bytes(self) -> int: ...
 
-@final
-class Index:
-    """An open index. Writes need this thread's transaction, which its reads then see."""
+@disjoint_base
+class Reader:
+    """One source of reads: the newest commit, a pinned one, or a transaction."""
 
-    def __new__(
-        cls,
-        path: os.PathLike[str],
-        *,
-        durable: bool,
-        headroom: int,
-        threads: int,
-        advisor: _Advisor,
-    ) -> Index: ...
     def is_inherited(self) -> bool: ...
+    def has_files_of(self, other: Reader) -> bool: ...
+    def pin(self) -> Reader:
+        """A reader that stays on this one's commit if that is pinned, and else on the newest."""
 
-    # Reading
+    def release(self) -> None:
+        """Lets go of a pinned commit."""
+
+    def file_bytes(self) -> int: ...
     def settings(self) -> str: ...
     def plan(self) -> str | None: ...
     def counts(self) -> Counts: ...
@@ -287,16 +294,18 @@ class Index:
     def count_where(self, filter: Filter) -> int: ...
     def items(self, keys: _Keys) -> list[bytes | None]: ...
     def payloads(self, keys: _Keys) -> list[bytes | None]: ...
+    def metadata(self, name: bytes) -> bytes | None: ...
+    def all_metadata(self) -> list[tuple[bytes, bytes]]: ...
+    def last_run(self) -> str | None: ...
+    def check(self) -> None: ...
+    def backup(self, path: os.PathLike[str]) -> None: ...
+    def export(self, filter: Filter | None, take: Callable[[Exported], None]) -> int: ...
 
-    # Transactions
-    def in_transaction(self) -> bool: ...
-    def begin(self, attempts: Attempts) -> None: ...
-    def erase_after_commit(self) -> None: ...
-    def commit(self) -> None: ...
-    def rollback(self) -> None: ...
-    def fail(self) -> None: ...
+@disjoint_base
+class Writer(Reader):
+    """Each method is a whole write. One that fails before it has written leaves a transaction as it
+    was, and one that fails later rolls it back."""
 
-    # Rows
     def add(
         self,
         batch: _Batch,
@@ -304,21 +313,52 @@ class Index:
         payloads: _Payloads | None,
         progress: _Progress | None,
     ) -> _KeyArray: ...
+    def add_new(
+        self,
+        batch: _Batch,
+        keys: _Keys | None,
+        payloads: _Payloads | None,
+        rule: _MatchRule,
+        progress: _Progress | None,
+    ) -> Additions: ...
     def remove(self, keys: _Keys) -> int: ...
-    def set_payloads(self, keys: _Keys, payloads: _Payloads) -> int | None:
-        """If a key is missing, it writes nothing and returns that one's position."""
+    def remove_where(self, filter: Filter) -> int: ...
+    def set_payloads(self, keys: _Keys, payloads: _Payloads) -> None: ...
+    def merge(self, other: Reader, on_conflict: Conflict) -> int: ...
+    def optimize(self) -> None: ...
+    def set_queries(self, batch: _Batch, most: int) -> None: ...
+    def set_metadata(self, entries: list[tuple[bytes, str | None]]) -> None:
+        """`None` deletes a name."""
 
-    def last_run(self) -> str | None: ...
+    def count_keys_above(self, key: int) -> None: ...
     def set_last_run(self, text: str) -> None: ...
-    def flush_terms(self, progress: _Progress | None) -> None: ...
-    def check_rows(self) -> None: ...
 
-    # Buckets, and the samples that their plans are chosen from
-    def flush(self, progress: _Progress | None) -> None: ...
-    def split_buckets(self, plan: str, progress: _Progress | None) -> None: ...
-    def rebuild(self, plan: str, progress: _Progress | None) -> None: ...
-    def sample_items(self, count: int) -> list[bytes]: ...
-    def sample_distances(self, queries: int, rows: int) -> NDArray[np.float64]: ...
+@final
+class Index(Writer):
+    """It reads the newest commit, and makes each write in a transaction of its own."""
+
+    def __new__(
+        cls,
+        path: os.PathLike[str],
+        *,
+        durable: bool,
+        headroom: int,
+        thresholds: str,
+        threads: int,
+        timeout: float | None,
+        callbacks: _Callbacks,
+    ) -> Index: ...
+    def with_timeout(self, timeout: float) -> Index: ...
+    def begin(self) -> Transaction: ...
+
+@final
+class Transaction(Writer):
+    """Only the thread that began it can use it. It does its upkeep when a read or the commit needs
+    that, and is rolled back when it is dropped."""
+
+    def is_on_this_thread(self) -> bool: ...
+    def commit(self) -> None: ...
+    def roll_back(self) -> None: ...
 
 @final
 class Exported:
@@ -330,11 +370,6 @@ class Exported:
     def items(self) -> list[bytes]: ...
     @property
     def payloads(self) -> list[bytes | None]: ...
-
-def export(index: Index, filter: Filter | None, take: Callable[[Exported], None]) -> int: ...
-def check(index: Index) -> None: ...
-def backup(index: Index, path: os.PathLike[str]) -> None: ...
-def merge(index: Index, other: Index, on_conflict: Conflict) -> int: ...
 
 # Queries
 
@@ -377,7 +412,7 @@ class Answers:
     def guarantees(self) -> list[_Guarantee]: ...
 
 def query(
-    index: Index,
+    reader: Reader,
     batch: _Batch,
     goal: Goal,
     *,
@@ -389,7 +424,7 @@ def query(
     payloads: bool = False,
 ) -> Answers: ...
 def search_one(
-    index: Index, query: object, k: object, recall: object, make: _MakeAnswer[_T_co]
+    reader: Reader, query: object, k: object, recall: object, make: _MakeAnswer[_T_co]
 ) -> _T_co | None:
     """The top `k` for one plain array, or `None` if any argument needs Python's checks."""
 
@@ -435,20 +470,11 @@ class Additions:
     def guarantee(self) -> _Guarantee: ...
 
 def pairs(
-    index: Index, rule: _MatchRule, filter: Filter | None, most: int, progress: _Progress | None
+    reader: Reader, rule: _MatchRule, filter: Filter | None, most: int, progress: _Progress | None
 ) -> Pairs: ...
 def clusters(
-    index: Index, rule: _MatchRule, filter: Filter | None, progress: _Progress | None
+    reader: Reader, rule: _MatchRule, filter: Filter | None, progress: _Progress | None
 ) -> Clusters: ...
-def add_new(
-    index: Index,
-    batch: _Batch,
-    keys: _Keys | None,
-    payloads: _Payloads | None,
-    rule: _MatchRule,
-    upkeep: Callable[[], None],
-    progress: _Progress | None,
-) -> Additions: ...
 
 # Calibration
 
@@ -503,11 +529,13 @@ class Observations:
     def rows(self) -> list[float]: ...
 
 def sample_rows(
-    index: Index, count: int, population: Population, *, distinct: bool, stream: str
+    reader: Reader, count: int, population: Population, *, distinct: bool, stream: str
 ) -> SampledRows: ...
-def held_out(index: Index, count: int, copies: float) -> HeldOut: ...
+def sample_items(reader: Reader, count: int) -> list[bytes]: ...
+def stored_distances(reader: Reader, queries: int, rows: int) -> NDArray[np.float64]: ...
+def held_out(reader: Reader, count: int, copies: float) -> HeldOut: ...
 def observe(
-    index: Index,
+    reader: Reader,
     batch: _Batch,
     *,
     own: Sequence[int],
@@ -516,10 +544,8 @@ def observe(
     copies: float | None,
     progress: _Progress | None,
 ) -> Observations: ...
-def queries(index: Index) -> bytes | None: ...
-def set_queries(index: Index, batch: _Batch, most: int) -> None: ...
-def calibration(index: Index) -> bytes | None: ...
-def set_calibration(index: Index, calibration: bytes) -> None: ...
+def queries(reader: Reader) -> bytes | None: ...
+def calibration(reader: Reader) -> bytes | None: ...
 
 # The steps of a join whose items are spread over partitions
 

@@ -6,17 +6,17 @@ import warnings
 from collections.abc import Iterator
 from typing import Literal
 
+from ._naming import public
 
+
+@public
 class NearhashError(Exception):
     """The base of the errors that are particular to nearhash."""
 
-    __module__ = "nearhash"
 
-
+@public
 class InputError(NearhashError, ValueError):
     """An argument is at fault. The message names it, and nothing was written."""
-
-    __module__ = "nearhash"
 
 
 class RowError(InputError):
@@ -30,16 +30,38 @@ class RowError(InputError):
         return type(self), (self.row, self.cause, self.part), vars(self)
 
 
+class MissingKeyError(LookupError):
+    """The core's word that the key in this `row` of a call is not in the index."""
+
+    def __init__(self, row: int) -> None:
+        super().__init__(row)
+        self.row = row
+
+
+@public
 class StorageError(NearhashError, OSError):
     """The index's files cannot be read or written, or the index is closed or read-only."""
 
-    __module__ = "nearhash"
+
+@public
+class BusyError(StorageError, TimeoutError):
+    """A write could not wait any longer for another one, and nothing was written."""
 
 
+@public
 class CorruptIndexError(NearhashError):
     """The files are damaged, or are not an index."""
 
-    __module__ = "nearhash"
+
+class UndecodableError(CorruptIndexError):
+    """Something stored makes no sense. `cause` says what."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"the index is damaged: {self.cause}"
 
 
 class MendableIndexError(CorruptIndexError):
@@ -58,14 +80,9 @@ class MendableIndexError(CorruptIndexError):
         return f"the index is damaged: {self.cause}; {lost}"
 
 
+@public
 class IncompatibleIndexError(NearhashError):
     """The index has a format that this release cannot read."""
-
-    __module__ = "nearhash"
-
-
-class MapFullError(StorageError):
-    """A write outgrew the memory map and was rolled back. Run again, it gets a larger one."""
 
 
 def warn(message: str) -> None:
@@ -93,4 +110,4 @@ def decoding(what: str, *also: type[Exception]) -> Iterator[None]:
     try:
         yield
     except faults as error:
-        raise CorruptIndexError(f"the index is damaged: bad {what} ({error!r})") from None
+        raise UndecodableError(f"bad {what} ({error!r})") from None

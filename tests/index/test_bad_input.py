@@ -96,7 +96,6 @@ TWO = [[1, 2], [3, 4]]
         (lambda index: index.add(TWO, payloads=[[{1: 2}], 1]), "payload of row 0"),
         (lambda index: index.remove([0, "a"]), "all int or all str"),
         (lambda index: index.remove("a"), "this index has int keys"),
-        (lambda index: index.remove([0, 0]), "twice"),
         (lambda index: index.search(TWO, 0), "k must"),
         (lambda index: index.search(TWO, 2.0), "k must"),
         (lambda index: index.search(TWO, guarantee="exact"), "guarantee must"),

@@ -395,6 +395,6 @@ def test_another_format_version_is_refused(path):
     with lmdb.open(str(path), max_dbs=5, lock=False) as env:
         meta = env.open_db(b"meta")
         with env.begin(write=True) as txn:
-            txn.put(b"format", (4).to_bytes(4, "little"), db=meta)
-    with pytest.raises(nearhash.IncompatibleIndexError, match="format version 4"):
+            txn.put(b"format", (5).to_bytes(4, "little"), db=meta)
+    with pytest.raises(nearhash.IncompatibleIndexError, match="format version 5"):
         nearhash.open(path)

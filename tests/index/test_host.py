@@ -16,7 +16,7 @@ import pytest
 
 import nearhash
 from nearhash.plan import Scan
-from support import in_another_process
+from support import in_another_process, slow
 
 FILL = """
     import numpy as np, os, resource
@@ -32,7 +32,7 @@ FILL = """
     try:
         index.backup(sys.argv[1] + ".copy")
     except nearhash.StorageError:
-        assert not os.listdir(sys.argv[1] + ".copy")
+        assert not os.path.exists(sys.argv[1] + ".copy")
     index.close()
     index = nearhash.open(sys.argv[1])
     {relieve}
@@ -50,11 +50,21 @@ def test_a_file_size_limit_keeps_the_last_commit(path):
     assert "file-size limit" in cause or "too large" in cause
 
 
+def unshared(*command):
+    """A prefix that runs a program in namespaces of its own, if that can be done here."""
+    prefix = ["unshare", *["--map-root-user"] * (os.getuid() != 0), *command]
+    if not shutil.which("unshare") or subprocess.run([*prefix, "true"]).returncode:
+        pytest.skip("namespaces cannot be made here")
+    return prefix
+
+
+def on_a_small_disk(folder):
+    return unshared(
+        "--mount", "sh", "-c", f'mount -t tmpfs -o size=4m x "{folder}" && exec "$0" "$@"'
+    )
+
+
 def test_a_full_disk_keeps_the_last_commit(tmp_path):
-    mount = f'mount -t tmpfs -o size=4m tmpfs "{tmp_path}" && exec "$0" "$@"'
-    private = ["unshare", "--mount", *["--map-root-user"] * (os.getuid() != 0), "sh", "-c", mount]
-    if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
-        pytest.skip("a small file system cannot be mounted here")
     script = FILL.format(
         restrict="open(sys.argv[1] + '.ballast', 'wb').write(bytes(1 << 20))",
         relieve="""try:
@@ -62,9 +72,95 @@ def test_a_full_disk_keeps_the_last_commit(tmp_path):
     except nearhash.StorageError:
         os.remove(sys.argv[1] + ".ballast")""",
     )
-    cause, added = in_another_process(script, tmp_path / "index", prefix=private)
+    cause, added = in_another_process(script, tmp_path / "index", prefix=on_a_small_disk(tmp_path))
     assert added == 100
     assert "full disk" in cause or "No space" in cause
+
+
+def test_a_backup_is_read_on_a_full_disk_and_written_once_there_is_room(tmp_path):
+    script = """
+        import errno, os, pytest
+        os.chdir(sys.argv[1])
+        with nearhash.create("index", "l2") as index:
+            index.add([[1], [2]])
+            index.backup("copy")
+        with pytest.raises(OSError), open("ballast", "wb", buffering=0) as file:
+            while True:
+                file.write(bytes(4096))
+        with nearhash.open("copy", readonly=True) as reader, nearhash.open("copy") as writer:
+            assert list(reader.search([2], 1)) == [(1, 0)]
+            with pytest.raises(nearhash.StorageError) as raised:
+                writer.add([3])
+            assert raised.value.errno == errno.ENOSPC
+            os.remove("ballast")
+            writer.add([3])
+            print(list(reader))
+    """
+    assert in_another_process(script, tmp_path, prefix=on_a_small_disk(tmp_path)) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("most_bytes", [1000, 100_000])
+def test_what_cannot_be_made_leaves_no_folder_that_was_not_there(most_bytes, tmp_path):
+    script = """
+        import numpy, os, pytest, resource
+        os.chdir(sys.argv[1])
+        os.mkdir("ours")
+        (index := nearhash.create(None, "l2")).add(numpy.ones((100, 500)))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]), -1))
+        for path in ("ours", "ours/new/index", "new"):
+            for make in (index.backup, lambda path: nearhash.create(path, "l2")):
+                with pytest.raises(nearhash.StorageError):
+                    make(path)
+    """
+    in_another_process(script, tmp_path, most_bytes)
+    assert list(tmp_path.rglob("*")) == [tmp_path / "ours"]
+
+
+def test_of_two_containers_with_one_process_id_the_second_reads_until_the_first_ends(path):
+    script = """
+import nearhash, os, sys
+index = nearhash.open(sys.argv[1])
+for key in sys.stdin:
+    try:
+        index.add([1], int(key))
+    except nearhash.StorageError as error:
+        print("--pid=container" in str(error), end=" ")
+    print(os.getpid(), list(index), flush=True)
+"""
+
+    def add(container, key):
+        print(key, file=container.stdin, flush=True)
+        return container.stdout.readline().strip()
+
+    nearhash.create(path, "l2").close()
+    command = [*unshared("--pid", "--fork"), sys.executable, "-c", script, path]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as first:
+        assert add(first, 1) == "1 [1]"
+        with subprocess.Popen(command, **pipes) as second:
+            assert add(second, 2) == "True 1 [1]"
+            assert add(first, 3) == "1 [1, 3]"
+            assert add(second, 4) == "True 1 [1, 3]"
+            first.communicate()
+            assert add(second, 5) == "1 [1, 3, 5]"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("payload_bytes", [2_000_000, slow(60_000)])
+def test_a_merge_does_not_hold_all_payloads_at_once(payload_bytes):
+    script = """
+        import resource
+        size, total = int(sys.argv[1]), 600_000_000
+        old, new = (nearhash.create(None, "l2", plan=nearhash.plan.Scan()) for _ in range(2))
+        for _ in range(total // 12_000_000):
+            old.add([[1]] * (12_000_000 // size), payloads=["x" * size] * (12_000_000 // size))
+        # This counts private memory, and not the map of the file.
+        status = open("/proc/self/status").read()
+        used = int(status.partition("VmData:")[2].split()[0]) << 10
+        resource.setrlimit(resource.RLIMIT_DATA, (used + total // 2, -1))
+        print(new.merge(old) * size)
+    """
+    assert in_another_process(script, payload_bytes) == 600_000_000
 
 
 #: Leaves so many megabytes of address space.

@@ -210,7 +210,7 @@ def test_an_index_pickles_as_its_path_and_options(path, rng):
             assert pool.submit(index.add, np.ones(24)).result().tolist() == [1000]
         assert 1000 in index
     with nearhash.open(path, readonly=True, threads=3) as index, copy.deepcopy(index) as other:
-        assert (len(other), other._threads) == (1001, 3)
+        assert (len(other), other._connection.threads) == (1001, 3)
         with pytest.raises(StorageError, match="read-only"):
             other.remove(0)
     with pytest.raises(StorageError, match="closed"):

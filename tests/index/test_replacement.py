@@ -70,6 +70,7 @@ def test_a_moved_index_keeps_its_writes(path, tmp_path):
         index.add([[1], [2]], ["a", "b"])
         index.remove("a")
         index.optimize()
+        assert index.info()["file_bytes"] == (tmp_path / "moved" / "data.mdb").stat().st_size
         assert in_another_process(KEYS, tmp_path / "moved") == ["b"]
 
 

@@ -174,6 +174,26 @@ def test_a_transaction_is_seen_only_by_its_thread_until_it_ends(path):
         assert list(index) == [1, 2]
 
 
+def test_small_adds_in_a_transaction_make_the_index_that_one_add_makes(rng):
+    items = clustered("l2", rng, 6000, dim=64)
+    with nearhash.create(None, "l2", seed=1) as bulk, nearhash.create(None, "l2", seed=1) as small:
+        bulk.add(items)
+        with small.transaction():
+            for part in np.split(items, 600):
+                small.add(part)
+        assert (small.plan, small.plan.method) == (bulk.plan, "cells")
+        assert small.info()["file_bytes"] < 1.3 * bulk.info()["file_bytes"]
+
+
+def test_reads_in_a_transaction_use_buckets(rng):
+    items = clustered("l2", rng, 6000, dim=64)
+    with nearhash.create(None, "l2", seed=1) as index, index.transaction():
+        for part in np.split(items, 3):
+            index.add(part)
+        hits = index.search(items[0])
+        assert (hits.guarantee, hits.examined < 1000) == ("measured", True)
+
+
 def test_a_rolled_back_transaction_leaves_not_even_a_dimension():
     with nearhash.create(None, "l2") as index:
         with pytest.raises(ZeroDivisionError), index.transaction():

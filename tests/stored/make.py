@@ -14,7 +14,7 @@ import numpy as np
 
 import nearhash
 from nearhash import digests, families, plan
-from nearhash._index import upkeep
+from nearhash._index import connection
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
@@ -34,7 +34,7 @@ wide = clustered("l2", rng, COUNT, dim=64)
 vectors_of_tokens = [it for it in zipfian("dot", rng, 2 * COUNT, signed=True) if len(it) > 5]
 weights = [{f"t{token}": it[token] for token in it} for it in vectors_of_tokens[:COUNT]]
 # So that the later adds split buckets.
-upkeep._SPLIT_FROM = 1
+connection._THRESHOLDS["split_from"] = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
 CASES = {
     "scan-linf": ("linf", vectors, {"radius": 1, "recall": 1}),

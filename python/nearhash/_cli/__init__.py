@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import click
 
+from .. import _core
 from .._errors import NearhashError
 from . import dedup, link, maintenance, reading, signals, terminal, writing
 
@@ -26,7 +27,7 @@ from . import dedup, link, maintenance, reading, signals, terminal, writing
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(package_name="nearhash")
+@click.version_option(_core.VERSION)
 def nearhash() -> None:
     """Find near-duplicates in files, and keep an index of them on disk."""
 

@@ -19,12 +19,13 @@ from .._files.exports import Export
 from .._files.records import Reader, Record
 from .._index import Index
 from .._index.exporting import settings_in
-from .._index.handle import core_of, settings_of
+from .._index.index import connection_of, settings_of
 from .._inputs.items.bits import encode_bits
 from .._inputs.keys import encode_keys
 from .._inputs.radii import refuse_if_all_match, warn_if_all_match
 from .._inputs.settings import SET_METRICS
 from ..plan import _stored
+from . import terminal
 
 #: Unless told otherwise, a match has this similarity.
 THRESHOLDS = {"jaccard": 0.8, "overlap": 0.8, "cosine": 0.95}
@@ -114,6 +115,15 @@ def require_fit(index: Index, export: Export) -> None:
                 raise InputError(f"{export.name}: it has the {name} {other}, but the index {has}")
 
 
+def take_header(index: Index, export: Export) -> None:
+    """Gives the index the export's counter of keys, and those values of its meta that it lacks."""
+    if (largest := export.header.largest_key) is not None:
+        connection_of(index).write(lambda it: it.count_keys_above(largest))
+    for name, value in export.header.meta.items():
+        if index.meta.setdefault(name, value) != value:
+            terminal.notify(f"{export.name}: the index keeps its own value of meta[{name!r}]")
+
+
 class DistanceColumn:
     """Shows a distance as a similarity, where the metric has one."""
 
@@ -145,7 +155,7 @@ class FreshKeys:
     def fresh(self, records: Sequence[Record]) -> list[str]:
         names, keys = [record.id or record.place for record in records], dict[str, None]()
         # Mostly none is stored, which one call can tell.
-        are_new = not core_of(self._index).count(encode_keys(names))
+        are_new = not connection_of(self._index).reader().count(encode_keys(names))
         for name in names:
             key = name
             while key in keys or (not (are_new and key is name) and key in self._index):

@@ -18,7 +18,7 @@ from .._files.objects import Rows, row_writer
 from .._files.outputs import Outputs
 from .._files.records import Record
 from .._index import Index
-from .._index.handle import settings_of
+from .._index.index import settings_of
 from .._index.results import NeighborsBatch
 from .._inputs.settings import TEXT_METRICS
 from . import indexes, inputs, options, plot, terminal

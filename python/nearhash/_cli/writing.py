@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import click
@@ -11,7 +12,7 @@ from .._files.chunks import items_of
 from .._files.exports import Export
 from .._index import Index
 from .._index.exporting import as_batch
-from .._index.handle import settings_of
+from .._index.index import settings_of
 from .._inputs.payloads import with_nulls
 from .._inputs.settings import DTYPES
 from . import indexes, inputs, options, terminal
@@ -33,7 +34,7 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
     """Store all records in INDEX, or none. It is made if it does not exist.
 
     A record replaces the one with its id. The vectors of an array are numbered. A file that
-    `nearhash export` wrote brings its own keys, payloads and settings.
+    `nearhash export` wrote brings its own keys, payloads, settings and meta.
     """
     read = stored = 0
     with inputs.Inputs(names, arguments | {"knows_exports": True}, index).batches() as all_batches:
@@ -46,8 +47,11 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
         ):
             before, chooser = len(store), KeyChooser(store, first.reader.is_numbered)
             del first
-            for batch in batches:
-                read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
+            for reader, own in itertools.groupby(batches, lambda batch: batch.reader):
+                for batch in own:
+                    read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
+                if isinstance(reader, Export):
+                    indexes.take_header(store, reader)
             after = len(store)
     added = after - before
     summary = {"added": added, "replaced": stored - added, "empty": read - stored, "items": after}

@@ -74,6 +74,12 @@ def seed(value: object) -> int:
     return integer("seed", value, 0, 2**64 - 1)
 
 
+def timeout(value: object) -> float | None:
+    """`None` stands for no limit."""
+    expected = "a number of seconds of at least 0, or None"
+    return None if value is None else real("timeout", value, expected, lambda number: number >= 0)
+
+
 def threads(value: object) -> int:
     """`None` stands for the cores that this process may use."""
     if value is not None:

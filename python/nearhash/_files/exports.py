@@ -36,6 +36,9 @@ class ExportHeader(NamedTuple):
     #: As an index stores them.
     settings: dict[str, Any]
     key_type: str | None
+    #: Counted keys begin above it. Exports of release 0.1 have neither this nor `meta`.
+    largest_key: int | None
+    meta: dict[str, Any]
 
     def encode(self) -> dict[str, Any]:
         return {"export": _VERSION, **self._asdict()}
@@ -49,7 +52,12 @@ class ExportHeader(NamedTuple):
                 f"{name}: it is an export of version {fields.get('export')!r}, "
                 f"and this release reads version {_VERSION}"
             )
-        return cls(fields["settings"], fields.get("key_type"))
+        largest, meta = fields.get("largest_key"), fields.get("meta", {})
+        if largest is not None and (type(largest) is not int or not -(2**63) <= largest < 2**63):
+            raise InputError(f"{name}: it is an export whose largest_key is no key")
+        if not isinstance(meta, dict):
+            raise InputError(f"{name}: it is an export whose meta is no object")
+        return cls(fields["settings"], fields.get("key_type"), largest, meta)
 
 
 def export_writer(

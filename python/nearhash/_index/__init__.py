@@ -1,8 +1,8 @@
-"""`Index`, in a file for each of its jobs."""
+"""`Index`, and what its methods are made of."""
 
 from .creating import create
+from .index import Index, open
 from .matches import Additions, Clusters, Pairs
-from .opening import Index, open
 from .results import Neighbors, NeighborsBatch
 
 __all__ = [

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 from .. import _core
 from .._common import checks, lazy
-from .._common.naming import public
 from .._errors import InputError
 from .._inputs.radii import warn_if_all_match
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
-from .handle import core_of, settings_of
-from .opening import Index
+from .._naming import public
+from .index import Index, connection_of, settings_of
 from .temporary import empty_index
 
 if TYPE_CHECKING:
@@ -40,6 +39,7 @@ def create(
     seed: int | None = None,
     exist_ok: bool = False,
     threads: int | None = None,
+    timeout: float | None = None,
 ) -> Index:
     """Make an empty index in the directory `path`, or a temporary one if `path` is `None`.
 
@@ -62,6 +62,7 @@ def create(
         seed: The source of all hash functions. By default, one is drawn.
         exist_ok: Open an existing index instead, if it agrees with the settings given.
         threads: How many threads a call may use. By default, one for each core.
+        timeout: As in `open`.
 
     Raises:
         FileExistsError: An index is at `path` already, and `exist_ok` is false.
@@ -72,19 +73,18 @@ def create(
         metric, **queries, dim=dim, dtype=dtype, p=p, shingles=shingles, plan=plan, seed=seed
     )
     checks.threads(threads)
+    checks.timeout(timeout)
     warn_if_all_match(settings.metric, settings.radius, settings.dim)
     if path is None:
-        return empty_index(settings, threads)
+        return empty_index(settings, threads, timeout=timeout)
     directory = checks.directory(path)
     try:
         _core.create(directory, settings.encode())
     except FileExistsError:
         if not exist_ok or not directory.is_dir():
             raise
-    index = Index(directory, readonly=False, threads=threads)
-    stored = dataclasses.replace(
-        settings_of(index), dim=settings_of(index).dim or core_of(index).counts().dim
-    )
+    index = Index(directory, readonly=False, threads=threads, timeout=timeout)
+    stored = dataclasses.replace(settings_of(index), dim=connection_of(index).live().dim())
     if stored.dim is None:
         given.discard("dim")
     if conflicts := "; ".join(stored.conflicts(settings, given)):

@@ -8,14 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.naming import public
+from .. import _core
 from .._core import Strategy
-from .results import Guarantee, NeighborsBatch
+from .._errors import InputError
+from .._inputs.keys import encode_keys
+from .._naming import public
+from . import lookup
+from .connection import Connection
+from .results import Guarantee, NeighborsBatch, batch_of
 
 #: How many stored items serve as queries if none are given.
-QUERIES = 200
+_QUERIES = 200
 #: An item's copies are within this share of the squared distance to its 100th neighbour.
-COPIES = 1 / 8
+_COPIES = 1 / 8
 
 
 @public
@@ -49,7 +54,27 @@ class Evaluation:
         )
 
 
-def evaluate(search: Callable[[Strategy], NeighborsBatch], k: int) -> Evaluation:
+def evaluate(connection: Connection, queries: object, k: int) -> Evaluation:
+    """Without `queries`, stored items serve."""
+    with connection.live().steady() as opened:
+        reader, left_out, subject = opened.reader(), None, "queries"
+        if queries is None:
+            held, subject = _core.held_out(reader, _QUERIES, _COPIES), "the index"
+            queries = lookup.values_of(held.keys, reader.items, opened.decode)
+            left_out = encode_keys(held.keys_with_copies)
+        if len((batch := connection.encode(queries, None)).data) == 0:
+            raise InputError(f"{subject} is empty")
+
+        def search(strategy: Strategy) -> NeighborsBatch:
+            goal, recall = _core.Goal.top(k), opened.settings.recall
+            return batch_of(
+                _core.query(reader, batch, goal, recall=recall, strategy=strategy, without=left_out)
+            )
+
+        return _compared(search, k)
+
+
+def _compared(search: Callable[[Strategy], NeighborsBatch], k: int) -> Evaluation:
     """`search` finds the top `k`."""
 
     def timed(strategy: Strategy) -> tuple[NeighborsBatch, float]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _core
-from .._errors import CorruptIndexError, InputError
+from .._errors import InputError, UndecodableError
 from .._files.exports import ExportHeader, export_writer
 from .._files.outputs import Outputs
 from .._inputs.items.sets import TokenHashes
@@ -16,13 +16,17 @@ from .._inputs.payloads import decode_payload
 from .._inputs.settings import SET_METRICS, Settings
 from ..plan import _stored
 from .connection import Opened
+from .metadata import all_metadata
 
 
 def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None) -> int:
     settings = dataclasses.replace(opened.settings, dim=opened.dim())
     if settings.metric == "tlsh":
         settings = dataclasses.replace(settings, dim=None)
-    header = ExportHeader(json.loads(settings.encode()), opened.core.counts().key_kind)
+    counts = (reader := opened.reader()).counts()
+    header = ExportHeader(
+        json.loads(settings.encode()), counts.key_kind, counts.largest_key, all_metadata(reader)
+    )
     with Outputs([], str(index)) as outputs:
         with export_writer(str(path), outputs, header, is_sparse=opened.is_sparse()) as write:
 
@@ -30,7 +34,7 @@ def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None
                 items = list(map(opened.decode, step.items))
                 write(step.keys.tolist(), items, list(map(decode_payload, step.payloads)))
 
-            count = _core.export(opened.core, passing, take)
+            count = reader.export(passing, take)
         outputs.publish()
     return count
 
@@ -40,9 +44,8 @@ def settings_in(header: ExportHeader, name: str) -> Settings:
         settings = Settings.decode(json.dumps(header.settings))
         if settings.plan is not None:
             _stored.loads(json.dumps(settings.plan))
-    except CorruptIndexError as error:
-        cause = str(error).removeprefix("the index is damaged: ")
-        raise InputError(f"{name}: it is an export with {cause}") from None
+    except UndecodableError as error:
+        raise InputError(f"{name}: it is an export with {error.cause}") from None
     return settings
 
 

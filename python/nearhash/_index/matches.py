@@ -9,7 +9,7 @@ from typing import Any, SupportsIndex, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.naming import public
+from .._naming import public
 from .results import Guarantee
 from .tabular import Tabular
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._common.naming import public
 from .._inputs.payloads import decode_payload
+from .._naming import public
 from .tabular import Tabular
 
 Guarantee: TypeAlias = Literal["measured", "proven", "exact"]

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 from .. import _core
 from .._common import checks, lazy
 from .._inputs.settings import Settings
-from .opening import Index
+from .index import Index
 
 if TYPE_CHECKING:
     from pathlib import Path
 
 
-def empty_index(settings: Settings, threads: int | None, parent: str | None = None) -> Index:
+def empty_index(
+    settings: Settings, threads: int | None, parent: str | None = None, timeout: float | None = None
+) -> Index:
     return index_from_files(
-        lambda directory: _core.create(directory, settings.encode()), threads, parent
+        lambda directory: _core.create(directory, settings.encode()), threads, parent, timeout
     )
 
 
@@ -36,7 +38,10 @@ def index_from_contents(data: bytes, threads: int | None) -> Index:
 
 
 def index_from_files(
-    fill: Callable[[Path], object], threads: int | None, parent: str | None = None
+    fill: Callable[[Path], object],
+    threads: int | None,
+    parent: str | None = None,
+    timeout: float | None = None,
 ) -> Index:
     """A temporary index, whose files `fill` puts in a new directory within `parent`."""
     with lazy.IMPORTING:
@@ -46,7 +51,7 @@ def index_from_files(
     directory = checks.directory(tempfile.mkdtemp(prefix="nearhash-", dir=parent))
     try:
         fill(directory)
-        return Index(directory, readonly=False, threads=threads, temporary=True)
+        return Index(directory, readonly=False, threads=threads, timeout=timeout, temporary=True)
     except BaseException:
         shutil.rmtree(directory, ignore_errors=True)
         raise

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._common import checks
-from .._common.naming import public
+from .._naming import public
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError
 from .._files.tables.list_layout import Hints
+from .._naming import public
 from . import _names, _reading
 from ._graph import Graph
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError
+from .._naming import public
 from . import _graph, _samples
 from ._graph import Graph
 from ._models import MOST_RUNS, SIR, ExpSIR, Model, MultiSource, simulate

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._common.naming import public
 from .._errors import InputError
 from .._files.tables.list_layout import Hints
 from .._inputs.items.batch import is_sparse
+from .._naming import public
 from . import _edge_lists, _names
 
 MOST_NODES = 2**32 - 1

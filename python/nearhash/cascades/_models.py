@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._common import checks
-from .._common.naming import public
+from .._naming import public
 from . import _graph
 from ._graph import Graph
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._common import checks, extras
-from .._common.naming import public
+from .._naming import public
 from . import _samples
 
 #: Each bin is about so many times as wide as the last.

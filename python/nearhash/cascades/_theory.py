@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError
+from .._naming import public
 from . import _samples
 from ._graph import Graph
 from ._models import probability

@@ -16,7 +16,6 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 
-from .._common.naming import public
 from .._errors import InputError, StorageError
 from .._files.disk import sync
 from .._index.creating import checked_settings
@@ -24,6 +23,7 @@ from .._index.temporary import empty_index
 from .._inputs.radii import warn_if_all_match
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
+from .._naming import public
 from ..plan._shared.plan import Plan
 from . import _manifest, _shards
 from ._blocks import naming_partition, unlike

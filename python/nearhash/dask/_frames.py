@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.naming import public
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
+from .._naming import public
 from ..plan._shared.plan import Plan
 from . import _matching
 from ._blocks import Block, encode, naming_partition, table

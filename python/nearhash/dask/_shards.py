@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._common import checks
-from .._common.naming import public
 from .._errors import StorageError
-from .._index.handle import Where, filter_of
+from .._index.queries import Where, filter_of
 from .._index.results import Neighbors, NeighborsBatch
 from .._inputs.keys import Keys, encode_keys
+from .._naming import public
 from . import _manifest, _serving
 from ._graph import TaskGraph, current_client
 from ._serving import Answers, Call, Source, answer

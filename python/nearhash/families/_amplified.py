@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
-from .._common.naming import public
 from .._errors import InputError
+from .._naming import public
 from ._bounded import Bounded
 from ._family import MAX_FUNCTIONS, Family
 

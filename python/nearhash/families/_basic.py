@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
-from .._common.naming import public
 from .._errors import InputError, RowError
 from .._inputs.items import encode_items
 from .._inputs.shingles import Shingles, checked_shingles
+from .._naming import public
 from ._family import MAX_FUNCTIONS, Family
 from ._laws import Law
 

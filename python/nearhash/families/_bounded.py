@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
-from .._common.naming import public
 from .._errors import RowError
 from .._inputs.items.vectors import encode_vectors
+from .._naming import public
 from ._basic import MAX_NUMBERS
 from ._family import MAX_FUNCTIONS, Family
 

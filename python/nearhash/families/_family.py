@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Floats, checked_distances
-from .._common.naming import public
 from .._errors import InputError
+from .._naming import public
 
 MAX_FUNCTIONS = 1 << 24
 

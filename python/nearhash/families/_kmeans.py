@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from .. import _core
 from .._common import checks
 from .._common.arrays import Floats
-from .._common.naming import public
 from .._errors import InputError
 from .._inputs.items import Batch
 from .._inputs.items.vectors import encode_vectors
+from .._naming import public
 from ._family import Family
 
 _MAX_CLUSTERINGS = 1 << 12

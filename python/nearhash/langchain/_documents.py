@@ -13,7 +13,7 @@ from langchain_core.documents import Document
 
 from .._common import checks
 from .._errors import InputError
-from .._index.handle import Where
+from .._index.queries import Where
 
 _NESTED = "metadata."
 #: Passes the payloads that have a text.

@@ -16,11 +16,12 @@ from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 from .. import _index
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError, warn
 from .._index import Index, Neighbors
-from .._index.handle import Where, filter_of, settings_of
+from .._index.index import settings_of
+from .._index.queries import Where, filter_of
 from .._inputs.dataframes import is_missing
+from .._naming import public
 from ._documents import IS_DOCUMENT, document_of, on_payloads, payload_of
 
 _METRICS = ("cosine", "dot", "l2", "l1", "linf", "lp")

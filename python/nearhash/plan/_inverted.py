@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
-from .._common.naming import public
 from .._errors import InputError
 from .._inputs.settings import SPARSE_METRICS, Settings
+from .._naming import public
 from ._shared import cost_model
 from ._shared.plan import Plan
 from ._shared.spec import PlanSpec

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError
 from .._inputs.items import Batch, encode_items
 from .._inputs.items.tlsh import UNARY_BYTES
 from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
+from .._naming import public
 from ._cells.exact import choose_axes, exact_query_cost
 from ._cells.plan import CellsSpec
 from ._covering.grid_fitting import fit_grid
@@ -42,13 +42,9 @@ _HEADROOM = 1.2
 _SAMPLED_DIGESTS = 8192
 
 
-def is_inverted(settings: Settings, size: cost_model.DataSize) -> bool:
-    return settings.metric == "overlap" or size.is_sparse
-
-
 def choose(settings: Settings, size: cost_model.DataSize, source: RowSource) -> PlanSpec:
     """The cheapest plan that keeps the promise of `settings`. One that misses nothing keeps any."""
-    if is_inverted(settings, size):
+    if settings.metric == "overlap" or size.is_sparse:
         return InvertedSpec.for_data(settings, size)
     if size.rows < 2:
         return ScanSpec()

@@ -14,8 +14,8 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._common import checks
-from .._common.naming import public
 from .._errors import InputError
+from .._naming import public
 from ._base import KNeighborsBase
 
 

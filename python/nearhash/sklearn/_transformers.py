@@ -10,7 +10,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._common import checks
-from .._common.naming import public
+from .._naming import public
 from ._base import MODES, KNeighborsBase, NeighborsBase, count_of
 
 

@@ -1,15 +1,16 @@
-//! The calls by which Python calibrates and evaluates an index.
+//! The calls by which Python samples, calibrates and evaluates an index.
 
-use nearhash_core::index::Survey;
+use nearhash_core::index::{self as core, Need, Survey};
 use nearhash_core::{EFFORTS, Neighbour};
+use numpy::PyArray2;
 use pyo3::prelude::*;
 
 use crate::arrays::{Array, array};
 use crate::enums::Population;
-use crate::host::{detached, run};
-use crate::index::Index;
+use crate::host::run;
 use crate::items::Batch;
 use crate::keys;
+use crate::reader::Reader;
 
 #[pyclass(frozen, get_all, module = "nearhash._core")]
 pub struct SampledRows {
@@ -43,25 +44,61 @@ pub struct Observations {
 }
 
 #[pyfunction]
-#[pyo3(signature = (index, count, population, *, distinct, stream))]
+#[pyo3(signature = (reader, count, population, *, distinct, stream))]
 pub fn sample_rows(
     py: Python,
-    index: &Index,
+    reader: &Reader,
     count: usize,
     population: Population,
     distinct: bool,
     stream: &str,
 ) -> PyResult<SampledRows> {
     let (rows, items) =
-        detached(py, || index.inner.sample_items(count, population.into(), distinct, stream))?;
+        reader.look_up(py, |it| it.sample_items(count, population.into(), distinct, stream))?;
     Ok(SampledRows { rows, items: items.concat() })
+}
+
+/// The stored forms of up to `count` random items.
+#[pyfunction]
+pub fn sample_items(py: Python, reader: &Reader, count: usize) -> PyResult<Vec<Vec<u8>>> {
+    reader.look_up(py, |it| Ok(it.sample_items(count, core::Population::Live, false, "sample")?.1))
+}
+
+/// The distances from each of `queries` random items to up to `rows` other ones.
+#[pyfunction]
+pub fn stored_distances<'py>(
+    py: Python<'py>,
+    reader: &Reader,
+    queries: usize,
+    rows: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let distances = reader.read(py, Need::Rows, None, |it, context| {
+        it.sample_distances(queries, rows, context.workers)
+    })?;
+    Ok(PyArray2::from_vec2(py, &distances)?)
+}
+
+/// The same within a sample that is in no index. `metric` is JSON, as in the settings.
+#[pyfunction]
+pub fn sample_distances<'py>(
+    py: Python<'py>,
+    batch: Batch,
+    metric: &str,
+    queries: usize,
+    rows: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let items = batch.items()?;
+    let distances = run(py, 1, None, |workers, _| {
+        core::distances_within(items, metric, queries, rows, workers)
+    })?;
+    Ok(PyArray2::from_vec2(py, &distances)?)
 }
 
 /// Queries that are stored do not see their `own` rows.
 #[pyfunction]
-#[pyo3(signature = (index, batch, *, own, neighbours, recall, copies, progress))]
+#[pyo3(signature = (reader, batch, *, own, neighbours, recall, copies, progress))]
 pub fn observe(
-    index: &Bound<Index>,
+    reader: &Bound<Reader>,
     batch: Batch,
     own: Vec<u32>,
     neighbours: usize,
@@ -69,10 +106,10 @@ pub fn observe(
     copies: Option<f64>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Observations> {
-    let (py, index) = (index.py(), index.get());
+    let (py, reader) = (reader.py(), reader.get());
     let (queries, survey) = (batch.items()?, Survey { neighbours, recall, copies });
-    let seen = run(py, index.threads, progress.as_ref(), |workers, host| {
-        index.inner.observe((queries, &own), survey, workers, &|it| index.advise(host, &it))
+    let seen = reader.read(py, Need::Rows, progress.as_ref(), |it, context| {
+        it.observe((queries, &own), survey, context.workers, context.advisor)
     })?;
     let field = |of: fn(&Neighbour) -> f32| {
         array(py, seen.iter().flat_map(|query| &query.neighbours).map(of).collect())
@@ -93,9 +130,9 @@ pub fn observe(
 
 /// Up to `count` distinct items.
 #[pyfunction]
-pub fn held_out(py: Python, index: &Index, count: usize, copies: f64) -> PyResult<HeldOut> {
-    let (own, left_out) = run(py, index.threads, None, |workers, host| {
-        index.inner.held_out(count, copies, workers, &|it| index.advise(host, &it))
+pub fn held_out(py: Python, reader: &Reader, count: usize, copies: f64) -> PyResult<HeldOut> {
+    let (own, left_out) = reader.read(py, Need::All, None, |it, context| {
+        it.held_out(count, copies, context.workers, context.advisor)
     })?;
     Ok(HeldOut {
         keys: keys::to_python(py, own)?.unbind(),
@@ -105,22 +142,11 @@ pub fn held_out(py: Python, index: &Index, count: usize, copies: f64) -> PyResul
 
 /// The user's queries end to end.
 #[pyfunction]
-pub fn queries(py: Python, index: &Index) -> PyResult<Option<Vec<u8>>> {
-    detached(py, || index.inner.queries())
+pub fn queries(py: Python, reader: &Reader) -> PyResult<Option<Vec<u8>>> {
+    reader.look_up(py, |it| it.queries())
 }
 
 #[pyfunction]
-pub fn set_queries(py: Python, index: &Index, batch: Batch, most: usize) -> PyResult<()> {
-    let items = batch.items()?;
-    run(py, 1, None, |workers, _| index.inner.set_queries(items, most, workers))
-}
-
-#[pyfunction]
-pub fn calibration(py: Python, index: &Index) -> PyResult<Option<Vec<u8>>> {
-    detached(py, || index.inner.calibration())
-}
-
-#[pyfunction]
-pub fn set_calibration(py: Python, index: &Index, calibration: &[u8]) -> PyResult<()> {
-    detached(py, || index.inner.set_calibration(calibration))
+pub fn calibration(py: Python, reader: &Reader) -> PyResult<Option<Vec<u8>>> {
+    reader.look_up(py, |it| it.calibration())
 }

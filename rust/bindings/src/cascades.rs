@@ -1,6 +1,6 @@
 //! Graphs, and cascades on them.
 
-use nearhash_core::cascades::{self, Experiment, Model};
+use nearhash_core::tools::cascades::{self, Experiment, Model};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 

@@ -1,6 +1,6 @@
 //! Space-filling curves. Arrays are contiguous and flat.
 
-use nearhash_core::curves;
+use nearhash_core::tools::curves;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 

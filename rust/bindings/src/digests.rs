@@ -1,6 +1,6 @@
 //! Digests of texts and of bytes.
 
-use nearhash_core::digest;
+use nearhash_core::tools::digest;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 

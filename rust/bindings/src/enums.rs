@@ -1,6 +1,7 @@
 //! The choices that Python makes by name.
 
-use nearhash_core::{index, partitioned};
+use nearhash_core::index;
+use nearhash_core::tools::partitioned;
 use pyo3::prelude::*;
 
 /// Declares an enum for Python that mirrors one of the core's, with the same numbers.
@@ -28,7 +29,6 @@ macro_rules! mirror {
     };
 }
 
-mirror!(index::Attempts { One, Many });
 mirror!(index::Conflict { Refuse, Keep, Replace });
 mirror!(index::Population { Live, HeldOut, Recent, Removed });
 mirror!(partitioned::Role { Bystander, Leader, Follower });

@@ -7,7 +7,10 @@ use pyo3::{PyErr, import_exception};
 import_exception!(nearhash._errors, NearhashError);
 import_exception!(nearhash._errors, InputError);
 import_exception!(nearhash._errors, StorageError);
-import_exception!(nearhash._errors, MapFullError);
+import_exception!(nearhash._errors, RowError);
+import_exception!(nearhash._errors, MissingKeyError);
+import_exception!(nearhash._errors, BusyError);
+import_exception!(nearhash._errors, MendableIndexError);
 import_exception!(nearhash._errors, CorruptIndexError);
 import_exception!(nearhash._errors, IncompatibleIndexError);
 
@@ -20,6 +23,8 @@ pub fn to_python(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
         Error::Input(_) => InputError::new_err(message),
+        Error::Row { row, cause } => RowError::new_err((row, cause)),
+        Error::MissingKey(row) => MissingKeyError::new_err(row),
         Error::NotFound(path) => {
             PyFileNotFoundError::new_err((ENOENT, message, path.into_os_string()))
         }
@@ -32,8 +37,9 @@ pub fn to_python(error: Error) -> PyErr {
             Some(errno) => StorageError::new_err((errno, message)),
             None => StorageError::new_err(message),
         },
-        Error::Storage(_) => StorageError::new_err(message),
-        Error::MapFull => MapFullError::new_err(message),
+        Error::Storage(_) | Error::MapFull => StorageError::new_err(message),
+        Error::Busy(_) => BusyError::new_err(message),
+        Error::Mendable(cause) => MendableIndexError::new_err(cause),
         Error::Corrupt(_) => CorruptIndexError::new_err(message),
         Error::Incompatible { .. } => IncompatibleIndexError::new_err(message),
         Error::OutOfMemory(_) => PyMemoryError::new_err(message),

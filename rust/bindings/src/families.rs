@@ -1,6 +1,6 @@
 //! Hash families outside an index.
 
-use nearhash_core::{family, kmeans};
+use nearhash_core::tools;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -8,13 +8,13 @@ use crate::host;
 use crate::items::Batch;
 
 #[pyclass(frozen, module = "nearhash._core")]
-pub struct Functions(family::Functions);
+pub struct Functions(tools::Functions);
 
 #[pymethods]
 impl Functions {
     #[new]
     fn new(py: Python, description: &str, count: usize, seed: u64) -> PyResult<Self> {
-        host::detached(py, || family::Functions::new(description, count, seed).map(Self))
+        host::detached(py, || tools::Functions::new(description, count, seed).map(Self))
     }
 
     fn hash<'py>(
@@ -30,7 +30,7 @@ impl Functions {
 }
 
 #[pyclass(frozen, module = "nearhash._core")]
-pub struct KMeans(kmeans::KMeans);
+pub struct KMeans(tools::KMeans);
 
 #[pymethods]
 impl KMeans {
@@ -38,7 +38,7 @@ impl KMeans {
     fn new(py: Python, batch: Batch, k: usize, seed: u64, threads: usize) -> PyResult<Self> {
         let items = batch.items()?;
         host::run(py, threads, None, |workers, _| {
-            kmeans::KMeans::new(items, k, seed, workers).map(Self)
+            tools::KMeans::new(items, k, seed, workers).map(Self)
         })
     }
 
@@ -65,5 +65,5 @@ pub fn conjoin<'py>(
     k: usize,
 ) -> PyResult<Bound<'py, PyArray1<i64>>> {
     let values = values.as_slice()?;
-    Ok(host::detached(py, || Ok(family::conjoin(values, k)))?.into_pyarray(py))
+    Ok(host::detached(py, || Ok(tools::conjoin(values, k)))?.into_pyarray(py))
 }

@@ -21,7 +21,8 @@ impl Host {
     /// Runs Python code. Its exception stops the core, and is raised in the end.
     pub fn call<T>(&self, call: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
         let forks = count_forks();
-        let result = Python::attach(call).map_err(|exception| {
+        // A daemon thread may get here while the interpreter is shutting down.
+        let result = Python::try_attach(call).ok_or(Error::Interrupted)?.map_err(|exception| {
             self.raised.replace(Some(exception));
             Error::Interrupted
         });

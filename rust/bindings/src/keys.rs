@@ -29,6 +29,14 @@ pub fn from_python(keys: &Bound<PyAny>) -> PyResult<Keys> {
 
 /// An array of `int64` or of `str` objects.
 pub fn to_python(py: Python<'_>, keys: Keys) -> PyResult<Bound<'_, PyAny>> {
+    match keys {
+        // Copying a few is quicker than making an object that owns them.
+        Keys::Ints(ints) if ints.len() > 256 => Ok(ints.into_pyarray(py).into_any()),
+        keys => borrowed_to_python(py, &keys),
+    }
+}
+
+pub fn borrowed_to_python<'py>(py: Python<'py>, keys: &Keys) -> PyResult<Bound<'py, PyAny>> {
     let decode = |key: &Vec<u8>| match str::from_utf8(key) {
         Ok(valid) => Ok(PyString::new(py, valid).into_any().unbind()),
         Err(_) => PyBytes::new(py, key)
@@ -37,9 +45,7 @@ pub fn to_python(py: Python<'_>, keys: Keys) -> PyResult<Bound<'_, PyAny>> {
             .map_err(|_| to_exception(Error::Corrupt("a key is not text".into()))),
     };
     Ok(match keys {
-        // Copying a few is quicker than making an object that owns them.
-        Keys::Ints(ints) if ints.len() <= 256 => PyArray1::from_slice(py, &ints).into_any(),
-        Keys::Ints(ints) => ints.into_pyarray(py).into_any(),
+        Keys::Ints(ints) => PyArray1::from_slice(py, ints).into_any(),
         Keys::Strs(strs) => {
             strs.iter().map(decode).collect::<PyResult<Vec<_>>>()?.into_pyarray(py).into_any()
         }

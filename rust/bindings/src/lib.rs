@@ -17,35 +17,39 @@ mod index;
 mod items;
 mod json;
 mod keys;
-mod maintenance;
 mod maps;
 mod matching;
 mod partitioned;
+mod planner;
 mod queries;
 mod ragged;
+mod reader;
 mod sets;
 mod sparse;
+mod writer;
 
 use pyo3::prelude::*;
 
-#[pymodule]
+/// It needs the GIL: `sets` reads a list's items without taking references to them.
+#[pymodule(gil_used = true)]
 mod _core {
     #[pymodule_init]
     #[expect(clippy::unnecessary_wraps, reason = "PyO3 wants this signature")]
     fn init(_module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {
-        static WATCH: std::sync::Once = std::sync::Once::new();
-        WATCH.call_once(nearhash_core::watch_forks);
+        nearhash_core::initialise();
         Ok(())
     }
 
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
     const FORMAT_VERSION: u32 = nearhash_core::FORMAT_VERSION;
     #[pymodule_export]
     const UNICODE_VERSION: &str = nearhash_core::text::UNICODE_VERSION;
     #[pymodule_export]
     use crate::calibration::{
-        HeldOut, Observations, SampledRows, calibration, held_out, observe, queries, sample_rows,
-        set_calibration, set_queries,
+        HeldOut, Observations, SampledRows, calibration, held_out, observe, queries,
+        sample_distances, sample_items, sample_rows, stored_distances,
     };
     #[pymodule_export]
     use crate::cascades::{Edges, Graph, Reached, Simulation};
@@ -54,21 +58,19 @@ mod _core {
     #[pymodule_export]
     use crate::digests::{nilsimsa, simhash, tlsh};
     #[pymodule_export]
-    use crate::enums::{Attempts, Conflict, Population, Role, Verdict};
+    use crate::enums::{Conflict, Population, Role, Verdict};
     #[pymodule_export]
     use crate::families::{Functions, KMeans, conjoin};
     #[pymodule_export]
     use crate::filters::Filter;
     #[pymodule_export]
-    use crate::index::{Counts, Index, create, sample_distances};
+    use crate::index::{Index, Transaction, create};
     #[pymodule_export]
     use crate::json::{json_rows, json_texts};
     #[pymodule_export]
-    use crate::maintenance::{Exported, backup, check, export, merge};
-    #[pymodule_export]
     use crate::maps::{project, random_matrix};
     #[pymodule_export]
-    use crate::matching::{Additions, Clusters, Pairs, add_new, clusters, pairs};
+    use crate::matching::{Additions, Clusters, Pairs, clusters, pairs};
     #[pymodule_export]
     use crate::partitioned::{Candidates, Hasher, Posted, candidates, item_hashes, settle, verify};
     #[pymodule_export]
@@ -76,7 +78,11 @@ mod _core {
     #[pymodule_export]
     use crate::ragged::{PackedWords, Ragged};
     #[pymodule_export]
+    use crate::reader::{Counts, Exported, Reader};
+    #[pymodule_export]
     use crate::sets::sets;
     #[pymodule_export]
     use crate::sparse::sparse_vectors;
+    #[pymodule_export]
+    use crate::writer::Writer;
 }

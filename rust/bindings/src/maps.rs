@@ -1,6 +1,6 @@
 //! Linear maps. Arrays are contiguous, and results flat.
 
-use nearhash_core::family;
+use nearhash_core as core;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -18,7 +18,7 @@ pub fn random_matrix<'py>(
     seed: u64,
 ) -> Array<'py, f32> {
     let matrix =
-        run(py, 1, None, |workers, _| family::random_matrix(rows, count, dim, seed, workers))?;
+        run(py, 1, None, |workers, _| core::random_matrix(rows, count, dim, seed, workers))?;
     Ok(matrix.into_pyarray(py))
 }
 
@@ -29,14 +29,14 @@ pub fn project<'py>(
     matrix: &Bound<'py, PyAny>,
     threads: usize,
 ) -> PyResult<Bound<'py, PyAny>> {
-    fn apply<'py, T: family::Float + numpy::Element>(
+    fn apply<'py, T: core::Float + numpy::Element>(
         batch: &Batch,
         matrix: &PyReadonlyArray2<'py, T>,
         threads: usize,
     ) -> PyResult<Bound<'py, PyAny>> {
         let (items, values, dim) = (batch.items()?, matrix.as_slice()?, matrix.shape()[1]);
         let images = run(matrix.py(), threads, None, |workers, _| {
-            family::project(items, values, dim, workers)
+            core::project(items, values, dim, workers)
         })?;
         Ok(images.into_pyarray(matrix.py()).into_any())
     }

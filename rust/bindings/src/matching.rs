@@ -1,16 +1,14 @@
 //! The calls that match items with each other.
 
-use nearhash_core::index::{self as core, Callbacks};
+use nearhash_core::index::{self as core, Need};
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 
 use crate::arrays::{Array, array};
 use crate::filters::{Filter, inner};
-use crate::host::run;
-use crate::index::Index;
-use crate::items::Batch;
 use crate::keys;
 use crate::queries::guarantee_name;
+use crate::reader::Reader;
 
 /// From any object with these attributes.
 #[derive(FromPyObject)]
@@ -53,14 +51,14 @@ pub struct Additions {
 #[pyfunction]
 pub fn pairs(
     py: Python,
-    index: &Index,
+    reader: &Reader,
     rule: MatchRule,
     filter: Option<&Filter>,
     most: u64,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Pairs> {
-    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
-        index.inner.pairs(rule.into(), inner(filter), most, workers, &|it| index.advise(host, &it))
+    let found = reader.read(py, Need::All, progress.as_ref(), |it, context| {
+        it.pairs(rule.into(), inner(filter), most, context.workers, context.advisor)
     })?;
     Ok(Pairs {
         keys: keys::to_python(py, found.keys)?.unbind(),
@@ -74,13 +72,13 @@ pub fn pairs(
 #[pyfunction]
 pub fn clusters(
     py: Python,
-    index: &Index,
+    reader: &Reader,
     rule: MatchRule,
     filter: Option<&Filter>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Clusters> {
-    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
-        index.inner.clusters(rule.into(), inner(filter), workers, &|it| index.advise(host, &it))
+    let found = reader.read(py, Need::All, progress.as_ref(), |it, context| {
+        it.clusters(rule.into(), inner(filter), context.workers, context.advisor)
     })?;
     Ok(Clusters {
         keys: keys::to_python(py, found.keys)?.unbind(),
@@ -89,30 +87,13 @@ pub fn clusters(
     })
 }
 
-#[pyfunction]
-pub fn add_new(
-    index: &Bound<Index>,
-    batch: Batch,
-    keys: Option<&Bound<PyAny>>,
-    payloads: Option<Vec<Option<String>>>,
-    rule: MatchRule,
-    upkeep: Py<PyAny>,
-    progress: Option<Py<PyAny>>,
-) -> PyResult<Additions> {
-    let (py, index) = (index.py(), index.get());
-    let (items, keys) = (batch.items()?, keys.map(keys::from_python).transpose()?);
-    let batch = core::Batch { items, keys, payloads: payloads.as_deref() };
-    let found = run(py, index.threads, progress.as_ref(), |workers, host| {
-        let callbacks = Callbacks {
-            advisor: &|request| index.advise(host, &request),
-            upkeep: &|| host.call(|py| upkeep.call0(py).map(drop)),
-        };
-        index.inner.add_new(batch, rule.into(), workers, callbacks)
-    })?;
-    Ok(Additions {
-        added: array(py, found.added),
-        keys: keys::to_python(py, found.keys)?.unbind(),
-        distances: array(py, found.distances),
-        guarantee: guarantee_name(py, found.guarantee),
-    })
+impl Additions {
+    pub fn new(py: Python, found: core::Additions) -> PyResult<Self> {
+        Ok(Self {
+            added: array(py, found.added),
+            keys: keys::to_python(py, found.keys)?.unbind(),
+            distances: array(py, found.distances),
+            guarantee: guarantee_name(py, found.guarantee),
+        })
+    }
 }

@@ -1,6 +1,6 @@
 //! The steps of a join over partitions. Each runs on one thread.
 
-use nearhash_core::partitioned::{self, Postings};
+use nearhash_core::tools::partitioned::{self, Postings};
 use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 

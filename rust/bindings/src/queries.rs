@@ -1,6 +1,6 @@
 //! What a query asks for, and what it returns.
 
-use nearhash_core::index::{Answers as CoreAnswers, Selection};
+use nearhash_core::index::{Answers as CoreAnswers, Need, Selection};
 use nearhash_core::{self as core, Error, Guarantee, Request};
 use numpy::PyArray1;
 use pyo3::intern;
@@ -9,10 +9,9 @@ use pyo3::types::{PyFloat, PyInt, PyString};
 
 use crate::arrays::{Array, array};
 use crate::filters::Filter;
-use crate::host::run;
-use crate::index::Index;
 use crate::items::{Batch, OneItem};
 use crate::keys;
+use crate::reader::Reader;
 
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Goal(core::Goal);
@@ -87,11 +86,11 @@ pub fn guarantee_name(py: Python, guarantee: Guarantee) -> Py<PyString> {
 /// Only the items count that pass `filter`, have keys `among` those, and none of those `without`.
 #[pyfunction]
 #[pyo3(signature = (
-    index, batch, goal, *, recall, strategy, filter = None, among = None, without = None, payloads = false
+    reader, batch, goal, *, recall, strategy, filter = None, among = None, without = None, payloads = false
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python names them")]
 pub fn query(
-    index: &Bound<Index>,
+    reader: &Bound<Reader>,
     batch: Batch,
     goal: &Goal,
     recall: f64,
@@ -101,7 +100,7 @@ pub fn query(
     without: Option<&Bound<PyAny>>,
     payloads: bool,
 ) -> PyResult<Answers> {
-    let (py, index, queries) = (index.py(), index.get(), batch.items()?);
+    let (py, reader, queries) = (reader.py(), reader.get(), batch.items()?);
     let selection = Selection {
         filter: filter.map(|it| it.0),
         among: among.map(keys::from_python).transpose()?,
@@ -109,9 +108,8 @@ pub fn query(
     };
     let request = strategy.request(goal.0, recall);
     let CoreAnswers { keys, distances, payloads, offsets, examined, guarantees } =
-        run(py, index.threads, None, |workers, host| {
-            let advisor = |it: core::AdviceRequest| index.advise(host, &it);
-            index.inner.query(queries, &request, &selection, payloads, workers, &advisor)
+        reader.read(py, Need::All, None, |it, context| {
+            it.query(queries, &request, &selection, payloads, context.workers, context.advisor)
         })?;
     Ok(Answers {
         keys: keys::to_python(py, keys)?.unbind(),
@@ -128,7 +126,7 @@ pub fn query(
 /// or nothing if any argument is not plainly of that kind or is at fault.
 #[pyfunction]
 pub fn search_one<'py>(
-    index: &Index,
+    reader: &Reader,
     query: &Bound<'py, PyAny>,
     k: &Bound<PyAny>,
     recall: &Bound<PyAny>,
@@ -136,24 +134,18 @@ pub fn search_one<'py>(
 ) -> PyResult<Option<Bound<'py, PyAny>>> {
     let k = k.cast_exact::<PyInt>().ok().and_then(|k| k.extract::<u32>().ok());
     let recall = recall.cast_exact::<PyFloat>().ok().map(PyFloatMethods::value);
+    let index = reader.source.index();
     let (Some(k @ 1..), Some(recall @ f64::MIN_POSITIVE..=1.0), Some(one), false) =
-        (k, recall, OneItem::copy(query, index.inner.metric()), index.inner.is_inherited())
+        (k, recall, OneItem::copy(query, index.metric()), index.is_inherited())
     else {
         return Ok(None);
     };
     let py = query.py();
     let request = Strategy::Measured.request(core::Goal::Top { k: k as usize }, recall);
-    let answers = run(py, index.threads, None, |workers, host| {
-        let advisor = |it: core::AdviceRequest| index.advise(host, &it);
-        match index.inner.query(
-            one.items(),
-            &request,
-            &Selection::default(),
-            false,
-            workers,
-            &advisor,
-        ) {
-            Err(Error::Input(_)) => Ok(None),
+    let answers = reader.read(py, Need::All, None, |it, context| {
+        let all = Selection::default();
+        match it.query(one.items(), &request, &all, false, context.workers, context.advisor) {
+            Err(Error::Input(_) | Error::Row { .. }) => Ok(None),
             other => other.map(Some),
         }
     })?;

@@ -10,7 +10,7 @@ use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyList, PyString, PyType};
 
-use crate::errors::InputError;
+use crate::errors::RowError;
 use crate::host;
 use crate::keys::utf8;
 use crate::ragged::Ragged;
@@ -58,14 +58,12 @@ fn int_hash(value: i64) -> u64 {
 }
 
 pub fn too_large(row: usize, most: usize, unit: &str) -> PyErr {
-    InputError::new_err(format!("row {row} has more than {most} {unit}, which is the limit"))
+    RowError::new_err((row, format!("has more than {most} {unit}, which is the limit")))
 }
 
 fn stored(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
     let hashes = item.cast::<PyArray1<u64>>().map_err(|_| {
-        InputError::new_err(format!(
-            "row {row} holds token hashes that are no longer a 1-D array of uint64"
-        ))
+        RowError::new_err((row, "holds token hashes that are no longer a 1-D array of uint64"))
     })?;
     Ok(hashes.try_readonly()?.as_array().to_vec())
 }
@@ -88,10 +86,13 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
         || item.is_instance_of::<PyByteArray>()
         || item.is_instance_of::<PyDict>();
     let Some(mut tokens) = item.try_iter().ok().filter(|_| !is_other) else {
-        return Err(InputError::new_err(format!(
-            "row {row} is of type {}, but must be a str or a collection of tokens; \
+        return Err(RowError::new_err((
+            row,
+            format!(
+                "is of type {}, but must be a str or a collection of tokens; \
              a list is a batch, so give one item's tokens as a set",
-            item.get_type().name()?
+                item.get_type().name()?
+            ),
         )));
     };
     // Each step is taken for many tokens before the next, so that their waits for memory overlap.
@@ -127,8 +128,9 @@ fn hashes(row: usize, item: &Bound<PyAny>) -> PyResult<Vec<u64>> {
 fn prefetch_items(tokens: &Bound<PyAny>, positions: Range<usize>) {
     let Ok(list) = tokens.cast_exact::<PyList>() else { return };
     for position in positions.start..positions.end.min(list.len()) {
-        // SAFETY: the GIL is held, and the position is within the list. The borrowed pointer is
-        // never read through. Taking a reference instead would wait for the object's memory.
+        // SAFETY: the module declares that it needs the GIL, so no other thread changes the list, and
+        // the position is within it. The borrowed pointer is never read through.
+        // Taking a reference instead would wait for the object's memory.
         let address = unsafe { pyo3::ffi::PyList_GetItem(list.as_ptr(), position as isize) };
         Lines::at(address).prefetch(2);
     }
@@ -145,9 +147,12 @@ pub fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {
         return Ok(int_hash(value));
     }
     let Ok(large) = token.call_method0("__index__") else {
-        return Err(InputError::new_err(format!(
-            "row {row} holds a token of type {}, but tokens must be str, bytes or int",
-            token.get_type().name()?
+        return Err(RowError::new_err((
+            row,
+            format!(
+                "holds a token of type {}, but tokens must be str, bytes or int",
+                token.get_type().name()?
+            ),
         )));
     };
     let len = large.call_method0("bit_length")?.extract::<usize>()? / 8 + 1;

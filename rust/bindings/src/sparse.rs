@@ -6,7 +6,7 @@ use pyo3::exceptions::PyOverflowError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
-use crate::errors::{InputError, to_python};
+use crate::errors::{RowError, to_python};
 use crate::host;
 use crate::ragged::Ragged;
 use crate::sets::{MOST_TOKENS, hash, too_large};
@@ -59,7 +59,7 @@ fn of_dictionary(weights: &Bound<PyDict>, row: usize) -> PyResult<Vec<u64>> {
             Err(_) => format!("holds a {} in place of a weight", weight.get_type().name()?),
         };
         let token = token.py().import("reprlib")?.call_method1("repr", (token,))?;
-        return Err(InputError::new_err(format!("row {row} {fault} at the token {token}")));
+        return Err(RowError::new_err((row, format!("{fault} at the token {token}"))));
     }
     sparse::encode(&mut entries, row).map_err(to_python)
 }
@@ -74,7 +74,7 @@ fn of_matrix(py: Python, rows: &Rows, first: usize, threads: usize) -> PyResult<
             Some((columns, weights)) if columns.iter().all(|&column| column >= 0) => {
                 Ok((row, columns, weights))
             }
-            _ => Err(InputError::new_err(format!("row {row} of the matrix has faulty indices"))),
+            _ => Err(RowError::new_err((row, "of the matrix has faulty indices"))),
         }
     };
     let spans = (first..).zip(rows.offsets.as_slice()?.windows(2)).map(span);

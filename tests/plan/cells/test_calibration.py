@@ -36,7 +36,7 @@ def recalls(index, queries, k=10, true=None, **options):
 
 
 def calibration(index):
-    return Calibration.decode(_core.calibration(index._core_index()))
+    return Calibration.decode(_core.calibration(index._connection.reader()))
 
 
 @pytest.fixture(scope="module", params=["l2", "cosine", "dot", "hamming", "l1", "l3", "linf"])
@@ -90,7 +90,7 @@ def surveyed(request):
         assert index.plan._spec.is_fast == bool(fast)
         index.calibrate(queries)
         stored = np.frombuffer(
-            _core.queries(index._core_index()), "u1" if name == "hamming" else "f4"
+            _core.queries(index._connection.reader()), "u1" if name == "hamming" else "f4"
         )
         yield index, stored.reshape(-1, items.shape[1])
 

@@ -7,7 +7,7 @@ import pytest
 
 import nearhash
 from nearhash import _core
-from nearhash._index import upkeep
+from nearhash._index import connection
 from nearhash.plan._cells.calibration import Calibration
 from support import METRICS, assert_rate_at_least, distances, in_another_process
 
@@ -16,12 +16,12 @@ FIRST, DIM = 1500, 64
 
 @pytest.fixture(autouse=True)
 def early_splits(monkeypatch):
-    monkeypatch.setattr(upkeep, "_SPLIT_FROM", FIRST)
+    monkeypatch.setitem(connection._THRESHOLDS, "split_from", FIRST)
 
 
 @pytest.fixture
 def no_drift(monkeypatch):
-    monkeypatch.setattr(upkeep, "_DRIFT", np.inf)
+    monkeypatch.setitem(connection._THRESHOLDS, "slowdown", 1e300)
 
 
 def topical(name, rng, count, spread=0.6, rank=DIM):
@@ -40,7 +40,7 @@ def grow(index, items, step=500):
     buckets = index.plan.buckets
     for start in range(FIRST, len(items), step):
         index.add(items[start : start + step])
-    assert index._core_index().counts().planned == FIRST
+    assert index._connection.reader().counts().planned == FIRST
     assert index.plan.buckets > buckets
     index.check()
 
@@ -94,7 +94,7 @@ def test_a_write_that_triples_the_rows_makes_a_new_plan(rng):
     with nearhash.create(None, "l2", method="cells", recall=1, seed=1) as index:
         grow(index, items[:2000])
         index.add(items[2000:])
-        assert index._core_index().counts().planned == 5000
+        assert index._connection.reader().counts().planned == 5000
 
 
 def test_copies_that_cannot_be_parted_are_all_found(rng):
@@ -144,7 +144,7 @@ def test_small_writes_renew_the_calibration_in_turns(rng):
     items = rng.permutation(topical("l2", rng, 11_500))
 
     def scores():
-        surveys = Calibration.decode(_core.calibration(index._core_index())).surveys
+        surveys = Calibration.decode(_core.calibration(index._connection.reader())).surveys
         return np.vstack([it["score"] for name, it in surveys.items() if name != "recent"])
 
     with nearhash.create(None, "l2", seed=1) as index:
@@ -164,7 +164,7 @@ def test_rows_of_another_kind_make_a_new_plan(rng):
         index.optimize()
         for _ in range(4):
             index.add(rng.standard_normal((500, DIM)))
-        assert index._core_index().counts().planned > 4000
+        assert index._connection.reader().counts().planned > 4000
 
 
 @pytest.mark.parametrize("is_old", [False, True])

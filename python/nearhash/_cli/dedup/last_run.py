@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._files.records import Record
 from ..._index import Index
-from ..._index.handle import core_of
+from ..._index.index import connection_of
 
 
 class InputDigest:
@@ -31,7 +31,7 @@ class InputDigest:
 
     def refuse_repeat(self, name: str) -> None:
         """Once items have been removed, the same inputs may be meant to bring them back."""
-        digest, _, count = (core_of(self._index).last_run() or "").partition(":")
+        digest, _, count = (connection_of(self._index).reader().last_run() or "").partition(":")
         is_same = digest == self._digest.hexdigest() and not self._is_empty
         if is_same and count.isdigit() and self._before >= int(count):
             raise InputError(
@@ -40,7 +40,8 @@ class InputDigest:
             )
 
     def store(self) -> None:
-        core_of(self._index).set_last_run(f"{self._digest.hexdigest()}:{len(self._index)}")
+        text = f"{self._digest.hexdigest()}:{len(self._index)}"
+        connection_of(self._index).write(lambda it: it.set_last_run(text))
 
 
 def _bytes_of(part: Any) -> bytes:

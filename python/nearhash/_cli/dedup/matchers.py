@@ -13,9 +13,9 @@ from ..._errors import InputError
 from ..._files.chunks import count_words, items_of
 from ..._files.records import Record
 from ..._index import Index
-from ..._index.handle import settings_of
+from ..._index.index import connection_of, settings_of
+from ..._index.queries import best_within
 from ..._index.results import GUARANTEES, Guarantee
-from ..._index.searching import best_within
 from ..._inputs.radii import refuse_if_all_match
 from ..._inputs.shingles import Shingles
 from .. import indexes, inputs, terminal
@@ -118,7 +118,8 @@ def nearest(
     verdicts, guarantees = [Verdict(is_dropped=False)] * len(records), [GUARANTEES[-1]]
     for index in filter(len, among):
         with items_of(records) as items:
-            found = best_within(index, items, radius, max(recall, settings_of(index).recall))
+            asked = max(recall, settings_of(index).recall)
+            found = best_within(connection_of(index), items, radius, asked)
         guarantees.append(found.guarantee)
         matched = (found.offsets[1:] > found.offsets[:-1]).nonzero()[0].tolist()
         for at, key, gap in zip(

@@ -22,7 +22,7 @@ from ..._files.outputs import STDOUT, Outputs
 from ..._files.pieces import Piece, Target, cut
 from ..._files.records import Reader
 from ..._files.streams import STDIN
-from ..._index.handle import settings_of
+from ..._index.index import settings_of
 from ..._index.results import Guarantee
 from .. import indexes, inputs, terminal
 from ..inputs import Inputs

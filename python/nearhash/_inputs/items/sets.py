@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..._common.naming import public
 from ..._common.progress import Report
 from ..._errors import InputError, RowError, warn
+from ..._naming import public
 from .. import dataframes
 from ..shingles import Shingles
 from .batch import Batch, is_sparse

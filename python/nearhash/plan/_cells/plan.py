@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..._common.naming import public
 from ..._inputs.settings import Settings
+from ..._naming import public
 from .._shared import cost_model
 from .._shared.plan import Plan
 from .._shared.spec import CalibratedSearch, PlanSpec

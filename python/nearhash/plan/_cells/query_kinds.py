@@ -16,8 +16,6 @@ from ..._inputs.items import Batch
 from .calibration import UNSEEN, Calibration
 from .survey import record
 
-#: How many of the user's own queries are kept.
-MOST_QUERIES = 4000
 #: The largest k that can be measured.
 NEIGHBOURS = 128
 
@@ -54,40 +52,42 @@ class _Kind:
         return dataclasses.replace(self, queries=self.queries[positions], own=own)
 
 
-def calibrate(core: _core.Index, metric: str, report: Report | None) -> Calibration:
+def calibrate(reader: _core.Reader, metric: str, report: Report | None) -> Calibration:
     """Surveys each kind of query. The index has cells, and no tail."""
-    first, *others = _kinds(core, metric, "")
-    seen = _observe(core, first, 1 - UNSEEN, report)
+    first, *others = _kinds(reader, metric, "")
+    seen = _observe(reader, first, 1 - UNSEEN, report)
     usual = None if metric == "dot" else _usual(seen)
     surveys = {first.name: record(seen, usual)}
     for kind in others:
         if len(kind.queries) >= _FEWEST:
-            surveys[kind.name] = record(_observe(core, kind, _RECALL, report), usual)
+            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), usual)
     return Calibration(surveys, seen.efforts, _rows_read(seen).round(1).tolist(), usual)
 
 
-def renew(core: _core.Index, metric: str, old: Calibration, report: Report | None) -> Calibration:
+def renew(
+    reader: _core.Reader, metric: str, old: Calibration, report: Report | None
+) -> Calibration:
     """Surveys the latest changes, and in proportion to them, new queries in place of the oldest of
     the other kinds. The index has no tail."""
-    counts = core.counts()
+    counts = reader.counts()
     share = (counts.uncalibrated or 0) / (_period(counts.live) * max(1, counts.live))
-    kinds = [it for it in _kinds(core, metric, f" {old.turns}") if len(it.queries) >= _FEWEST]
+    kinds = [it for it in _kinds(reader, metric, f" {old.turns}") if len(it.queries) >= _FEWEST]
     surveys = lasting(old).surveys
     sizes = [(kind.name, len(kind.queries)) for kind in kinds if kind.name not in _CHANGED]
     if share >= 1 or not sizes or sizes != [(name, len(it)) for name, it in surveys.items()]:
-        fresh = calibrate(core, metric, report)
+        fresh = calibrate(reader, metric, report)
         return dataclasses.replace(fresh, baseline=old.baseline, turns=int(old.turns) + 1)
     # The lasting kinds form one ring, so that queries of a kind are surveyed many at a time.
     total, new = sum(size for _, size in sizes), old
     due = np.arange(int(old.turns * total), int((old.turns + share) * total)) % total
     for kind in kinds:
         if kind.name in _CHANGED:
-            surveys[kind.name] = record(_observe(core, kind, _RECALL, report), new.usual)
+            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), new.usual)
             continue
         own, due = due[(due >= 0) & (due < len(kind.queries))], due - len(kind.queries)
         if len(own):
             is_first = kind is kinds[0]
-            seen = _observe(core, kind.at(own), 1 - UNSEEN if is_first else _RECALL, report)
+            seen = _observe(reader, kind.at(own), 1 - UNSEEN if is_first else _RECALL, report)
             if is_first:
                 new = _blended(old, seen, len(own) / len(kind.queries))
             surveys[kind.name] = _replaced(surveys[kind.name], own, record(seen, new.usual))
@@ -117,11 +117,11 @@ def _replaced(survey: NDArray[Any], positions: NDArray[Any], new: NDArray[Any]) 
 
 
 def _observe(
-    core: _core.Index, kind: _Kind, recall: float, report: Report | None
+    reader: _core.Reader, kind: _Kind, recall: float, report: Report | None
 ) -> _core.Observations:
     return _core.observe(
-        core,
-        Batch(kind.queries, core.counts().dim or 1),
+        reader,
+        Batch(kind.queries, reader.counts().dim or 1),
         own=kind.own,
         neighbours=NEIGHBOURS,
         recall=recall,
@@ -142,20 +142,20 @@ def _period(rows: int) -> float:
     return min(max(_SHORTEST_PERIOD, rows / _LONGEST_PERIOD_ROWS), _LONGEST_PERIOD)
 
 
-def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
+def _kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
     """Each `draw` takes rows of its own."""
-    if (given := _core.queries(core)) is not None:
-        yield _Kind(_GIVEN, _items(core, metric, given))
+    if (given := _core.queries(reader)) is not None:
+        yield _Kind(_GIVEN, _items(reader, metric, given))
         return
 
     def sample(name: str, population: _core.Population, count: int) -> _Kind:
         """Only the stored rows as they are count a row once for each of its copies."""
         drawn = _core.sample_rows(
-            core, count, population, distinct=name != "stored", stream=name + draw
+            reader, count, population, distinct=name != "stored", stream=name + draw
         )
-        return _Kind(name, _items(core, metric, drawn.items), drawn.rows)
+        return _Kind(name, _items(reader, metric, drawn.items), drawn.rows)
 
-    counts = core.counts()
+    counts = reader.counts()
     yield sample("stored", _core.Population.HELD_OUT, _STORED)
     # What is left of a stored row's neighbours without its copies is what a new item would see.
     unseen = sample("unseen", _core.Population.HELD_OUT, _MOST)
@@ -170,8 +170,8 @@ def _kinds(core: _core.Index, metric: str, draw: str) -> Iterator[_Kind]:
         yield sample(name, population, count)
 
 
-def _items(core: _core.Index, metric: str, stored: bytes) -> NDArray[Any]:
-    dim = core.counts().dim or 1
+def _items(reader: _core.Reader, metric: str, stored: bytes) -> NDArray[Any]:
+    dim = reader.counts().dim or 1
     dtype, width = (np.uint8, -(-dim // 8)) if metric == "hamming" else (np.float32, dim)
     return np.frombuffer(stored, dtype).reshape(-1, width).copy()
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._common import checks
-from ..._common.naming import public
 from ..._errors import InputError
 from ..._inputs.settings import Settings
+from ..._naming import public
 from ...families import Cube, Rademacher, Sphere
 from ...families._bounded import stretch_of
 from .._shared import cost_model

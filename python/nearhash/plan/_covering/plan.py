@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._common import checks
 from ..._common.arrays import Floats
-from ..._common.naming import public
 from ..._errors import InputError
 from ..._inputs.settings import Settings
+from ..._naming import public
 from .._shared import cost_model
 from .._shared.cost_model import DataSize
 from .._shared.ladder import LadderPlan, LadderSpec

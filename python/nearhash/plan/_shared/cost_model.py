@@ -58,10 +58,15 @@ def budget(size: DataSize) -> float:
 
 def row(settings: Settings, size: DataSize) -> float:
     """Measuring one row in a scan."""
-    if settings.metric in SET_METRICS or size.is_sparse:
-        return 40 + 0.3 * size.item_bytes
-    slowness = 3 if settings.metric == "lp" and settings.p not in (1, 2) else 1
-    return 1 + 0.13 * slowness * size.item_bytes
+    fixed, a_byte = row_terms(settings, is_sparse=size.is_sparse)
+    return fixed + a_byte * size.item_bytes
+
+
+def row_terms(settings: Settings, *, is_sparse: bool) -> tuple[float, float]:
+    """The part of that which any row costs, and the part for each of its bytes."""
+    if settings.metric in SET_METRICS or is_sparse:
+        return 40, 0.3
+    return 1, 0.13 * (3 if settings.metric == "lp" and settings.p not in (1, 2) else 1)
 
 
 def of(settings: Settings, size: DataSize) -> Costs:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._common.arrays import Floats, checked_distances
-from ..._common.naming import public
+from ..._naming import public
 from .plan import Plan
 from .spec import PlanSpec
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any, ClassVar
 
-from ..._common.naming import public
+from ..._naming import public
 from .spec import PlanSpec
 
 

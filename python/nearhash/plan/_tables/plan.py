@@ -11,8 +11,8 @@ import numpy as np
 from ..._common import checks
 from ..._common.arrays import Floats
 from ..._common.checks import SIMILARITIES
-from ..._common.naming import public
 from ..._inputs.settings import Settings
+from ..._naming import public
 from ...families._laws import Law
 from .._shared import cost_model
 from .._shared.ladder import SCAN, LadderPlan, LadderSpec, Rung

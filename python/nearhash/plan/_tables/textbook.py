@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..._common import checks
-from ..._common.naming import public
 from ..._errors import InputError
+from ..._naming import public
 from ...families import Family
 from ...families._basic import Basic, check_size, parameters_of
 from ...families._laws import Law

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::{Family, each_value, positions};
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 pub struct BitSampling {
     positions: Vec<u32>,

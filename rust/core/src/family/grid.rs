@@ -5,8 +5,8 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::{Family, each_value, positions};
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 pub struct Grid {
     positions: Vec<u32>,

@@ -8,10 +8,10 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::{Family, RoundingError};
-use crate::Result;
-use crate::linalg::inner_products;
-use crate::metric::squared_norm;
-use crate::random::Arrays;
+use crate::math::linalg::inner_products;
+use crate::math::random::Arrays;
+use crate::math::squared_norm;
+use crate::runtime::Result;
 use crate::simd::flushed;
 
 pub struct Hyperplanes {

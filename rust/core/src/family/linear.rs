@@ -5,11 +5,12 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::Deserialize;
 
-use crate::basis::{isometry, orthonormal};
-use crate::error::input;
-use crate::linalg::{Float, inner_products};
-use crate::random::{Generator, stream};
-use crate::{Items, Metric, Result, Workers, memory};
+use crate::item::Items;
+use crate::math::basis::{isometry, orthonormal};
+use crate::math::linalg::{Float, inner_products};
+use crate::math::random::{Generator, stream};
+use crate::metric::Metric;
+use crate::runtime::{Result, Workers, input, memory};
 
 /// The fewest and the most items that share one matrix product, and about its work.
 const TILE: (usize, usize) = (64, 1536);

@@ -8,7 +8,6 @@ mod hyperplanes;
 mod linear;
 mod minhash;
 mod stable;
-mod standalone;
 mod thresholds;
 mod unary;
 
@@ -18,12 +17,9 @@ use std::ops::Range;
 pub(crate) use linear::RowLaw;
 pub use linear::{project, random_matrix};
 use serde::Deserialize;
-pub use standalone::{Functions, conjoin};
 
-use crate::Result;
-use crate::error::corrupt;
-pub use crate::linalg::Float;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::{Result, corrupt};
 
 pub(crate) trait Family: Send + Sync {
     /// Writes the values of `draws` for each of `rows` into `out`, row after row.

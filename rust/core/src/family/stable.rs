@@ -11,9 +11,10 @@ use rand::distr::Open01;
 use rand_distr::StandardNormal;
 
 use super::{Family, RoundingError};
-use crate::linalg::inner_products;
-use crate::random::{Arrays, Generator};
-use crate::{Result, simd};
+use crate::math::linalg::inner_products;
+use crate::math::random::{Arrays, Generator};
+use crate::runtime::Result;
+use crate::simd;
 
 pub struct Stable {
     p: f64,

@@ -4,7 +4,7 @@ use bytemuck::cast_slice;
 use rand::RngExt;
 
 use super::*;
-use crate::random::stream;
+use crate::math::random::stream;
 use crate::simd::on_every_arch;
 
 const DIM: usize = 38;

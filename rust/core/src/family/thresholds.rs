@@ -7,8 +7,8 @@ use rand::RngExt;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Family, each_value};
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 pub struct Thresholds {
     dim: usize,

@@ -8,8 +8,8 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::{Family, each_value, positions};
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 pub struct Unary {
     positions: Vec<u32>,

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::segment::Layout;
 use super::terms::{RESTATED, Terms};
+use crate::runtime::{Result, Workers};
 use crate::store::{Snapshot, TermCounts, TermWords};
-use crate::{Result, Workers};
 
 /// A segment ends once it has so many postings. That bounds the memory and the time to make it anew.
 pub const MOST_POSTINGS: u32 = 1 << 20;

@@ -10,8 +10,7 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde::{Deserialize, de};
 use serde_json::value::RawValue;
 
-use crate::Result;
-use crate::error::corrupt;
+use crate::runtime::{Result, corrupt};
 
 /// Integers below this compare exactly, and larger ones as the nearest float.
 const EXACT: u128 = 1 << 126;

@@ -7,10 +7,9 @@ use super::json::{Json, Kind, Scalar};
 use super::segment::{Segment, Words};
 use super::terms::{self, ELEMENT, Field, INCOMPLETE, OTHER_ELEMENTS, RESTATED, VERBATIM};
 use super::{Comparison, Condition, Filter, Test};
-use crate::bitset::Bitset;
-use crate::error::mendable;
+use crate::math::Bitset;
+use crate::runtime::{Result, Workers, mendable};
 use crate::store::{ColumnReader, Snapshot};
-use crate::{Result, Workers};
 
 /// Payloads that are read, or values that are looked up, between two looks for Ctrl-C.
 const STEP: usize = 4096;

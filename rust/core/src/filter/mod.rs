@@ -17,8 +17,7 @@ use std::sync::Arc;
 pub(crate) use upkeep::flush;
 
 use self::json::{Json, Scalar};
-use crate::Result;
-use crate::error::input;
+use crate::runtime::{Result, input};
 
 #[derive(Clone)]
 pub enum Filter {

@@ -16,9 +16,8 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
-use crate::Result;
-use crate::bitset::Bitset;
-use crate::error::corrupt;
+use crate::math::Bitset;
+use crate::runtime::{Result, corrupt};
 use crate::store::{ColumnReader, TermCounts};
 
 /// So many checkpoints lie within as many postings as there are rows.
@@ -61,7 +60,7 @@ pub struct Segment<'s> {
     words: Words<'s>,
 }
 
-fn misplaced() -> crate::Error {
+fn misplaced() -> crate::runtime::Error {
     corrupt!("a term of its payloads points beyond its segment")
 }
 

@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::json::{Json, Kind};
-use crate::Result;
+use crate::runtime::Result;
 
 /// Of the rows whose payloads a segment has anew, after an older segment had them.
 pub const RESTATED: &[u8] = b"";

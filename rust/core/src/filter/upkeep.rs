@@ -5,9 +5,8 @@ use bytemuck::cast_slice;
 use super::building::{MOST_POSTINGS, Waiting};
 use super::segment::{Segment, Words};
 use super::terms::RESTATED;
-use crate::error::mendable;
+use crate::runtime::{Result, Workers, mendable};
 use crate::store::{ColumnReader, TermSegment, Writer};
-use crate::{Result, Workers};
 
 /// A segment that is not full has at least this many times the rows of the next.
 const RATIO: u64 = 4;
@@ -18,7 +17,7 @@ const ROWS_A_RESTATED: u64 = 8;
 pub fn flush(writer: &mut Writer, workers: Workers) -> Result<()> {
     let (index, len) = (writer.state.terms.clone(), writer.state.len());
     let (mut kept, mut start) = (index.segments.clone(), index.end);
-    let snapshot = writer.snapshot();
+    let snapshot = writer.snapshot()?;
     // What is read of the old columns gets new checksums.
     let verified = |column| {
         snapshot.verify_column(column, workers).map(|()| ColumnReader::new(&snapshot, column))
@@ -47,7 +46,7 @@ pub fn flush(writer: &mut Writer, workers: Workers) -> Result<()> {
     let merged = index.segments[kept.len()..].iter().map(|it| it.column);
     merged.chain(index.changed).try_for_each(|column| writer.drop_column(column))?;
     let mut waiting = Waiting::new(restated, start..len);
-    while let Some(made) = { waiting.next_segment(&writer.snapshot(), workers)? } {
+    while let Some(made) = { waiting.next_segment(&writer.snapshot()?, workers)? } {
         let mut column = writer.state.new_column(4);
         writer.append(&mut column, cast_slice(&made.words))?;
         kept.push(TermSegment { counts: made.counts, column });

@@ -1,12 +1,11 @@
 //! Gathers the evidence for a measured recall. The host draws the conclusions.
 
-use super::Index;
+use super::Reader;
 use super::sample::Population;
-use crate::method::{Eligible, Observation, Truth};
-use crate::metric::{Best, Hit, Query};
-use crate::random::choose;
-use crate::store::Snapshot;
-use crate::{Advisor, Goal, Guarantee, Items, Keys, Metric, Request, Result, Workers};
+use crate::item::{Items, Keys};
+use crate::method::{Advisor, Eligible, Goal, Guarantee, Observation, Request, Truth};
+use crate::metric::{Best, Hit, Metric, Query};
+use crate::runtime::{Result, Workers};
 
 /// A query's *copies* are the rows that are far nearer to it than its neighbour of this rank.
 const COPIES_AMONG: usize = 100;
@@ -26,21 +25,10 @@ pub struct Survey {
     pub copies: Option<f64>,
 }
 
-impl Index {
-    /// Stores up to `most` of `queries`, in random order, for all later calibrations.
-    pub fn set_queries(&self, queries: Items, most: usize, workers: Workers) -> Result<()> {
-        self.read(|snapshot| self.check_items(snapshot, queries, workers))?;
-        let chosen = choose(self.settings.seed, "queries", most, queries.len());
-        let rows: Vec<_> = chosen.map(|row| queries.row(row)).collect();
-        self.write(|writer| {
-            writer.state.dim = queries.dim();
-            writer.set_queries(&rows.concat())
-        })
-    }
-
+impl Reader<'_> {
     /// The queries that were stored, end to end.
     pub fn queries(&self) -> Result<Option<Vec<u8>>> {
-        self.read(|snapshot| Ok(snapshot.queries()?.map(<[u8]>::to_vec)))
+        Ok(self.snapshot.queries()?.map(<[u8]>::to_vec))
     }
 
     /// What the method makes of the true neighbours of `queries`. Those that are stored do not see
@@ -52,13 +40,12 @@ impl Index {
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Vec<Observation>> {
-        self.read(|snapshot| {
-            let Some(method) = self.method(snapshot)? else { return Ok(Vec::new()) };
-            self.check_items(snapshot, queries, workers)?;
-            let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
-            let truths = self.truths(snapshot, (&queries, own), survey, workers, advisor)?;
-            method.observe(snapshot, &truths, workers)
-        })
+        let snapshot = self.snapshot;
+        let Some(method) = self.method()? else { return Ok(Vec::new()) };
+        self.check_items(queries, workers)?;
+        let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
+        let truths = self.truths((&queries, own), survey, workers, advisor)?;
+        method.observe(snapshot, &truths, workers)
     }
 
     /// The keys of up to `count` distinct items that no method was fitted to, and the keys of all
@@ -70,40 +57,38 @@ impl Index {
         workers: Workers,
         advisor: Advisor,
     ) -> Result<(Keys, Keys)> {
-        self.read(|snapshot| {
-            let own = self.distinct_sample(snapshot, count, Population::HeldOut, "evaluation")?;
-            let survey = Survey { neighbours: 0, recall: 1.0, copies: Some(copies) };
-            let mut left_out = snapshot.items().with_all(own.iter().copied(), |queries| {
-                let truths = self.truths(snapshot, (queries, &own), survey, workers, advisor)?;
-                Result::Ok(truths.into_iter().flat_map(|it| it.left_out).collect::<Vec<_>>())
-            })??;
-            left_out.sort_unstable();
-            left_out.dedup();
-            Ok((snapshot.keys_of(own)?, snapshot.keys_of(left_out)?))
-        })
+        let snapshot = self.snapshot;
+        let own = self.distinct_sample(count, Population::HeldOut, "evaluation")?;
+        let survey = Survey { neighbours: 0, recall: 1.0, copies: Some(copies) };
+        let mut left_out = snapshot.items().with_all(own.iter().copied(), |queries| {
+            let truths = self.truths((queries, &own), survey, workers, advisor)?;
+            Result::Ok(truths.into_iter().flat_map(|it| it.left_out).collect::<Vec<_>>())
+        })??;
+        left_out.sort_unstable();
+        left_out.dedup();
+        Ok((snapshot.keys_of(own)?, snapshot.keys_of(left_out)?))
     }
 
     /// Each query gets the same number of hits.
     fn truths<'q>(
         &self,
-        snapshot: &Snapshot,
         (queries, own): (&[&'q [u8]], &[u32]),
         survey: Survey,
         workers: Workers,
         advisor: Advisor,
     ) -> Result<Vec<Truth<'q>>> {
+        let snapshot = self.snapshot;
         let spare = if survey.copies.is_some() { COPIES_AMONG } else { 0 };
         let goal = Goal::Top { k: survey.neighbours + spare + 1 };
         let answer = |queries, is_scan| {
             let request =
                 Request { goal, recall: survey.recall, guarantee: Guarantee::Proven, is_scan };
-            self.answer(snapshot, queries, &request, Eligible::All, workers, advisor)
+            self.answer(queries, &request, Eligible::All, workers, advisor)
         };
         let (first, rest) = queries.split_at(queries.len().min(TRIAL));
         let mut answers = answer(first, false)?;
         let verified = answers.iter().map(|it| it.examined).sum::<u64>() / TRIAL as u64;
-        let has_products =
-            matches!(self.metric_in(snapshot), Metric::L2 | Metric::Cosine | Metric::Dot);
+        let has_products = matches!(self.metric(), Metric::L2 | Metric::Cosine | Metric::Dot);
         let is_scan = has_products && PRODUCTS_A_ROW * verified > snapshot.state().live().into();
         answers.append(&mut answer(rest, is_scan)?);
         let mut truths = Vec::with_capacity(queries.len());
@@ -112,7 +97,7 @@ impl Index {
                 (answer.hits, Vec::from_iter(own.get(position).copied()));
             hits.retain(|hit| !left_out.contains(&hit.row));
             if let Some(share) = survey.copies {
-                left_out.extend(self.copies(snapshot, query, &hits, share)?);
+                left_out.extend(self.copies(query, &hits, share)?);
                 hits.retain(|hit| !left_out.contains(&hit.row));
             }
             truths.push(Truth { query, hits, left_out });
@@ -126,14 +111,9 @@ impl Index {
 
     /// The rows among the first `hits` whose squared distance from `query` is below `share` times
     /// that of the furthest of them.
-    fn copies(
-        &self,
-        snapshot: &Snapshot,
-        query: &[u8],
-        hits: &[Hit],
-        share: f64,
-    ) -> Result<Vec<u32>> {
-        let (metric, share) = match self.metric_in(snapshot) {
+    fn copies(&self, query: &[u8], hits: &[Hit], share: f64) -> Result<Vec<u32>> {
+        let snapshot = self.snapshot;
+        let (metric, share) = match self.metric() {
             // A large product does not make two vectors alike.
             Metric::Dot => (Metric::L2, share.sqrt()),
             Metric::SparseDot => (Metric::SparseCosine, share),
@@ -158,10 +138,6 @@ impl Index {
 
     /// The calibration, as it was given.
     pub fn calibration(&self) -> Result<Option<Vec<u8>>> {
-        self.read(|snapshot: &Snapshot| Ok(snapshot.calibration()?.map(<[u8]>::to_vec)))
-    }
-
-    pub fn set_calibration(&self, calibration: &[u8]) -> Result<()> {
-        self.write(|writer| writer.set_calibration(Some(calibration)))
+        Ok(self.snapshot.calibration()?.map(<[u8]>::to_vec))
     }
 }

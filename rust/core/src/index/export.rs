@@ -1,13 +1,13 @@
 //! Hands out what is stored, some rows at a time.
 
-use super::Index;
-use super::selection::rows_where;
+use super::Reader;
+use super::query::rows_where;
 use crate::filter::Filter;
-use crate::{Keys, Result, Workers};
+use crate::item::Keys;
+use crate::runtime::{Result, Workers};
 
 /// A step ends at about so many bytes of items and payloads, or so many rows.
-const BYTES_A_STEP: usize = 16 << 20;
-const ROWS_A_STEP: usize = 1 << 14;
+const STEP: (usize, usize) = (16 << 20, 1 << 14);
 
 pub struct Exported {
     pub keys: Keys,
@@ -16,33 +16,28 @@ pub struct Exported {
     pub payloads: Vec<Option<Vec<u8>>>,
 }
 
-impl Index {
-    /// Gives `take` the items that pass `filter`, from one snapshot and in order. Returns their number.
+impl Reader<'_> {
+    /// Gives `take` the items that pass `filter`, in order. Returns their number.
     pub fn export(
         &self,
         filter: Option<&Filter>,
         workers: Workers,
         take: &dyn Fn(Exported) -> Result<()>,
     ) -> Result<usize> {
-        self.sweep(|snapshot| {
-            // The copy has no checksums that would show damage later.
-            snapshot.verify_rows(workers)?;
-            let (all, items) = (rows_where(snapshot, filter, workers)?, snapshot.items());
-            let mut left = &all[..];
-            while !left.is_empty() {
-                workers.report("exporting", all.len() - left.len(), all.len())?;
-                let (mut step, mut bytes) = (Vec::new(), 0);
-                while step.len() < left.len().min(ROWS_A_STEP) && bytes < BYTES_A_STEP {
-                    let row = left[step.len()];
-                    let (item, payload) = (items.get(row)?, snapshot.payloads_of(&[row])?[0]);
-                    bytes += item.len() + payload.map_or(0, <[u8]>::len);
-                    step.push((item.to_vec(), payload.map(<[u8]>::to_vec)));
-                }
-                let rows = left.split_off(..step.len()).unwrap_or_default();
-                let (items, payloads) = step.into_iter().unzip();
-                take(Exported { keys: snapshot.keys_of(rows.iter().copied())?, items, payloads })?;
-            }
-            Ok(all.len())
-        })
+        let snapshot = self.snapshot;
+        snapshot.begin_sweep();
+        // The copy has no checksums that would show damage later.
+        snapshot.verify_rows(workers)?;
+        let (all, items) = (rows_where(snapshot, filter, workers)?, snapshot.items());
+        let mut left = &all[..];
+        while !left.is_empty() {
+            workers.report("exporting", all.len() - left.len(), all.len())?;
+            let rows = snapshot.split_off_step(&mut left, STEP)?;
+            let items = items.get_all(rows.iter().copied())?.iter().map(|it| it.to_vec()).collect();
+            let payloads = snapshot.payloads_of(rows)?;
+            let payloads = payloads.into_iter().map(|it| it.map(<[u8]>::to_vec)).collect();
+            take(Exported { keys: snapshot.keys_of(rows.iter().copied())?, items, payloads })?;
+        }
+        Ok(all.len())
     }
 }

@@ -4,13 +4,13 @@ use std::collections::HashSet;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Index;
-use crate::error::parse;
+use super::Reader;
+use crate::item::Items;
+use crate::math::random::choose;
 use crate::method::is_held_out;
-use crate::metric::{Best, Query};
-use crate::random::choose;
+use crate::metric::{Best, Metric, Query};
+use crate::runtime::{Result, Workers, parse};
 use crate::store::Snapshot;
-use crate::{Items, Metric, Result, Workers};
 
 /// So many times the rows that are wanted are looked at to find distinct ones.
 const OVERSAMPLING: usize = 16;
@@ -47,7 +47,7 @@ impl Population {
     }
 }
 
-impl Index {
+impl Reader<'_> {
     /// The distances from each of `queries` random live rows to up to `rows` other ones.
     pub fn sample_distances(
         &self,
@@ -55,12 +55,11 @@ impl Index {
         rows: usize,
         workers: Workers,
     ) -> Result<Vec<Vec<f64>>> {
-        self.read(|snapshot| {
-            let live = snapshot.live_rows(0..snapshot.state().len())?;
-            snapshot.items().with_all(self.pick(&live, rows + 1, "sample"), |sample| {
-                distances(self.metric_in(snapshot), sample, queries, workers)
-            })?
-        })
+        let snapshot = self.snapshot;
+        let live = snapshot.live_rows(0..snapshot.state().len())?;
+        snapshot.items().with_all(self.pick(&live, rows + 1, "sample"), |sample| {
+            distances(self.metric(), sample, queries, workers)
+        })?
     }
 
     /// Up to `count` random rows of `part`, and their stored forms. If they are to be `distinct`, no
@@ -72,35 +71,29 @@ impl Index {
         distinct: bool,
         stream: &str,
     ) -> Result<(Vec<u32>, Vec<Vec<u8>>)> {
-        self.read(|snapshot| {
-            let rows = if distinct {
-                self.distinct_sample(snapshot, count, part, stream)?
-            } else {
-                self.pick(&part.rows(snapshot)?, count, stream)
-            };
-            let items = snapshot.items().get_all(rows.iter().copied())?;
-            Ok((rows, items.iter().map(|item| item.to_vec()).collect()))
-        })
+        let snapshot = self.snapshot;
+        let rows = if distinct {
+            self.distinct_sample(count, part, stream)?
+        } else {
+            self.pick(&part.rows(snapshot)?, count, stream)
+        };
+        let items = snapshot.items().get_all(rows.iter().copied())?;
+        Ok((rows, items.iter().map(|item| item.to_vec()).collect()))
     }
 
     /// Up to `count` rows of `part` in random order.
-    pub(super) fn sample(
-        &self,
-        snapshot: &Snapshot,
-        count: usize,
-        part: Population,
-    ) -> Result<Vec<u32>> {
-        Ok(self.pick(&part.rows(snapshot)?, count, "sample"))
+    pub(super) fn sample(&self, count: usize, part: Population) -> Result<Vec<u32>> {
+        Ok(self.pick(&part.rows(self.snapshot)?, count, "sample"))
     }
 
     /// The same, without a row that is identical to an earlier one.
     pub(super) fn distinct_sample(
         &self,
-        snapshot: &Snapshot,
         count: usize,
         part: Population,
         stream: &str,
     ) -> Result<Vec<u32>> {
+        let snapshot = self.snapshot;
         let (items, mut seen, mut rows) = (snapshot.items(), HashSet::new(), Vec::new());
         for row in self.pick(&part.rows(snapshot)?, OVERSAMPLING * count, stream) {
             if rows.len() < count && seen.insert(xxh3_64(&items.get(row)?)) {
@@ -116,7 +109,7 @@ impl Index {
     }
 }
 
-/// [`Index::sample_distances`] for items in no index, under the `metric` of some JSON settings.
+/// [`Reader::sample_distances`] for items in no index, under the `metric` of some JSON settings.
 pub fn distances_within(
     items: Items,
     metric: &str,

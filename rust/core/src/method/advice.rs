@@ -4,10 +4,8 @@ use std::collections::HashMap;
 
 use serde::de::DeserializeOwned;
 
-use crate::Result;
-use crate::error::parse;
+use crate::runtime::{Mutex, Result, parse};
 use crate::store::Snapshot;
-use crate::sync::Mutex;
 
 /// Answers kept for one plan.
 const KEPT: usize = 256;

@@ -3,9 +3,10 @@
 //! These take a quarter of the time of products of floats, but leave more rows in doubt. Vectors
 //! are first moved by the mean of the queries, since the doubt grows with their norms.
 
-use crate::kmeans::ByteRows;
-use crate::ranking::at_most;
-use crate::{Metric, simd};
+use crate::math::kmeans::ByteRows;
+use crate::math::ranking::at_most;
+use crate::metric::Metric;
+use crate::simd;
 
 /// Rows that share a pass over the queries.
 const TILE: usize = 32;

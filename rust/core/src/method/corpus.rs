@@ -5,12 +5,11 @@ use std::ops::Range;
 
 use super::Search;
 use super::screen::{Screen, TILE};
-use crate::Result;
-use crate::bitset::Bitset;
-use crate::element::ElementType;
+use crate::item::ElementType;
+use crate::math::Bitset;
+use crate::runtime::{Result, pieces};
 use crate::simd::prefetch;
 use crate::store::{Snapshot, Value, ValuesReader};
-use crate::workers::pieces;
 
 /// Rows measured between two looks at whether a search wants more.
 const BATCH: usize = 128;

@@ -1,8 +1,8 @@
 //! What a method is given to find the matching pairs among stored rows.
 
 use super::{Corpus, MatchRule};
-use crate::metric::Hit;
-use crate::{Metric, Result};
+use crate::metric::{Hit, Metric};
+use crate::runtime::Result;
 
 pub struct Join<'a> {
     pub metric: Metric,

@@ -29,10 +29,10 @@ pub use segments::add_segment;
 use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::error::parse;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::metric::Metric;
+use crate::runtime::{Result, Workers, parse};
 use crate::store::{Segment, Snapshot, Writer};
-use crate::{Metric, Result, Workers};
 
 pub trait Method: Send + Sync {
     /// Writes one segment with the live rows of `older` and of `rows`.

@@ -13,10 +13,9 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
-use crate::error::corrupt;
+use crate::runtime::{Result, Workers, corrupt, memory, pieces};
+use crate::simd;
 use crate::store::{Column, ColumnReader, Segment, Snapshot, Writer};
-use crate::workers::pieces;
-use crate::{Result, Workers, memory, simd};
 
 const STRIDE: usize = 64;
 /// Keys held at once while writing. With more, the rows are read again for each group of tables.
@@ -195,8 +194,8 @@ pub fn write(
     rows: Range<u32>,
     workers: Workers,
 ) -> Result<Segment> {
-    let (rows, count) = (writer.snapshot().live_rows(rows)?, poster.tables());
-    let item_bytes = writer.snapshot().items().mean_bytes();
+    let (rows, count) = (writer.snapshot()?.live_rows(rows)?, poster.tables());
+    let item_bytes = writer.snapshot()?.items().mean_bytes();
     let each = poster.keys_each(item_bytes);
     let passes = (count * each * rows.len()).div_ceil(KEYS_IN_MEMORY).max(1);
     let together = count.div_ceil(passes);
@@ -210,7 +209,7 @@ pub fn write(
     let mut columns = [8, 4, 8, 8].map(|width| writer.state.new_column(width));
     for group in pieces(0..count, together) {
         let posted = {
-            let snapshot = writer.snapshot();
+            let snapshot = writer.snapshot()?;
             let items = snapshot.items();
             workers.map("hashing", rows.chunks(task), |rows| {
                 items.with_all(rows.iter().copied(), |items| poster.post(items, group.clone()))
@@ -219,7 +218,7 @@ pub fn write(
         for tables in pieces(group.clone(), workers.threads()) {
             workers.report("sorting", tables.start, count)?;
             let sorted = {
-                let snapshot = writer.snapshot();
+                let snapshot = writer.snapshot()?;
                 let older = older.iter().map(|segment| Postings::open(&snapshot, segment, count));
                 let older = older.collect::<Result<Vec<_>>>()?;
                 Workers::new(workers.threads(), &|_| Ok(())).map("", tables, |table| {
@@ -272,4 +271,26 @@ fn merge(
         postings.sort();
     }
     Ok(postings.into_iter().map(|posting| ((posting >> 64) as u64, posting as u32)).unzip())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::runtime::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn bisecting_finds_the_first_key_that_holds(
+            mut keys in proptest::collection::vec(0..50_u64, 0..200),
+            least in 0..52_u64,
+        ) {
+            keys.sort_unstable();
+            let below = keys.iter().filter(|&&key| key < least).count();
+            prop_assert_eq!(bisect(&keys, |key| key >= least), below);
+        }
+    }
 }

@@ -1,8 +1,7 @@
 //! What a query asks for, and how far it has come.
 
-use crate::Metric;
-use crate::metric::{Best, Query};
-use crate::workers::CancelCheck;
+use crate::metric::{Best, Metric, Query};
+use crate::runtime::CancelCheck;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Goal {

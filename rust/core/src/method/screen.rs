@@ -9,9 +9,10 @@ use bytemuck::cast_slice;
 
 use super::Search;
 use super::byte_screen::ByteScreen;
-use crate::linalg::inner_products;
-use crate::metric::{ORDINARY, squared_norm};
-use crate::{Metric, simd};
+use crate::math::linalg::inner_products;
+use crate::math::squared_norm;
+use crate::metric::{Metric, ORDINARY};
+use crate::simd;
 
 /// For fewer searches, the product does not repay packing its operands.
 const FEWEST: usize = 8;

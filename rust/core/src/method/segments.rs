@@ -1,8 +1,7 @@
 //! When segments are merged.
 
-use crate::error::mendable;
+use crate::runtime::{Result, Workers, mendable};
 use crate::store::{Segment, Writer};
-use crate::{Result, Workers};
 
 /// Each segment is at least this many times the size of the next. A larger ratio means fewer
 /// segments to probe, and more rewriting.
@@ -23,7 +22,7 @@ pub fn add_segment(
     }
     // What is merged gets new checksums.
     for &column in older.iter().flat_map(|segment| &segment.columns) {
-        writer.snapshot().verify_column(column, workers).map_err(mendable)?;
+        writer.snapshot()?.verify_column(column, workers).map_err(mendable)?;
     }
     let segment = write(writer, &older)?;
     writer.state.segments.push(segment);

@@ -94,3 +94,32 @@ impl Best {
         hits
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::runtime::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn it_keeps_the_nearest_within_the_bound(
+            distances in proptest::collection::vec(0..30_u8, 0..80),
+            limit in 1..40_usize,
+        ) {
+            let mut best = Best::new(limit, 20.0);
+            for (row, &distance) in (0..).zip(&distances) {
+                if f64::from(distance) <= best.bound() {
+                    best.push(Hit { distance: distance.into(), row });
+                }
+            }
+            let mut expected: Vec<_> = distances.into_iter().filter(|&it| it <= 20).collect();
+            expected.sort_unstable();
+            expected.truncate(limit);
+            prop_assert!(best.into_sorted().iter().map(|hit| hit.distance as u8).eq(expected));
+        }
+    }
+}

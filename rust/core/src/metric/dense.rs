@@ -14,7 +14,8 @@ use bytemuck::cast_slice;
 use pulp::Simd;
 
 use super::Kernel;
-use crate::element::Element;
+use crate::item::Element;
+use crate::math::exact_sum;
 use crate::simd::{TINY, mul_add, truncate};
 
 const BEYOND: f64 = f64::INFINITY;
@@ -39,25 +40,26 @@ fn exceeds(sum: f32, terms: usize, bound: f64) -> bool {
 macro_rules! fold {
     ($simd:ident, $a:expr, $b:expr, $merge:ident, |$sum:ident, $x:ident, $y:ident| $step:expr) => {{
         let (a, b, lanes) = ($a, $b, S::F32_LANES);
+        let f16c = Element::f16c(a).or_else(|| Element::f16c(b));
         let (a4, b4) = (a.chunks_exact(4 * lanes), b.chunks_exact(4 * lanes));
         let (a1, b1) = (a4.remainder().chunks_exact(lanes), b4.remainder().chunks_exact(lanes));
         let (a_rest, b_rest) = (a1.remainder(), b1.remainder());
         let mut sums = [$simd.splat_f32s(0.0); 4];
         for (a, b) in a4.zip(b4) {
             for at in 0..4 {
-                let $x = Element::load($simd, &a[at * lanes..][..lanes]);
-                let $y = Element::load($simd, &b[at * lanes..][..lanes]);
+                let $x = Element::load($simd, f16c, &a[at * lanes..][..lanes]);
+                let $y = Element::load($simd, f16c, &b[at * lanes..][..lanes]);
                 let $sum = sums[at];
                 sums[at] = $step;
             }
         }
         let mut $sum = $simd.$merge($simd.$merge(sums[0], sums[1]), $simd.$merge(sums[2], sums[3]));
         for (a, b) in a1.zip(b1) {
-            let ($x, $y) = (Element::load($simd, a), Element::load($simd, b));
+            let ($x, $y) = (Element::load($simd, f16c, a), Element::load($simd, f16c, b));
             $sum = $step;
         }
         if !a_rest.is_empty() {
-            let ($x, $y) = (Element::load($simd, a_rest), Element::load($simd, b_rest));
+            let ($x, $y) = (Element::load($simd, f16c, a_rest), Element::load($simd, f16c, b_rest));
             $sum = $step;
         }
         $sum
@@ -70,20 +72,6 @@ fn dot<S: Simd>(simd: S, a: &[impl Element], b: &[impl Element]) -> f32 {
     simd.reduce_sum_f32s(fold!(simd, a, b, add_f32s, |sum, x, y| {
         mul_add(simd, simd.add_f32s(x, tiny), simd.add_f32s(y, tiny), sum)
     }))
-}
-
-/// The sum of `term` over pairs of coordinates, the same to the bit on every instruction set.
-#[inline(always)]
-pub fn exact_sum(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
-            sums[lane] += term(a[lane].into(), b[lane].into());
-        }
-    }
-    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into()));
-    sums.into_iter().chain(rest).sum()
 }
 
 #[inline(always)]

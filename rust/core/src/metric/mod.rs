@@ -3,21 +3,25 @@
 mod best;
 mod bits;
 mod dense;
+mod domain;
 mod sets;
+mod space;
 mod sparse;
 mod tlsh;
 
 pub use best::{Best, Hit};
 use bytemuck::cast_slice;
-pub use dense::{ORDINARY, exact_sum};
+pub use dense::ORDINARY;
 use pulp::{Simd, WithSimd};
 use serde::Deserialize;
+pub use space::{DistanceToScore, Space};
 pub use tlsh::{BYTES as TLSH_BYTES, UNARY_BITS};
 
 use self::dense::Rows;
-use crate::element::{Element, ElementType, with_element};
+use crate::item::sparse::SparseVector;
+use crate::item::{Element, ElementType, with_element};
+use crate::math::squared_norm;
 use crate::simd;
-use crate::sparse::SparseVector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(tag = "metric", rename_all = "lowercase")]
@@ -164,14 +168,6 @@ impl<'a> Query<'a> {
             _ => unreachable!("the others have no dense vectors"),
         }
     }
-}
-
-/// The squared Euclidean norm, which cannot overflow.
-pub fn squared_norm(vector: &[f32]) -> f64 {
-    simd::vectorised(
-        #[inline(always)]
-        || exact_sum(vector, vector, |a, b| a * b),
-    )
 }
 
 fn run<'r>(

@@ -4,7 +4,7 @@ use pulp::Simd;
 
 use super::Kernel;
 use super::sets::is_lopsided;
-use crate::sparse::SparseVector;
+use crate::item::sparse::SparseVector;
 
 /// The query and its squared norm.
 pub struct Cosine<'a>(pub SparseVector<'a>, pub f64);

@@ -5,8 +5,8 @@ use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
 
 use super::*;
+use crate::runtime::testing::seeded;
 use crate::simd::on_every_arch;
-use crate::testing::seeded;
 
 fn measure(metric: Metric, a: &[u8], b: &[u8], bound: f64) -> Option<f64> {
     let mut best = Best::new(1, bound);
@@ -120,7 +120,7 @@ proptest! {
             for &(at, weight) in &entries {
                 dense[at as usize] += weight;
             }
-            (crate::sparse::encode(&mut entries, 0).unwrap(), dense)
+            (crate::item::sparse::encode(&mut entries, 0).unwrap(), dense)
         });
         let product: f64 = dense_a.iter().zip(dense_b).map(|(a, b)| a * b).sum();
         check(Metric::SparseDot, cast_slice(&a), cast_slice(&b), -product, 0.0);

@@ -157,8 +157,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::runtime::testing::seeded;
     use crate::simd::{dispatch_lanes, on_every_arch};
-    use crate::testing::seeded;
 
     struct All<'a>(&'a [u8], &'a [i16]);
 

@@ -1,5 +1,6 @@
 //! The one place where an instruction set is chosen, and the few intrinsics that `pulp` lacks.
 
+mod halves;
 mod lanes;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod narrow;
@@ -9,6 +10,7 @@ mod x86;
 
 use std::sync::LazyLock;
 
+pub use halves::{F16c, widen_halves};
 pub use lanes::{
     Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, WithLanes, byte_of, ones,
 };
@@ -87,27 +89,6 @@ pub fn dispatch<Op: WithSimd>(op: Op) -> Op::Output {
 #[target_feature(enable = "avx2,bmi1,bmi2,f16c,fma,lzcnt,popcnt")]
 fn with_f16c<Op: WithSimd>(simd: pulp::x86::V3, op: Op) -> Op::Output {
     op.with_simd(simd)
-}
-
-/// One whole vector of half-precision numbers as `f32`, if there is an instruction for that.
-#[inline(always)]
-pub fn widen_halves<S: Simd>(_: S, halves: &[u16]) -> Option<S::f32s> {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::x86_64::{_mm256_cvtph_ps, _mm512_cvtph_ps};
-
-        use bytemuck::{try_cast, try_pod_read_unaligned as read};
-        let bytes = bytemuck::cast_slice(halves);
-        if S::F32_LANES == 8 {
-            // SAFETY: vectors of eight lanes come only from `dispatch`, with F16C.
-            return try_cast(unsafe { _mm256_cvtph_ps(read(bytes).ok()?) }).ok();
-        } else if S::F32_LANES == 16 {
-            // SAFETY: vectors of 16 lanes need AVX-512F, which has this instruction.
-            return try_cast(unsafe { _mm512_cvtph_ps(read(bytes).ok()?) }).ok();
-        }
-    }
-    let _ = halves;
-    None
 }
 
 /// Runs `op` with the integer kernels of [`arch`].

@@ -16,12 +16,11 @@ use std::sync::Arc;
 use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
+use super::lmdb::Db;
 use super::seal::checksum;
 use super::snapshot::Blocks;
 use super::{Snapshot, Writer};
-use crate::error::corrupt;
-use crate::workers::pieces;
-use crate::{Result, Workers};
+use crate::runtime::{Result, Workers, corrupt, pieces};
 
 /// LMDB's page header takes 16 bytes before this.
 const HEADER: usize = 48;
@@ -121,38 +120,28 @@ impl Column {
 impl Writer {
     /// Appends whole records to `column`.
     pub fn append(&mut self, column: &mut Column, mut records: &[u8]) -> Result<()> {
-        let (database, full) = (self.databases.columns, column.per_block() * column.width());
+        let full = column.per_block() * column.width();
         debug_assert!(records.len().is_multiple_of(column.width()));
         while !records.is_empty() {
             let (block, held) = (column.bytes() / full, column.bytes() % full);
             let (added, rest) = records.split_at(records.len().min(full - held));
             let first = if held + added.len() == full { 0 } else { held / PIECE };
-            let mut bytes = column.join_pieces(first, |key| Ok(database.get(&self.txn, key)?))?;
+            let mut bytes = column.join_pieces(first, |key| self.txn.get(Db::Columns, key))?;
             if held + added.len() == full {
                 column.verify_end(&bytes)?;
                 column.sum = 0;
                 let header = column.header(block, &[&bytes, added]);
                 for piece in 0..held.div_ceil(PIECE) {
-                    self.delete(database, &column.piece_key(block, piece))?;
+                    self.txn.delete(Db::Columns, &column.piece_key(block, piece))?;
                 }
-                database.put_reserved(
-                    &mut self.txn,
-                    &column.key(block),
-                    HEADER + full,
-                    |space| {
-                        use std::io::Write;
-                        [&header, &bytes[..], added]
-                            .iter()
-                            .try_for_each(|part| space.write_all(part))
-                    },
-                )?;
+                self.txn.put(Db::Columns, &column.key(block), &[&header, &bytes, added])?;
             } else {
                 // If the last piece is damaged, the sum stays as wrong as it was.
                 column.sum ^= column.sum_of(first, &bytes);
                 bytes.extend_from_slice(added);
                 column.sum ^= column.sum_of(first, &bytes);
                 for (piece, bytes) in (first..).zip(bytes.chunks(PIECE)) {
-                    database.put(&mut self.txn, &column.piece_key(block, piece), bytes)?;
+                    self.txn.put(Db::Columns, &column.piece_key(block, piece), &[bytes])?;
                 }
             }
             column.len += added.len() / column.width();
@@ -164,7 +153,7 @@ impl Writer {
     pub fn drop_column(&mut self, column: Column) -> Result<()> {
         let (first, last) = (column.key(0), column.key(u32::MAX as usize));
         let keys = (Bound::Included(&first[..]), Bound::Included(&last[..]));
-        self.delete_range(self.databases.columns, keys)?;
+        self.txn.delete_range(Db::Columns, keys)?;
         self.freed += column.bytes();
         Ok(())
     }
@@ -180,24 +169,24 @@ impl Writer {
         kept.sort_unstable();
         let mut start = Bound::Unbounded;
         for (first, last) in &kept {
-            self.delete_range(self.databases.columns, (start, Bound::Excluded(&first[..])))?;
+            self.txn.delete_range(Db::Columns, (start, Bound::Excluded(&first[..])))?;
             start = Bound::Included(&last[..]);
         }
-        self.delete_range(self.databases.columns, (start, Bound::Unbounded))
+        self.txn.delete_range(Db::Columns, (start, Bound::Unbounded))
     }
 
     /// Drops the full blocks before the one that holds `record`.
     pub(super) fn drop_blocks_before(&mut self, column: Column, record: usize) -> Result<()> {
         let (first, end) = (column.key(0), column.key(record / column.per_block()));
         let keys = (Bound::Included(&first[..]), Bound::Excluded(&end[..]));
-        self.delete_range(self.databases.columns, keys)
+        self.txn.delete_range(Db::Columns, keys)
     }
 }
 
 impl Snapshot<'_> {
     pub fn verify_column(&self, column: Column, workers: Workers) -> Result<()> {
         let (get, blocks) =
-            (|key: &[u8]| self.get(self.databases.columns, key), column.len / column.per_block());
+            (|key: &[u8]| self.txn.get(Db::Columns, key), column.len / column.per_block());
         for block in 0..blocks {
             workers.report("checking", block, blocks)?;
             let stored = get(&column.key(block))?.and_then(|value| value.split_first_chunk());
@@ -242,7 +231,7 @@ impl<'s> ColumnReader<'s> {
             self.per_block.min(self.len().saturating_sub(block.saturating_mul(self.per_block)));
         let len = records * self.width();
         self.snapshot.block(&self.blocks, block, len, || {
-            let get = |key: &[u8]| self.snapshot.get(self.snapshot.databases.columns, key);
+            let get = |key: &[u8]| self.snapshot.txn.get(Db::Columns, key);
             if records < self.per_block {
                 return self.column.join_pieces(0, get).map(Cow::Owned);
             }
@@ -253,7 +242,7 @@ impl<'s> ColumnReader<'s> {
     }
 
     #[cold]
-    fn beyond(&self) -> crate::Error {
+    fn beyond(&self) -> crate::runtime::Error {
         corrupt!("a reference points beyond column {}", self.column.id)
     }
 

@@ -11,12 +11,12 @@
 use std::cell::OnceCell;
 use std::cmp::Ordering;
 
-use heed::PutFlags;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::lmdb::Db;
 use super::{ColumnReader, Snapshot, ValuesReader, Writer, seal};
-use crate::error::corrupt;
-use crate::{Keys, Result};
+use crate::item::Keys;
+use crate::runtime::{Result, corrupt};
 
 const VERBATIM: usize = 400;
 
@@ -75,7 +75,7 @@ impl Snapshot<'_> {
             if self.state().key_kind != Some(keys.kind()) {
                 return Ok(None);
             }
-            let found = self.get(self.databases.keys, encode(keys, position, &mut buffer))?;
+            let found = self.txn.get(Db::Keys, encode(keys, position, &mut buffer))?;
             match found {
                 Some(row) => decode_row(row, self.state().len()).map(Some),
                 None => ascending(keys, position),
@@ -120,13 +120,35 @@ impl Snapshot<'_> {
     }
 
     pub fn has_payloads(&self) -> Result<bool> {
-        Ok(self.count(self.databases.payloads)? > 0)
+        Ok(self.txn.count(Db::Payloads)? > 0)
     }
 
     /// For a removed row, it is that of any item that has its key now.
     pub fn payloads_of(&self, rows: &[u32]) -> Result<Vec<Option<&[u8]>>> {
         let (keys, mut buffer) = (self.keys_of(rows.iter().copied())?, Vec::new());
         (0..rows.len()).map(|position| self.payload(&keys, position, &mut buffer)).collect()
+    }
+
+    /// Takes the first of `rows` off: so many that their items and payloads have about `bytes`, but no
+    /// more than `most`.
+    pub fn split_off_step<'r>(
+        &self,
+        rows: &mut &'r [u32],
+        (bytes, most): (usize, usize),
+    ) -> Result<&'r [u32]> {
+        let (items, mut buffer) = (self.stored_items(), Vec::new());
+        let (first, has_payloads) = (&rows[..rows.len().min(most)], self.has_payloads()?);
+        let keys = self.keys_of(first.iter().copied().filter(|_| has_payloads))?;
+        let (mut count, mut size) = (0, 0);
+        while count < first.len() && size < bytes {
+            size += items.bytes_of(first[count])? * 4 / self.element_type().bytes();
+            if has_payloads {
+                let key = encode(&keys, count, &mut buffer);
+                size += self.txn.get(Db::Payloads, key)?.map_or(0, <[u8]>::len);
+            }
+            count += 1;
+        }
+        Ok(rows.split_off(..count).unwrap_or_default())
     }
 
     pub(super) fn payload(
@@ -136,7 +158,7 @@ impl Snapshot<'_> {
         buffer: &mut Vec<u8>,
     ) -> Result<Option<&[u8]>> {
         let key = encode(keys, position, buffer);
-        seal::open("a payload", key, self.get(self.databases.payloads, key)?)
+        seal::open("a payload", key, self.txn.get(Db::Payloads, key)?)
     }
 }
 
@@ -155,7 +177,7 @@ impl Writer {
 
     /// The live ascending rows that have the keys at `positions`.
     pub fn ascending_rows(&mut self, keys: &Keys, positions: &[usize]) -> Result<Vec<u32>> {
-        let snapshot = self.snapshot();
+        let snapshot = self.snapshot()?;
         let find = snapshot.ascending();
         positions.iter().filter_map(|&position| find(keys, position).transpose()).collect()
     }
@@ -163,22 +185,17 @@ impl Writer {
     /// Points the key at each position to row `first + position`, and returns the rows that their
     /// entries had. With `order` ascending by key, new keys fill their pages.
     pub fn link(&mut self, keys: &Keys, order: &[usize], first: u32) -> Result<Vec<u32>> {
-        let (database, mut buffer) = (self.databases.keys, Vec::new());
-        let mut last = database.last(&self.txn)?.map(|(key, _)| key.to_vec()).unwrap_or_default();
+        let (mut last, mut buffer) = (self.txn.last_key(Db::Keys)?, Vec::new());
         let mut replaced = Vec::new();
         for &position in order {
-            let (key, row) = (encode(keys, position, &mut buffer), first + position as u32);
+            let (key, row) =
+                (encode(keys, position, &mut buffer), (first + position as u32).to_le_bytes());
             if *key > *last {
-                database.put_with_flags(
-                    &mut self.txn,
-                    PutFlags::APPEND,
-                    key,
-                    &row.to_le_bytes(),
-                )?;
+                self.txn.append(Db::Keys, key, &row)?;
                 std::mem::swap(&mut last, &mut buffer);
-            } else if let Some(old) = database.get_or_put(&mut self.txn, key, &row.to_le_bytes())? {
+            } else if let Some(old) = self.txn.get_or_put(Db::Keys, key, &row)? {
                 replaced.push(decode_row(old, self.state.len())?);
-                database.put(&mut self.txn, key, &row.to_le_bytes())?;
+                self.txn.put(Db::Keys, key, &[&row])?;
             }
         }
         Ok(replaced)
@@ -188,12 +205,12 @@ impl Writer {
     pub fn unlink(&mut self, keys: &Keys, positions: &[usize]) -> Result<Vec<u32>> {
         let (positions, mut buffer) = (positions.iter().copied(), Vec::new());
         let rows = self
-            .snapshot()
+            .snapshot()?
             .rows_at(keys, positions.clone())
             .filter_map(Result::transpose)
             .collect::<Result<_>>()?;
         for position in positions.clone() {
-            self.delete(self.databases.keys, encode(keys, position, &mut buffer))?;
+            self.txn.delete(Db::Keys, encode(keys, position, &mut buffer))?;
         }
         self.set_payloads(keys, positions, None)?;
         Ok(rows)
@@ -206,21 +223,19 @@ impl Writer {
         positions: impl Iterator<Item = usize>,
         payloads: Option<&[Option<String>]>,
     ) -> Result<()> {
-        let (database, mut buffer) = (self.databases.payloads, Vec::new());
-        if payloads.is_none() && database.is_empty(&self.txn)? {
+        if payloads.is_none() && self.txn.is_empty(Db::Payloads)? {
             return Ok(());
         }
-        let mut last = database.last(&self.txn)?.map(|(key, _)| key.to_vec()).unwrap_or_default();
+        let (mut last, mut buffer) = (self.txn.last_key(Db::Payloads)?, Vec::new());
         for position in positions {
             let key = encode(keys, position, &mut buffer);
             match payloads.and_then(|payloads| payloads[position].as_ref()) {
-                // Appending needs no search, and fills its pages.
                 Some(json) if *key > *last => {
-                    seal::append(&mut self.txn, database, key, json.as_bytes())?;
+                    self.txn.append(Db::Payloads, key, &seal::sealed(key, json.as_bytes()))?;
                     std::mem::swap(&mut last, &mut buffer);
                 }
-                Some(json) => seal::put(&mut self.txn, database, key, json.as_bytes())?,
-                None => self.delete(database, key)?,
+                Some(json) => seal::put(&mut self.txn, Db::Payloads, key, json.as_bytes())?,
+                None => self.txn.delete(Db::Payloads, key)?,
             }
         }
         Ok(())

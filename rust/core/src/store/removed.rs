@@ -2,10 +2,10 @@
 //! a page number as a big-endian `u32`, and its value that page's 4,072 bytes, sealed. Pages of
 //! zeros are left out.
 
+use super::lmdb::Db;
 use super::{Snapshot, Writer, seal};
-use crate::Result;
-use crate::bitset::Bitset;
-use crate::error::corrupt;
+use crate::math::Bitset;
+use crate::runtime::{Result, corrupt};
 
 const PAGE: usize = 4072;
 const ROWS: u32 = 8 * PAGE as u32;
@@ -21,7 +21,7 @@ pub(super) fn read(snapshot: &Snapshot) -> Result<Bitset> {
     if snapshot.state().removed > 0 {
         for number in 0..snapshot.state().len().div_ceil(ROWS) {
             let key = number.to_be_bytes();
-            let page = page(key, snapshot.get(snapshot.databases.removed, &key)?)?;
+            let page = page(key, snapshot.txn.get(Db::Removed, &key)?)?;
             words.extend(page.as_chunks().0.iter().copied().map(u64::from_le_bytes));
         }
     }
@@ -34,11 +34,11 @@ impl Writer {
         rows.sort_unstable();
         for rows in rows.chunk_by(|a, b| a / ROWS == b / ROWS) {
             let key = (rows[0] / ROWS).to_be_bytes();
-            let mut page = page(key, self.databases.removed.get(&self.txn, &key)?)?;
+            let mut page = page(key, self.txn.get(Db::Removed, &key)?)?;
             for row in rows {
                 page[(row % ROWS / 8) as usize] |= 1 << (row % 8);
             }
-            seal::put(&mut self.txn, self.databases.removed, &key, &page)?;
+            seal::put(&mut self.txn, Db::Removed, &key, &page)?;
         }
         self.state.removed += rows.len() as u32;
         Ok(())
@@ -47,6 +47,6 @@ impl Writer {
     /// Forgets the marks, once the rows are gone.
     pub fn clear_removed(&mut self) -> Result<()> {
         self.state.removed = 0;
-        Ok(self.databases.removed.clear(&mut self.txn)?)
+        self.txn.clear(Db::Removed)
     }
 }

@@ -1,11 +1,9 @@
 //! Checksums. A *sealed* value is followed by its checksum.
 
-use heed::RwTxn;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64, xxh3_64_with_seed};
 
-use super::mapping::Database;
-use crate::Result;
-use crate::error::corrupt;
+use super::lmdb::{Db, WriteTxn};
+use crate::runtime::{Result, corrupt};
 
 /// Of `parts` end to end. It depends on `key`, so a value in the wrong place does not pass.
 pub fn checksum(key: &[u8], parts: &[&[u8]]) -> u64 {
@@ -19,18 +17,12 @@ pub fn checksum(key: &[u8], parts: &[&[u8]]) -> u64 {
     hasher.digest()
 }
 
-pub fn put(txn: &mut RwTxn, database: Database, key: &[u8], value: &[u8]) -> Result<()> {
-    use std::io::Write;
-    let sum = checksum(key, &[value]).to_le_bytes();
-    Ok(database.put_reserved(txn, key, value.len() + sum.len(), |space| {
-        space.write_all(value).and_then(|()| space.write_all(&sum))
-    })?)
+pub fn sealed(key: &[u8], value: &[u8]) -> Vec<u8> {
+    [value, &checksum(key, &[value]).to_le_bytes()].concat()
 }
 
-/// [`put`] for a key above all others.
-pub fn append(txn: &mut RwTxn, database: Database, key: &[u8], value: &[u8]) -> Result<()> {
-    let sealed = [value, &checksum(key, &[value]).to_le_bytes()].concat();
-    Ok(database.put_with_flags(txn, heed::PutFlags::APPEND, key, &sealed)?)
+pub fn put(txn: &mut WriteTxn, db: Db, key: &[u8], value: &[u8]) -> Result<()> {
+    txn.put(db, key, &[value, &checksum(key, &[value]).to_le_bytes()])
 }
 
 /// What is `stored` under `key`, without its checksum. `what` names it if it is damaged.

@@ -3,50 +3,16 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
-use heed::{RoTxn, RwTxn, WithoutTls};
-
-use super::map_lock::MapGuard;
-use super::mapping::{Database, Databases};
-use super::{Column, Env, State, TermWords, Values, ValuesReader, meta, paging, seal};
-use crate::Result;
-use crate::bitset::Bitset;
-use crate::element::ElementType;
-use crate::error::corrupt;
-use crate::fork::ProcessOwned;
-use crate::sync::Mutex;
-
-/// A read transaction, and the guard that it needs.
-pub(super) struct Reading {
-    /// Declared first, so dropped first.
-    txn: RoTxn<'static, WithoutTls>,
-    pub guard: MapGuard,
-}
-
-impl Reading {
-    pub fn begin(env: &Env) -> Result<ProcessOwned<Self>> {
-        // SAFETY: the transaction is stored with its guard, and dropped before it.
-        let (guard, txn) = env.enter(|mapping| unsafe { mapping.read_txn() })?;
-        Ok(ProcessOwned::new(Self { txn, guard }))
-    }
-}
-
-enum Txn<'t> {
-    Read(ProcessOwned<Reading>),
-    Write(&'t mut RwTxn<'static>),
-}
-
-impl Txn<'_> {
-    fn reading(&self) -> &RoTxn<'static, WithoutTls> {
-        match self {
-            Self::Read(reading) => &reading.txn,
-            Self::Write(txn) => txn,
-        }
-    }
-}
+use super::lmdb::{Db, ReadTxn};
+use super::{Column, State, TermWords, Values, ValuesReader, meta, seal};
+use crate::item::ElementType;
+use crate::math::Bitset;
+use crate::runtime::{Mutex, Result, Workers, corrupt};
 
 /// Where a column's blocks are, as far as they were asked for.
 pub(super) struct Blocks {
@@ -78,56 +44,44 @@ impl View {
     }
 }
 
-/// Carries the view of the newest commit from one query to the next, without pinning its pages.
+/// Carries the view of a commit from one query to the next, without pinning its pages.
 #[derive(Default)]
 pub struct ViewCache(Mutex<Option<(Version, Arc<View>)>>);
+
+impl Clone for ViewCache {
+    fn clone(&self) -> Self {
+        Self(Mutex::new(self.0.lock().clone()))
+    }
+}
 
 /// The mapping's epoch and the checksum of the state. A transaction's own number would not do: if
 /// its thread is held up as it begins, LMDB gives it a later commit under that number.
 type Version = (u64, Option<[u8; 8]>);
 
 pub struct Snapshot<'t> {
-    txn: Txn<'t>,
-    /// Held while `txn` is used. Inside the mutex, `txn` would make the lifetime invariant.
-    in_use: Mutex<()>,
-    pub(super) databases: Databases<'static>,
+    pub(super) txn: ReadTxn<'t>,
     view: Arc<View>,
 }
 
-// SAFETY: without thread-local reader slots, any thread may read from a transaction, one at a time.
-// Whatever touches `txn` holds `in_use`. The other fields are `Sync`.
-unsafe impl Sync for Snapshot<'_> {}
-
 impl<'t> Snapshot<'t> {
-    /// The newest commit.
-    pub fn latest(env: &'t Env, cache: &ViewCache) -> Result<Self> {
-        Self::of(Reading::begin(env)?, cache)
-    }
-
-    pub(super) fn of(reading: ProcessOwned<Reading>, cache: &ViewCache) -> Result<Self> {
-        let (mapping, mut cached) = (reading.guard.mapping(), cache.0.lock());
-        let databases = mapping.databases;
-        let stored = databases.meta.get(&reading.txn, meta::STATE)?;
-        let version = (mapping.epoch, stored.and_then(|state| state.last_chunk().copied()));
+    /// The commit that `txn` reads.
+    pub fn committed(txn: ReadTxn<'t>, cache: &ViewCache) -> Result<Self> {
+        let (epoch, mut cached) = (txn.epoch(), cache.0.lock());
+        let stored = txn.get(Db::Meta, meta::STATE)?;
+        let version = (epoch, stored.and_then(|state| state.last_chunk().copied()));
         let view = match &*cached {
             Some((known, view)) if *known == version => Arc::clone(view),
             other => {
-                let other = other.as_ref().filter(|((epoch, _), _)| *epoch == mapping.epoch);
-                let state = State::read(&reading.txn, mapping)?;
-                let view = Arc::new(View::new(state, other.map(|(_, view)| &**view)));
+                let other = other.as_ref().filter(|((known, _), _)| *known == epoch);
+                let view = Arc::new(View::new(State::read(&txn)?, other.map(|(_, view)| &**view)));
                 Arc::clone(&cached.insert((version, view)).1)
             }
         };
-        Ok(Self { txn: Txn::Read(reading), in_use: Mutex::new(()), databases, view })
+        Ok(Self { txn, view })
     }
 
-    pub(super) fn uncommitted(
-        txn: &'t mut RwTxn<'static>,
-        databases: Databases<'static>,
-        state: State,
-    ) -> Self {
-        let view = Arc::new(View::new(state, None));
-        Self { txn: Txn::Write(txn), in_use: Mutex::new(()), databases, view }
+    pub(super) fn uncommitted(txn: ReadTxn<'t>, state: State) -> Self {
+        Self { txn, view: Arc::new(View::new(state, None)) }
     }
 
     pub fn state(&self) -> &State {
@@ -136,26 +90,23 @@ impl<'t> Snapshot<'t> {
 
     /// Says that much of the file will be read. A write always says so.
     pub fn begin_sweep(&self) {
-        if let Txn::Read(reading) = &self.txn {
-            reading.guard.begin_sweep();
-        }
+        self.txn.begin_sweep();
     }
 
     /// Says that `bytes` will soon be read. It costs nothing unless the file is cold.
     #[inline]
     pub fn announce(&self, bytes: &[u8]) {
-        if matches!(&self.txn, Txn::Read(it) if it.guard.mapping().cache_state.is_cold() && !it.guard.is_sweep())
-        {
-            paging::fetch(bytes);
-        }
+        self.txn.announce(bytes);
     }
 
     /// Makes a call that announces what it reads, and learns from it whether the file is cold.
     pub fn watch_disk<T>(&self, call: impl FnOnce() -> T) -> T {
-        match &self.txn {
-            Txn::Read(reading) => reading.guard.mapping().cache_state.watch(call),
-            Txn::Write(_) => call(),
-        }
+        self.txn.watch_disk(call)
+    }
+
+    /// Copies a commit into a new index, which appears at `path` whole or not at all.
+    pub fn copy_to(&self, path: &Path, workers: Workers) -> Result<()> {
+        self.txn.copy_to(path, workers)
     }
 
     pub fn settings(&self) -> Result<&str> {
@@ -222,41 +173,12 @@ impl<'t> Snapshot<'t> {
 
     fn meta(&self, key: &[u8]) -> Result<Option<&[u8]>> {
         let what = format!("its {}", key.escape_ascii());
-        seal::open(&what, key, self.get(self.databases.meta, key)?.inspect(|it| self.announce(it)))
+        seal::open(&what, key, self.txn.get(Db::Meta, key)?.inspect(|it| self.announce(it)))
     }
 
     fn text(&self, key: &[u8]) -> Result<Option<&str>> {
         let text = self.meta(key)?.map(str::from_utf8).transpose();
         text.map_err(|_| corrupt!("its {} is not text", key.escape_ascii()))
-    }
-
-    pub(super) fn get(&self, database: Database<'static>, key: &[u8]) -> Result<Option<&[u8]>> {
-        let _in_use = self.in_use.lock();
-        Ok(database.get(self.txn.reading(), key)?)
-    }
-
-    pub(super) fn count(&self, database: Database<'static>) -> Result<u64> {
-        let _in_use = self.in_use.lock();
-        Ok(database.len(self.txn.reading())?)
-    }
-
-    /// Visits the entries in order. `visit` must not use the snapshot.
-    pub(super) fn each(
-        &self,
-        database: Database<'static>,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let _in_use = self.in_use.lock();
-        let mut entries = database.iter(self.txn.reading())?;
-        entries.try_for_each(|entry| entry.map(|(key, value)| visit(key, value))?)
-    }
-
-    /// No less than the size of a committed snapshot's pages.
-    pub(super) fn used_bytes(&self) -> usize {
-        match &self.txn {
-            Txn::Read(reading) => reading.guard.mapping().used(),
-            Txn::Write(_) => 0,
-        }
     }
 
     pub(super) fn blocks(&self, column: Column, count: usize) -> Arc<Blocks> {

@@ -1,14 +1,12 @@
 //! The root of everything stored: counters, and where each column is. It is JSON under `state` in
 //! the `meta` database, and every commit rewrites it.
 
-use heed::RoTxn;
 use serde::{Deserialize, Serialize};
 
-use super::mapping::{Mapping, format_version};
+use super::lmdb::{Db, ReadTxn};
 use super::{Column, Values, meta, seal};
-use crate::element::ElementType;
-use crate::error::{corrupt, parse};
-use crate::{Error, KeyKind, Result};
+use crate::item::{ElementType, KeyKind};
+use crate::runtime::{Error, Result, corrupt, parse};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct State {
@@ -120,6 +118,10 @@ impl State {
         u64::from(self.len()) + u64::from(self.removed)
     }
 
+    pub fn count_keys_above(&mut self, key: Option<i64>) {
+        self.largest_key = self.largest_key.max(key);
+    }
+
     pub fn row_columns(&self) -> impl Iterator<Item = Column> {
         self.rows.iter().flat_map(|rows| rows.items.columns().chain(rows.keys.columns()))
     }
@@ -154,15 +156,17 @@ impl State {
         serde_json::to_vec(self).map_err(|cause| Error::Storage(cause.to_string()))
     }
 
-    pub(super) fn read(txn: &RoTxn, mapping: &Mapping) -> Result<Self> {
-        let stored = mapping.databases.meta.get(txn, meta::STATE)?;
-        let format = format_version(txn, mapping.databases.meta)?;
+    /// That of the last commit that `txn` sees.
+    pub(super) fn read(txn: &ReadTxn) -> Result<Self> {
+        let (stored, format) = (txn.get(Db::Meta, meta::STATE)?, txn.format_version()?);
         let mut state: Self =
             parse("state", seal::open("its state", meta::STATE, stored)?.unwrap_or_default())?;
         state.format = format;
         // Format 2 calibrated a fixed number of buckets, which says nothing about a query's effort.
         state.calibration.take_if(|_| format == 2);
-        if state.columns().map(|it| it.bytes()).fold(0, usize::saturating_add) > mapping.used() {
+        if state.columns().map(|it| it.bytes()).fold(0, usize::saturating_add)
+            > txn.committed_bytes()
+        {
             return Err(corrupt!("its columns are larger than its file"));
         }
         let keys = state.rows.map_or(0, |rows| rows.keys.len());

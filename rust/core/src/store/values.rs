@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshot::aligned;
 use super::{Column, ColumnReader, Snapshot, Writer};
-use crate::Result;
-use crate::element::ElementType;
+use crate::item::ElementType;
+use crate::runtime::Result;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Values {
@@ -65,7 +65,7 @@ impl Writer {
     pub fn drop_values_before(&mut self, values: Values, row: u32) -> Result<()> {
         let record = match (values.ends, row.checked_sub(1)) {
             (Some(ends), Some(last)) => {
-                *ColumnReader::new(&self.snapshot(), ends).number::<u64>(last as usize)? as usize
+                *ColumnReader::new(&self.snapshot()?, ends).number::<u64>(last as usize)? as usize
             }
             _ => row as usize,
         };

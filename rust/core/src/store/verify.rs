@@ -1,30 +1,21 @@
 //! Verifies everything in one commit.
 
-use super::pages::Header;
-use super::snapshot::Reading;
-use super::{Env, Snapshot, ValuesReader, ViewCache};
-use crate::error::corrupt;
-use crate::workers::pieces;
-use crate::{Error, Keys, Result, Workers};
+use super::lmdb::Db;
+use super::{Snapshot, ValuesReader};
+use crate::item::Keys;
+use crate::runtime::{Error, Result, Workers, corrupt, pieces};
 
 /// Keys looked up between two reports of progress.
 const STEP: usize = 1 << 14;
 
-impl<'t> Snapshot<'t> {
-    /// The newest commit, if LMDB's pages, the items, the keys and the payloads are sound.
-    pub fn verified(env: &'t Env, workers: Workers) -> Result<Self> {
-        // Even beginning a transaction reads the map.
-        Header::read(&env.guard()?.mapping().file)?;
-        let reading = Reading::begin(env)?;
-        let file = &reading.guard.mapping().file;
-        Header::read(file)?.verify(file, None, workers)?;
-        reading.guard.begin_sweep();
-        let snapshot = Self::of(reading, &ViewCache::default())?;
-        snapshot.settings()?;
-        snapshot.queries()?;
-        snapshot.verify_rows(workers)?;
-        snapshot.verify_keys(workers)?;
-        Ok(snapshot)
+impl Snapshot<'_> {
+    /// Verifies all that the user stored, which nothing can make again.
+    pub fn verify_sources(&self, workers: Workers) -> Result<()> {
+        self.settings()?;
+        self.queries()?;
+        self.each_metadata(|_, _| {})?;
+        self.verify_rows(workers)?;
+        self.verify_keys(workers)
     }
 
     pub fn verify_rows(&self, workers: Workers) -> Result<()> {
@@ -39,7 +30,7 @@ impl<'t> Snapshot<'t> {
             .derived_columns()
             .try_for_each(|column| self.verify_column(column, workers))?;
         let expected: usize = self.state().columns().map(|column| column.entries()).sum();
-        if self.count(self.databases.columns)? != expected as u64 {
+        if self.txn.count(Db::Columns)? != expected as u64 {
             return Err(corrupt!("it holds blocks of no column"));
         }
         Ok(())
@@ -51,8 +42,7 @@ impl<'t> Snapshot<'t> {
         let (live, mut payloads) = (self.live_rows(0..state.len())?, 0);
         let disagree = || -> Error { corrupt!("its keys and its rows disagree") };
         let entries = live.len() - live.partition_point(|&row| row < state.ascending);
-        if live.len() != state.live() as usize || self.count(self.databases.keys)? != entries as u64
-        {
+        if live.len() != state.live() as usize || self.txn.count(Db::Keys)? != entries as u64 {
             return Err(disagree());
         }
         let stored = state.rows.map(|rows| ValuesReader::new(self, rows.keys));
@@ -70,7 +60,7 @@ impl<'t> Snapshot<'t> {
                 payloads += u64::from(self.payload(&keys, position, &mut Vec::new())?.is_some());
             }
         }
-        if self.count(self.databases.payloads)? != payloads {
+        if self.txn.count(Db::Payloads)? != payloads {
             return Err(corrupt!("it holds a payload of no item"));
         }
         Ok(())

@@ -11,7 +11,7 @@ use std::borrow::Cow;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::{Result, Workers, memory};
+use crate::runtime::{Result, Workers, memory};
 
 /// The version of the tables by which texts are folded and cut. The manifest pins them.
 pub const UNICODE_VERSION: &str = "18.0.0";

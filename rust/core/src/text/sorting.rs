@@ -60,7 +60,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::seeded;
+    use crate::runtime::testing::seeded;
 
     proptest! {
         #![proptest_config(seeded(100))]

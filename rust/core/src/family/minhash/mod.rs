@@ -16,8 +16,8 @@ use self::polynomial::Polynomials;
 use self::scheme::Scheme;
 use self::tabulation::Tabulation;
 use super::Family;
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 pub struct MinHash<S> {
     salt: u64,

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::scheme::Scheme;
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 const PRIME: u64 = (1 << 61) - 1;
 
@@ -72,7 +72,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::seeded;
+    use crate::runtime::testing::seeded;
 
     proptest! {
         #![proptest_config(seeded(500))]

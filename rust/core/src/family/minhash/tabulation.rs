@@ -7,8 +7,9 @@ use pulp::{Simd, WithSimd};
 use rand::RngExt;
 
 use super::scheme::Scheme;
-use crate::random::Arrays;
-use crate::{Result, simd};
+use crate::math::random::Arrays;
+use crate::runtime::Result;
+use crate::simd;
 
 /// Functions that lie side by side in a table entry, so that one load serves them all.
 const GROUP: usize = 32;

@@ -8,8 +8,9 @@
 
 use rand::RngExt;
 
-use crate::random::Arrays;
-use crate::{Result, simd};
+use crate::math::random::Arrays;
+use crate::runtime::Result;
+use crate::simd;
 
 pub struct Butterfly {
     dim: usize,
@@ -64,7 +65,7 @@ impl Butterfly {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::metric::exact_sum;
+    use crate::math::exact_sum;
 
     #[test]
     fn inner_products_are_kept_and_plain_vectors_are_spread() {

@@ -160,8 +160,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::metric::{exact_sum, squared_norm};
-    use crate::testing::seeded;
+    use crate::math::{exact_sum, squared_norm};
+    use crate::runtime::testing::seeded;
 
     proptest! {
         #![proptest_config(seeded(30))]

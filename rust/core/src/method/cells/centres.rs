@@ -6,12 +6,12 @@
 //! digits, and they are measured by differences rather than by products.
 
 use super::byte_matrix::{Rounded, Vector};
-use crate::error::corrupt;
-use crate::kmeans::{Centroids, Space};
-use crate::metric::squared_norm;
-use crate::random::Arrays;
+use crate::math::kmeans::Centroids;
+use crate::math::random::Arrays;
+use crate::math::squared_norm;
+use crate::metric::{Metric, Space};
+use crate::runtime::{Result, corrupt};
 use crate::simd::{self, LANES, TINY};
-use crate::{Metric, Result};
 
 /// More than the relative error of the few `f32` operations that make a score.
 pub const ROUNDING: f32 = 32.0 * f32::EPSILON;

@@ -2,7 +2,7 @@
 
 use super::Cells;
 use super::layout::Slots;
-use crate::metric::{exact_sum, squared_norm};
+use crate::math::{exact_sum, squared_norm};
 use crate::simd::{self, LANES, Lanes, WithLanes};
 
 /// That a row is to have a slot in a bucket. These sort by the bucket.

@@ -13,8 +13,8 @@ use super::layout::Layout;
 use super::packer::Packer;
 use super::scorer::Scorer;
 use super::table::LookupTable;
-use crate::Result;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::Result;
 
 /// The margin of a centroid's sketch. Its standard error is at most 0.6, and less the nearer it is.
 const MARGIN: f32 = 0.4;

@@ -16,8 +16,7 @@ use std::ops::Range;
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
 use super::packer::Shape;
-use crate::Result;
-use crate::error::corrupt;
+use crate::runtime::{Result, corrupt};
 use crate::simd::{Codes, LANES};
 use crate::store::{Column, ColumnReader, Snapshot};
 

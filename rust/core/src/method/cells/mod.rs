@@ -54,11 +54,11 @@ use super::{
     Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
     Searcher, Truth,
 };
-use crate::error::corrupt;
-use crate::kmeans::{Space, lloyd};
-use crate::random::Arrays;
+use crate::math::kmeans::lloyd;
+use crate::math::random::Arrays;
+use crate::metric::{Metric, Space};
+use crate::runtime::{Result, Workers, corrupt};
 use crate::store::{Segment, Snapshot, Writer};
-use crate::{Metric, Result, Workers};
 
 /// A scan is cheaper than verifying more than one row in so many.
 const VERIFIED_SHARE: usize = 8;
@@ -202,7 +202,7 @@ impl Method for Cells {
         workers: Workers,
     ) -> Result<Segment> {
         let mut members = Members::default();
-        let snapshot = writer.snapshot();
+        let snapshot = writer.snapshot()?;
         self.assign(&snapshot, &snapshot.live_rows(rows)?, &mut members, workers)?;
         drop(snapshot);
         self.write(writer, older, members, workers)

@@ -5,12 +5,11 @@ use super::Cells;
 use super::prepared::{Margin, PreparedQuery};
 use super::route::{Ranked, Ranker, effort_share, later_rounds};
 use super::scorer::Scorer;
-use crate::bitset::Bitset;
-use crate::error::corrupt;
+use crate::math::Bitset;
 use crate::method::{EFFORTS, Neighbour, Observation, Truth};
+use crate::runtime::{Result, Workers, corrupt};
 use crate::simd::LANES;
 use crate::store::Snapshot;
-use crate::{Result, Workers};
 
 /// Queries of one task.
 const TASK: usize = 16;

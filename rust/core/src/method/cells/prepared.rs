@@ -9,10 +9,10 @@ use super::layout::Bucket;
 use super::rotation::Rotation;
 use super::scorer::Scorer;
 use super::table::LookupTable;
-use crate::kmeans::DistanceToScore;
-use crate::metric::squared_norm;
+use crate::math::squared_norm;
+use crate::metric::{DistanceToScore, Metric};
+use crate::runtime::Result;
 use crate::simd::{self, LANES};
-use crate::{Metric, Result};
 
 /// Queries that share a pass over the centroids and the rotation.
 const TILE: usize = 16;

@@ -14,8 +14,8 @@ use super::prepared::{Margin, PreparedQuery};
 use super::route::{FIRST, Origin, Ranked, Ranker, Route, Unfiltered};
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
-use crate::Result;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
+use crate::runtime::Result;
 use crate::simd::{LANES, Lines, prefetch};
 
 /// Bounds the bucket reads, and so the memory, of one batch.

@@ -17,13 +17,14 @@ use bytemuck::{cast, cast_slice};
 use super::byte_matrix::{Rounded, Vector};
 use super::layout::{Layout, Run};
 use super::packer::Shape;
-use crate::basis::{AXES_SAMPLE, principal_axes};
-use crate::kmeans::{Centroids, Space};
-use crate::linalg::inner_products;
-use crate::metric::{exact_sum, squared_norm};
-use crate::random::Arrays;
+use crate::math::basis::{AXES_SAMPLE, principal_axes};
+use crate::math::kmeans::Centroids;
+use crate::math::linalg::inner_products;
+use crate::math::random::Arrays;
+use crate::math::{exact_sum, squared_norm};
+use crate::metric::Space;
+use crate::runtime::{Result, Workers};
 use crate::simd::{self, LANES, Lanes, Lines, WithLanes, ones};
-use crate::{Result, Workers};
 
 /// The constant, the step, the rest and the row.
 const WORDS: usize = 4;

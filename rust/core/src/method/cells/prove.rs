@@ -12,12 +12,12 @@ use super::prepared::{Margin, PreparedQuery};
 use super::projections::ProjectionBounds;
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
-use crate::error::corrupt;
+use crate::math::ranking::least;
+use crate::math::{exact_sum, squared_norm};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
-use crate::metric::{exact_sum, squared_norm};
-use crate::ranking::least;
+use crate::metric::Metric;
+use crate::runtime::{Result, corrupt};
 use crate::simd::Lines;
-use crate::{Metric, Result};
 
 /// So many of the nearest buckets are read before the others.
 const FIRST: usize = 12;

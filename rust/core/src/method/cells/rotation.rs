@@ -3,11 +3,11 @@
 use std::sync::OnceLock;
 
 use super::byte_matrix::{ByteMatrix, Rounded};
-use crate::basis::isometry;
-use crate::linalg::inner_products;
-use crate::metric::squared_norm;
-use crate::random::Arrays;
-use crate::{Result, Workers};
+use crate::math::basis::isometry;
+use crate::math::linalg::inner_products;
+use crate::math::random::Arrays;
+use crate::math::squared_norm;
+use crate::runtime::{Result, Workers};
 
 pub struct Rotation {
     dim: usize,

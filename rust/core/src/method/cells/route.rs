@@ -26,8 +26,8 @@ use std::ops::Range;
 use super::Cells;
 use super::layout::Buckets;
 use super::prepared::PreparedQuery;
-use crate::Result;
-use crate::ranking::{Scored, at_most, least};
+use crate::math::ranking::{Scored, at_most, least};
+use crate::runtime::Result;
 use crate::simd::{self, LANES};
 use crate::store::Snapshot;
 

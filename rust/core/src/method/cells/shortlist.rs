@@ -8,11 +8,10 @@ use std::cmp::Reverse;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::Result;
-use crate::kmeans::DistanceToScore;
+use crate::math::ranking::Scored;
 use crate::method::{Corpus, Goal, Search};
-use crate::metric::Hit;
-use crate::ranking::Scored;
+use crate::metric::{DistanceToScore, Hit};
+use crate::runtime::Result;
 
 /// The fewest rows among which the best are picked, to lower the bound.
 const FEWEST: usize = 96;

@@ -10,12 +10,11 @@ use super::encode::Member;
 use super::layout::{BUCKET_BYTES, Buckets, Slots};
 use super::write::{Members, TILE};
 use super::{Cells, Plan};
-use crate::error::{mendable, parse};
-use crate::kmeans::lloyd;
+use crate::math::kmeans::lloyd;
+use crate::math::random::Arrays;
 use crate::method::{DataShape, add_segment, is_held_out};
-use crate::random::Arrays;
+use crate::runtime::{Result, Workers, mendable, parse};
 use crate::store::{ColumnReader, Snapshot, Writer};
-use crate::{Result, Workers};
 
 /// The most rows that each part's centroid is fitted to.
 const ROWS_A_PART: usize = 128;
@@ -35,7 +34,7 @@ impl Cells {
         let wanted = plan["buckets"].as_u64().unwrap_or(0).min(u16::MAX.into()) as usize;
         let (mut parents, mut centroids, mut count) = (Vec::new(), Vec::new(), self.centres.len());
         for (mut parent, parts) in
-            self.divided(&writer.snapshot(), wanted.saturating_sub(count), workers)?
+            self.divided(&writer.snapshot()?, wanted.saturating_sub(count), workers)?
         {
             parent.numbers.extend(count..count + parts.len() - 1);
             count += parts.len() - 1;
@@ -48,7 +47,7 @@ impl Cells {
         writer.amend_plan(&plan, &arrays.into_made())?;
         self.empty(writer, &parents, count, workers)?;
         let (cells, members) = {
-            let snapshot = writer.snapshot();
+            let snapshot = writer.snapshot()?;
             let data = DataShape { metric: self.metric, dim: self.space.dim(), sample: &[] };
             let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
             let cells =
@@ -122,7 +121,7 @@ impl Cells {
             for position in self.slots().iter().map(|&slots| self.columns(slots).start) {
                 let old = writer.state.segments[segment].columns[position];
                 let mut records: Vec<[u8; BUCKET_BYTES]> = {
-                    let snapshot = writer.snapshot();
+                    let snapshot = writer.snapshot()?;
                     snapshot.verify_column(old, workers).map_err(mendable)?;
                     ColumnReader::new(&snapshot, old).to_vec(0..old.len())?
                 };

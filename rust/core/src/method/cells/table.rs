@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::layout::Layout;
-use crate::metric::exact_sum;
+use crate::math::exact_sum;
 use crate::simd::{self, Nibbles, truncate};
 
 /// What each four bits of a code count for. The entries that a code selects, summed, times `step`

@@ -6,12 +6,10 @@ use super::Cells;
 use super::encode::{Encoded, Member};
 use super::layout::{BUCKET_BYTES, Bucket, Buckets, Layout, Slots};
 use super::packer::Packer;
-use crate::bitset::Bitset;
-use crate::error::input;
+use crate::math::Bitset;
+use crate::runtime::{Result, Workers, input, pieces};
 use crate::simd::LANES;
 use crate::store::{Column, Segment, Snapshot, Writer};
-use crate::workers::pieces;
-use crate::{Result, Workers};
 
 /// Rows that share one matrix product, and that make one task.
 pub const TILE: usize = 192;
@@ -135,7 +133,7 @@ impl Cells {
         for wave in pieces(0..count, count.div_ceil(bytes.div_ceil(WAVE).max(1))) {
             let (own, rest) =
                 members.split_at(members.partition_point(|it| it.bucket() < wave.end));
-            self.pack(&writer.snapshot(), older, slots, (wave, own), &mut packers, workers)?;
+            self.pack(&writer.snapshot()?, older, slots, (wave, own), &mut packers, workers)?;
             for (packer, column) in packers.each().zip(&mut columns) {
                 packer.take_full(|groups| writer.append(column, groups))?;
             }

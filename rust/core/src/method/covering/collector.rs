@@ -8,8 +8,8 @@ use bytemuck::cast_slice;
 use serde::Deserialize;
 
 use crate::method::postings::{Postings, head_of_crowd};
-use crate::workers::CancelCheck;
-use crate::{Result, simd};
+use crate::runtime::{CancelCheck, Result};
+use crate::simd;
 
 /// After so many more rows, repeats are dropped.
 const MOST_REPEATED: usize = 1 << 20;

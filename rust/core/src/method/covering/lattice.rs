@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::collector::CandidateCollector;
-use crate::Result;
 use crate::method::postings::{Postings, leading};
+use crate::runtime::Result;
 
 /// So few keys are tested one by one.
 const LEAF: usize = 48;

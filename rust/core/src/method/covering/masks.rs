@@ -17,12 +17,11 @@ use serde::Deserialize;
 
 use super::Cover;
 use super::collector::{CandidateCollector, Queue};
-use crate::error::corrupt;
+use crate::math::random::Arrays;
 use crate::method::DataShape;
 use crate::method::postings::{Posted, PostingKeys, Postings, leading};
-use crate::metric::UNARY_BITS;
-use crate::random::Arrays;
-use crate::{Metric, Result};
+use crate::metric::{Metric, UNARY_BITS};
+use crate::runtime::{Result, corrupt};
 
 const MOST_TABLES: usize = 4096;
 

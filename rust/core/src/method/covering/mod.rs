@@ -15,10 +15,10 @@ use serde::Deserialize;
 
 use super::postings::{self, PostingKeys, Postings};
 use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
-use crate::basis::AXES_SAMPLE;
-use crate::random::Arrays;
+use crate::math::basis::AXES_SAMPLE;
+use crate::math::random::Arrays;
+use crate::runtime::{Result, Workers};
 use crate::store::{Segment, Snapshot, Writer};
-use crate::{Result, Workers};
 
 #[derive(Deserialize)]
 pub struct Plan {

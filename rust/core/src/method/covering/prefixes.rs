@@ -14,11 +14,11 @@ use serde::Deserialize;
 
 use super::Cover;
 use super::collector::{CandidateCollector, Queue};
-use crate::error::corrupt;
+use crate::math::random::Arrays;
 use crate::method::DataShape;
 use crate::method::postings::{Posted, PostingKeys, Postings, leading};
-use crate::random::Arrays;
-use crate::{Metric, Result, Workers};
+use crate::metric::Metric;
+use crate::runtime::{Result, Workers, corrupt};
 
 /// Keys are spread over tables by their first bits, so that they can be sorted apart.
 const TABLE_BITS: u32 = 4;

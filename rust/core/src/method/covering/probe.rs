@@ -2,9 +2,9 @@
 
 use super::Covering;
 use super::collector::CandidateCollector;
-use crate::Result;
 use crate::method::postings::Postings;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
+use crate::runtime::Result;
 
 /// How many radii a search for the nearest tries, each about twice the last.
 const ROUNDS: usize = 4;

@@ -8,8 +8,8 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 use super::Inverted;
 use super::part::{Posting, SHORT, STRIDE, Slot, WIDTHS, key, slot_bits, slot_of};
 use super::scoring::Weighted;
+use crate::runtime::{Result, Workers, memory};
 use crate::store::{Column, Segment, ValuesReader, Writer};
-use crate::{Result, Workers, memory};
 
 /// About how many postings one task reads from the rows,
 const TASK: usize = 1 << 18;
@@ -48,8 +48,8 @@ impl Inverted {
         all: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        let live = writer.snapshot().live_rows(all.clone())?;
-        let parts = self.cut(&writer.snapshot().stored_items(), &live, self.part_postings)?;
+        let live = writer.snapshot()?.live_rows(all.clone())?;
+        let parts = self.cut(&writer.snapshot()?.stored_items(), &live, self.part_postings)?;
         let later = parts.iter().skip(1).map(|part| part.rows[0]);
         let bounds: Vec<_> = [all.start].into_iter().chain(later).chain([all.end]).collect();
         let mut columns = vec![writer.state.new_column(4)];
@@ -57,7 +57,7 @@ impl Inverted {
         for (part, bounds) in parts.into_iter().zip(bounds.windows(2)) {
             memory::ensure(part.tokens, BYTES_A_POSTING)?;
             let rows = bounds[0]..bounds[1];
-            let gathered = self.gather(&writer.snapshot().stored_items(), part, rows, workers)?;
+            let gathered = self.gather(&writer.snapshot()?.stored_items(), part, rows, workers)?;
             columns.extend(self.store(writer, gathered, workers)?);
         }
         Ok(Segment { rows: live.len() as u32, columns })

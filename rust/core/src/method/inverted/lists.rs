@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::part::{Found, Part, SHORT, STRIDE};
 use super::scores::{QueryWeight, Scores};
 use super::scoring::{Scoring, Weighted};
-use crate::Result;
+use crate::runtime::Result;
 
 struct List {
     weight: QueryWeight,

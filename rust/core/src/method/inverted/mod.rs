@@ -22,10 +22,8 @@ use scoring::Scoring;
 use serde::Deserialize;
 
 use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
-use crate::error::corrupt;
+use crate::runtime::{Mutex, Result, Workers, corrupt};
 use crate::store::{Segment, Snapshot, Writer};
-use crate::sync::Mutex;
-use crate::{Result, Workers};
 
 #[derive(Deserialize)]
 pub struct Plan {
@@ -59,7 +57,7 @@ impl Method for Inverted {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        let start = Part::all(&writer.snapshot(), older)?.first().map(|part| part.rows.start);
+        let start = Part::all(&writer.snapshot()?, older)?.first().map(|part| part.rows.start);
         self.write(writer, start.unwrap_or(rows.start)..rows.end, workers)
     }
 

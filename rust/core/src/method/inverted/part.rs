@@ -14,9 +14,8 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
-use crate::Result;
-use crate::error::corrupt;
 use crate::method::postings::first_where;
+use crate::runtime::{Result, corrupt};
 use crate::simd::prefetch;
 use crate::store::{ColumnReader, Segment, Snapshot};
 

@@ -9,9 +9,9 @@ use super::lists::{Lists, Step};
 use super::part::Part;
 use super::scores::Scores;
 use super::scoring::Scoring;
-use crate::Result;
 use crate::method::{Corpus, Guarantee, Search, Searcher};
 use crate::metric::{Best, Hit};
+use crate::runtime::Result;
 
 /// A step lowers the level to this share.
 const LOWERING: f64 = 0.6;

@@ -5,8 +5,7 @@
 
 use super::part::Posting;
 use super::scoring::Scoring;
-use crate::Result;
-use crate::error::corrupt;
+use crate::runtime::{Result, corrupt};
 use crate::simd::{self, LANES};
 
 /// The score of a row that has been taken out to be measured.

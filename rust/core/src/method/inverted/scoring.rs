@@ -8,8 +8,8 @@
 
 use bytemuck::cast_slice;
 
-use crate::Metric;
-use crate::sparse::{ENTRY_BYTES, SparseVector};
+use crate::item::sparse::{ENTRY_BYTES, SparseVector};
+use crate::metric::Metric;
 
 /// Similarities that differ by less count as a tie. It is more than their rounding.
 const ROUNDING: f64 = 1e-12;

@@ -11,11 +11,11 @@ use std::ops::Range;
 use rand::RngExt;
 use serde::Deserialize;
 
-use crate::error::corrupt;
 use crate::family::{Family, RoundingError, Spec};
+use crate::math::random::Arrays;
 use crate::method::postings::{Posted, PostingKeys, leading};
-use crate::random::Arrays;
-use crate::{Result, simd};
+use crate::runtime::{Result, corrupt};
+use crate::simd;
 
 /// More draws than any plan that the planner accepts.
 const MAX_DRAWS: usize = 1 << 24;

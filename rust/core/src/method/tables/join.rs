@@ -5,12 +5,10 @@
 
 use super::Tables;
 use super::rung::Rung;
-use crate::error::corrupt;
 use crate::method::postings::{PostingKeys, leading};
 use crate::method::{Join, Search};
+use crate::runtime::{CancelCheck, Result, Workers, corrupt, pieces};
 use crate::store::Snapshot;
-use crate::workers::{CancelCheck, pieces};
-use crate::{Result, Workers};
 
 /// A row meets the others of its bucket in chunks that grow from the first size to the second.
 const CHUNKS: (usize, usize) = (4, 4096);

@@ -18,9 +18,9 @@ use super::advice::Advice;
 use super::postings::{self, PostingKeys, Postings};
 use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::family::Spec;
-use crate::random::Arrays;
+use crate::math::random::Arrays;
+use crate::runtime::{Result, Workers};
 use crate::store::{Segment, Snapshot, Writer};
-use crate::{Result, Workers};
 
 /// Rows that place the origin of projections.
 pub const SAMPLE_SIZE: usize = 255;

@@ -9,7 +9,8 @@ use super::hasher::KeyHasher;
 use super::rung::{AHEAD, Rung};
 use crate::method::postings::{PostingKeys, Postings, head_of_crowd, leading};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
-use crate::{Result, simd};
+use crate::runtime::Result;
+use crate::simd;
 
 /// Estimated nanoseconds to test a posting, to verify a candidate and to scan a row.
 #[derive(Clone, Copy, Default, Deserialize)]

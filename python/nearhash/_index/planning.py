@@ -1,0 +1,82 @@
+"""Answers what the core's upkeep asks: a plan, or a calibration. The core says when each is due."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import math
+
+from .. import _core
+from .._common.progress import Report
+from .._errors import decoding
+from .._inputs.settings import Settings
+from ..plan import _planner, _stored
+from ..plan._cells import query_kinds
+from ..plan._cells.calibration import Calibration
+from ..plan._cells.plan import CellsSpec
+from ..plan._shared import cost_model
+from ..plan._shared.plan import spec_of
+from ..plan._shared.sample import RowSource
+
+
+class Planner:
+    """For one question. `_core.pyi` describes the methods."""
+
+    def __init__(self, reader: _core.Reader, report: Report | None) -> None:
+        self._reader, self._report = reader, report
+        self._counts = reader.counts()
+
+    def row_cost(self) -> tuple[float, float]:
+        return cost_model.row_terms(self._settings, is_sparse=self._counts.is_sparse)
+
+    def choose(self) -> str:
+        if (explicit := self._settings.plan) is not None:
+            text = json.dumps(explicit, allow_nan=False)
+            spec_of(_stored.loads(text)).check_room(self._counts.live)
+            return text
+        source = RowSource(
+            functools.partial(_core.stored_distances, self._reader),
+            functools.partial(_core.sample_items, self._reader),
+        )
+        return _planner.choose(self._settings, self._size(), source).to_json()
+
+    def grow(self) -> str:
+        return self._cells().grown(self._settings, self._size()).to_json()
+
+    def check_room(self) -> None:
+        spec_of(_stored.loads(self._reader.plan() or "")).check_room(self._counts.live)
+
+    def calibrate(self) -> bytes:
+        new = query_kinds.calibrate(self._reader, self._settings.metric, self._report)
+        return dataclasses.replace(new, baseline=self._work(new)).encode()
+
+    def renew(self, wants_slowdown: bool) -> tuple[bytes, float | None]:
+        old = Calibration.decode(_core.calibration(self._reader) or b"")
+        new = query_kinds.renew(self._reader, self._settings.metric, old, self._report)
+        if not wants_slowdown or not (work := self._work(new)):
+            return new.encode(), None
+        if int(new.turns) > int(old.turns):
+            new = dataclasses.replace(new, baseline=min(old.baseline or work, work))
+        return new.encode(), work / old.baseline if old.baseline else None
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings.decode(self._reader.settings())
+
+    def _cells(self) -> CellsSpec:
+        cells = spec_of(_stored.loads(self._reader.plan() or ""))
+        assert isinstance(cells, CellsSpec)
+        return cells
+
+    def _size(self) -> cost_model.DataSize:
+        counts = self._counts
+        item_bytes = counts.item_bytes / max(1, counts.live + counts.removed)
+        return cost_model.DataSize(counts.live, counts.dim, item_bytes, counts.is_sparse)
+
+    def _work(self, calibration: Calibration) -> float:
+        """A query's work over the root of the rows, without what the latest changes add to it."""
+        plan = self._cells()
+        with decoding("plan or calibration"):
+            work = query_kinds.lasting(calibration).work(plan.prices, plan.is_loose)
+        return work / math.sqrt(self._counts.live or 1)

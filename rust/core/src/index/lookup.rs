@@ -1,0 +1,119 @@
+//! Reading what is stored, by key and as a whole.
+
+use super::Reader;
+use super::query::rows_where;
+use crate::filter::Filter;
+use crate::item::{KeyKind, Keys};
+use crate::runtime::{Result, Workers};
+
+/// The size and the condition of an index.
+#[derive(Clone, Copy, Debug)]
+pub struct Counts {
+    /// The version of the stored format.
+    pub format: u32,
+    pub dim: Option<usize>,
+    pub is_sparse: bool,
+    pub key_kind: Option<KeyKind>,
+    /// Counted keys begin above it.
+    pub largest_key: Option<i64>,
+    pub live: u32,
+    pub removed: u32,
+    /// Rows that are not in the buckets.
+    pub tail: u32,
+    /// How many rows there were when the plan was made, if there is one.
+    pub planned: Option<u32>,
+    /// How many rows were added or removed since the calibration, if there is one.
+    pub uncalibrated: Option<u64>,
+    /// How many rows have terms that are in no stored segment, or may have.
+    pub recent_payloads: usize,
+    /// As if coordinates were `f32`, which is what the costs of plans are about.
+    pub item_bytes: usize,
+    pub bucket_bytes: usize,
+}
+
+impl Reader<'_> {
+    pub fn counts(&self) -> Counts {
+        let state = self.snapshot.state();
+        Counts {
+            format: state.format,
+            dim: self.dim(),
+            is_sparse: self.metric().is_sparse(),
+            key_kind: state.key_kind,
+            largest_key: state.largest_key,
+            live: state.live(),
+            removed: state.removed,
+            tail: state.len() - state.indexed,
+            planned: state.plan.map(|_| state.planned),
+            uncalibrated: state.calibration.map(|it| state.changes().saturating_sub(it.changes)),
+            recent_payloads: (state.len() - state.terms.end) as usize
+                + state.terms.changed.map_or(0, |it| it.len()),
+            item_bytes: state
+                .rows
+                .map_or(0, |rows| rows.items.data.bytes() * 4 / rows.element.bytes()),
+            bucket_bytes: state.bucket_columns().map(|column| column.bytes()).sum(),
+        }
+    }
+
+    /// The settings, as the JSON that was given.
+    pub fn settings(&self) -> Result<String> {
+        self.snapshot.settings().map(String::from)
+    }
+
+    pub fn last_run(&self) -> Option<String> {
+        self.snapshot.state().last_run.clone()
+    }
+
+    /// The plan, as the JSON that was given.
+    pub fn plan(&self) -> Result<Option<String>> {
+        Ok(self.snapshot.plan()?.map(String::from))
+    }
+
+    /// The JSON that the user stored under `name`.
+    pub fn metadata(&self, name: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.snapshot.metadata(name)?.map(<[u8]>::to_vec))
+    }
+
+    /// All such names with their JSON, in order.
+    pub fn all_metadata(&self) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+        let mut all = Vec::new();
+        self.snapshot.each_metadata(|name, json| all.push((name.to_vec(), json.to_vec())))?;
+        Ok(all)
+    }
+
+    /// The keys of the items that pass `filter`, in the order in which they were last written.
+    pub fn keys(&self, filter: Option<&Filter>, workers: Workers) -> Result<Keys> {
+        self.snapshot.begin_sweep();
+        self.snapshot.keys_of(rows_where(self.snapshot, filter, workers)?)
+    }
+
+    pub fn count_where(&self, filter: &Filter, workers: Workers) -> Result<usize> {
+        Ok(filter.rows(self.snapshot, workers)?.count())
+    }
+
+    /// How many of `keys` exist.
+    pub fn count(&self, keys: &Keys) -> Result<usize> {
+        Ok(self.snapshot.rows_of(keys)?.len())
+    }
+
+    /// The item of each key that exists. Vectors have `f32` coordinates.
+    pub fn items(&self, keys: &Keys) -> Result<Vec<Option<Vec<u8>>>> {
+        let items = self.snapshot.items();
+        self.look_up(keys, |row| Ok(items.get(row)?.to_vec()))
+    }
+
+    /// The JSON payload of each key that exists. It is `null` if none was given.
+    pub fn payloads(&self, keys: &Keys) -> Result<Vec<Option<Vec<u8>>>> {
+        self.look_up(keys, |row| {
+            Ok(self.snapshot.payloads_of(&[row])?[0].unwrap_or(b"null").into())
+        })
+    }
+
+    fn look_up(
+        &self,
+        keys: &Keys,
+        value: impl Fn(u32) -> Result<Vec<u8>>,
+    ) -> Result<Vec<Option<Vec<u8>>>> {
+        let rows = self.snapshot.rows_at(keys, 0..keys.len());
+        rows.map(|row| row?.map(&value).transpose()).collect()
+    }
+}

@@ -1,0 +1,46 @@
+//! What upkeep asks the host. The host chooses plans and judges recall, but never says what is due.
+
+use crate::index::Transaction;
+use crate::method::Advisor;
+use crate::runtime::{Result, Workers};
+
+/// All that a call has from its host.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub workers: Workers<'a>,
+    pub advisor: Advisor<'a>,
+    pub planner: &'a dyn Planner,
+}
+
+/// Plans are JSON. Each method may read the transaction that it is given.
+pub trait Planner {
+    fn row_cost(&self, transaction: &Transaction) -> Result<RowCost>;
+
+    /// The plan for the live rows.
+    fn choose(&self, transaction: &Transaction) -> Result<String>;
+
+    /// The present cells, with as many buckets as the live rows call for.
+    fn grow(&self, transaction: &Transaction) -> Result<String>;
+
+    /// Refuses more rows than the present plan has room for.
+    fn check_room(&self, transaction: &Transaction) -> Result<()>;
+
+    /// A calibration of the present cells, which have no tail.
+    fn calibrate(&self, transaction: &Transaction) -> Result<Vec<u8>>;
+
+    /// The same, made from the present one as far as that still holds.
+    fn renew(&self, transaction: &Transaction, wants_slowdown: bool) -> Result<Renewal>;
+}
+
+/// The nanoseconds that a scan takes for one row.
+#[derive(Clone, Copy)]
+pub struct RowCost {
+    pub fixed: f64,
+    pub a_byte: f64,
+}
+
+pub struct Renewal {
+    pub calibration: Vec<u8>,
+    /// How many times dearer a query is than at its best under this plan, if that is known.
+    pub slowdown: Option<f64>,
+}

@@ -1,0 +1,11 @@
+//! What needs no index.
+
+pub mod cascades;
+pub mod curves;
+pub mod digest;
+mod functions;
+mod kmeans;
+pub mod partitioned;
+
+pub use functions::{Functions, conjoin};
+pub use kmeans::KMeans;
