@@ -81,12 +81,14 @@ async def test_the_tasks_that_a_block_starts_are_in_it_while_it_lasts(is_undone,
     assert list(index) == ([0, 3] if is_undone else [0, 1, 2, 3])
 
 
-async def test_a_block_is_not_committed_while_one_that_joined_it_is_half_done(index):
+@pytest.mark.parametrize("writes_again", [False, True])
+async def test_a_block_is_not_committed_while_one_that_joined_it_is_half_done(writes_again, index):
     async def inner():
         with index.transaction():
             index.add([1])
             await ended.wait()
-            index.add([2])
+            if writes_again:
+                index.add([2])
 
     async def outer():
         with index.transaction():
@@ -135,12 +137,45 @@ def test_a_generator_may_end_its_block_in_another_context(index):
     assert list(index) == [0, 1]
 
 
-def test_a_block_that_ends_on_another_thread_is_refused_and_undone(index):
+def test_a_block_that_ends_on_another_thread_is_refused_and_undone(index, path):
     block = index.transaction()
     block.__enter__().add([1])
     with ThreadPoolExecutor(1) as pool, pytest.raises(StorageError, match="one thread"):
         pool.submit(block.__exit__, None, None, None).result()
-    assert index.add([2]).tolist() == [1]
+    index.close()
+    with nearhash.open(path) as again:
+        assert again.add([2]).tolist() == [1]
+
+
+def test_a_generator_that_is_dropped_in_its_block_says_what_is_undone(index):
+    def steps():
+        with index.transaction():
+            yield
+
+    next(generator := steps())
+    index.add([1])
+    with pytest.warns(UserWarning, match="undone"):
+        generator.close()
+    assert list(index) == [0]
+
+
+@pytest.mark.parametrize("item", [[1, 2], {"a": 1}])
+def test_an_export_in_a_transaction_has_its_writes(item, tmp_path):
+    with nearhash.create(None, "cosine") as index, index.transaction():
+        index.add(item)
+        assert index.export(tmp_path / "all.jsonl") == 1
+
+
+def test_a_busy_process_lets_another_take_its_turns(index, path):
+    script = "index = nearhash.open(sys.argv[1], timeout=5); [index.add([1]) for _ in range(20)]"
+    with ThreadPoolExecutor(1) as pool:
+        other, turns = pool.submit(in_another_process, script, path), 0
+        while not other.done():
+            with index.transaction():
+                turns += 1 < len(index) < 21
+                threading.Event().wait(0.03)
+        other.result()
+    assert turns < 60
 
 
 def test_closing_the_index_ends_its_transaction_at_once(index, path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from .. import _core
 from .._errors import InputError, UndecodableError
 from .._files.exports import ExportHeader, export_writer
 from .._files.outputs import Outputs
+from .._inputs.items import decode_item
 from .._inputs.items.sets import TokenHashes
 from .._inputs.payloads import decode_payload
 from .._inputs.settings import SET_METRICS, Settings
@@ -27,11 +29,12 @@ def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None
     header = ExportHeader(
         json.loads(settings.encode()), counts.key_kind, counts.largest_key, all_metadata(reader)
     )
+    decode = functools.partial(decode_item, metric=settings.metric, is_sparse=counts.is_sparse)
     with Outputs([], str(index)) as outputs:
-        with export_writer(str(path), outputs, header, is_sparse=opened.is_sparse()) as write:
+        with export_writer(str(path), outputs, header, is_sparse=counts.is_sparse) as write:
 
             def take(step: _core.Exported) -> None:
-                items = list(map(opened.decode, step.items))
+                items = list(map(decode, step.items))
                 write(step.keys.tolist(), items, list(map(decode_payload, step.payloads)))
 
             count = reader.export(passing, take)

@@ -177,6 +177,7 @@ class Index:
 
         A change is a write like any other, and backups and exports have the values too. Reading
         gives a copy, so assign a list or a dictionary again after changing it.
+        `dict(meta.items())` reads all values from one commit.
         """
         return Metadata(self._connection)
 

@@ -66,10 +66,11 @@ class Metadata(MutableMapping[str, Any]):
             return self[name]
 
     def pop(self, name: str, default: Any = _MISSING) -> Any:
-        with self._connection.transaction():
-            if (value := self.get(name, _MISSING)) is not _MISSING:
-                self._store([(_utf8(name), None)])
-                return value
+        if name in self:
+            with self._connection.transaction():
+                if (value := self.get(name, _MISSING)) is not _MISSING:
+                    self._store([(_utf8(name), None)])
+                    return value
         if default is _MISSING:
             raise KeyError(name)
         return default

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from .. import _core
-from .._errors import BusyError, StorageError
+from .._errors import BusyError, StorageError, warn
 
 _T = TypeVar("_T")
 
@@ -76,14 +76,22 @@ def block(core: _core.Index, timeout: float | None) -> Iterator[None]:
         shared.blocks += 1
         _BLOCKS.set((*_BLOCKS.get(), own))
         yield
-        if joined is None and shared.blocks > 1:
+        if joined is not None:
+            shared.transaction.require_open()
+        elif shared.blocks == 1:
+            shared.transaction.commit()
+        else:
             raise StorageError(
                 "a task that this transaction started is still inside a transaction() of its own, "
                 "so nothing was written; await that task before the block ends"
             )
-        if joined is None:
-            shared.transaction.commit()
         is_done = True
+    except GeneratorExit:
+        warn(
+            "a generator was dropped inside transaction(), so all writes since that began are "
+            "undone, those of the generator's caller too; do not yield inside the block"
+        )
+        raise
     finally:
         if not is_done:
             shared.transaction.roll_back()

@@ -8,6 +8,7 @@ use nearhash_core::index::{self as core, Options, Source};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::errors::to_python;
 use crate::host::detached;
 use crate::planner::Callbacks;
 use crate::reader::Reader;
@@ -77,6 +78,10 @@ pub struct Transaction(core::Transaction);
 impl Transaction {
     fn is_on_this_thread(&self) -> bool {
         self.0.is_on_this_thread()
+    }
+
+    fn require_open(&self) -> PyResult<()> {
+        self.0.require_open().map_err(to_python)
     }
 
     fn commit(this: &Bound<Self>) -> PyResult<()> {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::reader::{MethodCache, Reader};
 use super::settings::Settings;
-use super::transaction::Stranded;
 use super::upkeep::{Thresholds, Upkeep};
 use crate::metric::Metric;
 use crate::runtime::fork::ProcessOwned;
@@ -20,7 +19,6 @@ pub struct Index {
     pub(super) views: ProcessOwned<ViewCache>,
     pub(super) methods: ProcessOwned<MethodCache>,
     pub(super) upkeep: ProcessOwned<Upkeep>,
-    pub(super) stranded: ProcessOwned<Stranded>,
 }
 
 impl Index {
@@ -39,7 +37,6 @@ impl Index {
             views: ProcessOwned::new(views),
             methods: ProcessOwned::new(MethodCache::default()),
             upkeep: ProcessOwned::new(Upkeep::new(thresholds)),
-            stranded: ProcessOwned::new(Stranded::default()),
         };
         index.reader(&snapshot).check_shape()?;
         Ok(Arc::new(index))

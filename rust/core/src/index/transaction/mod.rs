@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use fragile::Sticky;
@@ -32,9 +33,10 @@ struct Inner {
     is_upkeep_pending: Cell<bool>,
 }
 
-/// Transactions that were ended on another thread than their own, which has yet to roll them back.
-#[derive(Default)]
-pub(super) struct Stranded(Mutex<Vec<Arc<Sticky<Inner>>>>);
+/// Transactions that were ended on another thread than their own, which rolls them back as it next
+/// begins one. The flag says whether there ever was one, so that a fork seldom finds the list locked.
+static STRANDED: (AtomicBool, Mutex<Vec<Arc<Sticky<Inner>>>>) =
+    (AtomicBool::new(false), Mutex::new(Vec::new()));
 
 impl Index {
     /// Begins a transaction for the caller to hold. It waits for other writers, up to `timeout`.
@@ -72,7 +74,9 @@ impl Transaction {
         workers: Workers,
     ) -> Result<Self> {
         index.env.require_at(&index.path)?;
-        index.stranded.0.lock().retain(|inner| inner.try_with(Inner::roll_back).is_err());
+        if STRANDED.0.load(Relaxed) {
+            STRANDED.1.lock().retain(|inner| inner.try_with(Inner::roll_back).is_err());
+        }
         let writer = Writer::begin(&index.env, attempts, Deadline::after(timeout, workers))?;
         let inner = Arc::new(Sticky::new(Inner {
             writer: RefCell::new(Some(writer)),
@@ -89,6 +93,11 @@ impl Transaction {
 
     pub fn is_on_this_thread(&self) -> bool {
         self.inner.is_valid()
+    }
+
+    /// Refuses if it has ended or was rolled back.
+    pub fn require_open(&self) -> Result<()> {
+        self.with(|inner| inner.writer()?.as_ref().map(drop).ok_or_else(ended))
     }
 
     /// Does the upkeep that is due, and makes all durable.
@@ -112,7 +121,8 @@ impl Transaction {
     /// Undoes its writes, if it has not ended. Its later calls fail.
     pub fn roll_back(&self) {
         if self.inner.try_with(Inner::roll_back).is_err() && !self.index.is_inherited() {
-            self.index.stranded.0.lock().push(Arc::clone(&self.inner));
+            STRANDED.1.lock().push(Arc::clone(&self.inner));
+            STRANDED.0.store(true, Relaxed);
         }
     }
 

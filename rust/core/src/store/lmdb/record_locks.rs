@@ -22,6 +22,7 @@ const READER_S_PATIENCE: Duration = Duration::from_mins(1);
 const PENDING_WRITER: Range<i64> = 0..1;
 const WRITER: Range<i64> = 1..2;
 const LOCK_FILES: Range<i64> = 2..1 << 62;
+const QUEUE: Range<i64> = 1 << 62..(1 << 62) + 1;
 
 #[derive(Clone, Copy)]
 enum LockOperation {
@@ -37,6 +38,15 @@ enum LockOperation {
 /// that keeps new readers out, and must [`release`] that.
 pub fn admit_writer(file: &File) -> bool {
     [PENDING_WRITER, WRITER].into_iter().all(|bytes| !is_refused(file, LockOperation::Own, bytes))
+}
+
+/// Says whether this process is waiting to write.
+pub fn set_queued(file: &File, is_queued: bool) {
+    is_refused(file, if is_queued { LockOperation::Share } else { LockOperation::Release }, QUEUE);
+}
+
+pub fn is_another_queued(file: &File) -> bool {
+    is_refused(file, LockOperation::CouldOwn, QUEUE)
 }
 
 /// Shares the write lock for one more reader of this process, unless a writer is in the way.
@@ -57,7 +67,7 @@ pub fn between_writes<T>(mut attempt: impl FnMut() -> Result<Option<T>>) -> Resu
             return Ok(done);
         }
         if start.get_or_insert_with(Instant::now).elapsed() > READER_S_PATIENCE {
-            let cause = "another process has been writing for a minute, and a process that cannot \
+            let cause = "a read has waited a minute for another process's write, and a process that cannot \
                          use the index's lock file can read only between writes";
             return Err(Error::Storage(cause.into()));
         }

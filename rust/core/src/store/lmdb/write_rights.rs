@@ -1,18 +1,23 @@
 //! What a write takes and prepares before it begins: its turn among threads, its turn among
 //! processes, and room in the map.
 
+use std::fs::File;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread::sleep;
 use std::time::Duration;
 
 use super::address_space::Portion;
 use super::directory::{self, DATA, FileStatus, LOCK};
 use super::mapping::Mapping;
-use super::{Deadline, Env, record_locks};
+use super::record_locks::{self, POLL};
+use super::{Deadline, Env};
 use crate::runtime::{Error, Result};
 
 /// How long this process's reads are waited for, and new ones held up, to open the files again.
 const REOPENING_PATIENCE: Duration = Duration::from_millis(500);
+
+const POLLS_A_PAUSE: u32 = 256;
 
 /// How often a write can be tried, should it outgrow the map.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -133,20 +138,38 @@ pub struct ProcessesTurn(Arc<Env>);
 
 impl ProcessesTurn {
     pub fn take(ThreadsTurn(env): &ThreadsTurn, deadline: Deadline) -> Result<Self> {
-        let turn = Self(Arc::clone(env));
-        while !env.look(|mapping| Ok(record_locks::admit_writer(&mapping.file)))? {
+        let (turn, mut polls) = (Self(Arc::clone(env)), 0);
+        // Those who poll would never get in between the writes of a busy process.
+        if turn.with_file(record_locks::is_another_queued)? {
+            sleep(deadline.limit(2 * POLL));
+        }
+        while !turn.with_file(record_locks::admit_writer)? {
             deadline.check("another process is writing to the index, or holds writers off")?;
-            std::thread::sleep(record_locks::POLL);
+            turn.with_file(|file| record_locks::set_queued(file, true))?;
+            polls += 1;
+            // Behind a reader that stays, as a snapshot does, other readers get a turn now and then.
+            if polls % POLLS_A_PAUSE == 0 {
+                turn.with_file(record_locks::release)?;
+                sleep(deadline.limit(2 * POLL));
+            }
+            sleep(POLL);
+        }
+        if polls > 0 {
+            turn.with_file(|file| record_locks::set_queued(file, false))?;
         }
         Ok(turn)
+    }
+
+    fn with_file<T>(&self, use_: impl FnOnce(&File) -> T) -> Result<T> {
+        self.0.look(|mapping| Ok(use_(&mapping.file)))
     }
 }
 
 impl Drop for ProcessesTurn {
     fn drop(&mut self) {
-        drop(self.0.look(|mapping| {
-            record_locks::release(&mapping.file);
-            Ok(())
+        drop(self.with_file(|file| {
+            record_locks::release(file);
+            record_locks::set_queued(file, false);
         }));
     }
 }

@@ -25,9 +25,9 @@ impl WriterSlot {
             if *writer == Some(me) {
                 return Err(Error::Busy(
                     "another task or another handle has a transaction open on this thread, and \
-                     waiting for it would stop the thread, so nothing was written; write from \
-                     another thread, as in `await asyncio.to_thread(index.add, items)`, or do not \
-                     await inside transaction()"
+                     waiting for it would stop the thread, so nothing was written; run each \
+                     transaction() whole in a thread, with `await asyncio.to_thread(function)`, \
+                     and do not await inside one"
                         .into(),
                 ));
             }
