@@ -138,9 +138,9 @@ class _Planner(Protocol):
     def check_room(self) -> None:
         """Refuses more rows than the present plan has room for."""
 
-    def calibrate(self) -> bytes: ...
-    def renew(self, wants_slowdown: bool, /) -> tuple[bytes, float | None]:
-        """A calibration made from the last, and how many times dearer queries have become."""
+    def survey(self, share: float, has_unlike_changes: bool, /) -> tuple[bytes, float | None]:
+        """The stored calibration, if any, with this `share` of its queries surveyed anew, and how
+        many times dearer queries have become."""
 
 @type_check_only
 class _Callbacks(Protocol):
@@ -264,10 +264,6 @@ class Counts:
     def removed(self) -> int: ...
     @property
     def tail(self) -> int: ...
-    @property
-    def planned(self) -> int | None: ...
-    @property
-    def uncalibrated(self) -> int | None: ...
     @property
     def item_bytes(self) -> int: ...
     @property

@@ -47,18 +47,18 @@ class Planner:
     def check_room(self) -> None:
         spec_of(_stored.loads(self._reader.plan() or "")).check_room(self._counts.live)
 
-    def calibrate(self) -> bytes:
-        new = query_kinds.calibrate(self._reader, self._settings.metric, self._report)
-        return dataclasses.replace(new, baseline=self._work(new)).encode()
-
-    def renew(self, wants_slowdown: bool) -> tuple[bytes, float | None]:
-        old = Calibration.decode(_core.calibration(self._reader) or b"")
-        new = query_kinds.renew(self._reader, self._settings.metric, old, self._report)
-        if not wants_slowdown or not (work := self._work(new)):
+    def survey(self, share: float, has_unlike_changes: bool) -> tuple[bytes, float | None]:
+        stored = _core.calibration(self._reader)
+        old = Calibration.decode(stored) if stored else None
+        new = query_kinds.survey(
+            self._reader, self._settings.metric, old, share, has_unlike_changes, self._report
+        )
+        if new.turns < 0 or not (work := self._work(new)):
             return new.encode(), None
-        if int(new.turns) > int(old.turns):
-            new = dataclasses.replace(new, baseline=min(old.baseline or work, work))
-        return new.encode(), work / old.baseline if old.baseline else None
+        baseline = old.baseline if old else 0
+        if not old or math.floor(new.turns) > math.floor(old.turns):
+            new = dataclasses.replace(new, baseline=min(baseline or work, work))
+        return new.encode(), work / baseline if baseline else None
 
     @property
     def _settings(self) -> Settings:

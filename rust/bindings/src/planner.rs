@@ -1,6 +1,8 @@
 //! The core's questions about plans, which Python answers.
 
-use nearhash_core::index::{Context, Planner, Renewal, RowCost, Source, Transaction};
+use nearhash_core::index::{
+    Context, Planner, Renewal, RowCost, Source, SurveyRequest, Transaction,
+};
 use nearhash_core::{AdviceRequest, Advisor, Result, Workers};
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::prelude::*;
@@ -67,13 +69,10 @@ impl Planner for PythonPlanner<'_> {
         self.ask::<Option<bool>>(transaction, |it| it.call_method0("check_room")).map(drop)
     }
 
-    fn calibrate(&self, transaction: &Transaction) -> Result<Vec<u8>> {
-        self.ask(transaction, |it| it.call_method0("calibrate"))
-    }
-
-    fn renew(&self, transaction: &Transaction, wants_slowdown: bool) -> Result<Renewal> {
+    fn survey(&self, transaction: &Transaction, request: SurveyRequest) -> Result<Renewal> {
+        let arguments = (request.share, request.has_unlike_changes);
         let (calibration, slowdown) =
-            self.ask(transaction, |it| it.call_method1("renew", (wants_slowdown,)))?;
+            self.ask(transaction, |it| it.call_method1("survey", arguments))?;
         Ok(Renewal { calibration, slowdown })
     }
 }

@@ -100,8 +100,6 @@ impl Reader {
             live: counts.live,
             removed: counts.removed,
             tail: counts.tail,
-            planned: counts.planned,
-            uncalibrated: counts.uncalibrated,
             item_bytes: counts.item_bytes,
             bucket_bytes: counts.bucket_bytes,
         })
@@ -185,8 +183,6 @@ pub struct Counts {
     live: u32,
     removed: u32,
     tail: u32,
-    planned: Option<u32>,
-    uncalibrated: Option<u64>,
     item_bytes: usize,
     bucket_bytes: usize,
 }

@@ -66,7 +66,8 @@ class Calibration:
     usual: float | None
     #: The least `work` over the root of the rows since the plan was new. Fresh plans keep it level.
     baseline: float = 0
-    #: How often the queries have been renewed. The fraction is where the oldest are among them.
+    #: How often the queries have been renewed. The fraction is where the oldest are among them. It
+    #: is negative until all have been surveyed once.
     turns: float = 0
 
     def encode(self) -> bytes:

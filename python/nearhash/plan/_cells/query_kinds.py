@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +15,18 @@ from ... import _core
 from ..._common.progress import Report
 from ..._inputs.items import Batch
 from .calibration import UNSEEN, Calibration
-from .survey import record
+from .survey import NEIGHBOUR, record
 
 #: The largest k that can be measured.
 NEIGHBOURS = 128
 
 _GIVEN = "given"
+_NOTHING = np.empty((0, 0), NEIGHBOUR)
 #: How many stored rows serve as they are, and the most and the fewest queries of another kind.
 _STORED, _MOST, _FEWEST = 1300, 320, 48
 #: The kinds that follow the latest changes.
 _CHANGED = {"recent": _core.Population.RECENT, "removed": _core.Population.REMOVED}
-#: All queries are renewed by the time that so many rows came or went for each one that is live.
-#: That grows with the rows up to this number, since a query's neighbours become dearer to find.
-_SHORTEST_PERIOD, _LONGEST_PERIOD, _LONGEST_PERIOD_ROWS = 1 / 8, 1, 100_000
-#: For the same reason, a sample of the latest changes shrinks if it makes more pairs with the rows.
+#: A sample of the latest changes shrinks if it makes more pairs with the rows than this.
 _CHANGED_PAIRS = 4_000_000
 #: The proven recall with which the neighbours of the other kinds are found.
 _RECALL = 0.99
@@ -52,46 +51,43 @@ class _Kind:
         return dataclasses.replace(self, queries=self.queries[positions], own=own)
 
 
-def calibrate(reader: _core.Reader, metric: str, report: Report | None) -> Calibration:
-    """Surveys each kind of query. The index has cells, and no tail."""
-    first, *others = _kinds(reader, metric, "")
-    seen = _observe(reader, first, 1 - UNSEEN, report)
-    usual = None if metric == "dot" else _usual(seen)
-    surveys = {first.name: record(seen, usual)}
-    for kind in others:
-        if len(kind.queries) >= _FEWEST:
-            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), usual)
-    return Calibration(surveys, seen.efforts, _rows_read(seen).round(1).tolist(), usual)
-
-
-def renew(
-    reader: _core.Reader, metric: str, old: Calibration, report: Report | None
+def survey(
+    reader: _core.Reader,
+    metric: str,
+    old: Calibration | None,
+    share: float,
+    has_unlike_changes: bool,
+    report: Report | None,
 ) -> Calibration:
-    """Surveys the latest changes, and in proportion to them, new queries in place of the oldest of
-    the other kinds. The index has no tail."""
-    counts = reader.counts()
-    share = (counts.uncalibrated or 0) / (_period(counts.live) * max(1, counts.live))
-    kinds = [it for it in _kinds(reader, metric, f" {old.turns}") if len(it.queries) >= _FEWEST]
-    surveys = lasting(old).surveys
-    sizes = [(kind.name, len(kind.queries)) for kind in kinds if kind.name not in _CHANGED]
-    if share >= 1 or not sizes or sizes != [(name, len(it)) for name, it in surveys.items()]:
-        fresh = calibrate(reader, metric, report)
-        return dataclasses.replace(fresh, baseline=old.baseline, turns=int(old.turns) + 1)
-    # The lasting kinds form one ring, so that queries of a kind are surveyed many at a time.
-    total, new = sum(size for _, size in sizes), old
-    due = np.arange(int(old.turns * total), int((old.turns + share) * total)) % total
+    """`old` with new queries in place of the oldest `share` of them. Without `old`, the start of a
+    calibration. The index has cells, and no tail."""
+    new = old or Calibration({}, [], [], None, turns=-1)
+    kinds = list(_kinds(reader, metric, f" {old.turns}" if old else ""))
+    kinds[1:] = [it for it in kinds[1:] if len(it.queries) >= _FEWEST]
+    known = lasting(new).surveys
+    is_short = any(2 * len(known.get(it.name, ())) < len(it.queries) for it in kinds)
+    if share >= 1 or (new.turns >= 0 and is_short):
+        turns = max(-1, math.floor(new.turns))
+        new, share = Calibration({}, [], [], None, new.baseline, turns), 1
+    # The kinds form one ring, so that queries of a kind are surveyed many at a time.
+    end = new.turns + share if new.turns >= 0 else min(0, new.turns + share)
+    total = sum(len(kind.queries) for kind in kinds)
+    due = np.arange(math.floor(new.turns * total), math.floor(end * total)) % max(1, total)
+    # What was removed stays a kind of query, but recent rows join the others.
+    surveys = {name: it for name, it in new.surveys.items() if name != "recent"}
     for kind in kinds:
-        if kind.name in _CHANGED:
-            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), new.usual)
-            continue
         own, due = due[(due >= 0) & (due < len(kind.queries))], due - len(kind.queries)
-        if len(own):
-            is_first = kind is kinds[0]
+        is_first = kind is kinds[0]
+        if len(own) or (is_first and not surveys):
             seen = _observe(reader, kind.at(own), 1 - UNSEEN if is_first else _RECALL, report)
+            kept = surveys.get(kind.name, _NOTHING)[::-1][: len(kind.queries) - len(own)][::-1]
             if is_first:
-                new = _blended(old, seen, len(own) / len(kind.queries))
-            surveys[kind.name] = _replaced(surveys[kind.name], own, record(seen, new.usual))
-    return dataclasses.replace(new, surveys=surveys, turns=old.turns + share)
+                new = _blended(new, seen, len(own) / max(1, len(own) + len(kept)), metric)
+            surveys[kind.name] = _joined(kept, record(seen, new.usual))
+    for kind in _changed_kinds(reader, metric, f" {new.turns}") if has_unlike_changes else ():
+        if len(kind.queries) >= _FEWEST:
+            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), new.usual)
+    return dataclasses.replace(new, surveys=surveys, turns=end)
 
 
 def lasting(calibration: Calibration) -> Calibration:
@@ -100,20 +96,22 @@ def lasting(calibration: Calibration) -> Calibration:
     return dataclasses.replace(calibration, surveys=surveys)
 
 
-def _blended(old: Calibration, seen: _core.Observations, share: float) -> Calibration:
+def _blended(old: Calibration, seen: _core.Observations, share: float, metric: str) -> Calibration:
     """`old` with the means that follow if this `share` of the first kind is `seen` anew."""
-    before = np.interp(seen.efforts, old.efforts, old.rows_read)
-    rows_read = ((1 - share) * before + share * _rows_read(seen)).round(1).tolist()
-    # The older records only stay on the safe side if this does not rise.
-    usual = old.usual and min(old.usual, (1 - share) * old.usual + share * _usual(seen))
-    return dataclasses.replace(old, efforts=seen.efforts, rows_read=rows_read, usual=usual)
+    rows_read, usual = _rows_read(seen), None if metric == "dot" else _usual(seen)
+    if old.efforts:
+        before = np.interp(seen.efforts, old.efforts, old.rows_read)
+        rows_read = (1 - share) * before + share * rows_read
+    if old.usual and usual:
+        # The older records only stay on the safe side if this does not rise.
+        usual = min(old.usual, (1 - share) * old.usual + share * usual)
+    means = rows_read.round(1).tolist()
+    return dataclasses.replace(old, efforts=seen.efforts, rows_read=means, usual=usual)
 
 
-def _replaced(survey: NDArray[Any], positions: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
-    width = min(survey.shape[1], new.shape[1])
-    survey = survey[:, :width].copy()
-    survey[positions] = new[:, :width]
-    return survey
+def _joined(kept: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+    width = min(kept.shape[1], new.shape[1]) if len(kept) else new.shape[1]
+    return np.concatenate([kept[:, :width].reshape(len(kept), width), new[:, :width]])
 
 
 def _observe(
@@ -138,36 +136,36 @@ def _rows_read(seen: _core.Observations) -> NDArray[Any]:
     return np.asarray(np.cumsum(seen.rows) / max(1, len(seen.nearest)))
 
 
-def _period(rows: int) -> float:
-    return min(max(_SHORTEST_PERIOD, rows / _LONGEST_PERIOD_ROWS), _LONGEST_PERIOD)
-
-
 def _kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
     """Each `draw` takes rows of its own."""
     if (given := _core.queries(reader)) is not None:
         yield _Kind(_GIVEN, _items(reader, metric, given))
         return
-
-    def sample(name: str, population: _core.Population, count: int) -> _Kind:
-        """Only the stored rows as they are count a row once for each of its copies."""
-        drawn = _core.sample_rows(
-            reader, count, population, distinct=name != "stored", stream=name + draw
-        )
-        return _Kind(name, _items(reader, metric, drawn.items), drawn.rows)
-
     counts = reader.counts()
-    yield sample("stored", _core.Population.HELD_OUT, _STORED)
+    yield _sample(reader, metric, "stored", _core.Population.HELD_OUT, _STORED, draw)
     # What is left of a stored row's neighbours without its copies is what a new item would see.
-    unseen = sample("unseen", _core.Population.HELD_OUT, _MOST)
+    unseen = _sample(reader, metric, "unseen", _core.Population.HELD_OUT, _MOST, draw)
     yield dataclasses.replace(unseen, copies=_COPIES)
     yield _Kind("blends", _blends(unseen.queries, metric, counts.dim or 1))
     yield _Kind("far", _far(unseen.queries, metric, counts.dim or 1))
     if metric != "hamming":
         # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
-    count = min(max(_CHANGED_PAIRS // max(1, counts.live), _MOST // 4), _MOST)
-    for name, population in _CHANGED.items():
-        yield sample(name, population, count)
+
+
+def _changed_kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
+    """The user's own queries need none."""
+    count = min(max(_CHANGED_PAIRS // max(1, reader.counts().live), _MOST // 4), _MOST)
+    for name, population in _CHANGED.items() if _core.queries(reader) is None else ():
+        yield _sample(reader, metric, name, population, count, draw)
+
+
+def _sample(
+    reader: _core.Reader, metric: str, name: str, rows: _core.Population, count: int, draw: str
+) -> _Kind:
+    """Only the stored rows as they are count a row once for each of its copies."""
+    drawn = _core.sample_rows(reader, count, rows, distinct=name != "stored", stream=name + draw)
+    return _Kind(name, _items(reader, metric, drawn.items), drawn.rows)
 
 
 def _items(reader: _core.Reader, metric: str, stored: bytes) -> NDArray[Any]:

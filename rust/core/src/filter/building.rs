@@ -1,24 +1,32 @@
 //! Makes segments of terms from the payloads.
 
-use foldhash::HashMap;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
+use foldhash::HashMap;
+
 use super::segment::Layout;
-use super::terms::{RESTATED, Terms};
+use super::terms::{ELEMENT, Field, HASH_BYTES, KEPT, Lengths, RESTATED, Terms, VERBATIM, of_kind};
 use crate::runtime::{Result, Workers};
 use crate::store::{Snapshot, TermCounts, TermWords};
 
-/// A segment ends once it has so many postings. That bounds the memory and the time to make it anew.
+/// A segment ends once it has so many postings, or bytes of terms. That bounds the memory and the
+/// time to make it anew.
 pub const MOST_POSTINGS: u32 = 1 << 20;
+pub const MOST_BYTES: usize = 64 << 20;
+/// A range reads the payloads of all the cut strings that begin as its bound does: up to so many.
+const MOST_UNORDERED: usize = 256;
 /// The rows of one task, and the tasks between two looks at the size of the segment.
 const TASK: usize = 1024;
 const TASKS: usize = 8;
 
 /// The rows that are yet to be put in segments.
+#[derive(Clone)]
 pub struct Waiting {
     /// Earlier rows, in order, whose payloads have changed.
     restated: Vec<u32>,
     new: Range<u32>,
+    lengths: Lengths,
 }
 
 impl Waiting {
@@ -26,7 +34,7 @@ impl Waiting {
         restated.retain(|&row| row < new.start);
         restated.sort_unstable();
         restated.dedup();
-        Self { restated, new }
+        Self { restated, new, lengths: Lengths::new() }
     }
 
     fn take(&mut self, count: usize) -> Vec<u32> {
@@ -41,10 +49,24 @@ impl Waiting {
         snapshot: &Snapshot,
         workers: Workers,
     ) -> Result<Option<TermWords>> {
+        loop {
+            let mut rest = self.clone();
+            let (postings, counts) = rest.gather(snapshot, workers)?;
+            let unordered = postings.unordered_fields(&self.lengths);
+            if unordered.is_empty() {
+                *self = rest;
+                let made = || TermWords { counts, words: postings.laid_out(counts) };
+                return Ok((counts.postings > 0).then(made));
+            }
+            unordered.into_iter().for_each(|field| *self.lengths.entry(field).or_default() += 1);
+        }
+    }
+
+    fn gather(&mut self, snapshot: &Snapshot, workers: Workers) -> Result<(Postings, TermCounts)> {
         let (start, least_row) =
             (self.new.start, *self.restated.first().unwrap_or(&self.new.start));
-        let (mut postings, mut restated) = (Postings::default(), 0);
-        while postings.entries.len() < MOST_POSTINGS as usize {
+        let (mut postings, mut restated, mut taken) = (Postings::default(), 0, 0);
+        while postings.entries.len() < MOST_POSTINGS as usize && postings.bytes < MOST_BYTES {
             workers.report("indexing payloads", self.new.start as usize, self.new.end as usize)?;
             let mut rows = self.take(TASK * TASKS);
             if rows.is_empty() {
@@ -53,10 +75,11 @@ impl Waiting {
             let removed = snapshot.removed()?;
             rows.retain(|&row| !removed.contains(row));
             restated += rows.partition_point(|&row| row < start) as u32;
+            taken += rows.len() as u32;
             let payloads: Vec<_> = rows.iter().zip(snapshot.payloads_of(&rows)?).collect();
             let silent = Workers::new(workers.threads(), &|_| Ok(()));
             let found = silent.map("indexing payloads", payloads.chunks(TASK), |payloads| {
-                let mut terms = Terms::default();
+                let mut terms = Terms::new(&self.lengths);
                 for &(&row, payload) in payloads {
                     if row < start {
                         terms.push(RESTATED, row);
@@ -67,15 +90,21 @@ impl Waiting {
             })?;
             found.iter().flat_map(Terms::iter).for_each(|(term, row)| postings.push(term, row));
         }
+        for (&field, length) in
+            self.lengths.iter().filter(|_| postings.bytes > 0).collect::<Vec<_>>()
+        {
+            postings.push(&of_kind(field, KEPT + length), least_row);
+        }
         let counts = TermCounts {
             least_row,
             start,
             end: self.new.start,
             restated,
+            without: self.new.start - start - (taken - restated),
             terms: postings.numbers.len() as u32,
             postings: postings.entries.len() as u32,
         };
-        Ok((counts.postings > 0).then(|| TermWords { counts, words: postings.laid_out(counts) }))
+        Ok((postings, counts))
     }
 }
 
@@ -87,6 +116,8 @@ struct Postings {
     tallies: Vec<(u32, Option<u32>)>,
     /// The number of a term and a row, by row.
     entries: Vec<(u32, u32)>,
+    /// Of the distinct terms.
+    bytes: usize,
 }
 
 impl Postings {
@@ -94,6 +125,7 @@ impl Postings {
         let number = self.numbers.get(term).copied().unwrap_or_else(|| {
             self.numbers.insert(term.into(), self.tallies.len() as u32);
             self.tallies.push((0, None));
+            self.bytes += term.len();
             self.tallies.len() as u32 - 1
         });
         // A list may repeat an element.
@@ -102,6 +134,20 @@ impl Postings {
             *count += 1;
             self.entries.push((number, row));
         }
+    }
+
+    /// The fields of which more bytes can and should be kept. No range is about elements.
+    fn unordered_fields(&self, lengths: &Lengths) -> BTreeSet<Field> {
+        let mut counts = HashMap::<_, usize>::default();
+        for (field, value) in self.numbers.keys().filter_map(|term| term.split_first_chunk()) {
+            let length = lengths.get(field).map_or(0, |&it| usize::from(it));
+            let is_cut = value.len() == VERBATIM[length] + HASH_BYTES;
+            if is_cut && value[0] < ELEMENT && length + 1 < VERBATIM.len() {
+                *counts.entry((field, &value[..VERBATIM[length]])).or_default() += 1;
+            }
+        }
+        let crowded = counts.into_iter().filter(|&(_, count)| count > MOST_UNORDERED);
+        crowded.map(|((&field, _), _)| field).collect()
     }
 
     fn laid_out(self, counts: TermCounts) -> Vec<u32> {

@@ -5,7 +5,9 @@ use std::ops::Range;
 use super::building::Waiting;
 use super::json::{Json, Kind, Scalar};
 use super::segment::{Segment, Words};
-use super::terms::{self, ELEMENT, Field, INCOMPLETE, OTHER_ELEMENTS, RESTATED, VERBATIM};
+use super::terms::{
+    self, ELEMENT, Field, HASH_BYTES, INCOMPLETE, KEPT, OTHER_ELEMENTS, RESTATED, VERBATIM,
+};
 use super::{Comparison, Condition, Filter, Test};
 use crate::math::Bitset;
 use crate::runtime::{Result, Workers, mendable};
@@ -27,7 +29,7 @@ struct Matcher<'s> {
     snapshot: &'s Snapshot<'s>,
     /// From the oldest to the newest.
     segments: Vec<Segment<'s>>,
-    len: usize,
+    numbers: Range<u32>,
     workers: Workers<'s>,
 }
 
@@ -54,7 +56,12 @@ impl<'s> Matcher<'s> {
             Segment::new(it.counts, Words::Stored(ColumnReader::new(snapshot, it.column)))
         });
         let recent = recent.iter().map(|it| Segment::new(it.counts, Words::InMemory(&it.words)));
-        Ok(Self { snapshot, segments: stored.chain(recent).collect(), len: len as usize, workers })
+        Ok(Self {
+            snapshot,
+            segments: stored.chain(recent).collect(),
+            numbers: snapshot.state().numbers(),
+            workers,
+        })
     }
 
     fn rows(&self, filter: &Filter) -> Result<Bitset> {
@@ -67,20 +74,24 @@ impl<'s> Matcher<'s> {
             Ok(rows)
         };
         match filter {
-            Filter::All(parts) if parts.is_empty() => Ok(Bitset::none(self.len).inverted(self.len)),
-            Filter::Any(parts) if parts.is_empty() => Ok(Bitset::none(self.len)),
+            Filter::All(parts) if parts.is_empty() => {
+                Ok(Bitset::none(self.numbers.clone()).inverted(self.numbers.clone()))
+            }
+            Filter::Any(parts) if parts.is_empty() => Ok(Bitset::none(self.numbers.clone())),
             Filter::All(parts) => combined(parts, Bitset::intersect),
             Filter::Any(parts) => combined(parts, Bitset::unite),
-            Filter::Not(inner) => Ok(self.rows(inner)?.inverted(self.len)),
+            Filter::Not(inner) => Ok(self.rows(inner)?.inverted(self.numbers.clone())),
             Filter::Field(condition) => self.meeting(condition),
         }
     }
 
     fn meeting(&self, condition: &Condition) -> Result<Bitset> {
-        let (mut rows, field) = (Bitset::none(self.len), terms::field(&condition.name));
+        let (mut rows, field) = (Bitset::none(self.numbers.clone()), terms::field(&condition.name));
+        let removed = self.snapshot.removed()?;
         for segment in &self.segments {
-            let doubtful =
+            let mut doubtful =
                 self.mark(segment, field, &condition.test, &mut rows).map_err(mendable)?;
+            doubtful.retain(|&row| !removed.contains(row));
             for doubtful in doubtful.chunks(STEP) {
                 self.workers.report("filtering", 0, 1)?;
                 for (&row, payload) in doubtful.iter().zip(self.snapshot.payloads_of(doubtful)?) {
@@ -106,7 +117,7 @@ impl<'s> Matcher<'s> {
         passing.into_iter().try_for_each(|postings| segment.flip(postings, rows))?;
         let mut unsure = segment.rows(segment.postings_of(INCOMPLETE)?)?;
         if !unsure.is_empty() {
-            let mut with_field = Bitset::none(self.len);
+            let mut with_field = Bitset::none(self.numbers.clone());
             segment.flip(kinds(segment, field, 0..ELEMENT)?, &mut with_field)?;
             unsure.retain(|&row| !with_field.contains(row));
         }
@@ -121,10 +132,11 @@ impl<'s> Matcher<'s> {
         match test {
             Test::Exists => found.passing.push(kinds(segment, field, 0..ELEMENT)?),
             Test::OneOf { scalars, others } => {
+                let kept = verbatim(segment, field, scalars)?;
                 for scalars in scalars.chunks(STEP) {
                     self.workers.report("filtering", 0, 1)?;
                     let mut terms: Vec<_> =
-                        scalars.iter().map(|it| terms::term(field, &it.0, false)).collect();
+                        scalars.iter().map(|it| terms::term(field, &it.0, false, kept)).collect();
                     found.passing.append(&mut segment.postings_of_each(&mut terms)?);
                 }
                 if !others.is_empty() {
@@ -133,7 +145,9 @@ impl<'s> Matcher<'s> {
             }
             Test::Contains(operand) => {
                 if let Some(scalar) = Json::parse(operand.as_bytes())?.scalar()? {
-                    found.passing.push(segment.postings_of(&terms::term(field, &scalar.0, true))?);
+                    let term =
+                        terms::term(field, &scalar.0, true, verbatim(segment, field, [&scalar])?);
+                    found.passing.push(segment.postings_of(&term)?);
                 }
                 found.doubtful.push(kinds(segment, field, OTHER_ELEMENTS..OTHER_ELEMENTS + 1)?);
             }
@@ -145,17 +159,34 @@ impl<'s> Matcher<'s> {
 
 /// The postings of a field's values of some kinds.
 fn kinds(segment: &Segment, field: Field, kinds: Range<u8>) -> Result<Range<usize>> {
-    let [low, high] = [kinds.start, kinds.end].map(|kind| terms::term(field, &[kind], false));
+    let [low, high] = [kinds.start, kinds.end].map(|kind| terms::of_kind(field, kind));
     segment.between(&low, &high)
+}
+
+/// How many bytes of the field's values the segment keeps, as far as that matters to `operands`.
+fn verbatim<'o>(
+    segment: &Segment,
+    field: Field,
+    operands: impl IntoIterator<Item = &'o Scalar>,
+) -> Result<usize> {
+    if operands.into_iter().any(|it| it.0.len() > VERBATIM[0]) {
+        for (kind, &length) in (KEPT + 1..).zip(&VERBATIM[1..]) {
+            if !segment.postings_of(&terms::of_kind(field, kind))?.is_empty() {
+                return Ok(length);
+            }
+        }
+    }
+    Ok(VERBATIM[0])
 }
 
 fn within(segment: &Segment, field: Field, bounds: &[(Comparison, Scalar)]) -> Result<Postings> {
     let (mut passing, mut doubtful) = (kinds(segment, field, 0..ELEMENT)?, Vec::new());
+    let kept = verbatim(segment, field, bounds.iter().map(|(_, operand)| operand))?;
     for (comparison, operand) in bounds {
         // Strings that are cut after the same bytes as the operand are in no order.
-        let is_cut = operand.0.len() > VERBATIM;
-        let low = terms::term(field, &operand.0[..operand.0.len().min(VERBATIM)], false);
-        let high = [&low[..], if is_cut { &[0xFF; 17] } else { &[0] }].concat();
+        let is_cut = operand.0.len() > kept;
+        let low = terms::term(field, &operand.0[..operand.0.len().min(kept)], false, kept);
+        let high = [&low[..], if is_cut { &[0xFF; HASH_BYTES + 1] } else { &[0] }].concat();
         let equal = segment.between(&low, &high)?;
         let all = kinds(segment, field, operand.kind()..operand.kind() + 1)?;
         let own = match comparison {

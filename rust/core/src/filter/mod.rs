@@ -14,7 +14,7 @@ mod upkeep;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-pub(crate) use upkeep::flush;
+pub(crate) use upkeep::{flush, is_renewal_due, renew};
 
 use self::json::{Json, Scalar};
 use crate::runtime::{Result, input};

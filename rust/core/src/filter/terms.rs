@@ -3,11 +3,12 @@
 //! A term is eight bytes of the SHA-256 of a field's name, and then the bytes of a value, so that a
 //! field's terms lie together and in the order of their values. A long string is cut, and followed
 //! by 16 bytes of its SHA-256. A filter may be all that keeps one user from another's items, so
-//! these are hashes that nobody can make collide.
+//! these are hashes that nobody can make collide. Cut strings with one start are in no order, so a
+//! segment in which a field has many such keeps more bytes of that field.
 //!
 //! A payload has a bounded number of terms. What that leaves out is marked, and read when needed.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use foldhash::HashMap;
 use sha2::{Digest, Sha256};
@@ -23,8 +24,11 @@ pub const INCOMPLETE: &[u8] = b"\0";
 pub const ELEMENT: u8 = 8;
 /// The kind that says that a list has elements without terms.
 pub const OTHER_ELEMENTS: u8 = ELEMENT + Kind::List as u8;
-/// A value's bytes are kept up to here, its kind included.
-pub const VERBATIM: usize = 48;
+/// How many bytes of a value are kept, its kind included. A field has the first, unless it has a term
+/// of the kind [`KEPT`] plus the position of another.
+pub const VERBATIM: [usize; 4] = [48, 192, 768, 3072];
+pub const KEPT: u8 = 2 * ELEMENT;
+pub const HASH_BYTES: usize = 16;
 
 const MOST_FIELDS: usize = 256;
 const MOST_ELEMENTS: usize = 256;
@@ -32,26 +36,33 @@ const MOST_DOTS: usize = 8;
 const LONGEST_NAME: usize = 512;
 
 pub type Field = [u8; 8];
+/// Positions in [`VERBATIM`], of the fields that do not have the first.
+pub type Lengths = BTreeMap<Field, u8>;
 
 pub fn field(name: &[u8]) -> Field {
     let hash = Sha256::digest(name);
     std::array::from_fn(|at| hash[at])
 }
 
+/// Where the terms of one kind of a field begin.
+pub fn of_kind(field: Field, kind: u8) -> Vec<u8> {
+    [&field[..], &[kind]].concat()
+}
+
 /// The term of a field with the value that has these `bytes`, or with such an element.
-pub fn term(field: Field, bytes: &[u8], is_element: bool) -> Vec<u8> {
+pub fn term(field: Field, bytes: &[u8], is_element: bool, verbatim: usize) -> Vec<u8> {
     let mut term = [&field, bytes].concat();
-    finish(&mut term, 0, is_element);
+    finish(&mut term, 0, is_element, verbatim);
     term
 }
 
 /// Turns the field and the value's bytes that lie in `terms` from `start` on into a term.
-fn finish(terms: &mut Vec<u8>, start: usize, is_element: bool) {
+fn finish(terms: &mut Vec<u8>, start: usize, is_element: bool, verbatim: usize) {
     let value = start + size_of::<Field>();
-    if terms.len() - value > VERBATIM {
+    if terms.len() - value > verbatim {
         let hash = Sha256::digest(&terms[value..]);
-        terms.truncate(value + VERBATIM);
-        terms.extend_from_slice(&hash[..16]);
+        terms.truncate(value + verbatim);
+        terms.extend_from_slice(&hash[..HASH_BYTES]);
     }
     terms[value] += if is_element { ELEMENT } else { 0 };
 }
@@ -63,9 +74,14 @@ pub struct Terms {
     /// Where each term ends, and its row.
     entries: Vec<(usize, u32)>,
     fields: HashMap<Vec<u8>, Field>,
+    lengths: Lengths,
 }
 
 impl Terms {
+    pub fn new(lengths: &Lengths) -> Self {
+        Self { lengths: lengths.clone(), ..Self::default() }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&[u8], u32)> {
         let starts = [0].into_iter().chain(self.entries.iter().map(|it| it.0));
         starts.zip(&self.entries).map(|(start, &(end, row))| (&self.bytes[start..end], row))
@@ -121,7 +137,7 @@ impl Terms {
             *room -= elements.len();
             return elements.into_iter().try_for_each(|it| self.add_value(field, it, true, row));
         }
-        self.push(&term(field, &[OTHER_ELEMENTS], false), row);
+        self.push(&of_kind(field, OTHER_ELEMENTS), row);
         Ok(())
     }
 
@@ -129,7 +145,8 @@ impl Terms {
         let start = self.bytes.len();
         self.bytes.extend(field);
         value.push_bytes(&mut self.bytes)?;
-        finish(&mut self.bytes, start, is_element);
+        let length = self.lengths.get(&field).copied().unwrap_or(0);
+        finish(&mut self.bytes, start, is_element, VERBATIM[usize::from(length)]);
         self.entries.push((self.bytes.len(), row));
         Ok(())
     }

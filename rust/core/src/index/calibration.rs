@@ -138,6 +138,6 @@ impl Reader<'_> {
 
     /// The calibration, as it was given.
     pub fn calibration(&self) -> Result<Option<Vec<u8>>> {
-        Ok(self.snapshot.calibration()?.map(<[u8]>::to_vec))
+        self.snapshot.calibration()
     }
 }

@@ -26,7 +26,10 @@ impl Source {
         snapshot.verify_sources(workers)?;
         let reader = self.index().reader(&snapshot);
         reader.check_shape()?;
-        snapshot.verify_derived(workers).and_then(|()| reader.load_method()).map_err(mendable)?;
+        snapshot.verify_derived(workers).map_err(mendable)?;
+        for buckets in [&snapshot.state().buckets].into_iter().chain(&snapshot.state().next) {
+            reader.load_method(buckets).map_err(mendable)?;
+        }
         Ok(snapshot)
     }
 }

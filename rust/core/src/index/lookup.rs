@@ -5,6 +5,7 @@ use super::query::rows_where;
 use crate::filter::Filter;
 use crate::item::{KeyKind, Keys};
 use crate::runtime::{Result, Workers};
+use crate::store::Segment;
 
 /// The size and the condition of an index.
 #[derive(Clone, Copy, Debug)]
@@ -20,12 +21,6 @@ pub struct Counts {
     pub removed: u32,
     /// Rows that are not in the buckets.
     pub tail: u32,
-    /// How many rows there were when the plan was made, if there is one.
-    pub planned: Option<u32>,
-    /// How many rows were added or removed since the calibration, if there is one.
-    pub uncalibrated: Option<u64>,
-    /// How many rows have terms that are in no stored segment, or may have.
-    pub recent_payloads: usize,
     /// As if coordinates were `f32`, which is what the costs of plans are about.
     pub item_bytes: usize,
     pub bucket_bytes: usize,
@@ -34,6 +29,7 @@ pub struct Counts {
 impl Reader<'_> {
     pub fn counts(&self) -> Counts {
         let state = self.snapshot.state();
+        let stretches = state.repacked.iter().chain(&state.rows);
         Counts {
             format: state.format,
             dim: self.dim(),
@@ -42,15 +38,9 @@ impl Reader<'_> {
             largest_key: state.largest_key,
             live: state.live(),
             removed: state.removed,
-            tail: state.len() - state.indexed,
-            planned: state.plan.map(|_| state.planned),
-            uncalibrated: state.calibration.map(|it| state.changes().saturating_sub(it.changes)),
-            recent_payloads: (state.len() - state.terms.end) as usize
-                + state.terms.changed.map_or(0, |it| it.len()),
-            item_bytes: state
-                .rows
-                .map_or(0, |rows| rows.items.data.bytes() * 4 / rows.element.bytes()),
-            bucket_bytes: state.bucket_columns().map(|column| column.bytes()).sum(),
+            tail: state.stored().min(state.len() - state.buckets.indexed),
+            item_bytes: stretches.map(|it| it.items.data.bytes() * 4 / it.element.bytes()).sum(),
+            bucket_bytes: state.buckets.segments.iter().map(Segment::bytes).sum(),
         }
     }
 

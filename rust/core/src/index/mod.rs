@@ -30,7 +30,7 @@ pub use reader::Reader;
 pub use sample::{Population, distances_within};
 pub use source::Source;
 pub use transaction::Transaction;
-pub use upkeep::{Context, Need, Planner, Renewal, RowCost, Thresholds};
+pub use upkeep::{Context, Need, Planner, Renewal, RowCost, SurveyRequest, Thresholds};
 pub use write::{Additions, Batch, Conflict};
 
 pub use crate::store::Options;

@@ -8,14 +8,14 @@ use crate::math::random::Arrays;
 use crate::method::{DataShape, Method, Plan};
 use crate::metric::Metric;
 use crate::runtime::{Mutex, Result, Workers, bad_row, mendable};
-use crate::store::Snapshot;
+use crate::store::{Buckets, Snapshot};
 
 /// The method of a plan; `None` is a scan.
 pub(super) type Loaded = Option<Arc<dyn Method>>;
 
-/// The method last used, under the stamp of its plan.
+/// The method last used, under the stamp of its plan. The plan in force and the next have one each.
 #[derive(Default)]
-pub(super) struct MethodCache(Mutex<Option<(u64, Loaded)>>);
+pub(super) struct MethodCache([Mutex<Option<(u64, Loaded)>>; 2]);
 
 pub struct Reader<'a> {
     pub(super) snapshot: &'a Snapshot<'a>,
@@ -65,30 +65,31 @@ impl<'a> Reader<'a> {
 
     /// The method, if there are buckets.
     pub(super) fn method_in_use(&self) -> Result<Loaded> {
-        if self.snapshot.state().indexed > 0 { self.method() } else { Ok(None) }
+        if self.snapshot.state().buckets.segments.is_empty() { Ok(None) } else { self.method() }
     }
 
     /// The method of the plan.
     pub(super) fn method(&self) -> Result<Loaded> {
-        let Some(stamp) = self.snapshot.state().plan else { return Ok(None) };
+        let buckets = &self.snapshot.state().buckets;
+        let Some(stamp) = buckets.plan else { return Ok(None) };
         if let Some(method) = self.own_method.and_then(OnceLock::get) {
             return Ok(method.clone());
         }
-        let mut cached = self.methods.0.lock();
+        let mut cached = self.methods.0[usize::from(buckets.is_alternate)].lock();
         let method = match &*cached {
             Some((known, method)) if *known == stamp => method,
-            _ => &cached.insert((stamp, self.load_method().map_err(mendable)?)).1,
+            _ => &cached.insert((stamp, self.load_method(buckets).map_err(mendable)?)).1,
         };
         Ok(self.own_method.map_or(method, |own| own.get_or_init(|| method.clone())).clone())
     }
 
-    pub(super) fn load_method(&self) -> Result<Loaded> {
+    pub(super) fn load_method(&self, buckets: &Buckets) -> Result<Loaded> {
         let snapshot = self.snapshot;
-        if snapshot.state().plan.is_none() {
+        if buckets.plan.is_none() {
             return Ok(None);
         }
-        let plan = Plan::parse(snapshot.plan()?.unwrap_or_default())?;
-        let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
+        let plan = Plan::parse(snapshot.plan_of(buckets)?.unwrap_or_default())?;
+        let mut arrays = Arrays::Stored(&|name| snapshot.array(buckets, name));
         Ok(plan.build(self.data(&[]), &mut arrays, Workers::inline())?.map(Arc::from))
     }
 }

@@ -25,15 +25,17 @@ pub enum Population {
     HeldOut,
     /// The live ones among the last thirty-second of all rows, as far as they came after the plan.
     Recent,
+    /// As far as they are still stored.
     Removed,
 }
 
 impl Population {
-    fn rows(self, snapshot: &Snapshot) -> Result<Vec<u32>> {
+    pub(super) fn rows(self, snapshot: &Snapshot) -> Result<Vec<u32>> {
         let (state, removed) = (snapshot.state(), snapshot.removed()?);
-        let recent = state.planned.max(state.len() - state.len() / 32);
-        let rows = (0..state.len()).filter(|&row| match self {
-            Self::Removed => removed.contains(row),
+        let recent = state.buckets.planned.max(state.len() - state.stored() / 32);
+        let items = snapshot.stored_items();
+        let rows = state.numbers().filter(|&row| match self {
+            Self::Removed => removed.contains(row) && items.is_stored(row),
             _ if removed.contains(row) => false,
             Self::Live => true,
             Self::Training => !is_held_out(row),
@@ -104,7 +106,7 @@ impl Reader<'_> {
     }
 
     /// The choice is independent of every hash function.
-    fn pick(&self, rows: &[u32], count: usize, stream: &str) -> Vec<u32> {
+    pub(super) fn pick(&self, rows: &[u32], count: usize, stream: &str) -> Vec<u32> {
         choose(self.settings.seed, stream, count, rows.len()).map(|at| rows[at]).collect()
     }
 }

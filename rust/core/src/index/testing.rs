@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{
-    Batch, Context, Index, Need, Options, Planner, Reader, Renewal, RowCost, Source, Thresholds,
-    Transaction,
+    Batch, Context, Index, Need, Options, Planner, Reader, Renewal, RowCost, Source, SurveyRequest,
+    Thresholds, Transaction,
 };
 use crate::item::{Items, Keys};
 use crate::runtime::{Result, Workers};
@@ -27,7 +27,8 @@ impl Fixture {
         let settings = json!({"metric": metric, "seed": 1, "recall": 1.0});
         Index::create(directory.path(), &settings.to_string()).unwrap();
         let options = Options { durable: false, headroom: 1 << 20 };
-        let index = Index::open(directory.path(), options, Thresholds::default()).unwrap();
+        let thresholds = Thresholds { built_at_once: 300, ..Thresholds::default() };
+        let index = Index::open(directory.path(), options, thresholds).unwrap();
         Self { index, plan, plans: Cell::new(0), _directory: directory }
     }
 
@@ -82,11 +83,7 @@ impl Planner for Fixture {
         Ok(())
     }
 
-    fn calibrate(&self, _: &Transaction) -> Result<Vec<u8>> {
-        unreachable!("all searches are exact")
-    }
-
-    fn renew(&self, _: &Transaction, _: bool) -> Result<Renewal> {
+    fn survey(&self, _: &Transaction, _: SurveyRequest) -> Result<Renewal> {
         unreachable!("all searches are exact")
     }
 }

@@ -7,9 +7,9 @@ use super::Search;
 use super::screen::{Screen, TILE};
 use crate::item::ElementType;
 use crate::math::Bitset;
-use crate::runtime::{Result, pieces};
+use crate::runtime::Result;
 use crate::simd::prefetch;
-use crate::store::{Snapshot, Value, ValuesReader};
+use crate::store::{ColumnReader, RowReader, Snapshot, Value};
 
 /// Rows measured between two looks at whether a search wants more.
 const BATCH: usize = 128;
@@ -31,14 +31,13 @@ pub enum Eligible {
 pub struct Corpus<'s> {
     snapshot: &'s Snapshot<'s>,
     /// As they are stored,
-    items: ValuesReader<'s>,
+    items: RowReader<'s>,
     /// with coordinates of this type.
     element: ElementType,
     removed: Cow<'s, Bitset>,
     /// The eligible rows, if the caller chose them.
     chosen: Option<Bitset>,
     eligible: usize,
-    rows: u32,
 }
 
 impl<'s> Corpus<'s> {
@@ -57,7 +56,7 @@ impl<'s> Corpus<'s> {
         let eligible = chosen.as_ref().map_or(live, Bitset::count);
         chosen.take_if(|_| eligible == live);
         let (items, element) = (snapshot.stored_items(), snapshot.element_type());
-        Ok(Self { snapshot, items, element, removed, chosen, eligible, rows: state.len() })
+        Ok(Self { snapshot, items, element, removed, chosen, eligible })
     }
 
     /// As a query would be.
@@ -70,9 +69,10 @@ impl<'s> Corpus<'s> {
         self.eligible
     }
 
-    /// The share of all rows that are eligible.
+    /// The share of the rows in buckets that are eligible.
     pub fn share(&self) -> f64 {
-        self.eligible as f64 / f64::from(self.rows)
+        let state = self.snapshot.state();
+        self.eligible as f64 / (f64::from(state.live()) + f64::from(state.buckets.dead))
     }
 
     /// Whether the caller chose some of the live rows.
@@ -87,7 +87,9 @@ impl<'s> Corpus<'s> {
 
     /// The eligible rows, if they are so few that a scan picks them out.
     fn picked(&self) -> Option<&Bitset> {
-        self.chosen.as_ref().filter(|_| 2 * self.eligible <= self.rows as usize)
+        self.chosen
+            .as_ref()
+            .filter(|_| 2 * self.eligible <= self.snapshot.state().stored() as usize)
     }
 
     #[inline(always)]
@@ -95,11 +97,6 @@ impl<'s> Corpus<'s> {
         self.chosen
             .as_ref()
             .map_or_else(|| !self.removed.contains(row), |chosen| chosen.contains(row))
-    }
-
-    #[inline(always)]
-    fn eligible_at(&self, row: usize) -> Option<u32> {
-        Some(row as u32).filter(|&row| self.is_eligible(row))
     }
 
     /// Measures `rows`, which are eligible and new to `search`.
@@ -131,37 +128,57 @@ impl<'s> Corpus<'s> {
     /// Measures every eligible row of `rows` for the searches that want more. Each block of rows
     /// serves all searches while it is in the cache.
     pub fn scan(&self, rows: Range<u32>, searches: &mut [Search]) -> Result<()> {
-        let range = rows.start as usize..rows.end as usize;
-        if self.picked().is_none() && range.len() * self.items.mean_bytes() > SWEEP {
-            self.snapshot.begin_sweep();
-        }
         if let Some(picked) = self.picked() {
-            self.scan_picked(picked.within(rows), searches)?;
-        } else if let Some(column) = self.items.fixed() {
-            let mut screen = if range.len() >= BATCH { Screen::new(searches) } else { None };
-            let mut widened = Vec::new();
-            for run in column.runs(range) {
-                let Some(search) = searches.iter().find(|search| search.wants_more()) else {
+            return self.scan_picked(picked.within(rows), searches);
+        }
+        for (places, values) in self.items.stretches() {
+            let positions = places.positions(rows.clone())?;
+            if positions.len() * self.items.mean_bytes() > SWEEP {
+                self.snapshot.begin_sweep();
+            }
+            if let Some(column) = values.fixed() {
+                let row = |position| places.row_at(position).filter(|&row| self.is_eligible(row));
+                self.scan_column(column, positions, row, searches)?;
+                continue;
+            }
+            let own = rows.start.max(places.rows.start)..rows.end.min(places.rows.end);
+            let mut eligible = own.filter(|&row| self.is_eligible(row)).peekable();
+            while eligible.peek().is_some() {
+                if !self
+                    .verify_for_all(&eligible.by_ref().take(16).collect::<Vec<_>>(), searches)?
+                {
                     break;
-                };
-                (search.check_cancel)()?;
-                let (first, items) = run?;
-                match &mut screen {
-                    Some(screen) => {
-                        let last = first + items.len() / column.width() == rows.end as usize;
-                        let items = self.element.as_f32(items, &mut widened);
-                        screen.push((first, items), last, |row| self.eligible_at(row), searches);
-                    }
-                    None => self.scan_run(first, items, column.width(), searches),
                 }
             }
-        } else {
-            for rows in pieces(range, 16) {
-                let rows: Vec<_> =
-                    rows.map(|row| row as u32).filter(|&row| self.is_eligible(row)).collect();
-                if !self.verify_for_all(&rows, searches)? {
-                    break;
+        }
+        Ok(())
+    }
+
+    /// Measures the items at some `positions`. `row` gives the number of each that is eligible.
+    fn scan_column(
+        &self,
+        column: &ColumnReader,
+        positions: Range<usize>,
+        row: impl Fn(usize) -> Option<u32>,
+        searches: &mut [Search],
+    ) -> Result<()> {
+        let mut screen = if positions.len() >= BATCH { Screen::new(searches) } else { None };
+        let (end, mut widened) = (positions.end, Vec::new());
+        for run in column.runs(positions) {
+            let Some(search) = searches.iter().find(|search| search.wants_more()) else { break };
+            (search.check_cancel)()?;
+            let (first, items) = run?;
+            match &mut screen {
+                Some(screen) => {
+                    let last = first + items.len() / column.width() == end;
+                    screen.push(
+                        (first, self.element.as_f32(items, &mut widened)),
+                        last,
+                        &row,
+                        searches,
+                    );
                 }
+                None => self.scan_run(items, column.width(), |at| row(first + at), searches),
             }
         }
         Ok(())
@@ -173,7 +190,7 @@ impl<'s> Corpus<'s> {
         mut rows: impl Iterator<Item = u32>,
         searches: &mut [Search],
     ) -> Result<()> {
-        let mut screen = self.items.fixed().and_then(|_| Screen::new(searches));
+        let mut screen = if self.items.is_fixed() { Screen::new(searches) } else { None };
         let (mut batch, mut vectors) = (Vec::new(), Vec::new());
         loop {
             batch.clear();
@@ -206,14 +223,19 @@ impl<'s> Corpus<'s> {
         Ok(searches.iter().any(Search::wants_more))
     }
 
-    /// Measures contiguous `items` of `width` bytes, of which the first is row `first`.
-    fn scan_run(&self, first: usize, items: &[u8], width: usize, searches: &mut [Search]) {
+    /// Measures contiguous `items` of `width` bytes.
+    fn scan_run(
+        &self,
+        items: &[u8],
+        width: usize,
+        row: impl Fn(usize) -> Option<u32>,
+        searches: &mut [Search],
+    ) {
         let step = if searches.len() == 1 { IN_FLIGHT } else { FIRST_LEVEL_CACHE }.div_ceil(width);
         for (number, piece) in items.chunks(step * width).enumerate() {
             let next = &items[number * step * width + piece.len()..];
             prefetch(&next[..next.len().min(IN_FLIGHT)]);
-            let first = first + number * step;
-            let row = |position| self.eligible_at(first + position);
+            let row = |position| row(number * step + position);
             for search in searches.iter_mut().filter(|search| search.wants_more()) {
                 let items = piece.chunks_exact(width);
                 search.query.measure_stored(self.element, items, row, &mut search.best);

@@ -19,20 +19,20 @@ pub mod tables;
 
 use std::ops::Range;
 
-pub use advice::{AdviceRequest, Advisor};
+pub use advice::{AdviceRequest, Advisor, usual_advice};
 pub use corpus::{Corpus, Eligible};
 pub use join::{Join, Links};
 pub use observation::{EFFORTS, Neighbour, Observation, Truth};
 pub use postings::{PostingKeys, leading};
 pub use request::{Goal, Guarantee, MatchRule, Request, Search};
-pub use segments::add_segment;
+pub use segments::{add_segment, due_merge, merge_step};
 use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::math::random::Arrays;
 use crate::metric::Metric;
 use crate::runtime::{Result, Workers, parse};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::store::{Merge, Segment, Snapshot, Writer};
 
 pub trait Method: Send + Sync {
     /// Writes one segment with the live rows of `older` and of `rows`.
@@ -44,9 +44,32 @@ pub trait Method: Send + Sync {
         workers: Workers,
     ) -> Result<Segment>;
 
-    /// Follows a `plan` with more buckets, if the method can without a rebuild.
-    fn split_buckets(&self, _writer: &mut Writer, _plan: &str, _workers: Workers) -> Result<()> {
+    /// Writes about a further `share` of the segment that has the live rows of `inputs`, and returns
+    /// whether that is whole.
+    fn merge_step(
+        &self,
+        writer: &mut Writer,
+        inputs: &[Segment],
+        merge: &mut Merge,
+        share: f64,
+        workers: Workers,
+    ) -> Result<bool>;
+
+    /// Follows a `plan` with more buckets, if the method can without a rebuild. `merged_bytes` is as in
+    /// [`add_segment`].
+    fn split_buckets(
+        &self,
+        _writer: &mut Writer,
+        _plan: &str,
+        _merged_bytes: usize,
+        _workers: Workers,
+    ) -> Result<()> {
         Ok(())
+    }
+
+    /// For each of `items`, its bucket and how far it is from that, if the method measures its recall.
+    fn locate(&self, _items: &[&[u8]]) -> Vec<(u32, f32)> {
+        Vec::new()
     }
 
     /// Prepares to answer `request` from the segments of `snapshot`, unless a scan is cheaper.

@@ -13,9 +13,10 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
+use super::segments::next_units;
 use crate::runtime::{Result, Workers, corrupt, memory, pieces};
 use crate::simd;
-use crate::store::{Column, ColumnReader, Segment, Snapshot, Writer};
+use crate::store::{Column, ColumnReader, Merge, Segment, Snapshot, Writer};
 
 const STRIDE: usize = 64;
 /// Keys held at once while writing. With more, the rows are read again for each group of tables.
@@ -76,7 +77,13 @@ pub struct Postings<'s> {
 impl<'s> Postings<'s> {
     /// All segments of `snapshot`.
     pub fn all(snapshot: &'s Snapshot<'s>, tables: usize) -> Result<Vec<Self>> {
-        snapshot.state().segments.iter().map(|it| Self::open(snapshot, it, tables)).collect()
+        snapshot
+            .state()
+            .buckets
+            .segments
+            .iter()
+            .map(|it| Self::open(snapshot, it, tables))
+            .collect()
     }
 
     fn open(snapshot: &'s Snapshot<'s>, segment: &Segment, tables: usize) -> Result<Self> {
@@ -194,7 +201,42 @@ pub fn write(
     rows: Range<u32>,
     workers: Workers,
 ) -> Result<Segment> {
-    let (rows, count) = (writer.snapshot()?.live_rows(rows)?, poster.tables());
+    let (rows, mut segment) = (writer.snapshot()?.live_rows(rows)?, Segment::default());
+    write_tables(poster, writer, (older, &rows), 0..poster.tables(), &mut segment, workers)?;
+    segment.rows = rows.len() as u32 + older.iter().map(|it| it.rows).sum::<u32>();
+    Ok(segment)
+}
+
+/// [`super::Method::merge_step`], table by table.
+pub fn merge_step(
+    poster: &dyn PostingKeys,
+    writer: &mut Writer,
+    inputs: &[Segment],
+    merge: &mut Merge,
+    share: f64,
+    workers: Workers,
+) -> Result<bool> {
+    let tables = next_units(merge, poster.tables(), share);
+    write_tables(poster, writer, (inputs, &[]), tables.clone(), &mut merge.output, workers)?;
+    // It has about as large a share of the rows as of the postings.
+    let postings = |segment: &Segment| segment.columns.first().map_or(0, Column::len) as u64;
+    let rows: u64 = inputs.iter().map(|it| u64::from(it.rows)).sum();
+    let share =
+        postings(&merge.output) as f64 / inputs.iter().map(postings).sum::<u64>().max(1) as f64;
+    merge.output.rows = (rows as f64 * share).round() as u32;
+    Ok(tables.end == poster.tables())
+}
+
+/// Adds some tables to `segment`, with the live rows of `older` and with `rows`.
+fn write_tables(
+    poster: &dyn PostingKeys,
+    writer: &mut Writer,
+    (older, rows): (&[Segment], &[u32]),
+    tables: Range<usize>,
+    segment: &mut Segment,
+    workers: Workers,
+) -> Result<()> {
+    let count = poster.tables();
     let item_bytes = writer.snapshot()?.items().mean_bytes();
     let each = poster.keys_each(item_bytes);
     let passes = (count * each * rows.len()).div_ceil(KEYS_IN_MEMORY).max(1);
@@ -206,8 +248,12 @@ pub fn write(
         8 * each * rows.len() * together + 48 * table * workers.threads().min(together),
         1,
     )?;
-    let mut columns = [8, 4, 8, 8].map(|width| writer.state.new_column(width));
-    for group in pieces(0..count, together) {
+    if segment.columns.is_empty() {
+        segment.columns.extend([8, 4, 8, 8].map(|width| writer.state.new_column(width)));
+    }
+    let columns =
+        segment.columns.as_mut_array().ok_or_else(|| corrupt!("a merge lacks a column"))?;
+    for group in pieces(tables, together) {
         let posted = {
             let snapshot = writer.snapshot()?;
             let items = snapshot.items();
@@ -224,16 +270,15 @@ pub fn write(
                 Workers::new(workers.threads(), &|_| Ok(())).map("", tables, |table| {
                     let tasks = posted.iter().zip(rows.chunks(task));
                     let new = tasks.flat_map(|(it, rows)| it[table - group.start].with_rows(rows));
-                    merge(&snapshot, &older, table, new)
+                    merged(&snapshot, &older, table, new)
                 })?
             };
             for (keys, rows) in sorted {
-                append(writer, &mut columns, &keys, &rows)?;
+                append(writer, columns, &keys, &rows)?;
             }
         }
     }
-    let rows = rows.len() as u32 + older.iter().map(|segment| segment.rows).sum::<u32>();
-    Ok(Segment { rows, columns: columns.into() })
+    Ok(())
 }
 
 fn append(
@@ -251,7 +296,7 @@ fn append(
 }
 
 /// One table's keys and rows in order: the `new` postings, and the live ones of `older`.
-fn merge(
+fn merged(
     snapshot: &Snapshot,
     older: &[Postings],
     table: usize,

@@ -33,13 +33,31 @@ pub struct Column {
     width: NonZero<usize>,
     /// In records.
     len: usize,
+    /// The records before this are no longer wanted, and the blocks that hold only such are gone.
+    #[serde(default)]
+    first: usize,
     /// The XOR of the checksums of the unfinished block's pieces.
     sum: u64,
 }
 
 impl Column {
     pub(super) fn new(id: u32, width: usize) -> Self {
-        Self { id, width: NonZero::new(width).unwrap_or(NonZero::<usize>::MIN), len: 0, sum: 0 }
+        let width = NonZero::new(width).unwrap_or(NonZero::<usize>::MIN);
+        Self { id, width, len: 0, first: 0, sum: 0 }
+    }
+
+    /// Whether both are states of one column.
+    pub(super) fn is(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+
+    /// The positions of the records that it still has.
+    pub(super) fn records(&self) -> Range<usize> {
+        self.first.min(self.len)..self.len
+    }
+
+    fn first_block(&self) -> usize {
+        self.records().start / self.per_block()
     }
 
     pub fn len(&self) -> usize {
@@ -51,7 +69,7 @@ impl Column {
     }
 
     pub fn bytes(&self) -> usize {
-        self.len.saturating_mul(self.width())
+        self.records().len().saturating_mul(self.width())
     }
 
     /// The records in a full block.
@@ -78,7 +96,8 @@ impl Column {
 
     /// How many values of LMDB hold it.
     pub(super) fn entries(&self) -> usize {
-        self.len / self.per_block() + (self.len % self.per_block() * self.width()).div_ceil(PIECE)
+        let pieces = (self.len % self.per_block() * self.width()).div_ceil(PIECE);
+        self.len / self.per_block() - self.first_block() + pieces
     }
 
     /// What `bytes` of the unfinished block, from piece `first` on, add to the sum.
@@ -123,7 +142,8 @@ impl Writer {
         let full = column.per_block() * column.width();
         debug_assert!(records.len().is_multiple_of(column.width()));
         while !records.is_empty() {
-            let (block, held) = (column.bytes() / full, column.bytes() % full);
+            let (block, held) =
+                (column.len / column.per_block(), column.len * column.width() % full);
             let (added, rest) = records.split_at(records.len().min(full - held));
             let first = if held + added.len() == full { 0 } else { held / PIECE };
             let mut bytes = column.join_pieces(first, |key| self.txn.get(Db::Columns, key))?;
@@ -158,12 +178,14 @@ impl Writer {
         Ok(())
     }
 
-    /// Drops every entry that is not of a row's column: the segments, and any that damage has left
-    /// under a wrong key.
+    /// Drops all that is derived from the rows, with any entry that damage has left under a wrong key.
     pub fn drop_derived(&mut self) -> Result<()> {
-        self.freed += self.state.derived_columns().map(|column| column.bytes()).sum::<usize>();
-        (self.state.segments, self.state.indexed) = (Vec::new(), 0);
-        self.state.terms = super::TermIndex::default();
+        self.freed += self.state.terms.segments.iter().map(|it| it.column.bytes()).sum::<usize>();
+        for _ in 0..2 {
+            self.state.swap_plans();
+            self.drop_plan()?;
+        }
+        (self.state.buckets, self.state.next, self.state.terms) = Default::default();
         let mut kept: Vec<_> =
             self.state.row_columns().map(|it| (it.key(0), it.key(u32::MAX as usize))).collect();
         kept.sort_unstable();
@@ -175,9 +197,12 @@ impl Writer {
         self.txn.delete_range(Db::Columns, (start, Bound::Unbounded))
     }
 
-    /// Drops the full blocks before the one that holds `record`.
-    pub(super) fn drop_blocks_before(&mut self, column: Column, record: usize) -> Result<()> {
-        let (first, end) = (column.key(0), column.key(record / column.per_block()));
+    /// Gives up the records before `record`.
+    pub(super) fn drop_before(&mut self, column: &mut Column, record: usize) -> Result<()> {
+        let (first, before) = (column.key(column.first_block()), column.bytes());
+        column.first = column.first.max(record);
+        self.freed += before - column.bytes();
+        let end = column.key(column.first_block());
         let keys = (Bound::Included(&first[..]), Bound::Excluded(&end[..]));
         self.txn.delete_range(Db::Columns, keys)
     }
@@ -185,9 +210,19 @@ impl Writer {
 
 impl Snapshot<'_> {
     pub fn verify_column(&self, column: Column, workers: Workers) -> Result<()> {
-        let (get, blocks) =
-            (|key: &[u8]| self.txn.get(Db::Columns, key), column.len / column.per_block());
-        for block in 0..blocks {
+        self.verify_records(column, column.records(), workers)
+    }
+
+    /// Verifies the blocks that hold `records`.
+    pub(super) fn verify_records(
+        &self,
+        column: Column,
+        records: Range<usize>,
+        workers: Workers,
+    ) -> Result<()> {
+        let (get, per_block) = (|key: &[u8]| self.txn.get(Db::Columns, key), column.per_block());
+        let blocks = records.end.div_ceil(per_block).min(column.len / per_block);
+        for block in records.start / per_block..blocks {
             workers.report("checking", block, blocks)?;
             let stored = get(&column.key(block))?.and_then(|value| value.split_first_chunk());
             if !stored.is_some_and(|(header, records)| {
@@ -206,14 +241,15 @@ pub struct ColumnReader<'s> {
     snapshot: &'s Snapshot<'s>,
     column: Column,
     per_block: usize,
+    first_block: usize,
     blocks: Arc<Blocks>,
 }
 
 impl<'s> ColumnReader<'s> {
     pub fn new(snapshot: &'s Snapshot<'s>, column: Column) -> Self {
-        let per_block = column.per_block();
-        let blocks = snapshot.blocks(column, column.len.div_ceil(per_block));
-        Self { snapshot, column, per_block, blocks }
+        let (per_block, first_block) = (column.per_block(), column.first_block());
+        let blocks = snapshot.blocks(column, column.len.div_ceil(per_block) - first_block);
+        Self { snapshot, column, per_block, first_block, blocks }
     }
 
     pub fn len(&self) -> usize {
@@ -224,13 +260,17 @@ impl<'s> ColumnReader<'s> {
         self.column.width()
     }
 
+    pub(super) fn column(&self) -> &Column {
+        &self.column
+    }
+
     /// The records of a block, aligned for any number type.
     #[inline]
     fn block(&self, block: usize) -> Result<&'s [u8]> {
         let records =
             self.per_block.min(self.len().saturating_sub(block.saturating_mul(self.per_block)));
         let len = records * self.width();
-        self.snapshot.block(&self.blocks, block, len, || {
+        self.snapshot.block(&self.blocks, block.wrapping_sub(self.first_block), len, || {
             let get = |key: &[u8]| self.snapshot.txn.get(Db::Columns, key);
             if records < self.per_block {
                 return self.column.join_pieces(0, get).map(Cow::Owned);

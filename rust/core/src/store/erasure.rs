@@ -30,7 +30,7 @@ impl Writer {
     }
 
     /// Makes the trees of the keys and of the payloads anew, so that no branch holds a removed key.
-    pub fn rewrite_lookups(&mut self, workers: Workers) -> Result<()> {
+    pub(super) fn rewrite_lookups(&mut self, workers: Workers) -> Result<()> {
         self.txn.rewrite(Db::Keys, workers)?;
         self.txn.rewrite(Db::Payloads, workers)
     }

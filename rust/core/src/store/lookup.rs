@@ -10,12 +10,13 @@
 
 use std::cell::OnceCell;
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::lmdb::Db;
-use super::{ColumnReader, Snapshot, ValuesReader, Writer, seal};
-use crate::item::Keys;
+use super::{ColumnReader, RowReader, Snapshot, Writer, seal};
+use crate::item::{KeyKind, Keys};
 use crate::runtime::{Result, corrupt};
 
 const VERBATIM: usize = 400;
@@ -41,14 +42,18 @@ fn decode_row(bytes: &[u8], rows: u32) -> Result<u32> {
     row.ok_or_else(|| corrupt!("a key leads to no row"))
 }
 
-/// The position of `key` among the first `count` of `column`, which ascend.
-fn search(column: &ColumnReader, count: u32, key: i64) -> Result<Option<u32>> {
+/// The position of `key` among some `positions` of `column`, whose keys ascend.
+fn search(column: &ColumnReader, positions: Range<usize>, key: i64) -> Result<Option<usize>> {
+    if positions.is_empty() {
+        return Ok(None);
+    }
     // They rise by at least one a row, and counted keys by just that, which the first try finds.
-    let offset = i128::from(key) - i128::from(*column.number::<i64>(0)?);
-    let (mut low, mut high) = (0, (offset + 1).clamp(0, count.into()) as u32);
+    let offset = i128::from(key) - i128::from(*column.number::<i64>(positions.start)?);
+    let mut low = positions.start;
+    let mut high = low + (offset + 1).clamp(0, positions.len() as i128) as usize;
     let mut tried = high.saturating_sub(1);
     while low < high {
-        match column.number::<i64>(tried as usize)?.cmp(&key) {
+        match column.number::<i64>(tried)?.cmp(&key) {
             Ordering::Equal => return Ok(Some(tried)),
             Ordering::Less => low = tried + 1,
             Ordering::Greater => high = tried,
@@ -85,34 +90,38 @@ impl Snapshot<'_> {
 
     /// A function that finds the key at a position among the live rows with ascending keys.
     fn ascending(&self) -> impl Fn(&Keys, usize) -> Result<Option<u32>> {
-        let (state, column) = (self.state(), OnceCell::new());
+        let (ascending, stored) = (self.state().ascending, OnceCell::new());
         move |keys, position| {
-            let (Keys::Ints(keys), Some(rows), 1..) = (keys, state.rows, state.ascending) else {
-                return Ok(None);
-            };
-            let column = column.get_or_init(|| ColumnReader::new(self, rows.keys.data));
-            match search(column, state.ascending, keys[position])? {
-                Some(row) if !self.removed()?.contains(row) => Ok(Some(row)),
-                _ => Ok(None),
+            let (Keys::Ints(keys), 1..) = (keys, ascending) else { return Ok(None) };
+            for (places, values) in stored.get_or_init(|| self.stored_keys()).stretches() {
+                let Some(column) = values.fixed() else { break };
+                if let Some(found) =
+                    search(column, places.positions(0..ascending)?, keys[position])?
+                {
+                    let removed = self.removed()?;
+                    return Ok(places.row_at(found).filter(|&row| !removed.contains(row)));
+                }
             }
+            Ok(None)
         }
     }
 
+    fn stored_keys(&self) -> RowReader<'_> {
+        RowReader::new(self, |rows| rows.keys)
+    }
+
     pub fn keys_of(&self, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
-        let Some(columns) = self.state().rows else {
-            return Ok(Keys::empty(self.state().key_kind));
-        };
-        let (stored, rows) = (ValuesReader::new(self, columns.keys), rows.into_iter());
-        let Some(ints) = stored.fixed() else {
-            return rows
-                .map(|row| Ok(stored.get(row)?.to_vec()))
-                .collect::<Result<_>>()
-                .map(Keys::Strs);
-        };
+        let (stored, rows) = (self.stored_keys(), rows.into_iter());
+        if self.state().key_kind == Some(KeyKind::Str) {
+            let keys = rows.map(|row| Ok(stored.get(row)?.to_vec()));
+            return keys.collect::<Result<_>>().map(Keys::Strs);
+        }
         // The keys lie far apart, so all are asked for before the first is read.
         let mut places = Vec::with_capacity(rows.size_hint().0);
         for row in rows {
-            let place = ints.number::<i64>(row as usize)?;
+            let (values, position) = stored.find(row)?;
+            let ints = values.fixed().ok_or_else(|| corrupt!("its keys are no ints"))?;
+            let place = ints.number::<i64>(position as usize)?;
             self.announce(bytemuck::bytes_of(place));
             places.push(place);
         }
@@ -123,7 +132,6 @@ impl Snapshot<'_> {
         Ok(self.txn.count(Db::Payloads)? > 0)
     }
 
-    /// For a removed row, it is that of any item that has its key now.
     pub fn payloads_of(&self, rows: &[u32]) -> Result<Vec<Option<&[u8]>>> {
         let (keys, mut buffer) = (self.keys_of(rows.iter().copied())?, Vec::new());
         (0..rows.len()).map(|position| self.payload(&keys, position, &mut buffer)).collect()

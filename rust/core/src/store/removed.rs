@@ -1,6 +1,8 @@
 //! Which rows are removed: a bitmap in the `removed` database, least significant bit first. A key is
 //! a page number as a big-endian `u32`, and its value that page's 4,072 bytes, sealed. Pages of
-//! zeros are left out.
+//! zeros are left out, and so are those before the first row that may be live.
+
+use std::ops::{Bound, Range};
 
 use super::lmdb::Db;
 use super::{Snapshot, Writer, seal};
@@ -17,15 +19,17 @@ fn page(key: [u8; 4], stored: Option<&[u8]>) -> Result<[u8; PAGE]> {
 }
 
 pub(super) fn read(snapshot: &Snapshot) -> Result<Bitset> {
-    let mut words = Vec::new();
-    if snapshot.state().removed > 0 {
-        for number in 0..snapshot.state().len().div_ceil(ROWS) {
+    let (state, mut words) = (snapshot.state(), Vec::new());
+    let Range { start, end } = state.numbers();
+    if state.live() < end - start / 64 * 64 {
+        for number in start / ROWS..end.div_ceil(ROWS) {
             let key = number.to_be_bytes();
             let page = page(key, snapshot.txn.get(Db::Removed, &key)?)?;
-            words.extend(page.as_chunks().0.iter().copied().map(u64::from_le_bytes));
+            let skipped = start.saturating_sub(number * ROWS) as usize / 64;
+            words.extend(page.as_chunks().0[skipped..].iter().copied().map(u64::from_le_bytes));
         }
     }
-    Ok(Bitset::from_words(words))
+    Ok(Bitset::all_before(start, words))
 }
 
 impl Writer {
@@ -41,12 +45,26 @@ impl Writer {
             seal::put(&mut self.txn, Db::Removed, &key, &page)?;
         }
         self.state.removed += rows.len() as u32;
+        self.count_changes(rows.len());
+        for buckets in self.state.all_buckets_mut() {
+            let indexed = rows.partition_point(|&row| row < buckets.indexed);
+            buckets.dead = buckets.dead.saturating_add(indexed as u32);
+        }
         Ok(())
     }
 
-    /// Forgets the marks, once the rows are gone.
-    pub fn clear_removed(&mut self) -> Result<()> {
-        self.state.removed = 0;
+    /// Drops what is kept about the rows before the first that may be live.
+    pub(super) fn forget_earlier_rows(&mut self) -> Result<()> {
+        let first = self.state.numbers().start;
+        self.state.all_buckets_mut().for_each(|it| it.indexed = it.indexed.max(first));
+        self.state.terms.end = self.state.terms.end.max(first);
+        let kept = (first / ROWS).to_be_bytes();
+        self.txn.delete_range(Db::Removed, (Bound::Unbounded, Bound::Excluded(&kept)))
+    }
+
+    /// Forgets the marks, once the rows are renumbered.
+    pub(super) fn clear_removed(&mut self) -> Result<()> {
+        (self.state.removed, self.state.dropped) = (0, 0);
         self.txn.clear(Db::Removed)
     }
 }

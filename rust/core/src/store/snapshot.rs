@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
 use super::lmdb::{Db, ReadTxn};
-use super::{Column, State, TermWords, Values, ValuesReader, meta, seal};
+use super::{Column, RowReader, State, TermWords, meta, seal};
 use crate::item::ElementType;
 use crate::math::Bitset;
 use crate::runtime::{Mutex, Result, Workers, corrupt};
@@ -113,24 +113,12 @@ impl<'t> Snapshot<'t> {
         self.text(meta::SETTINGS)?.ok_or_else(|| corrupt!("it has no settings"))
     }
 
-    pub fn plan(&self) -> Result<Option<&str>> {
-        self.text(meta::PLAN)
-    }
-
-    pub fn calibration(&self) -> Result<Option<&[u8]>> {
-        self.meta(meta::CALIBRATION)
-    }
-
     /// The user's queries end to end, if there are any.
     pub fn queries(&self) -> Result<Option<&[u8]>> {
         self.meta(meta::QUERIES)
     }
 
-    /// One of the plan's arrays.
-    pub fn array(&self, name: &str) -> Result<Option<&[u8]>> {
-        self.meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat())
-    }
-
+    /// The rows that are not live, whether they are still stored or not.
     pub fn removed(&self) -> Result<&Bitset> {
         if let Some(removed) = self.view.removed.get() {
             return Ok(removed);
@@ -154,11 +142,12 @@ impl<'t> Snapshot<'t> {
     /// The rows of `rows` that are not removed.
     pub fn live_rows(&self, rows: Range<u32>) -> Result<Vec<u32>> {
         let removed = self.removed()?;
+        let rows = rows.start.max(self.state().numbers().start)..rows.end;
         Ok(rows.filter(|&row| !removed.contains(row)).collect())
     }
 
     /// The items by row, as queries are: vectors have `f32` coordinates.
-    pub fn items(&self) -> ValuesReader<'_> {
+    pub fn items(&self) -> RowReader<'_> {
         self.stored_items().widening(self.element_type())
     }
 
@@ -166,17 +155,16 @@ impl<'t> Snapshot<'t> {
         self.state().rows.map(|rows| rows.element).unwrap_or_default()
     }
 
-    pub fn stored_items(&self) -> ValuesReader<'_> {
-        let none = || Values { data: Column::new(0, 1), ends: None };
-        ValuesReader::new(self, self.state().rows.map_or_else(none, |rows| rows.items))
+    pub fn stored_items(&self) -> RowReader<'_> {
+        RowReader::new(self, |rows| rows.items)
     }
 
-    fn meta(&self, key: &[u8]) -> Result<Option<&[u8]>> {
+    pub(super) fn meta(&self, key: &[u8]) -> Result<Option<&[u8]>> {
         let what = format!("its {}", key.escape_ascii());
         seal::open(&what, key, self.txn.get(Db::Meta, key)?.inspect(|it| self.announce(it)))
     }
 
-    fn text(&self, key: &[u8]) -> Result<Option<&str>> {
+    pub(super) fn text(&self, key: &[u8]) -> Result<Option<&str>> {
         let text = self.meta(key)?.map(str::from_utf8).transpose();
         text.map_err(|_| corrupt!("its {} is not text", key.escape_ascii()))
     }

@@ -1,11 +1,13 @@
 //! The root of everything stored: counters, and where each column is. It is JSON under `state` in
 //! the `meta` database, and every commit rewrites it.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::lmdb::{Db, ReadTxn};
-use super::{Column, Values, meta, seal};
-use crate::item::{ElementType, KeyKind};
+use super::{Buckets, Column, Stretch, Values, meta, seal};
+use crate::item::KeyKind;
 use crate::runtime::{Error, Result, corrupt, parse};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -18,21 +20,27 @@ pub struct State {
     pub key_kind: Option<KeyKind>,
     /// The largest int key ever stored, after which the counter goes on.
     pub largest_key: Option<i64>,
-    /// The item and the key of each row, removed rows included.
-    pub rows: Option<Rows>,
+    /// The item and the key of each row that is stored,
+    pub rows: Option<Stretch>,
+    /// and during a sweep, those of the rows that it has passed.
+    #[serde(default)]
+    pub repacked: Option<Stretch>,
+    /// How many removed rows are still stored, and how many no longer are.
     pub removed: u32,
+    #[serde(default)]
+    pub dropped: u32,
     /// The rows below this have ascending int keys, and no entries in the `keys` database.
     #[serde(default)]
     pub ascending: u32,
-    /// A hash of the plan and its arrays, which tells a reader when to load them again.
-    pub plan: Option<u64>,
-    /// How many rows there were when the plan was made.
-    pub planned: u32,
-    pub calibration: Option<Calibration>,
-    /// Rows below this are in the segments. The rest are the tail.
-    pub indexed: u32,
-    /// From the oldest and largest to the newest.
-    pub segments: Vec<Segment>,
+    /// Those that serve queries.
+    #[serde(flatten)]
+    pub buckets: Buckets,
+    /// Those of a new plan, which take over once they are whole.
+    #[serde(default)]
+    pub next: Option<Buckets>,
+    /// How many rows have changed since the jobs that go in steps last had their turn.
+    #[serde(default)]
+    pub credit: u32,
     #[serde(default)]
     pub terms: TermIndex,
     pub next_column: u32,
@@ -44,15 +52,6 @@ pub struct State {
     pub last_run: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Rows {
-    pub items: Values,
-    pub keys: Values,
-    /// That of the coordinates, if the items are vectors.
-    #[serde(default)]
-    pub element: ElementType,
-}
-
 /// What serves filters. It is derived from the payloads.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct TermIndex {
@@ -62,6 +61,9 @@ pub struct TermIndex {
     pub end: u32,
     /// but for those in this column of `u32`, whose payloads have changed since.
     pub changed: Option<Column>,
+    /// The positions of the segments that are yet to be made anew, one after another.
+    #[serde(default)]
+    pub outdated: Range<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -84,38 +86,48 @@ pub struct TermCounts {
     pub start: u32,
     pub end: u32,
     pub restated: u32,
+    /// How many rows from `start` to `end` it was made without, since they were removed.
+    #[serde(default)]
+    pub without: u32,
     pub terms: u32,
     pub postings: u32,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Calibration {
-    /// A hash of it.
-    pub stamp: u64,
-    /// [`State::changes`] when it was made.
-    pub changes: u64,
-}
-
-/// The buckets of some rows, written once. The method says what the columns mean.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Segment {
-    pub rows: u32,
-    pub columns: Vec<Column>,
-}
-
 impl State {
-    /// The number of rows, removed ones included.
+    /// The number of the next row.
     pub fn len(&self) -> u32 {
-        self.rows.map_or(0, |rows| rows.items.len() as u32)
+        self.rows.map_or(0, |rows| rows.end())
+    }
+
+    /// Those of all rows that may be live.
+    pub fn numbers(&self) -> Range<u32> {
+        self.repacked.or(self.rows).map_or(0, |rows| rows.start)..self.len()
+    }
+
+    /// How many rows are stored, removed ones included.
+    pub fn stored(&self) -> u32 {
+        self.len() - self.dropped
     }
 
     pub fn live(&self) -> u32 {
-        self.len() - self.removed
+        self.stored() - self.removed
     }
 
-    /// A count that each added and each removed row raises, until the next plan.
+    /// A count that each added and each removed row raises, until the rows are renumbered.
     pub fn changes(&self) -> u64 {
-        u64::from(self.len()) + u64::from(self.removed)
+        2 * u64::from(self.len()) - u64::from(self.live())
+    }
+
+    pub fn all_buckets_mut(&mut self) -> impl Iterator<Item = &mut Buckets> {
+        [&mut self.buckets].into_iter().chain(&mut self.next)
+    }
+
+    /// Has the next plan stand for the one in force, and that for the next. If there is no next plan,
+    /// an empty one is made.
+    pub fn swap_plans(&mut self) {
+        let (is_alternate, indexed) = (!self.buckets.is_alternate, self.numbers().start);
+        let next = self.next.get_or_insert(Buckets { is_alternate, indexed, ..Buckets::default() });
+        std::mem::swap(&mut self.buckets, next);
     }
 
     pub fn count_keys_above(&mut self, key: Option<i64>) {
@@ -123,17 +135,14 @@ impl State {
     }
 
     pub fn row_columns(&self) -> impl Iterator<Item = Column> {
-        self.rows.iter().flat_map(|rows| rows.items.columns().chain(rows.keys.columns()))
-    }
-
-    pub fn bucket_columns(&self) -> impl Iterator<Item = Column> {
-        self.segments.iter().flat_map(|segment| &segment.columns).copied()
+        self.repacked.into_iter().chain(self.rows).flat_map(Stretch::columns)
     }
 
     /// Those that can be made again from the rows and the payloads.
     pub fn derived_columns(&self) -> impl Iterator<Item = Column> {
         let terms = self.terms.segments.iter().map(|segment| segment.column);
-        self.bucket_columns().chain(terms).chain(self.terms.changed)
+        let buckets = [&self.buckets].into_iter().chain(&self.next).flat_map(Buckets::columns);
+        buckets.chain(terms).chain(self.terms.changed)
     }
 
     pub fn columns(&self) -> impl Iterator<Item = Column> {
@@ -163,22 +172,34 @@ impl State {
             parse("state", seal::open("its state", meta::STATE, stored)?.unwrap_or_default())?;
         state.format = format;
         // Format 2 calibrated a fixed number of buckets, which says nothing about a query's effort.
-        state.calibration.take_if(|_| format == 2);
+        state.buckets.calibration.take_if(|_| format == 2);
+        if format < 4 {
+            state.buckets.dead = state.removed;
+        }
         if state.columns().map(|it| it.bytes()).fold(0, usize::saturating_add)
             > txn.committed_bytes()
         {
             return Err(corrupt!("its columns are larger than its file"));
         }
-        let keys = state.rows.map_or(0, |rows| rows.keys.len());
-        if keys != state.len() as usize
-            || state.removed.max(state.indexed).max(state.ascending).max(state.terms.end)
-                > state.len()
-            || state.terms.segments.iter().any(|TermSegment { counts, .. }| {
-                ![counts.least_row, counts.start, counts.end, state.terms.end].is_sorted()
+        state.is_sound().then_some(state).ok_or_else(|| corrupt!("its counts of rows disagree"))
+    }
+
+    fn is_sound(&self) -> bool {
+        let (len, terms) = (self.len(), &self.terms);
+        let are_buckets_sound = |it: &Buckets| {
+            let inputs = it.merge.as_ref().map_or(0..0, |merge| merge.inputs.clone());
+            it.indexed <= len
+                && it.planned_without <= it.planned
+                && it.segments.get(inputs).is_some()
+        };
+        self.repacked.iter().chain(&self.rows).all(Stretch::is_sound)
+            && self.repacked.is_none_or(|it| Some(it.end()) == self.rows.map(|rows| rows.start))
+            && self.removed.checked_add(self.dropped).is_some_and(|gone| gone <= len)
+            && self.ascending.max(terms.end) <= len
+            && [&self.buckets].into_iter().chain(&self.next).all(are_buckets_sound)
+            && terms.segments.get(terms.outdated.clone()).is_some()
+            && terms.segments.iter().all(|TermSegment { counts, .. }| {
+                [counts.least_row, counts.start, counts.end, terms.end].is_sorted()
             })
-        {
-            return Err(corrupt!("its counts of rows disagree"));
-        }
-        Ok(state)
     }
 }

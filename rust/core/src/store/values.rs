@@ -1,4 +1,4 @@
-//! One byte string for each row: a column of records if they have one size, and otherwise a column
+//! One byte string for each position: a column of records if they have one size, and otherwise a column
 //! of their contents end to end, with a second column of the `u64` positions at which they end.
 
 use std::ops::{Deref, Range};
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::snapshot::aligned;
 use super::{Column, ColumnReader, Snapshot, Writer};
 use crate::item::ElementType;
-use crate::runtime::Result;
+use crate::runtime::{Result, Workers};
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Values {
@@ -57,19 +57,45 @@ impl Writer {
             .try_for_each(|column| self.append(column, bytemuck::cast_slice(&ends)))
     }
 
-    pub fn drop_values(&mut self, values: Values) -> Result<()> {
-        values.columns().try_for_each(|column| self.drop_column(column))
+    /// Gives up the values before `position`.
+    pub(super) fn drop_values_before(
+        &mut self,
+        values: &mut Values,
+        position: usize,
+    ) -> Result<()> {
+        let record = self.snapshot()?.first_record(*values, position)?;
+        self.drop_before(&mut values.data, record)?;
+        // A value begins where the one before it ends.
+        values
+            .ends
+            .iter_mut()
+            .try_for_each(|ends| self.drop_before(ends, position.saturating_sub(1)))
+    }
+}
+
+impl Snapshot<'_> {
+    /// Where the value at `position` begins in its data.
+    fn first_record(&self, values: Values, position: usize) -> Result<usize> {
+        match (values.ends, position.checked_sub(1)) {
+            (Some(ends), Some(last)) => {
+                Ok(*ColumnReader::new(self, ends).number::<u64>(last)? as usize)
+            }
+            _ => Ok(position),
+        }
     }
 
-    /// Drops the blocks that hold only values before `row`, so that this write can reuse their pages.
-    pub fn drop_values_before(&mut self, values: Values, row: u32) -> Result<()> {
-        let record = match (values.ends, row.checked_sub(1)) {
-            (Some(ends), Some(last)) => {
-                *ColumnReader::new(&self.snapshot()?, ends).number::<u64>(last as usize)? as usize
-            }
-            _ => row as usize,
-        };
-        self.drop_blocks_before(values.data, record)
+    /// Verifies the blocks that hold the values at `positions`.
+    pub(super) fn verify_values(
+        &self,
+        values: Values,
+        Range { start, end }: Range<usize>,
+        workers: Workers,
+    ) -> Result<()> {
+        if let Some(ends) = values.ends {
+            self.verify_records(ends, start.saturating_sub(1)..end, workers)?;
+        }
+        let records = self.first_record(values, start)?..self.first_record(values, end)?;
+        self.verify_records(values.data, records, workers)
     }
 }
 
@@ -113,21 +139,16 @@ impl Deref for Value<'_> {
     }
 }
 
+/// Reads values by their position.
 pub struct ValuesReader<'s> {
     data: ColumnReader<'s>,
     ends: Option<ColumnReader<'s>>,
-    element: ElementType,
 }
 
 impl<'s> ValuesReader<'s> {
     pub fn new(snapshot: &'s Snapshot<'s>, values: Values) -> Self {
         let ends = values.ends.map(|ends| ColumnReader::new(snapshot, ends));
-        Self { data: ColumnReader::new(snapshot, values.data), ends, element: ElementType::Float32 }
-    }
-
-    /// A reader that turns coordinates of this type into `f32`.
-    pub fn widening(self, element: ElementType) -> Self {
-        Self { element, ..self }
+        Self { data: ColumnReader::new(snapshot, values.data), ends }
     }
 
     /// The column whose records are the values, if they have one size.
@@ -135,38 +156,24 @@ impl<'s> ValuesReader<'s> {
         self.ends.is_none().then_some(&self.data)
     }
 
-    /// The mean size of a value, at least 1.
-    pub fn mean_bytes(&self) -> usize {
-        let count = self.ends.as_ref().unwrap_or(&self.data).len();
-        (self.data.len() * self.data.width() / count.max(1)).max(1)
+    /// About how many values it still has, and their bytes.
+    pub(super) fn size(&self) -> (usize, usize) {
+        let count = self.ends.as_ref().unwrap_or(&self.data).column().records().len();
+        (count, self.data.column().bytes())
     }
 
     #[inline]
-    pub fn get(&self, row: u32) -> Result<Value<'s>> {
+    pub fn get(&self, position: u32) -> Result<Value<'s>> {
         match &self.ends {
-            None => Ok(Value::InPlace(self.data.record(row as usize)?).widened(self.element)),
-            Some(ends) => self.span(records_of(ends, row)?),
+            None => Ok(Value::InPlace(self.data.record(position as usize)?)),
+            Some(ends) => self.span(records_of(ends, position)?),
         }
     }
 
     /// The size of a value as it is stored.
-    pub fn bytes_of(&self, row: u32) -> Result<usize> {
-        let records = self.ends.as_ref().map_or(Ok(0..1), |ends| records_of(ends, row))?;
+    pub fn bytes_of(&self, position: u32) -> Result<usize> {
+        let records = self.ends.as_ref().map_or(Ok(0..1), |ends| records_of(ends, position))?;
         Ok(records.len().min(self.data.len()) * self.data.width())
-    }
-
-    pub fn get_all(&self, rows: impl IntoIterator<Item = u32>) -> Result<Vec<Value<'s>>> {
-        rows.into_iter().map(|row| self.get(row)).collect()
-    }
-
-    /// Calls `use_` with the values of `rows`.
-    pub fn with_all<T>(
-        &self,
-        rows: impl IntoIterator<Item = u32>,
-        use_: impl FnOnce(&[&[u8]]) -> T,
-    ) -> Result<T> {
-        let values = self.get_all(rows)?;
-        Ok(use_(&values.iter().map(|value| &**value).collect::<Vec<_>>()))
     }
 
     fn span(&self, records: Range<usize>) -> Result<Value<'s>> {
@@ -182,7 +189,7 @@ impl<'s> ValuesReader<'s> {
 }
 
 #[inline]
-fn records_of(ends: &ColumnReader, row: u32) -> Result<Range<usize>> {
-    let end = |row: u32| ends.number::<u64>(row as usize).map(|&end| end as usize);
-    Ok(row.checked_sub(1).map_or(Ok(0), end)?..end(row)?)
+fn records_of(ends: &ColumnReader, position: u32) -> Result<Range<usize>> {
+    let end = |position: u32| ends.number::<u64>(position as usize).map(|&end| end as usize);
+    Ok(position.checked_sub(1).map_or(Ok(0), end)?..end(position)?)
 }

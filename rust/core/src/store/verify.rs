@@ -1,8 +1,7 @@
 //! Verifies everything in one commit.
 
+use super::Snapshot;
 use super::lmdb::Db;
-use super::{Snapshot, ValuesReader};
-use crate::item::Keys;
 use crate::runtime::{Error, Result, Workers, corrupt, pieces};
 
 /// Keys looked up between two reports of progress.
@@ -26,6 +25,7 @@ impl Snapshot<'_> {
     pub fn verify_derived(&self, workers: Workers) -> Result<()> {
         self.plan()?;
         self.calibration()?;
+        self.advice()?;
         self.state()
             .derived_columns()
             .try_for_each(|column| self.verify_column(column, workers))?;
@@ -39,20 +39,22 @@ impl Snapshot<'_> {
     /// Each live row's key leads to that row, no other key exists, and every payload is theirs.
     fn verify_keys(&self, workers: Workers) -> Result<()> {
         let state = self.state();
-        let (live, mut payloads) = (self.live_rows(0..state.len())?, 0);
+        let (live, mut payloads) = (self.live_rows(state.numbers())?, 0);
         let disagree = || -> Error { corrupt!("its keys and its rows disagree") };
+        let stored = self.stored_items();
+        let positions = stored.stretches().map(|(places, _)| places.positions(state.numbers()));
+        let count = positions.map(|it| Ok(it?.len())).sum::<Result<usize>>()?;
         let entries = live.len() - live.partition_point(|&row| row < state.ascending);
-        if live.len() != state.live() as usize || self.txn.count(Db::Keys)? != entries as u64 {
+        if [live.len(), count] != [state.live(), state.stored()].map(|it| it as usize)
+            || self.txn.count(Db::Keys)? != entries as u64
+        {
             return Err(disagree());
         }
-        let stored = state.rows.map(|rows| ValuesReader::new(self, rows.keys));
         let has_payloads = self.has_payloads()?;
         for step in pieces(0..live.len(), STEP) {
             workers.report("checking", step.start, live.len())?;
-            let (rows, mut keys) = (&live[step], Keys::empty(state.key_kind));
-            for (stored, &row) in stored.iter().cycle().zip(rows) {
-                keys.push(&stored.get(row)?)?;
-            }
+            let rows = &live[step];
+            let keys = self.keys_of(rows.iter().copied())?;
             if self.rows_of(&keys)? != rows {
                 return Err(disagree());
             }

@@ -1,14 +1,9 @@
 //! A write transaction. Dropping it rolls it back.
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
 use std::path::Path;
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::{Xxh3, xxh3_64};
-
 use super::lmdb::{Attempts, Db, Deadline, Env, WriteTxn};
-use super::state::Calibration;
 use super::{Snapshot, State, meta, seal};
 use crate::runtime::{Error, Result};
 
@@ -28,6 +23,8 @@ pub struct Writer {
     pub state: State,
     /// The bytes of the columns that were dropped.
     pub(super) freed: usize,
+    /// How many rows it has added, removed or given a new payload.
+    pub changed: u32,
     /// See [`Self::call_for_erasure`].
     pub is_erasure_due: bool,
 }
@@ -43,7 +40,7 @@ impl Writer {
             // New buffers take this count for their own.
             txn.has_stale_buffers(state.erasures);
         }
-        Ok(Self { txn, state, freed: 0, is_erasure_due: false })
+        Ok(Self { txn, state, freed: 0, changed: 0, is_erasure_due: false })
     }
 
     /// The index with the writes made so far.
@@ -51,45 +48,25 @@ impl Writer {
         Ok(Snapshot::uncommitted(self.txn.reading()?, self.state.clone()))
     }
 
-    /// Replaces the plan and its arrays.
-    pub fn set_plan(&mut self, plan: &str, arrays: &BTreeMap<&str, Vec<u8>>) -> Result<()> {
-        let end = [meta::ARRAY_PREFIX, &[u8::MAX]].concat();
-        let old = (Bound::Included(meta::ARRAY_PREFIX), Bound::Excluded(&end[..]));
-        self.txn.delete_range(Db::Meta, old)?;
-        self.state.plan = None;
-        self.amend_plan(plan, arrays)
-    }
-
-    /// Replaces the plan and some of its arrays.
-    pub fn amend_plan(&mut self, plan: &str, arrays: &BTreeMap<&str, Vec<u8>>) -> Result<()> {
-        self.put_meta(meta::PLAN, plan.as_bytes())?;
-        let mut stamp = Xxh3::with_seed(self.state.plan.unwrap_or(0));
-        stamp.update(plan.as_bytes());
-        for (name, bytes) in arrays {
-            self.put_meta(&[meta::ARRAY_PREFIX, name.as_bytes()].concat(), bytes)?;
-            stamp.update(bytes);
+    /// Each changed row pays for some upkeep.
+    pub fn count_changes(&mut self, rows: usize) {
+        for count in [&mut self.changed, &mut self.state.credit] {
+            *count = count.saturating_add(rows as u32);
         }
-        self.state.plan = Some(stamp.digest());
-        Ok(())
     }
 
-    /// Replaces or drops the calibration.
-    pub fn set_calibration(&mut self, calibration: Option<&[u8]>) -> Result<()> {
-        match calibration {
-            Some(bytes) => self.put_meta(meta::CALIBRATION, bytes)?,
-            None => self.txn.delete(Db::Meta, meta::CALIBRATION)?,
-        }
-        let changes = self.state.changes();
-        self.state.calibration = calibration.map(|it| Calibration { stamp: xxh3_64(it), changes });
-        Ok(())
-    }
-
-    /// Replaces the user's queries.
+    /// Replaces the user's queries, and drops what was calibrated on others.
     pub fn set_queries(&mut self, queries: &[u8]) -> Result<()> {
+        self.set_calibration(None)?;
+        if self.state.next.is_some() {
+            self.state.swap_plans();
+            self.set_calibration(None)?;
+            self.state.swap_plans();
+        }
         self.put_meta(meta::QUERIES, queries)
     }
 
-    fn put_meta(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+    pub(super) fn put_meta(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         seal::put(&mut self.txn, Db::Meta, key, value)
     }
 

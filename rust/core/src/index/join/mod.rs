@@ -76,8 +76,8 @@ impl Reader<'_> {
         if rows.len() < 2 {
             return Ok(Guarantee::Exact);
         }
-        let len = snapshot.state().len() as usize;
-        let corpus = Corpus::new(snapshot, Eligible::Only(Bitset::of(len, &rows)))?;
+        let numbers = || snapshot.state().numbers();
+        let corpus = Corpus::new(snapshot, Eligible::Only(Bitset::of(numbers(), &rows)))?;
         let method = self.method_in_use()?;
         let join = Join { metric: self.metric(), rule, rows: &rows, corpus: &corpus, links };
         let asked = match &method {
@@ -85,7 +85,7 @@ impl Reader<'_> {
             None => rows.clone(),
         };
         let is_all_asked = asked.len() == rows.len();
-        let joined = Bitset::of(len, &asked).inverted(len);
+        let joined = Bitset::of(numbers(), &asked).inverted(numbers());
         let request = rule.request(usize::MAX);
         let runner = self.runner(&corpus, method.as_deref(), &request, advisor)?;
         let groups = runner.groups(&asked, GROUP, workers);

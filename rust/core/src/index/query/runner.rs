@@ -34,6 +34,8 @@ pub struct QueryRunner<'s> {
     goal: Goal,
     corpus: &'s Corpus<'s>,
     searcher: Option<Box<dyn Searcher + 's>>,
+    /// The first row that may be live.
+    first: u32,
     tail: Range<u32>,
 }
 
@@ -50,8 +52,9 @@ impl Reader<'_> {
             Some(method) => method.searcher(snapshot, corpus, request, advisor)?,
             None => None,
         };
-        let tail = snapshot.state().indexed..snapshot.state().len();
-        Ok(QueryRunner { metric: self.metric(), goal: request.goal, corpus, searcher, tail })
+        let first = snapshot.state().numbers().start;
+        let tail = snapshot.state().buckets.indexed..snapshot.state().len();
+        Ok(QueryRunner { metric: self.metric(), goal: request.goal, corpus, searcher, first, tail })
     }
 }
 
@@ -88,10 +91,10 @@ impl QueryRunner<'_> {
         let mut searches = self.probe(queries, &check_cancel)?;
         let mut open: Vec<_> = searches.iter_mut().filter(|search| search.wants_more()).collect();
         let starts: Vec<_> = open.iter().map(|it| (it.query.item(), it.best.bound())).collect();
-        let end = if open.is_empty() { 0 } else { self.tail.end as usize };
+        let all = if open.is_empty() { 0..0 } else { self.first as usize..self.tail.end as usize };
         let found = workers.map_long(
             "scanning",
-            pieces(0..end, end.div_ceil(parts)),
+            pieces(all.clone(), all.len().div_ceil(parts)),
             |rows, check_cancel| {
                 let start = |&(query, bound)| {
                     let mut search = Search::new(self.metric, query, self.goal, check_cancel);

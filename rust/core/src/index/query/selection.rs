@@ -18,18 +18,18 @@ pub struct Selection {
 
 impl Selection {
     pub(super) fn eligible(&self, snapshot: &Snapshot, workers: Workers) -> Result<Eligible> {
-        let len = snapshot.state().len() as usize;
+        let numbers = || snapshot.state().numbers();
         let mut rows = self.filter.as_ref().map(|it| it.rows(snapshot, workers)).transpose()?;
         if let Some(keys) = &self.among {
             keys.check_kind("the keys in among", snapshot.state().key_kind)?;
-            let mut listed = Bitset::of(len, &snapshot.rows_of(keys)?);
+            let mut listed = Bitset::of(numbers(), &snapshot.rows_of(keys)?);
             if let Some(passing) = &rows {
                 listed.intersect(passing);
             }
             rows = Some(listed);
         }
         let left_out = self.without.as_ref().map(|keys| snapshot.rows_of(keys)).transpose()?;
-        Ok(match (rows, left_out.map(|rows| Bitset::of(len, &rows))) {
+        Ok(match (rows, left_out.map(|rows| Bitset::of(numbers(), &rows))) {
             (None, None) => Eligible::All,
             (None, Some(left_out)) => Eligible::Without(left_out),
             (Some(rows), None) => Eligible::Only(rows),
@@ -47,7 +47,7 @@ pub fn rows_where(
     filter: Option<&Filter>,
     workers: Workers,
 ) -> Result<Vec<u32>> {
-    let all = 0..snapshot.state().len();
+    let all = snapshot.state().numbers();
     match filter {
         None => snapshot.live_rows(all),
         Some(filter) => Ok(filter.rows(snapshot, workers)?.within(all).collect()),

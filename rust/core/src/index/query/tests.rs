@@ -28,7 +28,7 @@ fn compare<T>(
     }
     fixture.write(|it| it.remove(&Keys::Ints((0..680).step_by(7).collect()), workers));
     let state = fixture.read(&fixture.newest(), |it| Ok(it.snapshot.state().clone()));
-    assert_eq!((state.segments.len(), state.indexed), (2, 660));
+    assert_eq!((state.buckets.segments.len(), state.buckets.indexed), (2, 660));
     for goal in [Goal::Top { k: 5 }, Goal::Within { radius, limit: usize::MAX }] {
         let request = Request { goal, recall: 1.0, guarantee: Guarantee::Exact, is_scan: false };
         let context = fixture.context();

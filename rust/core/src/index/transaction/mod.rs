@@ -181,6 +181,10 @@ impl Transaction {
         })
     }
 
+    pub(super) fn inspect<T>(&self, inspect: impl FnOnce(&Writer) -> T) -> Result<T> {
+        self.with(|inner| inner.writer()?.as_ref().map(inspect).ok_or_else(ended))
+    }
+
     /// One step of a change or of upkeep.
     pub(super) fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
         self.with(|inner| {

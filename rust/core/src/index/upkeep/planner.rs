@@ -25,11 +25,8 @@ pub trait Planner {
     /// Refuses more rows than the present plan has room for.
     fn check_room(&self, transaction: &Transaction) -> Result<()>;
 
-    /// A calibration of the present cells, which have no tail.
-    fn calibrate(&self, transaction: &Transaction) -> Result<Vec<u8>>;
-
-    /// The same, made from the present one as far as that still holds.
-    fn renew(&self, transaction: &Transaction, wants_slowdown: bool) -> Result<Renewal>;
+    /// A calibration of the present cells, which have no tail. It keeps what it can of the stored one.
+    fn survey(&self, transaction: &Transaction, request: SurveyRequest) -> Result<Renewal>;
 }
 
 /// The nanoseconds that a scan takes for one row.
@@ -37,6 +34,14 @@ pub trait Planner {
 pub struct RowCost {
     pub fixed: f64,
     pub a_byte: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct SurveyRequest {
+    /// The share of the calibration's queries to survey.
+    pub share: f64,
+    /// Whether to survey the rows that lately came or went, as kinds of their own.
+    pub has_unlike_changes: bool,
 }
 
 pub struct Renewal {

@@ -9,9 +9,9 @@ fn small_writes_keep_the_tail_short_and_the_segments_few() {
     for step in 0..300 {
         fixture.write(|it| add(it, &[step; 10]));
         let state = fixture.read(&fixture.newest(), |it| Ok(it.snapshot.state().clone()));
-        assert!(state.plan.is_none() == (state.len() < 256));
-        assert!(state.plan.is_none() || state.len() - state.indexed <= 32);
-        assert!(state.segments.is_sorted_by(|a, b| a.rows >= 8 * b.rows));
+        assert!(state.buckets.plan.is_none() == (state.len() < 256));
+        assert!(state.buckets.plan.is_none() || state.len() - state.buckets.indexed <= 32);
+        assert!(state.buckets.segments.is_sorted_by(|a, b| a.rows >= 8 * b.rows));
     }
     // At 260, 780 and 2,340 rows.
     assert_eq!(fixture.plans.get(), 3);

@@ -85,7 +85,7 @@ impl Transaction {
             let keys = source.keys_of(step.iter().copied())?;
             let payloads = payloads_of(source, step)?;
             let (ragged, packed): (Vec<Vec<u64>>, Vec<u32>);
-            let items = if stored.fixed().is_none() {
+            let items = if !stored.is_fixed() {
                 let values = stored.get_all(step.iter().copied())?;
                 ragged = values.iter().map(|item| pod_collect_to_vec(item)).collect();
                 if metric.is_on_sets() { Items::Sets(&ragged) } else { Items::Sparse(&ragged) }

@@ -13,7 +13,7 @@ use crate::filter::Filter;
 use crate::item::{Items, KeyKind, Keys};
 use crate::math::random::choose;
 use crate::runtime::{Error, Result, Workers, input, pieces};
-use crate::store::{Rows, State, Writer};
+use crate::store::{State, Stretch, Writer};
 
 /// Vectors and codes are copied and checked in steps that fit the processor's cache.
 const COPIED_BYTES: usize = 256 << 10;
@@ -90,7 +90,8 @@ impl Transaction {
             let mut rows = writer.state.rows.unwrap_or_else(|| {
                 let key_width = (keys.kind() == KeyKind::Int).then_some(8);
                 let items = writer.state.new_values(width, 8);
-                Rows { items, keys: writer.state.new_values(key_width, 1), element }
+                let keys = writer.state.new_values(key_width, 1);
+                Stretch { items, keys, element, start: 0, packed: None }
             });
             if let Some(width) = width {
                 let mut copy = Vec::new();
@@ -110,6 +111,7 @@ impl Transaction {
                 writer.append_values(&mut rows.keys, step.map(|position| keys.bytes(position)))?;
             }
             writer.state.rows = Some(rows);
+            writer.count_changes(count);
             writer.state.dim = items.dim();
             writer.state.key_kind = Some(keys.kind());
             let is_ascending = writer.extend_ascending(keys);
@@ -157,6 +159,7 @@ impl Transaction {
                     writer.state.terms.changed.unwrap_or_else(|| writer.state.new_column(4));
                 writer.append(&mut changed, bytemuck::cast_slice(&rows))?;
                 writer.state.terms.changed = Some(changed);
+                writer.count_changes(rows.len());
                 Ok(())
             })
         })
@@ -217,8 +220,7 @@ impl Transaction {
         let rows: Vec<_> = chosen.map(|row| queries.row(row)).collect();
         self.change_directly(|writer| {
             writer.state.dim = queries.dim();
-            writer.set_queries(&rows.concat())?;
-            writer.set_calibration(None)
+            writer.set_queries(&rows.concat())
         })
     }
 

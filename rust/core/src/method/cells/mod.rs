@@ -49,7 +49,8 @@ use route::Ranker;
 use serde::Deserialize;
 use write::Members;
 
-use super::advice::Advice;
+use super::advice::{Advice, USUAL_KS};
+use super::segments::next_units;
 use super::{
     Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
     Searcher, Truth,
@@ -58,7 +59,8 @@ use crate::math::kmeans::lloyd;
 use crate::math::random::Arrays;
 use crate::metric::{Metric, Space};
 use crate::runtime::{Result, Workers, corrupt};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::simd::sum_of_pairs;
+use crate::store::{Merge, Segment, Snapshot, Writer};
 
 /// A scan is cheaper than verifying more than one row in so many.
 const VERIFIED_SHARE: usize = 8;
@@ -149,6 +151,24 @@ impl Cells {
         })
     }
 
+    /// Working out a tuning takes as long as a hundred queries. So a `k` between two usual ones gets
+    /// the larger of each of their settings, which finds all that either would.
+    fn tuning(
+        &self,
+        snapshot: &Snapshot,
+        recall: f64,
+        k: Option<usize>,
+        advisor: Advisor,
+    ) -> Result<Tuning> {
+        let of = |k| self.tunings.get(snapshot, recall, k, advisor);
+        let Some(Err(above @ 1..)) = k.map(|k| USUAL_KS.binary_search(&k)) else { return of(k) };
+        let Some(&next) = USUAL_KS.get(above) else { return of(k) };
+        match (of(Some(USUAL_KS[above - 1]))?, of(Some(next))?) {
+            (Tuning::Measured(a), Tuning::Measured(b)) => Ok(Tuning::Measured(a.with_most_of(b))),
+            _ => of(k),
+        }
+    }
+
     fn byte_matrix(&self) -> &ByteMatrix {
         self.byte_matrix.get_or_init(|| {
             let rotation = self.rotation.as_ref().map(Rotation::rounded);
@@ -208,8 +228,41 @@ impl Method for Cells {
         self.write(writer, older, members, workers)
     }
 
-    fn split_buckets(&self, writer: &mut Writer, plan: &str, workers: Workers) -> Result<()> {
-        self.split(writer, plan, workers)
+    fn split_buckets(
+        &self,
+        writer: &mut Writer,
+        plan: &str,
+        merged_bytes: usize,
+        workers: Workers,
+    ) -> Result<()> {
+        self.split(writer, plan, merged_bytes, workers)
+    }
+
+    fn locate(&self, items: &[&[u8]]) -> Vec<(u32, f32)> {
+        let (points, centroids) = (self.space.points(items), &self.centres.centroids);
+        let located = |(bucket, point): (u32, &[f32])| {
+            (bucket, sum_of_pairs(point, centroids.get(bucket as usize), |a, b| (a - b) * (a - b)))
+        };
+        centroids
+            .nearest(&points)
+            .into_iter()
+            .zip(points.chunks(centroids.dim()))
+            .map(located)
+            .collect()
+    }
+
+    fn merge_step(
+        &self,
+        writer: &mut Writer,
+        inputs: &[Segment],
+        merge: &mut Merge,
+        share: f64,
+        workers: Workers,
+    ) -> Result<bool> {
+        let buckets = next_units(merge, self.centres.len(), share);
+        let (none, output) = (Members::default(), &mut merge.output);
+        self.write_buckets(writer, (inputs, none), buckets.clone(), output, workers)?;
+        Ok(buckets.end == self.centres.len())
     }
 
     fn searcher<'s>(
@@ -226,12 +279,13 @@ impl Method for Cells {
             Goal::Top { k } if request.guarantee == Guarantee::Measured && is_measurable => Some(k),
             _ => None,
         };
-        let (all, goal) = (&snapshot.state().segments, request.goal);
+        let (all, goal) = (&snapshot.state().buckets.segments, request.goal);
         let (has_factors, is_exact) = (self.layout.has_factors, request.recall == 1.0);
         // Bit codes are their own sketches: they are never verified, and a proof on them is exact.
         let budget =
             if has_factors { 256 + corpus.len() / VERIFIED_SHARE } else { usize::MAX / 2 } as u64;
-        let sketch_bytes = snapshot.state().indexed as usize * self.layout.slot_bytes();
+        let sketch_bytes =
+            all.iter().map(|it| it.rows as usize).sum::<usize>() * self.layout.slot_bytes();
         let proven = |margin| -> Result<Option<Box<dyn Searcher>>> {
             // A proof may read every sketch.
             if is_chosen && corpus.bytes() < 2 * sketch_bytes {
@@ -245,13 +299,13 @@ impl Method for Cells {
         } else if is_exact {
             return proven((!has_factors).then_some(Margin::Proven(0.0)));
         }
-        let tuning = match self.tunings.get(snapshot, request.recall, k, advisor)? {
+        let tuning = match self.tuning(snapshot, request.recall, k, advisor)? {
             Tuning::Proven(quantile) => return proven(Some(Margin::Proven(quantile))),
             Tuning::Measured(tuning) => tuning,
         };
         let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
         let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
-        let budget = budget + u64::from(snapshot.state().len() - snapshot.state().indexed);
+        let budget = budget + u64::from(snapshot.state().len() - snapshot.state().buckets.indexed);
         Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, unfiltered })))
     }
 
@@ -259,13 +313,13 @@ impl Method for Cells {
     /// few, and so is joined with just the buckets that are near it.
     fn join(&self, snapshot: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
         let (state, mut rows) = (snapshot.state(), Vec::with_capacity(join.rows.len()));
-        let segments = self.open(snapshot, &state.segments, Slots::Main)?;
+        let segments = self.open(snapshot, &state.buckets.segments, Slots::Main)?;
         for bucket in 0..self.centres.len() {
             segments
                 .iter()
                 .try_for_each(|segment| segment.each_row(bucket, |_, row| rows.push(row)))?;
         }
-        rows.extend(state.indexed..state.len());
+        rows.extend(state.buckets.indexed..state.len());
         rows.retain(|&row| row < state.len() && join.corpus.is_eligible(row));
         Ok(rows)
     }

@@ -6,7 +6,7 @@ use super::prepared::{Margin, PreparedQuery};
 use super::route::{Ranked, Ranker, effort_share, later_rounds};
 use super::scorer::Scorer;
 use crate::math::Bitset;
-use crate::method::{EFFORTS, Neighbour, Observation, Truth};
+use crate::method::{Corpus, EFFORTS, Eligible, Neighbour, Observation, Truth};
 use crate::runtime::{Result, Workers, corrupt};
 use crate::simd::LANES;
 use crate::store::Snapshot;
@@ -50,10 +50,10 @@ impl Cells {
         workers: Workers,
     ) -> Result<Vec<Observation>> {
         let state = snapshot.state();
-        let share = f64::from(state.live()) / f64::from(state.len());
+        let share = Corpus::new(snapshot, Eligible::All)?.share();
         let ranker = Ranker::new(self, snapshot, share as f32)?;
         let wanted: Vec<_> = truths.iter().flat_map(|it| &it.hits).map(|hit| hit.row).collect();
-        let wanted = Bitset::of(state.len() as usize, &wanted);
+        let wanted = Bitset::of(state.numbers(), &wanted);
         let (mut places, mut sizes) = (Vec::new(), vec![0.0; self.centres.len()]);
         for (segment, buckets) in ranker.segments.iter().enumerate() {
             for (bucket, size) in sizes.iter_mut().enumerate() {

@@ -45,6 +45,17 @@ pub struct Tuning {
     score_share: f32,
 }
 
+impl Tuning {
+    pub fn with_most_of(self, other: Self) -> Self {
+        Self {
+            effort: self.effort.max(other.effort),
+            margin: self.margin.max(other.margin),
+            score_share: self.score_share.max(other.score_share),
+            ..self
+        }
+    }
+}
+
 pub struct MeasuredSearcher<'s> {
     pub ranker: Ranker<'s>,
     pub tuning: Tuning,

@@ -84,7 +84,8 @@ impl Ranked {
 
 impl<'s> Ranker<'s> {
     pub fn new(cells: &'s Cells, snapshot: &'s Snapshot<'s>, share: f32) -> Result<Self> {
-        let segments = cells.open(snapshot, &snapshot.state().segments, cells.measured_slots())?;
+        let segments =
+            cells.open(snapshot, &snapshot.state().buckets.segments, cells.measured_slots())?;
         let mut radii = vec![0.0_f32; if cells.centres.is_dot { cells.centres.len() } else { 0 }];
         for segment in &segments {
             for (number, radius) in radii.iter_mut().enumerate() {

@@ -29,7 +29,13 @@ struct Parent {
 }
 
 impl Cells {
-    pub(super) fn split(&self, writer: &mut Writer, plan: &str, workers: Workers) -> Result<()> {
+    pub(super) fn split(
+        &self,
+        writer: &mut Writer,
+        plan: &str,
+        merged_bytes: usize,
+        workers: Workers,
+    ) -> Result<()> {
         let mut plan: serde_json::Value = parse("plan", plan.as_bytes())?;
         let wanted = plan["buckets"].as_u64().unwrap_or(0).min(u16::MAX.into()) as usize;
         let (mut parents, mut centroids, mut count) = (Vec::new(), Vec::new(), self.centres.len());
@@ -49,13 +55,15 @@ impl Cells {
         let (cells, members) = {
             let snapshot = writer.snapshot()?;
             let data = DataShape { metric: self.metric, dim: self.space.dim(), sample: &[] };
-            let mut arrays = Arrays::Stored(&|name| snapshot.array(name));
+            let mut arrays =
+                Arrays::Stored(&|name| snapshot.array(&snapshot.state().buckets, name));
             let cells =
                 Self::new(&parse::<Plan>("plan", plan.as_bytes())?, data, &mut arrays, workers)?;
             let members = cells.members(&snapshot, &parents, workers)?;
             (cells, members)
         };
-        add_segment(writer, members.main.len(), workers, |writer, older| {
+        let rows = (members.main.len(), writer.state.len());
+        add_segment(writer, rows, merged_bytes, workers, |writer, older| {
             cells.write(writer, older, members, workers)
         })
     }
@@ -67,7 +75,7 @@ impl Cells {
         more: usize,
         workers: Workers,
     ) -> Result<Vec<(Parent, Vec<Vec<f32>>)>> {
-        let (segments, items) = (&snapshot.state().segments, snapshot.items());
+        let (segments, items) = (&snapshot.state().buckets.segments, snapshot.items());
         let main = self.open(snapshot, segments, Slots::Main)?;
         let measured = self.open(snapshot, segments, self.measured_slots())?;
         let divide = |(number, parts): (usize, usize)| {
@@ -117,9 +125,9 @@ impl Cells {
         count: usize,
         workers: Workers,
     ) -> Result<()> {
-        for segment in 0..writer.state.segments.len() {
+        for segment in 0..writer.state.buckets.segments.len() {
             for position in self.slots().iter().map(|&slots| self.columns(slots).start) {
-                let old = writer.state.segments[segment].columns[position];
+                let old = writer.state.buckets.segments[segment].columns[position];
                 let mut records: Vec<[u8; BUCKET_BYTES]> = {
                     let snapshot = writer.snapshot()?;
                     snapshot.verify_column(old, workers).map_err(mendable)?;
@@ -132,7 +140,7 @@ impl Cells {
                 let mut new = writer.state.new_column(BUCKET_BYTES);
                 writer.append(&mut new, records.as_flattened())?;
                 writer.drop_column(old)?;
-                writer.state.segments[segment].columns[position] = new;
+                writer.state.buckets.segments[segment].columns[position] = new;
             }
         }
         Ok(())
@@ -150,7 +158,7 @@ impl Cells {
         let mut members = Members::default();
         self.assign(
             snapshot,
-            &snapshot.live_rows(state.indexed..state.len())?,
+            &snapshot.live_rows(state.buckets.indexed..state.len())?,
             &mut members,
             workers,
         )?;

@@ -7,7 +7,7 @@ use super::encode::{Encoded, Member};
 use super::layout::{BUCKET_BYTES, Bucket, Buckets, Layout, Slots};
 use super::packer::Packer;
 use crate::math::Bitset;
-use crate::runtime::{Result, Workers, input, pieces};
+use crate::runtime::{Result, Workers, corrupt, input, pieces};
 use crate::simd::LANES;
 use crate::store::{Column, Segment, Snapshot, Writer};
 
@@ -96,56 +96,79 @@ impl Cells {
         &self,
         writer: &mut Writer,
         older: &[Segment],
-        Members { main, fast }: Members,
+        members: Members,
         workers: Workers,
     ) -> Result<Segment> {
-        let mut segment = Segment { rows: 0, columns: Vec::new() };
-        for (&slots, mut members) in self.slots().iter().zip([main, fast]) {
-            members.sort_unstable();
-            let (mut columns, count) = self.write_slots(writer, older, slots, &members, workers)?;
-            segment.columns.append(&mut columns);
-            if slots == Slots::Main {
-                segment.rows = count;
-            }
-        }
+        let mut segment = Segment::default();
+        self.write_buckets(writer, (older, members), 0..self.centres.len(), &mut segment, workers)?;
         Ok(segment)
     }
 
-    /// Returns the columns for one kind of slot, and how many slots they hold.
+    /// Adds the next `buckets` to such a segment.
+    pub(super) fn write_buckets(
+        &self,
+        writer: &mut Writer,
+        (older, Members { main, fast }): (&[Segment], Members),
+        buckets: Range<usize>,
+        segment: &mut Segment,
+        workers: Workers,
+    ) -> Result<()> {
+        for (&slots, mut members) in self.slots().iter().zip([main, fast]) {
+            members.sort_unstable();
+            let mut packers = Packers {
+                directory: Vec::new(),
+                groups: Packer::new(self.layout.shape()),
+                projections: self.axes(slots).map(|axes| Packer::new(axes.shape())),
+            };
+            if buckets.start == 0 {
+                let widths =
+                    [BUCKET_BYTES].into_iter().chain(packers.each().map(|it| it.group_bytes()));
+                segment.columns.extend(widths.map(|width| writer.state.new_column(width)));
+            }
+            let Some([directory, columns @ ..]) = segment.columns.get_mut(self.columns(slots))
+            else {
+                return Err(corrupt!("a merge lacks a column"));
+            };
+            // The slots that the last step left free in its last group stay so.
+            let first = LANES * columns[0].len();
+            packers.each().for_each(|packer| packer.slots = first);
+            let sources = (older, &members[..], slots);
+            self.write_slots(writer, sources, buckets.clone(), &mut packers, columns, workers)?;
+            writer.append(directory, &packers.directory)?;
+            if u32::try_from(packers.groups.slots).is_err() {
+                return Err(input!("an index of vectors holds at most {} rows", u32::MAX / 2));
+            } else if slots == Slots::Main {
+                segment.rows += (packers.groups.slots - first) as u32;
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends one kind of slot of some `buckets` to its `columns`.
     fn write_slots(
         &self,
         writer: &mut Writer,
-        older: &[Segment],
-        slots: Slots,
-        mut members: &[Member],
+        (older, mut members, slots): (&[Segment], &[Member], Slots),
+        buckets: Range<usize>,
+        packers: &mut Packers,
+        columns: &mut [Column],
         workers: Workers,
-    ) -> Result<(Vec<Column>, u32)> {
-        let mut packers = Packers {
-            directory: Vec::new(),
-            groups: Packer::new(self.layout.shape()),
-            projections: self.axes(slots).map(|axes| Packer::new(axes.shape())),
-        };
-        let mut directory = writer.state.new_column(BUCKET_BYTES);
-        let mut columns: Vec<_> =
-            packers.each().map(|packer| writer.state.new_column(packer.group_bytes())).collect();
+    ) -> Result<()> {
         let total = members.len() + older.iter().map(|old| old.rows as usize).sum::<usize>();
         let (count, bytes) = (self.centres.len(), total * self.layout.slot_bytes());
-        for wave in pieces(0..count, count.div_ceil(bytes.div_ceil(WAVE).max(1))) {
+        for wave in pieces(buckets, count.div_ceil(bytes.div_ceil(WAVE).max(1))) {
             let (own, rest) =
                 members.split_at(members.partition_point(|it| it.bucket() < wave.end));
-            self.pack(&writer.snapshot()?, older, slots, (wave, own), &mut packers, workers)?;
-            for (packer, column) in packers.each().zip(&mut columns) {
+            self.pack(&writer.snapshot()?, older, slots, (wave, own), packers, workers)?;
+            for (packer, column) in packers.each().zip(&mut *columns) {
                 packer.take_full(|groups| writer.append(column, groups))?;
             }
             members = rest;
         }
-        for (packer, column) in packers.each().zip(&mut columns) {
+        for (packer, column) in packers.each().zip(&mut *columns) {
             writer.append(column, packer.groups())?;
         }
-        writer.append(&mut directory, &packers.directory)?;
-        columns.insert(0, directory);
-        let too_many = |_| input!("an index of vectors holds at most {} rows", u32::MAX / 2);
-        Ok((columns, u32::try_from(packers.groups.slots).map_err(too_many)?))
+        Ok(())
     }
 
     /// Adds some `buckets`: in each the live slots of `older`, and then new ones for its `members`.

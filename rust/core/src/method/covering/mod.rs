@@ -18,7 +18,7 @@ use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::math::basis::AXES_SAMPLE;
 use crate::math::random::Arrays;
 use crate::runtime::{Result, Workers};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::store::{Merge, Segment, Snapshot, Writer};
 
 #[derive(Deserialize)]
 pub struct Plan {
@@ -92,6 +92,17 @@ impl Method for Covering {
         workers: Workers,
     ) -> Result<Segment> {
         postings::write(&*self.cover, writer, older, rows, workers)
+    }
+
+    fn merge_step(
+        &self,
+        writer: &mut Writer,
+        inputs: &[Segment],
+        merge: &mut Merge,
+        share: f64,
+        workers: Workers,
+    ) -> Result<bool> {
+        postings::merge_step(&*self.cover, writer, inputs, merge, share, workers)
     }
 
     fn searcher<'s>(

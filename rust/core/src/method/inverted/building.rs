@@ -9,7 +9,7 @@ use super::Inverted;
 use super::part::{Posting, SHORT, STRIDE, Slot, WIDTHS, key, slot_bits, slot_of};
 use super::scoring::Weighted;
 use crate::runtime::{Result, Workers, memory};
-use crate::store::{Column, Segment, ValuesReader, Writer};
+use crate::store::{Column, RowReader, Segment, Writer};
 
 /// About how many postings one task reads from the rows,
 const TASK: usize = 1 << 18;
@@ -28,7 +28,7 @@ struct Entry {
 
 /// Consecutive live rows, and about how many tokens they have.
 #[derive(Clone, Copy)]
-struct Stretch<'r> {
+struct RowRun<'r> {
     rows: &'r [u32],
     tokens: usize,
 }
@@ -42,58 +42,63 @@ struct Gathered {
 }
 
 impl Inverted {
-    pub(super) fn write(
+    /// Adds up to so many of the parts that `rows` make to `segment`. Returns the row after the last.
+    pub(super) fn write_parts(
         &self,
         writer: &mut Writer,
-        all: Range<u32>,
+        rows: Range<u32>,
+        most: usize,
+        segment: &mut Segment,
         workers: Workers,
-    ) -> Result<Segment> {
-        let live = writer.snapshot()?.live_rows(all.clone())?;
+    ) -> Result<u32> {
+        let live = writer.snapshot()?.live_rows(rows.clone())?;
         let parts = self.cut(&writer.snapshot()?.stored_items(), &live, self.part_postings)?;
-        let later = parts.iter().skip(1).map(|part| part.rows[0]);
-        let bounds: Vec<_> = [all.start].into_iter().chain(later).chain([all.end]).collect();
-        let mut columns = vec![writer.state.new_column(4)];
-        writer.append(&mut columns[0], cast_slice(&bounds))?;
-        for (part, bounds) in parts.into_iter().zip(bounds.windows(2)) {
-            memory::ensure(part.tokens, BYTES_A_POSTING)?;
-            let rows = bounds[0]..bounds[1];
-            let gathered = self.gather(&writer.snapshot()?.stored_items(), part, rows, workers)?;
-            columns.extend(self.store(writer, gathered, workers)?);
+        let mut start = rows.start;
+        if segment.columns.is_empty() {
+            start = live.first().copied().unwrap_or(rows.end);
+            segment.columns.push(writer.state.new_column(4));
+            writer.append(&mut segment.columns[0], &start.to_le_bytes())?;
         }
-        Ok(Segment { rows: live.len() as u32, columns })
+        let ends: Vec<_> =
+            parts.iter().skip(1).map(|part| part.rows[0]).chain([rows.end]).collect();
+        for (part, end) in parts.into_iter().zip(ends).take(most) {
+            memory::ensure(part.tokens, BYTES_A_POSTING)?;
+            segment.rows += part.rows.len() as u32;
+            let gathered =
+                self.gather(&writer.snapshot()?.stored_items(), part, start..end, workers)?;
+            writer.append(&mut segment.columns[0], &end.to_le_bytes())?;
+            segment.columns.extend(self.store(writer, gathered, workers)?);
+            start = end;
+        }
+        Ok(start)
     }
 
-    /// Cuts `rows` into at least one stretch. Each ends once it has `most` tokens.
-    fn cut<'r>(
-        &self,
-        items: &ValuesReader,
-        rows: &'r [u32],
-        most: usize,
-    ) -> Result<Vec<Stretch<'r>>> {
-        let (mut stretches, mut start, mut tokens) = (Vec::new(), 0, 0);
+    /// Cuts `rows` into at least one run. Each ends once it has `most` tokens.
+    fn cut<'r>(&self, items: &RowReader, rows: &'r [u32], most: usize) -> Result<Vec<RowRun<'r>>> {
+        let (mut runs, mut start, mut tokens) = (Vec::new(), 0, 0);
         for (at, &row) in rows.iter().enumerate() {
             if tokens >= most {
-                stretches.push(Stretch { rows: &rows[start..at], tokens });
+                runs.push(RowRun { rows: &rows[start..at], tokens });
                 (start, tokens) = (at, 0);
             }
             tokens += self.scoring.tokens_in(items.bytes_of(row)?);
         }
-        stretches.push(Stretch { rows: &rows[start..], tokens });
-        Ok(stretches)
+        runs.push(RowRun { rows: &rows[start..], tokens });
+        Ok(runs)
     }
 
     /// A counting sort: each task counts its entries of each group, and is then given their places.
     fn gather(
         &self,
-        items: &ValuesReader,
-        part: Stretch,
+        items: &RowReader,
+        part: RowRun,
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Gathered> {
         let tasks = self.cut(items, part.rows, TASK)?;
         let bits = (part.tokens / SORTED).max(1).ilog2().min(9);
         let group_of = |key: u64| key.unbounded_shr(64 - bits) as usize;
-        let each_item = |task: &Stretch, visit: &mut dyn FnMut(u32, Weighted)| {
+        let each_item = |task: &RowRun, visit: &mut dyn FnMut(u32, Weighted)| {
             task.rows.iter().try_for_each(|&row| {
                 items.get(row).map(|item| visit(row - rows.start, self.scoring.weighted(&item)))
             })

@@ -23,7 +23,7 @@ use serde::Deserialize;
 
 use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::runtime::{Mutex, Result, Workers, corrupt};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::store::{Merge, Segment, Snapshot, Writer};
 
 #[derive(Deserialize)]
 pub struct Plan {
@@ -58,7 +58,29 @@ impl Method for Inverted {
         workers: Workers,
     ) -> Result<Segment> {
         let start = Part::all(&writer.snapshot()?, older)?.first().map(|part| part.rows.start);
-        self.write(writer, start.unwrap_or(rows.start)..rows.end, workers)
+        let (rows, mut segment) = (start.unwrap_or(rows.start)..rows.end, Segment::default());
+        self.write_parts(writer, rows, usize::MAX, &mut segment, workers).map(|_| segment)
+    }
+
+    fn merge_step(
+        &self,
+        writer: &mut Writer,
+        inputs: &[Segment],
+        merge: &mut Merge,
+        share: f64,
+        workers: Workers,
+    ) -> Result<bool> {
+        let snapshot = writer.snapshot()?;
+        let parts = Part::all(&snapshot, inputs)?;
+        let (first, last) =
+            (parts.first().map(|it| it.rows.start), parts.last().map(|it| it.rows.end));
+        let rows = first.unwrap_or(0).max(merge.cursor)..last.unwrap_or(0);
+        drop(parts);
+        drop(snapshot);
+        // A smaller part would slow every query, so a step is at least one.
+        let most = if share < 1.0 { 1 } else { usize::MAX };
+        merge.cursor = self.write_parts(writer, rows.clone(), most, &mut merge.output, workers)?;
+        Ok(merge.cursor == rows.end)
     }
 
     fn searcher<'s>(
@@ -68,7 +90,7 @@ impl Method for Inverted {
         _: &Request,
         _: Advisor,
     ) -> Result<Option<Box<dyn Searcher + 's>>> {
-        let parts = Part::all(snapshot, &snapshot.state().segments)?;
+        let parts = Part::all(snapshot, &snapshot.state().buckets.segments)?;
         let mean_tokens = self.scoring.tokens_in(snapshot.stored_items().mean_bytes());
         Ok(Some(Box::new(InvertedSearcher { inverted: self, parts, mean_tokens })))
     }

@@ -7,7 +7,7 @@ use super::Tables;
 use super::rung::Rung;
 use crate::method::postings::{PostingKeys, leading};
 use crate::method::{Join, Search};
-use crate::runtime::{CancelCheck, Result, Workers, corrupt, pieces};
+use crate::runtime::{CancelCheck, Result, Workers, corrupt};
 use crate::store::Snapshot;
 
 /// A row meets the others of its bucket in chunks that grow from the first size to the second.
@@ -38,7 +38,7 @@ impl Tables {
         let (rows, others): (Vec<u32>, _) =
             join.rows.iter().partition(|_| covered.next() == Some(true));
         let (keys, tables) = (self.keys_by_row(snapshot, workers)?, hasher.tables());
-        let joiner = Joiner { join, rung, keys, tables };
+        let joiner = Joiner { join, rung, keys, first: snapshot.state().numbers().start, tables };
         workers.map_long("joining", 0..tables, |table, check_cancel| {
             joiner.table(table, &rows, check_cancel)
         })?;
@@ -48,23 +48,23 @@ impl Tables {
     /// The keys of the first row in all tables, then those of the second, and so on.
     fn keys_by_row(&self, snapshot: &Snapshot, workers: Workers) -> Result<Vec<u64>> {
         let (state, tables) = (snapshot.state(), self.hasher.tables());
-        let mut keys = vec![0; state.len() as usize * tables];
+        let first = state.numbers().start;
+        let mut keys = vec![0; state.numbers().len() * tables];
         for segment in self.open(snapshot)? {
             for table in 0..tables {
                 workers.report("gathering", table, tables)?;
-                for (key, row) in segment.of_table(table)? {
-                    let place = keys.get_mut(row as usize * tables + table);
+                for (key, row) in segment.of_table(table)?.filter(|&(_, row)| row >= first) {
+                    let place = keys.get_mut((row - first) as usize * tables + table);
                     *place.ok_or_else(|| corrupt!("a posting leads to no row"))? = key;
                 }
             }
         }
-        for tail in pieces(state.indexed as usize..state.len() as usize, 64) {
+        for tail in snapshot.live_rows(state.buckets.indexed..state.len())?.chunks(64) {
             workers.report("gathering", tables, tables)?;
-            let rows = tail.clone().map(|row| row as u32);
-            let hashed =
-                snapshot.items().with_all(rows, |items| self.hasher.keys(items, 0..tables))?;
+            let hash = |items: &[&[u8]]| self.hasher.keys(items, 0..tables);
+            let hashed = snapshot.items().with_all(tail.iter().copied(), hash)?;
             for (at, key) in hashed.into_iter().enumerate() {
-                keys[(tail.start + at % tail.len()) * tables + at / tail.len()] = key;
+                keys[(tail[at % tail.len()] - first) as usize * tables + at / tail.len()] = key;
             }
         }
         Ok(keys)
@@ -74,13 +74,15 @@ impl Tables {
 struct Joiner<'a> {
     join: &'a Join<'a>,
     rung: Rung,
+    /// Those of each row from `first` on.
     keys: Vec<u64>,
+    first: u32,
     tables: usize,
 }
 
 impl Joiner<'_> {
     fn keys_of(&self, row: u32) -> &[u64] {
-        &self.keys[row as usize * self.tables..][..self.tables]
+        &self.keys[(row - self.first) as usize * self.tables..][..self.tables]
     }
 
     fn table(&self, table: usize, rows: &[u32], check_cancel: CancelCheck) -> Result<()> {

@@ -20,7 +20,7 @@ use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
 use crate::family::Spec;
 use crate::math::random::Arrays;
 use crate::runtime::{Result, Workers};
-use crate::store::{Segment, Snapshot, Writer};
+use crate::store::{Merge, Segment, Snapshot, Writer};
 
 /// Rows that place the origin of projections.
 pub const SAMPLE_SIZE: usize = 255;
@@ -72,6 +72,17 @@ impl Method for Tables {
         workers: Workers,
     ) -> Result<Segment> {
         postings::write(&self.hasher, writer, older, rows, workers)
+    }
+
+    fn merge_step(
+        &self,
+        writer: &mut Writer,
+        inputs: &[Segment],
+        merge: &mut Merge,
+        share: f64,
+        workers: Workers,
+    ) -> Result<bool> {
+        postings::merge_step(&self.hasher, writer, inputs, merge, share, workers)
     }
 
     fn searcher<'s>(

@@ -1,0 +1,82 @@
+//! How much upkeep a write pays for. It is counted in rows and never timed, so that the same writes
+//! give the same index on any machine.
+
+use serde::Deserialize;
+
+use crate::store::{Buckets, Segment, Writer};
+
+/// Nothing is worth doing for fewer rows. Smaller writes save up for a step.
+pub const FEW_ROWS: u32 = 256;
+/// A step builds so many rows for each that changed, and so outruns the changes.
+const PACE: usize = 4;
+/// In a large index it builds up to so many, as long as that leaves so many steps.
+const FASTEST_PACE: usize = 32;
+const FEWEST_STEPS: usize = 32;
+/// So many rows are moved or merged in the time that one is built.
+const MOVED_A_BUILT: usize = 4;
+
+/// The limits that tests move, to reach a job with few rows.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Thresholds {
+    /// From so many rows on, cells follow the growth by splitting buckets.
+    pub split_from: u32,
+    /// They are planned again once queries have become so many times dearer.
+    pub slowdown: f64,
+    /// Any write may build so many rows at once.
+    pub built_at_once: u32,
+}
+
+impl Default for Thresholds {
+    fn default() -> Self {
+        Self { split_from: 8000, slowdown: 1.3, built_at_once: 4096 }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Budget {
+    live: usize,
+    /// The changes that no step has spent yet,
+    credit: usize,
+    /// and the rows that this transaction may build at once.
+    at_once: usize,
+}
+
+impl Budget {
+    pub fn of(writer: &Writer, thresholds: Thresholds) -> Self {
+        let (live, credit) = (writer.state.live() as usize, writer.state.credit as usize);
+        let at_once = (PACE * writer.changed as usize).max(thresholds.built_at_once as usize);
+        Self { live, credit, at_once }
+    }
+
+    pub fn has_step(self) -> bool {
+        self.credit >= FEW_ROWS as usize
+    }
+
+    pub fn covers_all(self) -> bool {
+        self.live <= self.at_once
+    }
+
+    /// The rows that a step builds.
+    pub fn rows(self) -> usize {
+        (self.live / FEWEST_STEPS).clamp(PACE * self.credit, FASTEST_PACE * self.credit)
+    }
+
+    /// Those as a share of all.
+    pub fn share(self) -> f64 {
+        self.rows() as f64 / self.live.max(1) as f64
+    }
+
+    /// The rows that a step moves.
+    pub fn moved_rows(self) -> usize {
+        MOVED_A_BUILT * self.rows()
+    }
+
+    /// The bytes of segments that a step merges, or that a new segment takes in.
+    pub fn merged_bytes(self, buckets: &Buckets) -> usize {
+        let rows: usize = buckets.segments.iter().map(|it| it.rows as usize).sum();
+        let bytes: usize = buckets.segments.iter().map(Segment::bytes).sum();
+        let merged = MOVED_A_BUILT * self.rows().max(self.at_once);
+        bytes.div_ceil(rows.max(1)).saturating_mul(merged)
+    }
+}

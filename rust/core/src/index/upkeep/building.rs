@@ -1,0 +1,168 @@
+//! Deriving buckets from rows.
+//!
+//! A new plan is built beside the one in force, which answers all queries until the new one is whole.
+//! So no query ever meets two plans, and each guarantee is that of one.
+
+use super::Context;
+use super::budget::Budget;
+use crate::index::{Population, Transaction};
+use crate::item::ElementType;
+use crate::math::random::Arrays;
+use crate::method::{Method, Plan, add_segment, due_merge, merge_step};
+use crate::runtime::{Result, Workers, memory};
+use crate::store::Writer;
+
+/// About the memory for the lists of rows in a rebuild.
+const BYTES_A_ROW: usize = 48;
+/// The next plan is calibrated in at most so many steps.
+const CALIBRATION_STEPS: f64 = 16.0;
+
+impl Transaction {
+    pub(super) fn plan_anew(&self, budget: Budget, context: Context) -> Result<()> {
+        let is_planned = self.is_worth_a_plan(context)?;
+        if budget.covers_all() || !is_planned {
+            return self.rebuild(is_planned, context);
+        }
+        let plan = context.planner.choose(self)?;
+        self.on_next_plan(|| self.fit(&plan, context.workers))?;
+        // The fit is this write's step.
+        self.write(|writer| {
+            writer.state.credit = 0;
+            Ok(())
+        })
+    }
+
+    /// Drops the removed rows and all that is derived. If the rows are to be planned, it builds all
+    /// their buckets.
+    pub(super) fn rebuild(&self, is_planned: bool, context: Context) -> Result<()> {
+        let workers = context.workers;
+        // The rows are about to get new checksums.
+        self.read(|reader| reader.snapshot.verify_rows(workers))?;
+        let plan = is_planned.then(|| context.planner.choose(self)).transpose()?;
+        self.write(|writer| {
+            writer.drop_derived()?;
+            memory::ensure(writer.state.stored() as usize, BYTES_A_ROW)?;
+            writer.renumber(workers)
+        })?;
+        let Some(plan) = plan else { return Ok(()) };
+        let Some(method) = self.fit(&plan, workers)? else { return Ok(()) };
+        self.write(|writer| add_rows(&*method, writer, writer.state.len(), 0, workers))
+    }
+
+    /// Fits the arrays of `plan` to a sample, and stores both. There are no buckets yet.
+    fn fit(&self, plan: &str, workers: Workers) -> Result<Option<Box<dyn Method>>> {
+        let mut arrays = Arrays::fresh(self.index().settings.seed);
+        let method = self.read(|reader| {
+            let (plan, dim) = (Plan::parse(plan)?, reader.dim());
+            let sample = reader.sample(plan.sample_size(), Population::Training)?;
+            let is_widened = reader.settings.element_type() != ElementType::Float32;
+            let widened = if is_widened { 4 * dim.unwrap_or(0) } else { 0 };
+            memory::ensure(sample.len(), plan.bytes_a_sample(dim) + widened)?;
+            let build = |sample: &[&[u8]]| plan.build(reader.data(sample), &mut arrays, workers);
+            reader.snapshot.items().with_all(sample, build)?
+        })?;
+        self.write(|writer| {
+            let state = &mut writer.state;
+            state.buckets.planned = state.len();
+            state.buckets.planned_without = state.len() - state.live();
+            writer.amend_plan(plan, &arrays.into_made())
+        })?;
+        Ok(method)
+    }
+
+    /// Takes a step for the next plan. If that makes it whole, it takes over.
+    pub(super) fn build_next(&self, budget: Budget, context: Context) -> Result<()> {
+        if !self.on_next_plan(|| self.build_step(budget, context))? {
+            return Ok(());
+        }
+        self.write(|writer| {
+            writer.drop_plan()?;
+            writer.state.swap_plans();
+            writer.state.next = None;
+            Ok(())
+        })
+    }
+
+    /// Rows go into a segment for each step. Those are merged once, and then calibrated. Returns
+    /// whether all that is done.
+    fn build_step(&self, budget: Budget, context: Context) -> Result<bool> {
+        let Some(method) = self.read(|reader| reader.method())? else { return Ok(true) };
+        let workers = context.workers;
+        let (end, state) = self.read(|reader| {
+            let (state, removed) = (reader.snapshot.state(), reader.snapshot.removed()?);
+            let mut tail = (state.buckets.indexed..state.len()).filter(|&it| !removed.contains(it));
+            Ok((tail.nth(budget.rows()), state.clone()))
+        })?;
+        if let Some(end) = end {
+            return self
+                .write(|writer| add_rows(&*method, writer, end, 0, workers))
+                .map(|()| false);
+        }
+        if due_merge(&state.buckets, state.live()).is_some() {
+            self.merge_step(budget, workers)?;
+            if self.inspect(|writer| writer.state.buckets.merge.is_some())? {
+                return Ok(false);
+            }
+        }
+        self.flush(budget, workers)?;
+        let share = budget.share().max(1.0 / CALIBRATION_STEPS);
+        Ok(!self.condition()?.is_measured || self.calibrate(share, budget, context)?)
+    }
+
+    /// Runs `work` with the next plan in the place of the one in force. If it fails, so does the
+    /// transaction.
+    fn on_next_plan<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let swap = |writer: &mut Writer| {
+            writer.state.swap_plans();
+            Ok(())
+        };
+        self.write(swap)?;
+        work().and_then(|done| self.write(swap).map(|()| done))
+    }
+
+    /// Moves the tail into the buckets.
+    pub(super) fn flush(&self, budget: Budget, workers: Workers) -> Result<()> {
+        self.with_method(budget, |method, writer, merged_bytes| {
+            add_rows(method, writer, writer.state.len(), merged_bytes, workers)
+        })
+    }
+
+    /// Moves the tail into the buckets, and splits the largest until there are as many as `plan` says.
+    /// It must be the present plan in all else that the core reads.
+    pub(super) fn split_buckets(&self, plan: &str, budget: Budget, workers: Workers) -> Result<()> {
+        self.with_method(budget, |method, writer, merged_bytes| {
+            method.split_buckets(writer, plan, merged_bytes, workers)
+        })
+    }
+
+    pub(super) fn merge_step(&self, budget: Budget, workers: Workers) -> Result<()> {
+        self.with_method(budget, |method, writer, bytes| merge_step(method, writer, bytes, workers))
+    }
+
+    /// `write` is told how many bytes it may merge.
+    fn with_method(
+        &self,
+        budget: Budget,
+        write: impl FnOnce(&dyn Method, &mut Writer, usize) -> Result<()>,
+    ) -> Result<()> {
+        let Some(method) = self.read(|reader| reader.method())? else { return Ok(()) };
+        self.write(|writer| write(&*method, writer, budget.merged_bytes(&writer.state.buckets)))
+    }
+}
+
+/// Moves the tail below `end` into the buckets.
+fn add_rows(
+    method: &dyn Method,
+    writer: &mut Writer,
+    end: u32,
+    merged_bytes: usize,
+    workers: Workers,
+) -> Result<()> {
+    let rows = writer.state.buckets.indexed..end;
+    if rows.is_empty() {
+        return Ok(());
+    }
+    add_segment(writer, (rows.len(), end), merged_bytes, workers, |writer, older| {
+        method.write_segment(writer, older, rows, workers)
+    })
+}
