@@ -45,6 +45,7 @@ SUITES = (
     "cascades",
     "advice",
 )
+SCENARIOS = ("growth", "window", "removal", "change")
 
 
 def main() -> None:
@@ -77,11 +78,24 @@ def main() -> None:
     parser.add_argument(
         "--blow-up", type=Path, metavar="FILE", help="draw the sizes of cascades on that graph"
     )
+    parser.add_argument(
+        "--scenario",
+        action="append",
+        choices=SCENARIOS,
+        help="in growth, run only this; may be repeated",
+    )
+    parser.add_argument("--rows", type=int, metavar="N", help="in growth, use only so many rows")
     arguments = parser.parse_args()
     if unknown := set(arguments.sets) - set(SETS):
         parser.error(f"there is no set named {', '.join(sorted(unknown))}")
     for name in arguments.sets or SETS:
         suites = set(arguments.suite or SUITES)
+        if "growth" in suites and name in ("sift", "source"):
+            import growth
+
+            growth.in_small_writes(name, arguments.scenario or SCENARIOS, arguments.rows)
+        if suites == {"growth"}:
+            continue
         if name == "graphs":
             if "cascades" in suites:
                 import spread
@@ -118,13 +132,13 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
     import exact
     import filters
     import grids
-    import growth
     import histories
     import learning
     import minwise
     import pipeline
     import radius
     import scale_out
+    import sizes
     import texts
     import topk
     import vector_widths
@@ -168,10 +182,8 @@ def run(name: str, suites: set[str], arguments: argparse.Namespace) -> None:
         vector_widths.compare(data)
     if "histories" in suites and name == "fashion":
         histories.compare(data)
-    if "growth" in suites and name == "sift":
-        growth.in_small_adds(data)
     if "sizes" in suites and name == "sift":
-        growth.by_size(data)
+        sizes.by_size(data)
     if "within" in suites:
         radius.against_a_scan(data)
         if name == "fashion":
