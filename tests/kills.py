@@ -1,7 +1,7 @@
 """Kills writers at random moments: `python tests/kills.py COUNT [SEED]`.
 
 After each kill the index must hold every acknowledged write, and the next one whole or not at all.
-It prints how many kills hit each kind of write.
+It prints how many kills hit each kind of write, and how many left each job of upkeep unfinished.
 """
 
 import collections
@@ -19,11 +19,13 @@ from pathlib import Path
 import numpy as np
 
 import nearhash
+from nearhash._index import connection
 
 KEYS = 3000
 KINDS = ("add", "add one", "remove", "transaction", "set payloads", "optimize")
 SETTINGS = [
     {"metric": "l2", "method": "cells", "recall": 1},
+    {"metric": "l2", "method": "cells"},
     {"metric": "l2", "method": "tables", "radius": 0.1},
     {"metric": "l1", "method": "covering", "radius": 0.1},
 ]
@@ -38,7 +40,7 @@ def items(keys, steps):
 def write_of(step):
     """The kind of write, the keys that it adds, and those that it then removes."""
     rng = np.random.default_rng(step)
-    kind = str(rng.choice(KINDS, p=[0.3, 0.2, 0.15, 0.15, 0.1, 0.1]))
+    kind = str(rng.choice(KINDS, p=[0.35, 0.17, 0.15, 0.15, 0.1, 0.08]))
     sizes = {"add": (800, 0), "add one": (1, 0), "remove": (0, 500), "transaction": (200, 200)}
     return kind, *(rng.choice(KEYS, size, replace=False) for size in sizes.get(kind, (0, 0)))
 
@@ -104,11 +106,13 @@ def contents(index):
     return found
 
 
-def campaign(path, settings, count, rng, hits):
+def campaign(path, settings, count, rng, hits, unfinished):
     # An index that stays open keeps the dead writer's locks from being set up afresh.
     bystander = nearhash.create(path, **settings)
     model, step = np.full((KEYS, 2), -1), int(rng.integers(10**4))
     for kill in range(count):
+        # Small steps leave the jobs of upkeep unfinished for many writes.
+        connection._THRESHOLDS["largest_step"] = 10**6 if kill % 4 == 3 else 150
         if kill == count // 2:
             bystander.close()
         first, step = step, kill_a_writer(path, step, rng.exponential(0.12))
@@ -124,6 +128,7 @@ def campaign(path, settings, count, rng, hits):
             some = rng.permutation(index.keys())[:20]
             stored = items(some, found[some, 0])
             assert all((index.get(key) == it).all() for key, it in zip(some, stored, strict=True))
+            unfinished.update(index._connection.reader().unfinished_jobs())
             answers = index.within(stored, radius=0)
             assert all(key in hits.keys for key, hits in zip(some, answers, strict=True))
         hits[write_of(step)[0]] += 1
@@ -132,9 +137,9 @@ def campaign(path, settings, count, rng, hits):
 
 if __name__ == "__main__":
     count, rng = int(sys.argv[1]), np.random.default_rng(int([*sys.argv, 0][2]))
-    hits = collections.Counter()
+    hits, unfinished = collections.Counter(), collections.Counter()
     with tempfile.TemporaryDirectory() as scratch:
         for number, settings in enumerate(SETTINGS):
             share = len(range(number, count, len(SETTINGS)))
-            campaign(Path(scratch, str(number)), settings, share, rng, hits)
-    print(json.dumps(hits))
+            campaign(Path(scratch, str(number)), settings, share, rng, hits, unfinished)
+    print(json.dumps({"hits": hits, "unfinished": unfinished}))

@@ -245,6 +245,21 @@ def test_a_long_list_of_values():
         assert index.count(where={"n": {"$in": list(range(0, 200_000, 2))}}) == 2500
 
 
+@pytest.mark.parametrize("length", [40, 47, 100, 191, 1000, 4000])
+def test_strings_with_a_long_common_start(length, rng):
+    start = "p" * length
+    names = [f"{start}{number:05}{'s' * (number % 3 * 90)}" for number in rng.permutation(1500)]
+    payloads = [{"name": name, "names": [name]} for name in names] + [{"name": "q"}, {"name": "p"}]
+    with nearhash.create(None, "l2") as index:
+        for part in (slice(1100), slice(1100, None)):
+            index.add(np.zeros((len(payloads[part]), 1)), payloads=payloads[part])
+        filters = [{"name": {"$gte": start + "004", "$lt": start + "00713"}}]
+        filters += [{"name": {order: it}} for order in ORDERS for it in (names[0], start, "pp")]
+        filters += [{"name": names[7]}, {"name": {"$in": [*names[::99], "q"]}}]
+        filters += [{"names": {"$contains": names[1200]}}, {"name": {"$exists": True}}]
+        assert_agrees(index, dict(enumerate(payloads)), filters)
+
+
 def test_many_names_cost_little_room(path):
     """Each has a name of its own."""
     payloads = [{f"{row}-{number}": 0 for number in range(5000)} for row in range(40)]

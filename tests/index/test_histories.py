@@ -18,6 +18,7 @@ from hypothesis.stateful import (
 
 import nearhash
 from nearhash import families
+from nearhash._index import connection
 from nearhash.plan import textbook
 from support import METRICS, distances, scattered, slow
 
@@ -139,6 +140,8 @@ class Machine(RuleBasedStateMachine):
         assert all(
             (key in index) == (key in self.model) for key in map(self.key_type, range(0, 900, 37))
         )
+        if not self.transaction:
+            index.check()
         if not keys:
             return
         items = [item for item, _ in self.model.values()]
@@ -157,6 +160,7 @@ class Machine(RuleBasedStateMachine):
         assert hits.distances == pytest.approx([truth[key] for key in hits.keys])
 
 
+@pytest.mark.parametrize("largest_step", [40, slow(10**6)])
 @pytest.mark.parametrize(
     ("name", "dim", "key_type", "options"),
     [
@@ -170,7 +174,9 @@ class Machine(RuleBasedStateMachine):
     ],
     ids=["l2", "hamming", "jaccard", "l1-fitted", "linf-scan", "l2-cells", "hamming-cells"],
 )
-def test_histories(name, dim, key_type, options):
+def test_histories(name, dim, key_type, options, largest_step, monkeypatch):
+    """With small steps, most states have a job of upkeep half done."""
+    monkeypatch.setitem(connection._THRESHOLDS, "largest_step", largest_step)
     run_state_machine_as_test(
         lambda: Machine(name, dim, key_type, options),
         settings=settings(max_examples=12, stateful_step_count=25),

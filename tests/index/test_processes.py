@@ -38,7 +38,8 @@ FORK = """
 
 
 def test_a_killed_writer_loses_nothing_that_it_acknowledged():
-    hits = run_script("kills.py", 36)
+    hits, unfinished = run_script("kills.py", 36).values()
+    assert {"plan", "pack"} & set(unfinished)
     assert sum(hits.values()) == 36
     assert {"add", "optimize"} <= set(hits)
 

@@ -89,6 +89,10 @@ impl Reader {
         self.read(py, Need::All, None, |it, _| it.plan())
     }
 
+    fn unfinished_jobs(&self, py: Python) -> PyResult<Vec<&'static str>> {
+        self.look_up(py, |it| Ok(it.unfinished_jobs()))
+    }
+
     fn counts(&self, py: Python) -> PyResult<Counts> {
         let counts = self.look_up(py, |it| Ok(it.counts()))?;
         Ok(Counts {
@@ -100,6 +104,7 @@ impl Reader {
             live: counts.live,
             removed: counts.removed,
             tail: counts.tail,
+            planned: counts.planned,
             item_bytes: counts.item_bytes,
             bucket_bytes: counts.bucket_bytes,
         })
@@ -183,6 +188,7 @@ pub struct Counts {
     live: u32,
     removed: u32,
     tail: u32,
+    planned: Option<u32>,
     item_bytes: usize,
     bucket_bytes: usize,
 }

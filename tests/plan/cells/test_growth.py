@@ -1,6 +1,7 @@
 """An index that grows by splitting buckets answers like one that was built at once."""
 
 import copy
+import itertools
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ def early_splits(monkeypatch):
 @pytest.fixture
 def no_drift(monkeypatch):
     monkeypatch.setitem(connection._THRESHOLDS, "slowdown", 1e300)
+    monkeypatch.setitem(connection._THRESHOLDS, "misfits", 1e300)
 
 
 def topical(name, rng, count, spread=0.6, rank=DIM):
@@ -141,21 +143,21 @@ def test_a_split_is_undone_with_its_transaction(rng):
 
 
 def test_small_writes_renew_the_calibration_in_turns(rng):
-    items = rng.permutation(topical("l2", rng, 11_500))
+    """By the time that all rows are replaced, so are all surveys."""
+    items = rng.permutation(topical("l2", rng, 20_900))
 
-    def scores():
+    def queries():
         surveys = Calibration.decode(_core.calibration(index._connection.reader())).surveys
-        return np.vstack([it["score"] for name, it in surveys.items() if name != "recent"])
+        return {query["score"].tobytes() for survey in surveys.values() for query in survey}
 
     with nearhash.create(None, "l2", seed=1) as index:
         index.add(items[:9500])
-        history = [scores()]
-        for part in np.split(items[9500:], 5):
-            index.add(part)
-            history.append(scores())
-    is_renewed = (np.diff(history, axis=0) != 0).any(axis=2)
-    assert (is_renewed.mean(axis=1) < 0.4).all()
-    assert is_renewed.any(axis=0).all()
+        history = [queries()]
+        for start in range(9500, len(items), 380):
+            index.add(items[start : start + 380], range(start % 9500, start % 9500 + 380))
+            history.append(queries())
+    assert all(len(new - old) < 0.4 * len(new) for old, new in itertools.pairwise(history))
+    assert history[0].isdisjoint(history[-1])
 
 
 def test_rows_of_another_kind_make_a_new_plan(rng):
@@ -163,6 +165,9 @@ def test_rows_of_another_kind_make_a_new_plan(rng):
         index.add(topical("l2", rng, 4000, spread=0.1, rank=4))
         index.optimize()
         for _ in range(4):
+            index.add(rng.standard_normal((500, DIM)))
+        assert "plan" in index._connection.reader().unfinished_jobs()
+        for _ in range(8):
             index.add(rng.standard_normal((500, DIM)))
         assert index._connection.reader().counts().planned > 4000
 

@@ -183,3 +183,26 @@ impl Postings {
         words
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::filter::terms::field;
+
+    #[test]
+    fn more_is_kept_only_of_a_field_whose_cut_strings_begin_alike() {
+        let unordered = |lengths: &Lengths| {
+            let (mut terms, mut postings, filler) =
+                (Terms::new(lengths), Postings::default(), "x".repeat(100));
+            for row in 0..=MOST_UNORDERED as u32 {
+                let payload =
+                    format!(r#"{{"url": "{filler}{row}{filler}", "text": "{row}{filler}"}}"#);
+                terms.add(payload.as_bytes(), row).unwrap();
+            }
+            terms.iter().for_each(|(term, row)| postings.push(term, row));
+            postings.unordered_fields(lengths)
+        };
+        assert_eq!(unordered(&Lengths::new()), [field(b"url")].into());
+        assert!(unordered(&[(field(b"url"), 1)].into()).is_empty());
+    }
+}

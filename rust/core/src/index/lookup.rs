@@ -21,6 +21,8 @@ pub struct Counts {
     pub removed: u32,
     /// Rows that are not in the buckets.
     pub tail: u32,
+    /// The number of the first row after the plan was fitted, if there is one.
+    pub planned: Option<u32>,
     /// As if coordinates were `f32`, which is what the costs of plans are about.
     pub item_bytes: usize,
     pub bucket_bytes: usize,
@@ -39,9 +41,22 @@ impl Reader<'_> {
             live: state.live(),
             removed: state.removed,
             tail: state.stored().min(state.len() - state.buckets.indexed),
+            planned: state.buckets.plan.map(|_| state.buckets.planned),
             item_bytes: stretches.map(|it| it.items.data.bytes() * 4 / it.element.bytes()).sum(),
             bucket_bytes: state.buckets.segments.iter().map(Segment::bytes).sum(),
         }
+    }
+
+    /// The names of the jobs of upkeep that are between two steps.
+    pub fn unfinished_jobs(&self) -> Vec<&'static str> {
+        let state = self.snapshot.state();
+        let jobs = [
+            ("plan", state.next.is_some()),
+            ("merge", state.buckets.merge.is_some()),
+            ("pack", state.repacked.is_some()),
+            ("terms", !state.terms.outdated.is_empty()),
+        ];
+        jobs.into_iter().filter_map(|(name, is_unfinished)| is_unfinished.then_some(name)).collect()
     }
 
     /// The settings, as the JSON that was given.

@@ -27,8 +27,7 @@ impl Fixture {
         let settings = json!({"metric": metric, "seed": 1, "recall": 1.0});
         Index::create(directory.path(), &settings.to_string()).unwrap();
         let options = Options { durable: false, headroom: 1 << 20 };
-        let thresholds = Thresholds { built_at_once: 300, ..Thresholds::default() };
-        let index = Index::open(directory.path(), options, thresholds).unwrap();
+        let index = Index::open(directory.path(), options, Thresholds::default()).unwrap();
         Self { index, plan, plans: Cell::new(0), _directory: directory }
     }
 

@@ -89,6 +89,11 @@ impl Segment {
 }
 
 impl Buckets {
+    /// How many rows were live when the plan was made.
+    pub fn planned_rows(&self) -> u32 {
+        self.planned - self.planned_without
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = Column> {
         let segments = self.segments.iter().chain(self.merge.as_ref().map(|it| &it.output));
         let calibration = self.calibration.and_then(|it| it.column);

@@ -12,6 +12,8 @@ const PACE: usize = 4;
 /// In a large index it builds up to so many, as long as that leaves so many steps.
 const FASTEST_PACE: usize = 32;
 const FEWEST_STEPS: usize = 32;
+/// Any write may build so many rows at once.
+const BUILT_AT_ONCE: usize = 4096;
 /// So many rows are moved or merged in the time that one is built.
 const MOVED_A_BUILT: usize = 4;
 
@@ -23,34 +25,38 @@ pub struct Thresholds {
     pub split_from: u32,
     /// They are planned again once queries have become so many times dearer.
     pub slowdown: f64,
-    /// Any write may build so many rows at once.
-    pub built_at_once: u32,
+    /// Or after so many changes that they do not fit, for each live row.
+    pub misfits: f64,
+    /// No write builds more rows than this.
+    pub largest_step: usize,
 }
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { split_from: 8000, slowdown: 1.3, built_at_once: 4096 }
+        Self { split_from: 8000, slowdown: 1.3, misfits: 0.5, largest_step: usize::MAX }
     }
 }
 
 #[derive(Clone, Copy)]
 pub struct Budget {
     live: usize,
-    /// The changes that no step has spent yet,
-    credit: usize,
-    /// and the rows that this transaction may build at once.
+    /// The rows that a step builds, or none while smaller writes save up for it.
+    step: Option<usize>,
+    /// The rows that this transaction may build at once.
     at_once: usize,
 }
 
 impl Budget {
     pub fn of(writer: &Writer, thresholds: Thresholds) -> Self {
         let (live, credit) = (writer.state.live() as usize, writer.state.credit as usize);
-        let at_once = (PACE * writer.changed as usize).max(thresholds.built_at_once as usize);
-        Self { live, credit, at_once }
+        let step = (live / FEWEST_STEPS).clamp(PACE * credit, FASTEST_PACE * credit);
+        let at_once = (PACE * writer.changed as usize).max(BUILT_AT_ONCE);
+        let [step, at_once] = [step, at_once].map(|rows| rows.min(thresholds.largest_step));
+        Self { live, step: (credit >= FEW_ROWS as usize).then_some(step), at_once }
     }
 
     pub fn has_step(self) -> bool {
-        self.credit >= FEW_ROWS as usize
+        self.step.is_some()
     }
 
     pub fn covers_all(self) -> bool {
@@ -59,7 +65,7 @@ impl Budget {
 
     /// The rows that a step builds.
     pub fn rows(self) -> usize {
-        (self.live / FEWEST_STEPS).clamp(PACE * self.credit, FASTEST_PACE * self.credit)
+        self.step.unwrap_or(0)
     }
 
     /// Those as a share of all.

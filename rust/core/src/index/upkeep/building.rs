@@ -19,7 +19,10 @@ const CALIBRATION_STEPS: f64 = 16.0;
 
 impl Transaction {
     pub(super) fn plan_anew(&self, budget: Budget, context: Context) -> Result<()> {
-        let is_planned = self.is_worth_a_plan(context)?;
+        // Few rows have a plan only if `optimize` gave them one, and they keep one unless they shrink.
+        let has_shrunk =
+            self.inspect(|it| it.state.live() < it.state.buckets.planned_rows().max(1))?;
+        let is_planned = !has_shrunk || self.is_worth_a_plan(context)?;
         if budget.covers_all() || !is_planned {
             return self.rebuild(is_planned, context);
         }

@@ -164,22 +164,19 @@ impl Condition<'_> {
     }
 
     fn is_plan_outdated(&self) -> bool {
-        let (buckets, live) = (&self.state.buckets, u64::from(self.state.live()));
-        let planned = u64::from(buckets.planned - buckets.planned_without);
-        let (added, few) =
-            (u64::from(self.state.len().saturating_sub(buckets.planned)), FEW_ROWS.into());
+        let (state, few) = (&self.state, FEW_ROWS.into());
+        let (buckets, live) = (&state.buckets, u64::from(state.live()));
+        let planned = u64::from(buckets.planned_rows());
         // A write that brings so many of the rows takes about as long as a new plan anyway.
-        let tail = u64::from(self.state.len() - buckets.indexed);
+        let tail = u64::from(state.len() - buckets.indexed);
         let is_split = self.split_rows().is_some() && GROWTH * tail < live;
         let has_grown = !is_split && live >= (GROWTH * planned).max(few);
         let has_shrunk = self.split_rows().unwrap_or(planned) >= (GROWTH * live).max(few);
-        // Without a calibration nothing tells whether a plan still fits, so it lasts for one turnover.
-        let has_changed = match buckets.calibration {
-            Some(calibration) => calibration.age.misfits >= (live / 2).max(few),
-            None => {
-                added >= live.max(few)
-                    && self.state.len() - buckets.planned_without > self.state.live()
-            }
+        let has_changed = if let Some(calibration) = buckets.calibration {
+            calibration.age.misfits as f64 >= self.thresholds.misfits * live.max(2 * few) as f64
+        } else {
+            // Nothing tells whether the plan still fits, so it lasts until its rows are replaced.
+            u64::from(state.len().saturating_sub(buckets.planned)) >= live.max(few)
         };
         has_grown || has_shrunk || has_changed
     }

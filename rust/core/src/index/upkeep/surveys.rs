@@ -12,8 +12,8 @@ use crate::runtime::Result;
 use crate::store::{CalibrationAge, State};
 
 /// All queries are renewed as the rows grow or shrink by a factor of e, or after so many changes for
-/// each live row.
-const PERIOD: f64 = 4.0;
+/// each live row, which is what it takes to replace them all.
+const PERIOD: f64 = 2.0;
 /// For unlike changes that is at most one, and less below so many rows, where neighbours are cheap.
 const SHORTEST_PERIOD: f64 = 1.0 / 8.0;
 const LONGEST_PERIOD_ROWS: f64 = 100_000.0;
