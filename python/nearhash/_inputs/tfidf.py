@@ -1,4 +1,7 @@
-"""Texts as sparse vectors: the TF-IDF of their runs of three characters."""
+"""Texts as sparse vectors: the TF-IDF of their runs of three characters.
+
+A run's three code points are the number of its column, so the core needs no vocabulary.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Finds matches by three shuffles: postings to their buckets, candidates to the partition of their
 earlier row, and that row's item to the partition of the later one.
 
-Only the last moves items, and only those of candidates.
+Only the last moves items, and only those of candidates, since an item is far larger than its keys.
 """
 
 from __future__ import annotations

@@ -79,6 +79,9 @@ def _deciding_matches(join: Join, roles: list[Ref], sizes: list[Ref]) -> list[Re
     So the first join has a limit, and mostly decides all. Of the rows that it leaves open, those
     without a match are likely the first of their crowds: the second join compares them with all
     others. The third completes whatever is still open.
+
+    The graph is fixed before any data is seen, so that results can be lazy. So there are always
+    three joins, of which the later two may be nearly empty.
     """
     graph = join.graph
     found, limited = join.run(roles, _FIRST_LIMIT)

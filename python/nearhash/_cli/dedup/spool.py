@@ -1,4 +1,8 @@
-"""Holds records on disk, so that they can be decided in any order and looked at afterwards."""
+"""Holds records on disk, so that they can be decided in any order and looked at afterwards.
+
+The file is a temporary SQLite database, which sorts them in bounded memory. It has only their
+items, so the input is read again to write the output.
+"""
 
 from __future__ import annotations
 

@@ -15,7 +15,10 @@ _USEFUL_SHARE = 0.65
 
 
 def choose_axes(geometry: Geometry) -> int:
-    """On how many principal axes cells should keep a projection of each row."""
+    """On how many principal axes cells should keep a projection of each row.
+
+    Only exact search reads them, so an index whose recall is below 1 gives them little space.
+    """
     variances = geometry.principal[0]
     shares = variances.cumsum() / variances.sum()
     wanted = 8 * (int(np.searchsorted(shares, _WANTED_SHARE)) // 8 + 1)

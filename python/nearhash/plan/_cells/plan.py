@@ -1,4 +1,8 @@
-"""The plan of the `cells` method."""
+"""The plan of the `cells` method.
+
+Tables are very fast for near-duplicates, but at the distance of an ordinary 10th neighbour they
+leave several per cent of the rows as candidates. Cells serve such queries.
+"""
 
 from __future__ import annotations
 
@@ -149,7 +153,8 @@ class Cells(Plan):
 
 def _buckets(rows: int, is_fast: bool) -> int:
     """Finer buckets spare a query more rows the more there are, but it must rank them all, and the
-    build must compare each row with each."""
+    build must compare each row with each. With 6√n buckets, queries were no faster, and builds took
+    up to twice as long."""
     count = min(0.7 * rows**0.6, 3 * math.sqrt(rows))
     if is_fast:
         count = max(count, min(rows / 48, 3.5 * math.sqrt(rows)))

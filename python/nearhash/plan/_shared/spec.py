@@ -22,7 +22,10 @@ class CalibratedSearch:
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSpec(abc.ABC):
-    """All fields of a plan. Users see a few of them, through a `Plan`."""
+    """All fields of a plan. Users see a few of them, through a `Plan`.
+
+    The two are apart so that the planner's modules can share fields without making them public.
+    """
 
     method: ClassVar[str]
 

@@ -1,4 +1,7 @@
 //! The types in which the coordinates of vectors are stored. All else computes in `f32`.
+//!
+//! Narrow rows are widened in registers as they are measured. Buckets are made from the rows as they
+//! are stored, and not from the vectors that were given.
 
 use bytemuck::{Pod, cast_slice};
 use half::f16;

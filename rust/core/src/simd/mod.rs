@@ -45,7 +45,8 @@ fn available() -> impl Iterator<Item = (u32, Arch)> {
     all.into_iter().filter_map(|(bits, arch)| Some((bits, arch?)))
 }
 
-/// The variable lets tests and benchmarks run the kernels of other processors.
+/// The variable lets tests and benchmarks run the kernels of other processors: it caps the width at
+/// 0, 128 or 256 bits. All widths give the same answers on one index.
 static BEST: LazyLock<Arch> = LazyLock::new(|| {
     let most = std::env::var("NEARHASH_TEST_VECTOR_BITS").ok().and_then(|bits| bits.parse().ok());
     let allowed = available().filter(|&(bits, _)| most.is_none_or(|most| bits <= most));
@@ -146,6 +147,7 @@ pub fn sum_of_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32
 }
 
 /// Products of numbers below this are denormal, and take a hundred times as long as others.
+/// The kernels avoid them, and leave the processor's mode alone, since that belongs to the host.
 pub const TINY: f32 = 1e-18;
 
 /// `value` in single precision, or zero if it is below [`TINY`].

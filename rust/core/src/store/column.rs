@@ -7,6 +7,9 @@
 //!
 //! A full block fills 32 pages, and its records start on a cache line. The unfinished one is cut
 //! into pieces of a page, so that appending a record rewrites little.
+//!
+//! An LMDB entry for each record would take about ten times the space of a short one, and a descent
+//! of the tree for each read. All blocks have one size, so that freed pages fit the next block.
 
 use std::borrow::Cow;
 use std::num::NonZero;
@@ -265,6 +268,9 @@ impl<'s> ColumnReader<'s> {
     }
 
     /// The records of a block, aligned for any number type.
+    ///
+    /// The checksum is not verified: a query reads a few hundred bytes of a block, and that would
+    /// read 128 KiB. Whatever copies a block verifies it first, so damage never gets a new checksum.
     #[inline]
     fn block(&self, block: usize) -> Result<&'s [u8]> {
         let records =

@@ -45,6 +45,7 @@ impl View {
 }
 
 /// Carries the view of a commit from one query to the next, without pinning its pages.
+/// So an idle reader never makes the file grow.
 #[derive(Default)]
 pub struct ViewCache(Mutex<Option<(Version, Arc<View>)>>);
 

@@ -14,6 +14,10 @@
 //! with how far away its answers are. The effort is calibrated. It falls a little from round to
 //! round, because a round costs more than the last and finds less.
 //!
+//! Whether the latest buckets still held good rows would be telling too, but that depends on the
+//! whole course of a search. The gaps between keys can be recorded for each true neighbour, so one
+//! survey serves every `k` and recall.
+//!
 //! A centroid says how near a query is to the rows only while they are still around it. So the
 //! ranks begin at the first bucket that is not *depleted* by removals or by a filter, and those before
 //! it join the first round.

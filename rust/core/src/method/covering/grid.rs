@@ -127,7 +127,8 @@ pub struct Grid {
     radius: f64,
     is_cosine: bool,
     space: Space,
-    /// It maps points to positions in cells.
+    /// It maps points to positions in cells, in `f64` so that a radius can be a billionth of the
+    /// data's spread.
     matrix: Vec<f64>,
     /// The largest norm of its rows.
     longest: f64,

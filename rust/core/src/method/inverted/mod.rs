@@ -5,6 +5,13 @@
 //! The two remainders at a token bound what that token and all later ones add to the sum. A long
 //! list is sorted by falling remainder, so a query reads only its head, and what it has left unread
 //! of all lists can add no more than a known *level* to any row. Nothing is ever missed.
+//!
+//! A row is posted under all its tokens, and not only under a prefix, so that one index serves every
+//! threshold and every `k`. The prefix for any threshold is a head of each list. A token of nearly
+//! every item comes last in the order, where remainders are least, so its list is hardly read.
+//!
+//! There is no cheaper variant for a recall below 1. Shingling a text takes as long as looking up
+//! all its shingles, so such a variant could at most halve the time.
 
 mod building;
 mod lists;

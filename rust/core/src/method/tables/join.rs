@@ -2,6 +2,8 @@
 //!
 //! A pair is a candidate exactly when a query for one of its rows would find the other, so it has
 //! the rung's recall. It belongs to the first table in which it passes, and is verified only there.
+//! To know which table that is, the join holds every row's keys in memory. It needs no set of the
+//! pairs seen.
 
 use super::Tables;
 use super::rung::Rung;

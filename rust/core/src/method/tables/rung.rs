@@ -1,4 +1,8 @@
 //! One step of the ladder, and its test of two keys.
+//!
+//! A query finds its bucket by the first bits of a key, but each posting keeps the whole key.
+//! Comparing the other bits rules out most candidates before any row is read. So a few tables with
+//! short prefixes do the work of many with long ones.
 
 use serde::Deserialize;
 
