@@ -52,6 +52,7 @@ class CellsSpec(PlanSpec):
         short = 0 if is_exact else min(64 * math.ceil(dim / 32), _SHORT_SKETCH)
         bits = max(short, 32 * math.ceil(dim / 32))
         costs = cost_model.of(settings, size)
+        # Only a measured `search` gains by it, and those are few with a radius or a recall of 1.
         is_fast = dim >= _FAST_DIM and settings.recall < 1 and settings.radius is None
         plan = cls(
             buckets=_buckets(size.rows, is_fast),

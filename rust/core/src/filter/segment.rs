@@ -10,7 +10,7 @@
 //! A field has one value in a row, so a range of its values is a run of postings in which no row
 //! repeats. Its rows are therefore the XOR of two checkpoints, corrected by the few postings between
 //! each checkpoint and its end of the run. So a filter that keeps half of the rows costs no more than
-//! one that keeps a sixteenth.
+//! one that keeps a sixteenth, and no filter's result is cached.
 
 use std::ops::Range;
 

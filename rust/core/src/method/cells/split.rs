@@ -3,6 +3,9 @@
 //! The parts of a bucket take its number and new ones. It is emptied in the directories of all
 //! segments, and its rows go into a new segment, each to its nearest centroid as a new row would.
 //! A second fast slot only chooses among the parts.
+//!
+//! No other row moves, which is why each centroid has a birth. Rows of a new kind stay scattered over
+//! old buckets, until upkeep notices that and makes a new plan.
 
 use std::collections::{BinaryHeap, HashSet};
 
