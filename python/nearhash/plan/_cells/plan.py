@@ -1,4 +1,8 @@
-"""The plan of the `cells` method."""
+"""The plan of the `cells` method.
+
+Tables are very fast for near-duplicates, but at the distance of an ordinary 10th neighbour they
+leave several per cent of the rows as candidates. Cells serve such queries.
+"""
 
 from __future__ import annotations
 
@@ -48,6 +52,7 @@ class CellsSpec(PlanSpec):
         short = 0 if is_exact else min(64 * math.ceil(dim / 32), _SHORT_SKETCH)
         bits = max(short, 32 * math.ceil(dim / 32))
         costs = cost_model.of(settings, size)
+        # Only a measured `search` gains by it, and those are few with a radius or a recall of 1.
         is_fast = dim >= _FAST_DIM and settings.recall < 1 and settings.radius is None
         plan = cls(
             buckets=_buckets(size.rows, is_fast),
@@ -149,7 +154,8 @@ class Cells(Plan):
 
 def _buckets(rows: int, is_fast: bool) -> int:
     """Finer buckets spare a query more rows the more there are, but it must rank them all, and the
-    build must compare each row with each."""
+    build must compare each row with each. With 6√n buckets, queries were no faster, and builds took
+    up to twice as long."""
     count = min(0.7 * rows**0.6, 3 * math.sqrt(rows))
     if is_fast:
         count = max(count, min(rows / 48, 3.5 * math.sqrt(rows)))
