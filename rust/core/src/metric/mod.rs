@@ -69,6 +69,21 @@ impl Metric {
         }
     }
 
+    /// No two items are farther apart if a third is within `a` of one and within `b` of the other.
+    pub fn farthest(self, a: f64, b: f64) -> f64 {
+        // Far more than the rounding of any distance.
+        const SLACK: f64 = 1e-6;
+        let bound = match self {
+            Self::L2 | Self::L1 | Self::Linf | Self::Lp { .. } | Self::Hamming | Self::Jaccard => {
+                a + b
+            }
+            // The triangle inequality holds for its root, which is proportional to a chord.
+            Self::Cosine | Self::SparseCosine => ((a + SLACK).sqrt() + (b + SLACK).sqrt()).powi(2),
+            Self::Dot | Self::SparseDot | Self::Overlap | Self::Tlsh => f64::INFINITY,
+        };
+        bound * (1.0 + SLACK)
+    }
+
     /// `Lp` under its usual name, where it has one.
     fn named(self) -> Self {
         match self {

@@ -1,8 +1,10 @@
 //! The connected groups of matching items.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::Groups;
+use super::Joiner;
+use super::groups::{Groups, PerRow};
 use crate::filter::Filter;
 use crate::index::Reader;
 use crate::index::query::rows_where;
@@ -31,15 +33,17 @@ impl Reader<'_> {
         let snapshot = self.snapshot;
         snapshot.begin_sweep();
         let live = rows_where(snapshot, filter, workers)?;
-        let (copies, len) = (Groups::of_copies(snapshot, &live, workers)?, snapshot.state().len());
-        let forest = Forest((0..len).map(AtomicU32::new).collect());
+        let copies = Groups::of_copies(snapshot, &live, workers)?;
+        let forest = Forest::new(copies.span.clone());
         for group in copies.iter() {
             group[1..].iter().for_each(|&copy| forest.unite(copy, group[0]));
         }
-        let guarantee = self.join(&copies, rule, &forest, workers, advisor)?;
-        let members: Vec<_> = live.into_iter().map(|row| (row, forest.root(row))).collect();
+        let mut joiner = Joiner::begin(self, &copies, rule, &forest, workers, advisor)?;
+        joiner.connect_crowds()?;
+        let guarantee = joiner.finish()?;
+        let roots: Vec<_> = live.iter().map(|&row| forest.root(row)).collect();
         let (mut rows, mut offsets) = (Vec::new(), vec![0]);
-        for group in Groups::new(len, &members).iter().filter(|group| group.len() > 1) {
+        for group in Groups::new(&live, &roots).iter().filter(|group| group.len() > 1) {
             rows.extend_from_slice(group);
             offsets.push(rows.len() as i64);
         }
@@ -50,17 +54,21 @@ impl Reader<'_> {
 /// A union-find that threads share. It holds each row's parent, which is an earlier row of its group
 /// or, for the first, itself. Any parent that a row ever had leads to the same root, so a stale read
 /// costs only time.
-struct Forest(Vec<AtomicU32>);
+pub struct Forest(PerRow<AtomicU32>);
 
 impl Forest {
+    pub fn new(span: Range<u32>) -> Self {
+        Self(PerRow::new(span, AtomicU32::new))
+    }
+
     fn root(&self, mut row: u32) -> u32 {
         loop {
-            let parent = self.0[row as usize].load(Relaxed);
-            let grandparent = self.0[parent as usize].load(Relaxed);
+            let parent = self.0[row].load(Relaxed);
+            let grandparent = self.0[parent].load(Relaxed);
             if parent == grandparent {
                 return parent;
             }
-            self.0[row as usize].store(grandparent, Relaxed);
+            self.0[row].store(grandparent, Relaxed);
             row = grandparent;
         }
     }
@@ -69,9 +77,7 @@ impl Forest {
         loop {
             let (a, b) = (self.root(a), self.root(b));
             let (first, last) = (a.min(b), a.max(b));
-            if a == b
-                || self.0[last as usize].compare_exchange(last, first, Relaxed, Relaxed).is_ok()
-            {
+            if a == b || self.0[last].compare_exchange(last, first, Relaxed, Relaxed).is_ok() {
                 return;
             }
         }

@@ -2,7 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Groups;
+use super::Joiner;
+use super::groups::{Groups, PerRow};
 use crate::filter::Filter;
 use crate::index::Reader;
 use crate::index::query::rows_where;
@@ -42,25 +43,26 @@ impl Reader<'_> {
         let snapshot = self.snapshot;
         snapshot.begin_sweep();
         let live = rows_where(snapshot, filter, workers)?;
-        let (copies, len) = (Groups::of_copies(snapshot, &live, workers)?, snapshot.state().len());
+        let copies = Groups::of_copies(snapshot, &live, workers)?;
         let collector =
             PairCollector { copies: &copies, most, count: 0.into(), found: Mutex::default() };
         let sizes = copies.iter().map(|group| group.len() as u64);
         collector.count(sizes.map(|size| size * (size - 1) / 2).sum())?;
-        let guarantee = self.join(&copies, rule, &collector, workers, advisor)?;
-        let ranges = in_order(&collector.found.into_inner(), &copies, len, workers)?;
-        let mut positions = vec![u32::MAX; len as usize];
+        let guarantee =
+            Joiner::begin(self, &copies, rule, &collector, workers, advisor)?.finish()?;
+        let ranges = in_order(&collector.found.into_inner(), &copies, workers)?;
+        let mut positions = PerRow::new(copies.span.clone(), |_| u32::MAX);
         let (mut rows, mut sides, mut distances) = (vec![], [vec![], vec![]], vec![]);
         let total = ranges.len();
         for (done, range) in ranges.into_iter().enumerate() {
             workers.report("listing", done, total)?;
             for (a, b, distance) in range {
                 for (side, row) in sides.iter_mut().zip([a, b]) {
-                    if positions[row as usize] == u32::MAX {
-                        positions[row as usize] = rows.len() as u32;
+                    if positions[row] == u32::MAX {
+                        positions[row] = rows.len() as u32;
                         rows.push(row);
                     }
-                    side.push(positions[row as usize]);
+                    side.push(positions[row]);
                 }
                 distances.push(distance);
             }
@@ -107,15 +109,15 @@ impl Links for PairCollector<'_> {
     }
 }
 
-/// All pairs among `len` rows, given those `found` among the originals.
-fn in_order(found: &[Pair], copies: &Groups, len: u32, workers: Workers) -> Result<Vec<Vec<Pair>>> {
-    let (mut range_of, mut total) = (vec![0; len as usize], 0);
-    expand(found, copies, workers, |(left, ..)| range_of[left as usize] += 1)?;
-    for place in &mut range_of {
+/// All pairs, given those `found` among the originals.
+fn in_order(found: &[Pair], copies: &Groups, workers: Workers) -> Result<Vec<Vec<Pair>>> {
+    let (mut range_of, mut total) = (PerRow::new(copies.span.clone(), |_| 0), 0);
+    expand(found, copies, workers, |(left, ..)| range_of[left] += 1)?;
+    for place in &mut range_of.values {
         (*place, total) = (total / RANGE, total + *place);
     }
     let mut ranges = vec![Vec::new(); total / RANGE + 1];
-    expand(found, copies, workers, |pair| ranges[range_of[pair.0 as usize]].push(pair))?;
+    expand(found, copies, workers, |pair| ranges[range_of[pair.0]].push(pair))?;
     workers.map("sorting", ranges.into_iter(), |mut range| {
         range.sort_unstable_by_key(|&(a, b, _)| u64::from(a) << 32 | u64::from(b));
         Ok(range)

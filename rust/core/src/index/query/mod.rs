@@ -5,7 +5,7 @@ mod selection;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use runner::Answer;
+pub(super) use runner::Answer;
 pub use selection::Selection;
 pub(super) use selection::rows_where;
 
