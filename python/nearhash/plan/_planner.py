@@ -59,10 +59,14 @@ def choose(settings: Settings, size: cost_model.DataSize, source: RowSource) -> 
     if method == "covering":
         return ScanSpec() if radius is None else _cover(settings, size, source, geometry)[1]
     cells = _cells(settings, size)
-    if cells and geometry and (settings.recall == 1 or not cells.is_loose):
-        cells = dataclasses.replace(cells, axes=choose_axes(geometry))
     # Exact search for the nearest bit codes reads as much on cells as in a scan.
     is_served = cells and (not is_exact or (geometry and not cells.is_loose))
+    if cells and geometry and method is None and _is_rotation_too_large(cells, size):
+        if radius is None:
+            return ScanSpec()
+        cells = None
+    if cells and geometry and (settings.recall == 1 or not cells.is_loose):
+        cells = dataclasses.replace(cells, axes=choose_axes(geometry))
     if cells and (method == "cells" or (radius is None and is_served)):
         return cells
     scan = size.rows * cost_model.row(settings, size)
@@ -144,6 +148,11 @@ def _cells(settings: Settings, size: cost_model.DataSize) -> CellsSpec | None:
         return None
     cells, scan = CellsSpec.for_data(settings, size), size.rows * cost_model.row(settings, size)
     return cells if settings.method == "cells" or cells.cost(0.1) < scan / 2 else None
+
+
+def _is_rotation_too_large(cells: CellsSpec, size: cost_model.DataSize) -> bool:
+    """One that outweighs the rows takes as long to draw as thousands of scans."""
+    return 4 * cells.dim * cells.bits > size.rows * size.item_bytes
 
 
 @public
