@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from .plan import CoveringSpec
 _COUNTED_TOKENS, _MOST_COUNTED = 6e6, 255
 #: About how many tokens a cost is estimated from, and the fewest and the most sets.
 _SAMPLED_TOKENS, _SAMPLED_SETS = 3e5, (16, 2048)
-#: This share of the postings that a query reads pass the filter on sizes and places.
-_SHARE_PASSED = 0.3
+#: The most sampled sets whose queries are followed.
+_QUERIES = 64
 
 
 def fit_prefixes(
@@ -27,12 +28,9 @@ def fit_prefixes(
     prefix = min(radius, 1) * tokens + 1
     counted = math.ceil(min(size.rows, _COUNTED_TOKENS / tokens))
     sets = source.items(int(np.clip(_SAMPLED_TOKENS / tokens, *_SAMPLED_SETS)))
-    read = size.rows * _shared(sets, radius, counted)
-    # A query gives up at half the cost of a scan, so the filter is never worse than none.
     costs = cost_model.of(settings, size)
-    reading = min(
-        read * (costs.posting + _SHARE_PASSED * costs.candidate), size.rows * costs.row / 3
-    )
+    # A query gives up at half the cost of a scan, so the filter is never worse than none.
+    reading = size.rows * min(_cost_a_row(sets, radius, counted, costs), costs.row / 3)
     return prefix * cost_model.FIND + reading if radius < 1 else math.inf, CoveringSpec.fitted(
         settings,
         size,
@@ -49,12 +47,12 @@ def fit_prefixes(
     )
 
 
-def _shared(items: list[bytes], radius: float, counted: int) -> float:
-    """How many tokens the prefixes of two different sets share on average, if tokens are ordered
-    by how many of `counted` sets hold them. Half of `items` give the order, the others the mean."""
+def _cost_a_row(items: list[bytes], radius: float, counted: int, costs: cost_model.Costs) -> float:
+    """What one stored set adds to a query on average, if tokens are ordered by how many of
+    `counted` sets hold them. Half of `items` give the order, the others the mean."""
     sets = [np.frombuffer(item, np.uint64) for item in dict.fromkeys(items)]
     ordering, others = sets[::2], sets[1::2]
-    if len(others) < 2:
+    if len(others) < 2 or radius >= 1:
         return 0
     known = np.sort(np.concatenate(ordering))
 
@@ -63,5 +61,31 @@ def _shared(items: list[bytes], radius: float, counted: int) -> float:
         counts = np.minimum(counts * (counted / len(ordering)), _MOST_COUNTED)
         return tokens[counts.argsort(kind="stable")[: int(radius * len(tokens)) + 1]]
 
-    _, holders = np.unique(np.concatenate([prefix(it) for it in others]), return_counts=True)
-    return float(holders @ (holders - 1)) / (len(others) * (len(others) - 1))
+    prefixes = [prefix(it) for it in others]
+    lengths = [len(it) for it in prefixes]
+    _, tokens, holders = np.unique(
+        np.concatenate(prefixes), return_inverse=True, return_counts=True
+    )
+    owners = np.repeat(np.arange(len(others)), lengths)
+    places = np.concatenate([np.arange(length) for length in lengths])
+    tokens, owners, places = np.array([tokens, owners, places])[:, holders[tokens] > 1]
+    sizes = np.array([len(it) for it in others])[owners]
+    # A match has in common at least this share of the sum of the two sizes.
+    share = (1 - radius) / (2 - radius)
+
+    def query_cost(query: int) -> float:
+        """Follows the core's filter on sizes and places."""
+        is_own, size = owners == query, len(others[query])
+        # How many tokens of the query are left from each one in its prefix on.
+        left = np.full(len(holders), -1)
+        left[tokens[is_own]] = size - places[is_own]
+        needed = share * (size + sizes)
+        is_read = ~is_own & (sizes >= (1 - radius) * size) & (left[tokens] >= needed)
+        passed = owners[is_read & (sizes - places >= needed)]
+        reading = costs.posting * int(is_read.sum()) + cost_model.PASSED * len(passed)
+        return reading + costs.candidate * len(np.unique(passed))
+
+    # The other sets share no token of their prefixes, and cost nothing.
+    sharing = np.unique(owners).tolist()
+    mean = fmean(map(query_cost, sharing[:_QUERIES])) if sharing else 0
+    return mean * len(sharing) / (len(others) * (len(others) - 1))
