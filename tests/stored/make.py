@@ -57,6 +57,7 @@ CASES = {
     "cells-float16": ("l2", vectors, {"method": "cells", "radius": 1, "dtype": "float16"}),
     "scan-int8": ("l1", np.round(vectors * 9), {"radius": 9, "recall": 1, "dtype": "int8"}),
     "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
+    "cells-unfinished": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
     "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
     "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),
     "covering-l1": ("l1", vectors, {"plan": plan.projections("l1", **grid, k=2, fast="query")}),
@@ -66,6 +67,15 @@ CASES = {
     "inverted-overlap": ("overlap", texts, {"plan": small_plan(3000), "radius": 0.4}),
     "inverted-cosine": ("cosine", weights, {"plan": small_plan(3000), "radius": 0.4}),
 }
+
+
+def leave_jobs_unfinished(path, items):
+    connection._THRESHOLDS["largest_step"] = 20
+    with nearhash.open(path) as index:
+        for _ in range(3):
+            index.remove(index.add(items[:300] + 1, range(1000, 1300), payloads=[{"row": 0}] * 300))
+        assert {"plan", "merge", "pack"} <= set(index._connection.reader().unfinished_jobs())
+    del connection._THRESHOLDS["largest_step"]
 
 
 def make(name, metric, items, options, folder):
@@ -80,6 +90,8 @@ def make(name, metric, items, options, folder):
         index.optimize()
         if name in ("cells-l2", "cells-fast"):
             index.calibrate(items[:40])
+        if name == "cells-unfinished":
+            leave_jobs_unfinished(folder / name, items)
         index.add(items[360:395], keys[360:395])
         index.add(items[395:], keys[395:])
         index.remove(keys[7::50])

@@ -46,7 +46,11 @@ def fit_grid(geometry: Geometry) -> tuple[float, CoveringSpec]:
 
 
 def _maps(geometry: Geometry) -> Iterator[tuple[Any, Floats, float, bool]]:
-    """Each map's description for a width, its images, its stretch, and whether it has balls."""
+    """Each map's description for a width, its images, its stretch, and whether it has balls.
+
+    The principal axes and single coordinates are bounded as random maps are, and on real data they
+    leave far fewer candidates.
+    """
     order = np.argsort(-abs(geometry.points).mean(axis=0), kind="stable")
     yield (
         lambda width: {"kind": "coordinates", "positions": order[:width].tolist()},

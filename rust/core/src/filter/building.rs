@@ -58,7 +58,9 @@ impl Waiting {
                 let made = || TermWords { counts, words: postings.laid_out(counts) };
                 return Ok((counts.postings > 0).then(made));
             }
-            unordered.into_iter().for_each(|field| *self.lengths.entry(field).or_default() += 1);
+            for field in unordered {
+                *self.lengths.entry(field).or_default() += 1;
+            }
         }
     }
 

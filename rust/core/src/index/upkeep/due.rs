@@ -16,6 +16,8 @@ use crate::store::State;
 const FIRST_PLAN_AT: f64 = 200_000.0;
 /// A plan is remade when the rows have grown or shrunk by this factor.
 const GROWTH: u64 = 3;
+/// A scan costs little to replace, and is thought over when they have grown by one in so many.
+const SCAN_GROWTH: u64 = 4;
 /// Cells are split, and their latest changes looked at, after so many changes for each live row.
 const STEP: f64 = 1.0 / 32.0;
 /// Removed rows at the start are dropped once there is one for so many live rows. All others cost a
@@ -170,7 +172,9 @@ impl Condition<'_> {
         // A write that brings so many of the rows takes about as long as a new plan anyway.
         let tail = u64::from(state.len() - buckets.indexed);
         let is_split = self.split_rows().is_some() && GROWTH * tail < live;
-        let has_grown = !is_split && live >= (GROWTH * planned).max(few);
+        let is_scan = self.plan.is_some_and(|it| it.tail.is_none());
+        let grown = if is_scan { planned + planned / SCAN_GROWTH } else { GROWTH * planned };
+        let has_grown = !is_split && live >= grown.max(few);
         let has_shrunk = self.split_rows().unwrap_or(planned) >= (GROWTH * live).max(few);
         let has_changed = if let Some(calibration) = buckets.calibration {
             calibration.age.misfits as f64 >= self.thresholds.misfits * live.max(2 * few) as f64

@@ -85,11 +85,7 @@ impl Transaction {
             let keys = source.keys_of(step.iter().copied())?;
             let payloads = payloads_of(source, step)?;
             let (ragged, packed): (Vec<Vec<u64>>, Vec<u32>);
-            let items = if !stored.is_fixed() {
-                let values = stored.get_all(step.iter().copied())?;
-                ragged = values.iter().map(|item| pod_collect_to_vec(item)).collect();
-                if metric.is_on_sets() { Items::Sets(&ragged) } else { Items::Sparse(&ragged) }
-            } else {
+            let items = if stored.is_fixed() {
                 let bytes = stored.with_all(step.iter().copied(), |items| items.concat())?;
                 packed = pod_collect_to_vec(&bytes);
                 if metric.is_dense() {
@@ -97,6 +93,10 @@ impl Transaction {
                 } else {
                     Items::Bits { bytes: &cast_slice(&packed)[..bytes.len()], dim }
                 }
+            } else {
+                let values = stored.get_all(step.iter().copied())?;
+                ragged = values.iter().map(|item| pod_collect_to_vec(item)).collect();
+                if metric.is_on_sets() { Items::Sets(&ragged) } else { Items::Sparse(&ragged) }
             };
             let batch = Batch { items, keys: Some(&keys), payloads: payloads.as_deref() };
             let unwatched = Workers::new(workers.threads(), &|_| Ok(()));
