@@ -40,9 +40,11 @@ class Reader:
         def key(*numbers):
             return b"".join(n.to_bytes(4, "big") for n in (column["id"], *numbers))
 
-        blocks, rest = divmod(column["len"], max(1, 131_008 // column["width"]))
-        parts, unfinished = [], 0
-        for block in map(key, range(blocks)):
+        each = max(1, 131_008 // column["width"])
+        (blocks, rest), gone = divmod(column["len"], each), column.get("first", 0) // each
+        assert not any(key(block) in self.db["columns"] for block in range(gone))
+        parts, unfinished = [bytes(gone * each * column["width"])], 0
+        for block in map(key, range(gone, blocks)):
             parts.append(self.db["columns"][block][48:])
             assert self.db["columns"][block][:48] == checksum(block, parts[-1]) + bytes(40)
         for piece in (key(blocks, it) for it in range(-(-rest * column["width"] // 4080))):
@@ -52,12 +54,31 @@ class Reader:
         assert sum(map(len, parts)) == column["len"] * column["width"]
         return np.frombuffer(b"".join(parts), dtype)
 
-    def values(self, name, dtype):
-        values = self.state["rows"][name]
+    def values(self, name, dtype, stretch="rows"):
+        """By position."""
+        values = self.state[stretch][name]
         data = self.column(values["data"], dtype)
         if values["ends"] is None:
             return data.reshape(values["data"]["len"], -1)
         return np.split(data, self.column(values["ends"], "<u8")[:-1].astype(int))
+
+    def by_row(self, name, dtype):
+        found = {}
+        for which in filter(self.state.get, ("repacked", "rows")):
+            stretch, values = self.state[which], self.values(name, dtype, which)
+            rows, after = [], 0
+            if packed := stretch["packed"]:
+                firsts, bits = self.column(packed["bitmap"], "<u4").reshape(-1, 2).T
+                is_stored = np.unpackbits(bits.copy().view("u1"), bitorder="little")
+                rows = (packed["origin"] + np.flatnonzero(is_stored)).tolist()
+                assert firsts.tolist() == [is_stored[: 32 * it].sum() for it in range(len(bits))]
+                assert len(rows) == packed["kept"]
+                after = packed["origin"] + len(is_stored)
+            rows += range(after, after + len(values) - len(rows))
+            found |= {
+                row: it for row, it in zip(rows, values, strict=True) if row >= stretch["start"]
+            }
+        return found
 
     def removed(self):
         return {

@@ -132,8 +132,8 @@ class _Planner(Protocol):
     def choose(self) -> str:
         """The plan for the live rows."""
 
-    def grow(self) -> str:
-        """The present cells, with as many buckets as the live rows call for."""
+    def grow(self, share: float, /) -> str:
+        """The present cells, with the buckets that the rows call for, or this `share` more."""
 
     def check_room(self) -> None:
         """Refuses more rows than the present plan has room for."""

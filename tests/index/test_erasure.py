@@ -103,11 +103,13 @@ def test_an_earlier_read_keeps_its_commit_until_the_next_optimize(path, rng, mon
         gone = fill(index, rng)
         index.optimize()
         queries = np.array([index.get(key) for key in gone[:20]])
-        # The core asks this in the middle of a handle's first query.
+        # The core asks this in the middle of a handle's first query at another recall.
         original = _stored.advise
         monkeypatch.setattr("nearhash.plan._stored.advise", advise)
         with nearhash.open(path) as other:
-            reader = threading.Thread(target=lambda: found.extend(other.search(queries, 1).keys))
+            reader = threading.Thread(
+                target=lambda: found.extend(other.search(queries, 1, recall=0.99).keys)
+            )
             reader.start()
             assert began.wait(30)
             index.remove(gone)

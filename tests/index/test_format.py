@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 import nearhash
 from nearhash import families
+from nearhash._index import connection
 from nearhash.plan import blocks, textbook
 from reader import Reader
 from support import masks, scattered
@@ -202,7 +203,9 @@ def test_cells(path, metric, rng):
         expected = lengths**2 + 2 * (rounded * (centroids[buckets] @ axes.T)).sum(axis=1)
         assert constants == pytest.approx(expected * (metric != "dot"), abs=1e-4)
     assert sorted(seen) == list(range(3200))
-    header, _, arrays = reader.db["meta"][b"calibration"].partition(b"\n")
+    header, _, arrays = (
+        reader.column(reader.state["calibration"]["column"]).tobytes().partition(b"\n")
+    )
     assert json.loads(header)["surveys"] == {"given": [50, 128]}
     arrays = zlib.decompress(arrays) if json.loads(header)["is_deflated"] else arrays
     records = np.frombuffer(arrays, "u1, <f4, <f4, <u2, <u2, <u2").reshape(50, 128)
@@ -398,3 +401,22 @@ def test_another_format_version_is_refused(path):
             txn.put(b"format", (5).to_bytes(4, "little"), db=meta)
     with pytest.raises(nearhash.IncompatibleIndexError, match="format version 5"):
         nearhash.open(path)
+
+
+def test_rows_keep_their_numbers_while_others_are_dropped(path, rng, monkeypatch):
+    monkeypatch.setitem(connection._THRESHOLDS, "largest_step", 300)
+    items, live, seen = rng.random((6000, 64), np.float32), set(range(6000)), set()
+    removals = [range(900), *np.split(rng.permutation(np.arange(900, 6000))[:4500], 15)]
+    with nearhash.create(path, "l2", plan=nearhash.plan.Scan()) as index:
+        index.add(items)
+    for keys in removals:
+        with nearhash.open(path) as index:
+            index.remove(keys)
+        live.difference_update(keys)
+        reader = Reader(path)
+        stored, keys = reader.by_row("items", "<f4"), reader.by_row("keys", "<i8")
+        assert set(stored) - reader.removed() == live
+        assert len(stored) == len(live) + reader.state["removed"]
+        assert all((stored[row] == items[row]).all() and keys[row] == row for row in live)
+        seen.add((bool(reader.state["repacked"]), bool(reader.state["rows"]["packed"])))
+    assert len(seen) == 4

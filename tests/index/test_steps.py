@@ -122,7 +122,9 @@ def test_inverted_lists_are_merged_in_steps(rng, monkeypatch):
     assert "merge" in seen
 
 
-def test_the_recall_holds_while_one_source_replaces_another(rng):
+def test_the_recall_holds_while_one_source_replaces_another(rng, monkeypatch):
+    monkeypatch.setitem(connection._THRESHOLDS, "largest_step", 4000)
+
     def source(seed, rank, count):
         axes = np.random.default_rng(seed).standard_normal((rank, 64))
         return (rng.standard_normal((count, rank)) @ axes).astype(np.float32)

@@ -41,8 +41,8 @@ class Planner:
         )
         return _planner.choose(self._settings, self._size(), source).to_json()
 
-    def grow(self) -> str:
-        return self._cells().grown(self._settings, self._size()).to_json()
+    def grow(self, share: float) -> str:
+        return self._cells().grown(self._settings, self._size(), share).to_json()
 
     def check_room(self) -> None:
         spec_of(_stored.loads(self._reader.plan() or "")).check_room(self._counts.live)

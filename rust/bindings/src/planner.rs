@@ -61,8 +61,8 @@ impl Planner for PythonPlanner<'_> {
         self.ask(transaction, |it| it.call_method0("choose"))
     }
 
-    fn grow(&self, transaction: &Transaction) -> Result<String> {
-        self.ask(transaction, |it| it.call_method0("grow"))
+    fn grow(&self, transaction: &Transaction, share: f64) -> Result<String> {
+        self.ask(transaction, |it| it.call_method1("grow", (share,)))
     }
 
     fn check_room(&self, transaction: &Transaction) -> Result<()> {

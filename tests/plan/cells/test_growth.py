@@ -166,9 +166,6 @@ def test_rows_of_another_kind_make_a_new_plan(rng):
         index.optimize()
         for _ in range(4):
             index.add(rng.standard_normal((500, DIM)))
-        assert "plan" in index._connection.reader().unfinished_jobs()
-        for _ in range(8):
-            index.add(rng.standard_normal((500, DIM)))
         assert index._connection.reader().counts().planned > 4000
 
 

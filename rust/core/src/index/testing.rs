@@ -74,7 +74,7 @@ impl Planner for Fixture {
         Ok(self.plan.to_string())
     }
 
-    fn grow(&self, _: &Transaction) -> Result<String> {
+    fn grow(&self, _: &Transaction, _: f64) -> Result<String> {
         unreachable!("there are too few rows")
     }
 

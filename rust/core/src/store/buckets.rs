@@ -122,7 +122,8 @@ impl Snapshot<'_> {
 
     pub fn calibration(&self) -> Result<Option<Vec<u8>>> {
         let buckets = &self.state().buckets;
-        let Some(Calibration { stamp, column: Some(column), .. }) = buckets.calibration else {
+        let Some(Calibration { stamp, column, .. }) = buckets.calibration else { return Ok(None) };
+        let Some(column) = column else {
             return Ok(self.meta(&buckets.key(&[meta::CALIBRATION]))?.map(<[u8]>::to_vec));
         };
         let bytes = ColumnReader::new(self, column).to_vec(0..column.len())?;

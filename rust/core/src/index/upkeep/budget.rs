@@ -12,8 +12,9 @@ const PACE: usize = 4;
 /// In a large index it builds up to so many, as long as that leaves so many steps.
 const FASTEST_PACE: usize = 32;
 const FEWEST_STEPS: usize = 32;
-/// Any write may build so many rows at once.
-const BUILT_AT_ONCE: usize = 4096;
+/// Any write may build the rows that have so many bytes, within these counts.
+const FREE_BYTES: usize = 8 << 20;
+const FREE_ROWS: (usize, usize) = (2048, 16_384);
 /// So many rows are moved or merged in the time that one is built.
 const MOVED_A_BUILT: usize = 4;
 
@@ -33,7 +34,7 @@ pub struct Thresholds {
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { split_from: 8000, slowdown: 1.3, misfits: 0.5, largest_step: usize::MAX }
+        Self { split_from: 8000, slowdown: 1.3, misfits: 0.25, largest_step: usize::MAX }
     }
 }
 
@@ -49,8 +50,13 @@ pub struct Budget {
 impl Budget {
     pub fn of(writer: &Writer, thresholds: Thresholds) -> Self {
         let (live, credit) = (writer.state.live() as usize, writer.state.credit as usize);
-        let step = (live / FEWEST_STEPS).clamp(PACE * credit, FASTEST_PACE * credit);
-        let at_once = (PACE * writer.changed as usize).max(BUILT_AT_ONCE);
+        let bytes: usize = writer.state.row_columns().map(|column| column.bytes()).sum();
+        let free =
+            (FREE_BYTES / bytes.div_ceil(live.max(1)).max(1)).clamp(FREE_ROWS.0, FREE_ROWS.1);
+        let step = (live / FEWEST_STEPS).clamp(PACE * credit, FASTEST_PACE * credit).max(free);
+        // The first plan comes while the rows are few, so it is built at once.
+        let is_first = writer.state.buckets.plan.is_none() && writer.state.next.is_none();
+        let at_once = if is_first { live } else { PACE * writer.changed as usize }.max(free);
         let [step, at_once] = [step, at_once].map(|rows| rows.min(thresholds.largest_step));
         Self { live, step: (credit >= FEW_ROWS as usize).then_some(step), at_once }
     }

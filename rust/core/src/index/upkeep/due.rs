@@ -143,8 +143,7 @@ impl Condition<'_> {
                 // A split that is only just due leaves this write to the calibration.
                 let step = if need == Need::All && self.is_stale() { 2.0 * STEP } else { STEP };
                 let has_grown = |rows| f64::from(live) >= (1.0 + step) * rows as f64;
-                let is_free = buckets.merge.is_none() && state.next.is_none();
-                is_free && self.split_rows().is_some_and(has_grown)
+                self.can_split() && state.next.is_none() && self.split_rows().is_some_and(has_grown)
             }
             Job::Renew => self.is_stale(),
             Job::Calibrate => self.is_measured && buckets.calibration.is_none(),
@@ -193,6 +192,10 @@ impl Condition<'_> {
         let rows = self.plan.filter(|it| it.method == PlanMethod::Cells)?.rows?;
         (is_settled && !settings.has_explicit_plan() && rows >= self.thresholds.split_from.into())
             .then_some(rows)
+    }
+
+    pub fn can_split(&self) -> bool {
+        self.state.buckets.merge.is_none() && self.split_rows().is_some()
     }
 
     fn is_stale(&self) -> bool {

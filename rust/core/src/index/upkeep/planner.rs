@@ -19,8 +19,8 @@ pub trait Planner {
     /// The plan for the live rows.
     fn choose(&self, transaction: &Transaction) -> Result<String>;
 
-    /// The present cells, with as many buckets as the live rows call for.
-    fn grow(&self, transaction: &Transaction) -> Result<String>;
+    /// The present cells, with as many buckets as the live rows call for, and at least this `share` more.
+    fn grow(&self, transaction: &Transaction, share: f64) -> Result<String>;
 
     /// Refuses more rows than the present plan has room for.
     fn check_room(&self, transaction: &Transaction) -> Result<()>;

@@ -20,7 +20,7 @@ const LONGEST_PERIOD_ROWS: f64 = 100_000.0;
 /// Each survey ends in new advice. So it waits until its share of the queries times the rows is so
 /// large, within these shares.
 const FEWEST_ROWS: f64 = 32_768.0;
-const SHARES: (f64, f64) = (1.0 / 32.0, 1.0 / 8.0);
+const SHARES: (f64, f64) = (1.0 / 32.0, 1.0 / 4.0);
 /// The slowdown of a plan is not looked at before so many changes for each live row.
 const SETTLED: f64 = 1.0 / 8.0;
 
@@ -45,6 +45,11 @@ impl Transaction {
         let before = old.live.unwrap_or(state.live());
         let first_new = old.changes.midpoint(before.into()) as u32;
         let novelty = self.read(|reader| reader.novelty(first_new))?;
+        if novelty.is_misfit && condition.can_split() {
+            // Such rows crowd into a few buckets. They get as many as a new plan would give them.
+            let share = (f64::from(state.len().saturating_sub(first_new)) / live).min(1.0);
+            self.split_buckets(&context.planner.grow(self, share)?, *budget, context.workers)?;
+        }
         let (turnover, growth) = (changes as f64 / live, (live / f64::from(before.max(1))).ln());
         let owed = if novelty.is_unlike {
             turnover / (live / LONGEST_PERIOD_ROWS).clamp(SHORTEST_PERIOD, 1.0)

@@ -11,7 +11,10 @@ fn small_writes_keep_the_tail_short_and_the_segments_few() {
         let state = fixture.read(&fixture.newest(), |it| Ok(it.snapshot.state().clone()));
         assert!(state.buckets.plan.is_none() == (state.len() < 256));
         assert!(state.buckets.plan.is_none() || state.len() - state.buckets.indexed <= 32);
-        assert!(state.buckets.segments.is_sorted_by(|a, b| a.rows >= 8 * b.rows));
+        assert!(
+            state.next.is_none()
+                && state.buckets.segments.is_sorted_by(|a, b| a.rows >= 8 * b.rows)
+        );
     }
     // At 260, 780 and 2,340 rows.
     assert_eq!(fixture.plans.get(), 3);
