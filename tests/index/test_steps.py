@@ -54,7 +54,7 @@ class Model:
             self.held[key] = self.held[key][0], label
 
     def life(self):
-        """Growth, a window, replaced items and payloads, and heavy removal. Yields after each write."""
+        """Growth, a window, replacements and heavy removal. Yields after each write."""
         for _ in range(16):
             yield self.add()
         for _ in range(10):
@@ -166,6 +166,19 @@ def test_replaced_items_leave_a_few_codes_without_a_plan(rng):
             index.add(scattered("hamming", rng, 500, 8), rng.permutation(5000)[:500])
         assert index.plan == built_at_once
         assert index.info()["removed"] < 2500
+
+
+def test_tables_are_fitted_again_before_all_rows_are_replaced(rng):
+    """Sets that share half their tokens call for longer keys."""
+    unrelated = scattered("jaccard", rng, 6000, 40)
+    alike = [it | set(range(-40, 0)) for it in scattered("jaccard", rng, 3000, 40)]
+    with nearhash.create(None, "jaccard", threshold=0.8, method="tables", seed=1) as index:
+        index.add(unrelated)
+        first = index.plan
+        index.add(alike[:1000], range(1000))
+        assert index.plan == first
+        index.add(alike[1000:], range(1000, 3000))
+        assert index.plan != first
 
 
 def test_sparse_numbers_are_given_anew():

@@ -8,6 +8,7 @@ import pytest
 
 import nearhash
 from nearhash import InputError, _core, families
+from nearhash.plan import _stored
 from nearhash.plan._cells.calibration import Calibration
 from nearhash.plan._cells.statistics import mean_exceeds
 from nearhash.plan._cells.survey import Survey
@@ -57,6 +58,20 @@ def test_any_k_and_recall_can_be_asked_for(filled, k, recall):
     assert found >= recall
     # And the index does not pay for much more than that.
     assert 1 - found > (1 - recall) / 4
+
+
+def test_no_k_up_to_100_waits_for_its_tuning(path, rng, monkeypatch):
+    items, asked, advise = overlapping("l2", rng, 8500), [], _stored.advise
+    with nearhash.create(path, "l2", method="cells", seed=1) as index:
+        index.add(items[500:])
+    monkeypatch.setattr(_stored, "advise", lambda *it: asked.append(it) or advise(*it))
+    with nearhash.open(path) as index:
+        assert {index.search(items[0], k).guarantee for k in range(1, 101)} <= {"measured", "exact"}
+        assert not asked
+        assert index.search(items[0], 101).guarantee == "measured"
+        assert len(asked) == 1
+        for k in (4, 15, 35):
+            assert recalls(index, items[:500], k).mean() >= 0.95
 
 
 @pytest.mark.parametrize(("k", "recall"), [(10, 0.9999), (200, 0.9)])

@@ -169,6 +169,21 @@ def test_rows_of_another_kind_make_a_new_plan(rng):
         assert index._connection.reader().counts().planned > 4000
 
 
+def test_a_drift_that_goes_on_unseen_makes_a_further_plan(rng, monkeypatch):
+    """The rows after the burst are like the first, so only their number counts."""
+    monkeypatch.setitem(connection._THRESHOLDS, "slowdown", 1e300)
+    items, planned = rng.permutation(topical("l2", rng, 9000)), []
+    for burst in (items[4000:4300], rng.standard_normal((300, DIM))):
+        with nearhash.create(None, "l2", method="cells", seed=1) as index:
+            index.add(items[:4000])
+            index.optimize()
+            index.add(burst, range(300))
+            for start in range(0, 2400, 300):
+                index.add(items[5000 + start :][:301], [*range(start, start + 300), 5000 + start])
+            planned.append(index._connection.reader().counts().planned)
+    assert planned[0] == 4000 < planned[1]
+
+
 @pytest.mark.parametrize("is_old", [False, True])
 def test_cells_given_as_the_plan_are_kept_as_they_are(is_old, rng):
     items, queries = rng.permutation(topical("l2", rng, 4000)), topical("l2", rng, 200)

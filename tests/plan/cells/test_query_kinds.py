@@ -123,6 +123,22 @@ def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
         assert delivered(index, name, gone[:QUERIES], kept, 10) >= 0.94
 
 
+@pytest.mark.parametrize("name", [slow(it, unless=it == "short") for it in NAMES])
+@pytest.mark.parametrize("writes", [1, 8])
+def test_a_removed_region_is_still_known_after_merges(name, writes, rng):
+    kept = as_items(name, topical(rng, 17_000, topics=range(16, TOPICS)))
+    gone = as_items(name, topical(rng, 2400, topics=range(16)))
+    with cells(name) as index:
+        keys = index.add(np.vstack([gone, kept[:14_000]]))
+        index.optimize()
+        for part in np.split(keys[: len(gone)], writes):
+            index.remove(part)
+        assert delivered(index, name, gone[:QUERIES], kept[:14_000], 10) >= 0.94
+        for part in np.split(kept[14_000:], 6):
+            index.add(part)
+        assert delivered(index, name, gone[:QUERIES], kept, 10) >= 0.94
+
+
 @pytest.mark.parametrize("name", [slow(it, unless=it not in ("dot", "short")) for it in NAMES])
 def test_each_query_takes_its_own_effort_in_any_batch(name, rng):
     points = np.vstack([topical(rng, 100, 0.7), 1.5 * rng.standard_normal((100, DIM))])

@@ -70,7 +70,7 @@ class CellsSpec(PlanSpec):
         return plan.grown(settings, size)
 
     def grown(self, settings: Settings, size: cost_model.DataSize, share: float = 0) -> CellsSpec:
-        """The plan that splitting makes of this one for more rows, or for this `share` of new ones."""
+        """What splitting makes of this plan for more rows, or for this `share` of new ones."""
         wanted = _buckets(size.rows, self.is_fast)
         buckets = min(max(self.buckets + round(share * wanted), wanted), _MAX_BUCKETS)
         plan = dataclasses.replace(self, buckets=buckets, rows=size.rows)

@@ -55,12 +55,13 @@ pub trait Method: Send + Sync {
         workers: Workers,
     ) -> Result<bool>;
 
-    /// Follows a `plan` with more buckets, if the method can without a rebuild. `merged_bytes` is as in
-    /// [`add_segment`].
+    /// Follows a `plan` with more buckets, if the method can without a rebuild. The `misfits` are rows
+    /// that had no bucket to suit them. `merged_bytes` is as in [`add_segment`].
     fn split_buckets(
         &self,
         _writer: &mut Writer,
         _plan: &str,
+        _misfits: Range<u32>,
         _merged_bytes: usize,
         _workers: Workers,
     ) -> Result<()> {

@@ -11,7 +11,7 @@ use crate::store::{Buckets, Merge, Segment, Writer};
 const RATIO: usize = 8;
 /// Queries pass over the removed rows of a segment. So all segments are merged once there is one such
 /// for so many live rows.
-const LIVE_A_DEAD: u32 = 8;
+const LIVE_A_DEAD: u32 = 16;
 const FEWEST_DEAD: u32 = 256;
 
 /// Adds the segment that `write` makes of some older ones, and of so many `rows`, which leave no tail

@@ -27,7 +27,7 @@ pub struct Buckets {
     pub indexed: u32,
     /// From the oldest and largest to the newest.
     pub segments: Vec<Segment>,
-    /// At most so many rows of the segments are removed ones.
+    /// At most so many rows of the segments are removed ones that a merge would drop.
     #[serde(default)]
     pub dead: u32,
     #[serde(default)]

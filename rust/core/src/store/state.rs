@@ -113,6 +113,11 @@ impl State {
         self.stored() - self.removed
     }
 
+    /// How many rows were removed since the plan was made.
+    pub fn lost_rows(&self) -> u32 {
+        (self.len() - self.live()).saturating_sub(self.buckets.planned_without)
+    }
+
     /// A count that each added and each removed row raises, until the rows are renumbered.
     pub fn changes(&self) -> u64 {
         2 * u64::from(self.len()) - u64::from(self.live())

@@ -3,6 +3,8 @@
 //! A new plan is built beside the one in force, which answers all queries until the new one is whole.
 //! So no query ever meets two plans, and each guarantee is that of one.
 
+use std::ops::Range;
+
 use super::Context;
 use super::budget::Budget;
 use crate::index::{Population, Transaction};
@@ -132,9 +134,15 @@ impl Transaction {
 
     /// Moves the tail into the buckets, and splits the largest until there are as many as `plan` says.
     /// It must be the present plan in all else that the core reads.
-    pub(super) fn split_buckets(&self, plan: &str, budget: Budget, workers: Workers) -> Result<()> {
+    pub(super) fn split_buckets(
+        &self,
+        plan: &str,
+        misfits: Range<u32>,
+        budget: Budget,
+        workers: Workers,
+    ) -> Result<()> {
         self.with_method(budget, |method, writer, merged_bytes| {
-            method.split_buckets(writer, plan, merged_bytes, workers)
+            method.split_buckets(writer, plan, misfits, merged_bytes, workers)
         })
     }
 

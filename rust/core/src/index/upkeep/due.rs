@@ -175,12 +175,11 @@ impl Condition<'_> {
         let grown = if is_scan { planned + planned / SCAN_GROWTH } else { GROWTH * planned };
         let has_grown = !is_split && live >= grown.max(few);
         let has_shrunk = self.split_rows().unwrap_or(planned) >= (GROWTH * live).max(few);
-        let has_changed = if let Some(calibration) = buckets.calibration {
-            calibration.age.misfits as f64 >= self.thresholds.misfits * live.max(2 * few) as f64
-        } else {
-            // Nothing tells whether the plan still fits, so it lasts until its rows are replaced.
-            u64::from(state.len().saturating_sub(buckets.planned)) >= live.max(few)
-        };
+        // Without a calibration to tell, any row that took another's place may not fit.
+        let added = state.len().saturating_sub(buckets.planned);
+        let misfits =
+            buckets.calibration.map_or(added.min(state.lost_rows()).into(), |it| it.age.misfits);
+        let has_changed = misfits as f64 >= self.thresholds.misfits * live.max(2 * few) as f64;
         has_grown || has_shrunk || has_changed
     }
 

@@ -110,7 +110,7 @@ impl Transaction {
             Job::Renumber => self.rebuild(self.is_worth_a_plan(context)?, context),
             Job::Plan => self.plan_anew(budget, context),
             Job::Build => self.build_next(budget, context),
-            Job::Split => self.split_buckets(&planner.grow(self, 0.0)?, budget, workers),
+            Job::Split => self.split_buckets(&planner.grow(self, 0.0)?, 0..0, budget, workers),
             Job::Renew => self.renew(condition, context),
             Job::Calibrate => self.calibrate(1.0, budget, context).map(drop),
             Job::Flush => planner.check_room(self).and_then(|()| self.flush(budget, workers)),

@@ -23,6 +23,9 @@ const FEWEST_ROWS: f64 = 32_768.0;
 const SHARES: (f64, f64) = (1.0 / 32.0, 1.0 / 4.0);
 /// The slowdown of a plan is not looked at before so many changes for each live row.
 const SETTLED: f64 = 1.0 / 8.0;
+/// Once some changes were unlike the rows, later ones may go on filling some buckets and emptying
+/// others, too slowly to be seen. So many of them count as one row that does not fit the plan.
+const DRIFTING_A_MISFIT: u64 = 3;
 
 impl Transaction {
     /// Surveys a further `share` of a plan's first calibration, and returns whether that is whole.
@@ -47,8 +50,9 @@ impl Transaction {
         let novelty = self.read(|reader| reader.novelty(first_new))?;
         if novelty.is_misfit && condition.can_split() {
             // Such rows crowd into a few buckets. They get as many as a new plan would give them.
-            let share = (f64::from(state.len().saturating_sub(first_new)) / live).min(1.0);
-            self.split_buckets(&context.planner.grow(self, share)?, *budget, context.workers)?;
+            let misfits = first_new.min(state.len())..state.len();
+            let plan = context.planner.grow(self, (misfits.len() as f64 / live).min(1.0))?;
+            self.split_buckets(&plan, misfits, *budget, context.workers)?;
         }
         let (turnover, growth) = (changes as f64 / live, (live / f64::from(before.max(1))).ln());
         let owed = if novelty.is_unlike {
@@ -56,9 +60,12 @@ impl Transaction {
         } else {
             growth.abs().max(turnover / PERIOD)
         };
+        let is_drifting = novelty.is_unlike || old.misfits > 0;
+        let worn = if is_drifting { changes / DRIFTING_A_MISFIT } else { 0 };
+        let misfits = if novelty.is_misfit { changes } else { worn };
         let age = CalibrationAge {
             owed: old.owed + owed,
-            misfits: old.misfits + if novelty.is_misfit { changes } else { 0 },
+            misfits: old.misfits + misfits,
             was_unlike: novelty.is_unlike,
             ..now(state, old)
         };

@@ -232,10 +232,11 @@ impl Method for Cells {
         &self,
         writer: &mut Writer,
         plan: &str,
+        misfits: Range<u32>,
         merged_bytes: usize,
         workers: Workers,
     ) -> Result<()> {
-        self.split(writer, plan, merged_bytes, workers)
+        self.split(writer, plan, misfits, merged_bytes, workers)
     }
 
     fn locate(&self, items: &[&[u8]]) -> Vec<(u32, f32)> {
@@ -306,7 +307,15 @@ impl Method for Cells {
         let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
         let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
         let budget = budget + u64::from(snapshot.state().len() - snapshot.state().buckets.indexed);
-        Ok(Some(Box::new(MeasuredSearcher { ranker, tuning, goal, budget, unfiltered })))
+        let has_lost_rows = snapshot.state().lost_rows() > 0;
+        Ok(Some(Box::new(MeasuredSearcher {
+            ranker,
+            tuning,
+            goal,
+            budget,
+            unfiltered,
+            has_lost_rows,
+        })))
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a

@@ -64,6 +64,8 @@ pub struct MeasuredSearcher<'s> {
     pub budget: u64,
     /// All live rows, if only some are eligible.
     pub unfiltered: Option<Corpus<'s>>,
+    /// Whether any bucket may be depleted by removals.
+    pub has_lost_rows: bool,
 }
 
 /// How far one query has come.
@@ -149,7 +151,8 @@ impl MeasuredSearcher<'_> {
     ) -> Result<State> {
         let (prepared, unfiltered) = self.without_filter(prepared, keys, search)?;
         let mut state = self.new_state(prepared, self.goal, search);
-        let is_eligible = (corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
+        let is_eligible =
+            (self.has_lost_rows || corpus.share() < 1.0).then_some(|row| corpus.is_eligible(row));
         let mut is_last = None;
         let first = loop {
             let first = self.ranker.first_round(&state.prepared, keys, is_eligible.as_ref())?;

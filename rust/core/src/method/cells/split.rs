@@ -4,10 +4,12 @@
 //! segments, and its rows go into a new segment, each to its nearest centroid as a new row would.
 //! A second fast slot only chooses among the parts.
 //!
-//! No other row moves, which is why each centroid has a birth. Rows of a new kind stay scattered over
-//! old buckets, until upkeep notices that and makes a new plan.
+//! No other row moves, which is why each centroid has a birth. Rows of a new kind that are scattered over
+//! old buckets get a further fast slot in the nearest part. Otherwise a measured search would have to
+//! read far beyond the parts to find them, until there is a new plan.
 
 use std::collections::{BinaryHeap, HashSet};
+use std::ops::Range;
 
 use super::encode::Member;
 use super::layout::{BUCKET_BYTES, Buckets, Slots};
@@ -36,6 +38,7 @@ impl Cells {
         &self,
         writer: &mut Writer,
         plan: &str,
+        misfits: Range<u32>,
         merged_bytes: usize,
         workers: Workers,
     ) -> Result<()> {
@@ -62,7 +65,7 @@ impl Cells {
                 Arrays::Stored(&|name| snapshot.array(&snapshot.state().buckets, name));
             let cells =
                 Self::new(&parse::<Plan>("plan", plan.as_bytes())?, data, &mut arrays, workers)?;
-            let members = cells.members(&snapshot, &parents, workers)?;
+            let members = cells.members(&snapshot, &parents, misfits, workers)?;
             (cells, members)
         };
         let rows = (members.main.len(), writer.state.len());
@@ -149,11 +152,12 @@ impl Cells {
         Ok(())
     }
 
-    /// The slots for the tail, and for the rows of `parents`, whose parts these cells have.
+    /// The slots for the tail, for the rows of `parents`, whose parts these cells have, and for `misfits`.
     fn members(
         &self,
         snapshot: &Snapshot,
         parents: &[Parent],
+        misfits: Range<u32>,
         workers: Workers,
     ) -> Result<Members> {
         let (state, items, centroids) =
@@ -167,11 +171,13 @@ impl Cells {
         )?;
         let points =
             |rows: &[u32]| items.with_all(rows.iter().copied(), |it| self.space.points(it));
-        let own: Vec<_> = parents.iter().flat_map(|parent| parent.rows.chunks(TILE)).collect();
-        let moved = workers.map("assigning", own.into_iter(), |rows| {
-            let nearest = centroids.nearest(&points(rows)?).into_iter().zip(rows);
-            Ok(nearest.map(|(bucket, &row)| Member::new(bucket, row)).collect::<Vec<_>>())
-        })?;
+        let to_nearest = |tiles: Vec<&[u32]>| {
+            workers.map("assigning", tiles.into_iter(), |rows| {
+                let nearest = centroids.nearest(&points(rows)?).into_iter().zip(rows);
+                Ok(nearest.map(|(bucket, &row)| Member::new(bucket, row)).collect::<Vec<_>>())
+            })
+        };
+        let moved = to_nearest(parents.iter().flat_map(|it| it.rows.chunks(TILE)).collect())?;
         members.main.extend(moved.iter().flatten());
         if self.measured_slots() == Slots::Fast {
             let guests: Vec<_> = parents
@@ -188,6 +194,15 @@ impl Cells {
                     .collect::<Vec<_>>())
             })?;
             members.fast.extend(moved.iter().chain(&guests).flatten());
+            let parts: HashSet<_> = parents.iter().flat_map(|it| &it.numbers).collect();
+            let misfits =
+                snapshot.live_rows(misfits.start..misfits.end.min(state.buckets.indexed))?;
+            let misfits = to_nearest(misfits.chunks(TILE).collect())?.into_iter().flatten();
+            members.fast.sort_unstable();
+            let is_new = |it: &Member| members.fast.binary_search(it).is_err();
+            let further: Vec<_> =
+                misfits.filter(|it| parts.contains(&it.bucket()) && is_new(it)).collect();
+            members.fast.extend(further);
         }
         Ok(members)
     }

@@ -15,6 +15,8 @@ use crate::store::{Column, Segment, Snapshot, Writer};
 pub const TILE: usize = 192;
 /// About so many bytes of slots are held at once.
 const WAVE: usize = 4 << 20;
+/// The standard deviations by which a bucket's size may fall by chance.
+const CHANCE: f64 = 1.5;
 
 /// The slots that some rows are to get, by [`Slots`].
 #[derive(Default)]
@@ -35,14 +37,19 @@ impl Packers {
         [&mut self.groups].into_iter().chain(&mut self.projections)
     }
 
-    /// Adds the live slots that `segment` has in a bucket, and returns their bounds.
-    fn copy(&mut self, segment: &Buckets, number: usize, removed: &Bitset) -> Result<[f32; 2]> {
+    /// Adds the slots that `segment` has in a bucket for the rows to `keep`, and returns their bounds.
+    fn copy(
+        &mut self,
+        segment: &Buckets,
+        number: usize,
+        mut keep: impl FnMut(u32) -> bool,
+    ) -> Result<[f32; 2]> {
         let bucket = segment.get(number)?;
         for first in (bucket.slots().start / LANES * LANES..bucket.slots().end).step_by(LANES) {
             let (group, projections) = (segment.slot(first)?.0, segment.projection_group(first)?);
             let lanes =
                 bucket.slots().start.saturating_sub(first)..LANES.min(bucket.slots().end - first);
-            for lane in lanes.filter(|&lane| !removed.contains(Layout::row(group, lane))) {
+            for lane in lanes.filter(|&lane| keep(Layout::row(group, lane))) {
                 self.groups.push_lane(group, lane);
                 self.projections.iter_mut().for_each(|packer| packer.push_lane(projections, lane));
             }
@@ -182,6 +189,8 @@ impl Cells {
         workers: Workers,
     ) -> Result<()> {
         workers.report("sketching", buckets.start, self.centres.len())?;
+        let live = f64::from(snapshot.state().live());
+        let lasting = older.first().map_or(0.0, |it| (live / f64::from(it.rows)).min(1.0));
         let (items, older) = (snapshot.items(), self.open(snapshot, older, slots)?);
         let encoded = workers.map("sketching", members.chunks(TILE), |tile| {
             let rows = tile.iter().map(|member| member.row());
@@ -194,17 +203,46 @@ impl Cells {
             let mut widen = |&[radius, sine]: &[f32; 2]| {
                 (bucket.radius, bucket.sine) = (bucket.radius.max(radius), bucket.sine.max(sine));
             };
+            let new = members[next..].iter().take_while(|it| it.bucket() == number).count();
+            let mut vacant = 0;
+            if slots == self.measured_slots() && snapshot.state().lost_rows() > 0 {
+                vacant = vacant_slots(&older, number, removed, new, lasting)?;
+            }
+            let mut keep = |row| {
+                !removed.contains(row) || vacant.checked_sub(1).map(|left| vacant = left).is_some()
+            };
             for segment in &older {
-                widen(&packers.copy(segment, number, removed)?);
+                widen(&packers.copy(segment, number, &mut keep)?);
             }
-            while members.get(next).is_some_and(|member| member.bucket() == number) {
-                widen(&packers.add(&encoded[next / TILE], next % TILE));
-                next += 1;
+            for at in next..next + new {
+                widen(&packers.add(&encoded[at / TILE], at % TILE));
             }
+            next += new;
             packers
                 .directory
                 .extend(Bucket { end: packers.groups.slots as u32, ..bucket }.encode());
         }
         Ok(())
     }
+}
+
+/// How many slots of removed rows a bucket keeps, when `older` segments are merged with so many `new`
+/// slots. Only by those can a query tell that the bucket is [depleted](super::route).
+///
+/// The bucket should still have the share `lasting` of its slots in the oldest segment. If it has
+/// fewer than chance explains, but any, it is filled up to that.
+fn vacant_slots(
+    older: &[Buckets],
+    number: usize,
+    removed: &Bitset,
+    new: usize,
+    lasting: f64,
+) -> Result<usize> {
+    let Some(oldest) = older.first() else { return Ok(0) };
+    let (expected, mut live) = (lasting * oldest.get(number)?.slots().len() as f64, new);
+    for segment in older {
+        segment.each_row(number, |_, row| live += usize::from(!removed.contains(row)))?;
+    }
+    let lost = expected - live as f64;
+    Ok(if live > 0 && lost > CHANCE * expected.sqrt() { lost as usize } else { 0 })
 }
