@@ -35,7 +35,7 @@ def draw(target: Path) -> None:
     files = [file for name in VECTOR_SETS if (file := CACHE / f"{name}-points.json").exists()]
     figure = Figure(figsize=(9, 3.2 * ((len(files) + 1) // 2)), layout="constrained")
     colours = {"nearhash": "C3"}
-    others = iter(["C0", "C2", "C1", "C4", "C5", "C6", "C7", "C8", "C9"])
+    others = iter(["C0", "C2", "C1", "C4", "C5", "C6", "C7", "C8", "C9", "black"])
     for position, file in enumerate(files, 1):
         axes = figure.add_subplot((len(files) + 1) // 2, 2, position)
         shown = []

@@ -220,7 +220,7 @@ def _change(count: int) -> _Scenario:
     return _Scenario(count, _batches(np.arange(count), 1))
 
 
-_SCENARIOS = {"growth": _growth, "window": _window, "removal": _removal, "change": _change}
+SCENARIOS = {"growth": _growth, "window": _window, "removal": _removal, "change": _change}
 
 
 @dataclass(frozen=True)
@@ -255,7 +255,7 @@ def in_small_writes(name: str, scenarios: Sequence[str], count: int | None) -> N
     with _built(data, held) as cold, _built(data, held) as warm:
         whole = min(cold, warm, key=lambda build: build.seconds)
         for scenario in scenarios:
-            cost, examined = _play(data, _SCENARIOS[scenario](data.count), whole)
+            cost, examined = _play(data, SCENARIOS[scenario](data.count), whole)
             costs.append({"scenario": scenario} | cost)
             stages += [{"scenario": scenario} | stage for stage in examined]
     title = f"{name}, {data.count:,} rows, in writes of {_ROWS_A_WRITE:,}"

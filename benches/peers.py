@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import abc
+import contextlib
+import ctypes
 import importlib.metadata
 import json
 import math
+import os
+import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import faiss
+import numpy as np
 
 import measure
 from corpora import CACHE, Array, Vectors
@@ -222,6 +227,66 @@ class SymphonyQg(Peer):
         self.index.save(path)
 
 
+@contextlib.contextmanager
+def _chatter_to_stderr() -> Iterator[None]:
+    """Keeps what a compiled library prints out of the tables."""
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+class Glass(Peer):
+    """`pyglass-portable` is not its makers' own build."""
+
+    name = "Glass"
+    is_graph = True
+    variants = (4, 8)
+    max_effort = 4096
+
+    @_chatter_to_stderr()
+    def __init__(self, data: Vectors, path: Path) -> None:
+        import glass
+
+        # Unit vectors are ranked alike by ℓ2 and by cosine.
+        self.rows = unit(data.metric, data.rows)
+        glass.set_num_threads(THREADS)
+        builder = glass.Index(index_type="HNSW", metric="L2", R=32, L=400, quant="SQ8U")
+        builder.build(self.rows).save(str(path / "saved"))
+        self.path, self.searchers = path, dict[int, Any]()
+        self.tune(K, self.variants[0])
+
+    @_chatter_to_stderr()
+    def tune(self, effort: int, variant: int) -> str:
+        """The variant is the bits of a coordinate during the walk."""
+        import glass
+
+        if variant not in self.searchers:
+            # A searcher takes its graph over.
+            graph = glass.Graph(str(self.path / "saved"))
+            self.searchers[variant] = glass.Searcher(
+                graph, self.rows, "L2", f"SQ{variant}U", "FP16"
+            )
+            self.searchers[variant].optimize(1)
+        self.searcher = self.searchers[variant]
+        self.searcher.set_ef(max(K, effort))
+        return f"ef {max(K, effort)}, {variant} bits"
+
+    def search(self, queries: Array) -> Any:
+        if len(queries) == 1:
+            return [self.searcher.search(queries[0], K)[0]]
+        return self.searcher.batch_search(queries, K, 1)[0]
+
+    def save(self, path: Path) -> None:
+        """It saves only its graph, and needs the rows to load that."""
+        np.save(path.with_name("rows"), self.rows)
+
+
 class Scann(Peer):
     name = "ScaNN"
     variants = (50, 30, 100, 200)
@@ -327,6 +392,7 @@ class Annoy(Peer):
 
 ALL: tuple[type[Peer], ...] = (
     SymphonyQg,
+    Glass,
     FaissFastScan,
     Scann,
     Rabitq,
