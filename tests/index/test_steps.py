@@ -63,6 +63,9 @@ class Model:
         for _ in range(8):
             yield self.add(self.some(WRITE))
             yield self.relabel(self.some(WRITE))
+        # These pay for the rest of any new plan, which would put off the other jobs.
+        for _ in range(20):
+            yield self.relabel(self.some(WRITE))
         while len(self.held) > WRITE:
             yield self.remove(self.some(WRITE))
 
@@ -171,13 +174,13 @@ def test_replaced_items_leave_a_few_codes_without_a_plan(rng):
 def test_tables_are_fitted_again_before_all_rows_are_replaced(rng):
     """Sets that share half their tokens call for longer keys."""
     unrelated = scattered("jaccard", rng, 6000, 40)
-    alike = [it | set(range(-40, 0)) for it in scattered("jaccard", rng, 3000, 40)]
+    alike = [it | set(range(-40, 0)) for it in scattered("jaccard", rng, 2000, 40)]
     with nearhash.create(None, "jaccard", threshold=0.8, method="tables", seed=1) as index:
         index.add(unrelated)
         first = index.plan
-        index.add(alike[:1000], range(1000))
-        assert index.plan == first
-        index.add(alike[1000:], range(1000, 3000))
+        index.add(unrelated[:3000], range(3000))
+        assert (index.plan, index._connection.reader().counts().planned) == (first, 6000)
+        index.add(alike, range(2000))
         assert index.plan != first
 
 

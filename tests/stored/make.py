@@ -72,9 +72,12 @@ CASES = {
 def leave_jobs_unfinished(path, items):
     connection._THRESHOLDS["largest_step"] = 20
     with nearhash.open(path) as index:
-        for _ in range(3):
+        for _ in range(20):
             index.remove(index.add(items[:300] + 1, range(1000, 1300), payloads=[{"row": 0}] * 300))
-        assert {"plan", "merge", "pack"} <= set(index._connection.reader().unfinished_jobs())
+            if {"plan", "merge", "pack"} <= set(index._connection.reader().unfinished_jobs()):
+                break
+        else:
+            raise AssertionError("the jobs were never unfinished at once")
     del connection._THRESHOLDS["largest_step"]
 
 

@@ -53,7 +53,8 @@ class Planner:
         new = query_kinds.survey(
             self._reader, self._settings.metric, old, share, has_unlike_changes, self._report
         )
-        if new.turns < 0 or not (work := self._work(new)):
+        # No new plan would make queries into a removed region cheaper.
+        if new.turns < 0 or not (work := self._work(query_kinds.without(new, "removed"))):
             return new.encode(), None
         baseline = old.baseline if old else 0
         if not old or math.floor(new.turns) > math.floor(old.turns):
@@ -75,8 +76,8 @@ class Planner:
         return cost_model.DataSize(counts.live, counts.dim, item_bytes, counts.is_sparse)
 
     def _work(self, calibration: Calibration) -> float:
-        """A query's work over the root of the rows, without what the latest changes add to it."""
+        """A query's work over the root of the rows."""
         plan = self._cells()
         with decoding("plan or calibration"):
-            work = query_kinds.lasting(calibration).work(plan.prices, plan.is_loose)
+            work = calibration.work(plan.prices, plan.is_loose)
         return work / math.sqrt(self._counts.live or 1)

@@ -136,11 +136,13 @@ def test_the_confidence_is_what_is_stated(surveyed, rng):
 
 
 def work(index, queries):
-    """Sketches read, and rows verified at the price of fifty, for a mean query."""
+    """Sketches read, and rows at the price of fifty, or of ten in the tail, for a mean query."""
     known = calibration(index)
     tuning = known.tuning(10, 0.95, index.plan._spec.prices, is_loose=False)
     examined = np.mean([hits.examined for hits in index.search(queries)])
-    return np.interp(tuning.effort, known.efforts, known.rows_read) + 50 * examined
+    tail = index._connection.reader().counts().tail
+    rows = 50 * (examined - tail) + 10 * tail
+    return np.interp(tuning.effort, known.efforts, known.rows_read) + rows
 
 
 def in_small_adds(index, items, keys):
@@ -170,7 +172,7 @@ def test_recall_and_work_hold_however_the_index_was_filled(fill, rng):
         fill(index, items)
         assert index.search(queries).guarantee == "measured"
         assert recalls(index, queries).mean() >= 0.95
-        assert work(index, queries) < 1.6 * work(fresh, queries)
+        assert work(index, queries) < 1.4 * work(fresh, queries)
 
 
 def test_the_users_own_queries_are_calibrated_on_from_then_on(path, rng):

@@ -7,7 +7,7 @@ import dataclasses
 import json
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +45,9 @@ _LOOSE_MARGIN = 0.6
 _CHEAP_GROWTH, _CHEAP_ROWS = 1.05, 500
 #: but not beyond this, where only the odd query is left that it would make read everything.
 _MOST_CHEAP_EFFORT = 2
+#: For a filter that passes only hard rows, there are so many further tunings. Each has so many
+#: times the effort and the margin of the one before.
+_FURTHER, _FURTHER_EFFORT, _FURTHER_MARGIN = 8, 1.35, 1.08
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Calibration:
     #: How often the queries have been renewed. The fraction is where the oldest are among them. It
     #: is negative until all have been surveyed once.
     turns: float = 0
+    #: The rows that the last queries of the first kind are.
+    rows: Sequence[int] = ()
 
     def encode(self) -> bytes:
         shapes = {kind: neighbours.shape for kind, neighbours in self.surveys.items()}
@@ -118,6 +123,19 @@ class Calibration:
                 tunings = self._sequence(neighbours, k, prices, is_loose, tuning)
                 tuning = _least(tunings, survey, lambda recalls: mean_reaches(recalls, recall))
         return tuning
+
+    def advice(self, k: int, tuning: Tuning, is_loose: bool) -> dict[str, Any]:
+        """`tuning` and some dearer ones, with what each surveyed row misses under them."""
+        tunings = [_dearer(tuning, steps, is_loose) for steps in range(_FURTHER + 1)]
+        first = next(iter(self.surveys.values()))
+        survey = self._survey(first[len(first) - len(self.rows) :], k) if self.rows else None
+        misses = survey.misses(tunings) if survey else []
+        shares = np.array([it[0] / 1000 if it else 0 for it in misses] or [0])
+        return {
+            "tunings": [{**vars(it), "usual": self.usual} for it in tunings],
+            "rows": list(zip(self.rows, misses, strict=True)),
+            "missed": [shares.mean(), shares.std()],
+        }
 
     def work(self, prices: CellCosts, is_loose: bool) -> float:
         """That of a usual query for the top 10 at recall 0.95, or 0 if that is not measured."""
@@ -174,6 +192,13 @@ class Calibration:
             Tuning(effort, _LOOSE_MARGIN, level) if is_loose else Tuning(effort, level, 1)
             for effort, level in zip(efforts.tolist(), levels.tolist(), strict=True)
         ]
+
+
+def _dearer(tuning: Tuning, steps: int, is_loose: bool) -> Tuning:
+    effort, wider = tuning.effort * _FURTHER_EFFORT**steps, _FURTHER_MARGIN**steps
+    if is_loose:
+        return Tuning(effort, tuning.margin, tuning.score_share * wider)
+    return Tuning(effort, tuning.margin * wider, tuning.score_share)
 
 
 def _least(

@@ -107,7 +107,7 @@ class CellsSpec(PlanSpec):
         if search is not None:
             calibration = Calibration.decode(search.calibration)
             if tuning := calibration.tuning(search.k, recall, self.prices, self.is_loose):
-                return {"measured": {**vars(tuning), "usual": calibration.usual}}
+                return {"measured": calibration.advice(search.k, tuning, self.is_loose)}
         return {"proven": sphere_quantile(self.bits - 1, recall)}
 
     def encode(self) -> dict[str, Any]:

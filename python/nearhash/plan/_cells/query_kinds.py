@@ -64,7 +64,7 @@ def survey(
     new = old or Calibration({}, [], [], None, turns=-1)
     kinds = list(_kinds(reader, metric, f" {old.turns}" if old else ""))
     kinds[1:] = [it for it in kinds[1:] if len(it.queries) >= _FEWEST]
-    known = lasting(new).surveys
+    known = new.surveys
     is_short = any(2 * len(known.get(it.name, ())) < len(it.queries) for it in kinds)
     if share >= 1 or (new.turns >= 0 and is_short):
         turns = max(-1, math.floor(new.turns))
@@ -74,7 +74,7 @@ def survey(
     total = sum(len(kind.queries) for kind in kinds)
     due = np.arange(math.floor(new.turns * total), math.floor(end * total)) % max(1, total)
     # What was removed stays a kind of query, but recent rows join the others.
-    surveys = {name: it for name, it in new.surveys.items() if name != "recent"}
+    surveys = without(new, "recent").surveys
     for kind in kinds:
         own, due = due[(due >= 0) & (due < len(kind.queries))], due - len(kind.queries)
         is_first = kind is kinds[0]
@@ -83,6 +83,8 @@ def survey(
             kept = surveys.get(kind.name, _NOTHING)[::-1][: len(kind.queries) - len(own)][::-1]
             if is_first:
                 new = _blended(new, seen, len(own) / max(1, len(own) + len(kept)), metric)
+                rows = [*new.rows[max(0, len(new.rows) - len(kept)) :], *kind.at(own).own]
+                new = dataclasses.replace(new, rows=rows)
             surveys[kind.name] = _joined(kept, record(seen, new.usual))
     for kind in _changed_kinds(reader, metric, f" {new.turns}") if has_unlike_changes else ():
         if len(kind.queries) >= _FEWEST:
@@ -90,9 +92,8 @@ def survey(
     return dataclasses.replace(new, surveys=surveys, turns=end)
 
 
-def lasting(calibration: Calibration) -> Calibration:
-    """`calibration` without the kinds that follow the latest changes."""
-    surveys = {name: it for name, it in calibration.surveys.items() if name not in _CHANGED}
+def without(calibration: Calibration, kind: str) -> Calibration:
+    surveys = {name: it for name, it in calibration.surveys.items() if name != kind}
     return dataclasses.replace(calibration, surveys=surveys)
 
 

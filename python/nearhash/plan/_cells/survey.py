@@ -87,16 +87,29 @@ class Survey:
         others = np.minimum(hits + np.arange(k)[::-1], neighbours.shape[1] - 1)
         self._bounds = np.take_along_axis(neighbours["score"], others, axis=1).astype(float)
 
-    def recalls(self, tuning: Tuning) -> Floats:
-        """A lower bound for each query."""
+    def recalls(self, tuning: Tuning, queries: NDArray[Any] | slice = slice(None)) -> Floats:
+        """A lower bound for each of the `queries`."""
+        gaps, widths = self._gaps[queries], self._widths[queries]
         if self._is_dot:
-            floors = self._scores + self._gaps - tuning.effort * self._widths
+            floors = self._scores[queries] + gaps - tuning.effort * widths
         else:
-            floors = self._gaps / (tuning.effort * self._widths)
-        estimates = (self._estimates - tuning.margin * self._units) / tuning.score_share
-        scores = np.where(self._is_hit, np.maximum(floors, estimates), np.inf)
-        recalls: Floats = (np.sort(scores, axis=1)[:, : self._k] <= self._bounds).mean(axis=1)
+            floors = gaps / (tuning.effort * widths)
+        lowered = self._estimates[queries] - tuning.margin * self._units[queries]
+        needed = np.maximum(floors, lowered / tuning.score_share)
+        scores = np.sort(np.where(self._is_hit[queries], needed, np.inf), axis=1)
+        recalls: Floats = (scores[:, : self._k] <= self._bounds[queries]).mean(axis=1)
         return recalls
+
+    def misses(self, tunings: list[Tuning]) -> list[list[int]]:
+        """For each query, the thousandths that it misses under ever dearer `tunings`, while any."""
+        queries = np.arange(len(self._bounds))
+        misses: list[list[int]] = [[] for _ in queries]
+        for tuning in tunings:
+            missed = np.rint(1000 * (1 - self.recalls(tuning, queries))).astype(int)
+            queries, missed = queries[missed > 0], missed[missed > 0]
+            for query, thousandths in zip(queries.tolist(), missed.tolist(), strict=True):
+                misses[query].append(thousandths)
+        return misses
 
     def efforts(self) -> Floats:
         """The effort with which each of the first k neighbours passes at the score of the next."""

@@ -52,7 +52,7 @@ impl Reader<'_> {
         let state = self.snapshot.state();
         let jobs = [
             ("plan", state.next.is_some()),
-            ("merge", state.buckets.merge.is_some()),
+            ("merge", state.next.iter().chain([&state.buckets]).any(|it| it.merge.is_some())),
             ("pack", state.repacked.is_some()),
             ("terms", !state.terms.outdated.is_empty()),
         ];

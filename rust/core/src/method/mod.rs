@@ -141,6 +141,11 @@ impl Plan {
         parse("plan", json.as_bytes())
     }
 
+    /// For tables: how many there are, and the digits of a key.
+    pub fn shape(&self) -> Option<(usize, usize)> {
+        if let Self::Tables(plan) = self { Some(plan.shape()) } else { None }
+    }
+
     /// How large a sample fresh arrays can use.
     pub fn sample_size(&self) -> usize {
         match self {

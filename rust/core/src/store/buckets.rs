@@ -22,6 +22,9 @@ pub struct Buckets {
     /// and how many rows before that were removed by then.
     #[serde(default)]
     pub planned_without: u32,
+    /// How many changes after that it was last compared with a new choice.
+    #[serde(default)]
+    pub reviewed: u64,
     pub calibration: Option<Calibration>,
     /// Rows below this are in the segments. The rest are the tail.
     pub indexed: u32,

@@ -113,6 +113,11 @@ impl State {
         self.stored() - self.removed
     }
 
+    /// How many rows were added or removed since the plan was made.
+    pub fn changes_since_plan(&self) -> u64 {
+        u64::from(self.len().saturating_sub(self.buckets.planned)) + u64::from(self.lost_rows())
+    }
+
     /// How many rows were removed since the plan was made.
     pub fn lost_rows(&self) -> u32 {
         (self.len() - self.live()).saturating_sub(self.buckets.planned_without)

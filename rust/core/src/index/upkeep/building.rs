@@ -18,6 +18,8 @@ use crate::store::Writer;
 const BYTES_A_ROW: usize = 48;
 /// The next plan is calibrated in at most so many steps.
 const CALIBRATION_STEPS: f64 = 16.0;
+/// With up to so many segments it takes over first, so that their merge gets the old plan's space.
+const FEW_SEGMENTS: usize = 4;
 
 impl Transaction {
     pub(super) fn plan_anew(&self, budget: Budget, context: Context) -> Result<()> {
@@ -30,11 +32,23 @@ impl Transaction {
         }
         let plan = context.planner.choose(self)?;
         self.on_next_plan(|| self.fit(&plan, context.workers))?;
-        // The fit is this write's step.
         self.write(|writer| {
+            // The fit is this write's step.
             writer.state.credit = 0;
-            Ok(())
+            let abandoned = writer.state.buckets.merge.take().map(|it| it.output.columns);
+            abandoned.into_iter().flatten().try_for_each(|column| writer.drop_column(column))
         })
+    }
+
+    pub(super) fn review(&self, budget: Budget, context: Context) -> Result<()> {
+        let present = self.read(|reader| reader.plan())?.unwrap_or_default();
+        let chosen = context.planner.choose(self)?;
+        self.write(|writer| {
+            writer.state.buckets.reviewed = writer.state.changes_since_plan();
+            Ok(())
+        })?;
+        let is_alike = Plan::parse(&present)?.shape() == Plan::parse(&chosen)?.shape();
+        if is_alike { Ok(()) } else { self.plan_anew(budget, context) }
     }
 
     /// Drops the removed rows and all that is derived. If the rows are to be planned, it builds all
@@ -103,7 +117,8 @@ impl Transaction {
                 .write(|writer| add_rows(&*method, writer, end, 0, workers))
                 .map(|()| false);
         }
-        if due_merge(&state.buckets, state.live()).is_some() {
+        let are_many = state.buckets.segments.len() > FEW_SEGMENTS || state.buckets.merge.is_some();
+        if are_many && due_merge(&state.buckets, state.live()).is_some() {
             self.merge_step(budget, workers)?;
             if self.inspect(|writer| writer.state.buckets.merge.is_some())? {
                 return Ok(false);

@@ -45,6 +45,7 @@ struct PlanLimits {
 #[serde(rename_all = "lowercase")]
 enum PlanMethod {
     Cells,
+    Tables,
     #[serde(other)]
     Other,
 }
@@ -138,6 +139,12 @@ impl Condition<'_> {
             Job::Plan if state.next.is_some() && !budget.covers_all() => false,
             Job::Plan if plan.is_none() => is_worth_a_plan()?,
             Job::Plan => self.is_plan_outdated(),
+            Job::Review => {
+                // To replace a row takes two changes.
+                let replaced = state.changes_since_plan().saturating_sub(buckets.reviewed) / 2;
+                let is_tables = plan.is_some_and(|it| it.method == PlanMethod::Tables);
+                is_tables && state.next.is_none() && replaced as f64 >= self.most_misfits()
+            }
             Job::Build => has_step && state.next.is_some(),
             Job::Split => {
                 // A split that is only just due leaves this write to the calibration.
@@ -151,7 +158,8 @@ impl Condition<'_> {
                 let tail = f64::from(state.len() - buckets.indexed);
                 plan.and_then(|it| it.tail).is_some_and(|most| tail > most)
             }
-            Job::Merge => has_step && due_merge(buckets, live).is_some(),
+            // Buckets that are about to be replaced are not worth the space of a copy.
+            Job::Merge => has_step && state.next.is_none() && due_merge(buckets, live).is_some(),
             Job::Pack => {
                 let is_trim_due = state.removed >= FEW_ROWS.max(live / LIVE_A_TRIMMED);
                 has_step && (is_trim_due || is_sweep_due(state))
@@ -175,12 +183,17 @@ impl Condition<'_> {
         let grown = if is_scan { planned + planned / SCAN_GROWTH } else { GROWTH * planned };
         let has_grown = !is_split && live >= grown.max(few);
         let has_shrunk = self.split_rows().unwrap_or(planned) >= (GROWTH * live).max(few);
-        // Without a calibration to tell, any row that took another's place may not fit.
-        let added = state.len().saturating_sub(buckets.planned);
-        let misfits =
-            buckets.calibration.map_or(added.min(state.lost_rows()).into(), |it| it.age.misfits);
-        let has_changed = misfits as f64 >= self.thresholds.misfits * live.max(2 * few) as f64;
+        let has_changed = if let Some(calibration) = buckets.calibration {
+            calibration.age.misfits as f64 >= self.most_misfits()
+        } else {
+            // Nothing tells whether what was fitted still fits, so it lasts until its rows are replaced.
+            u64::from(state.len().saturating_sub(buckets.planned)) >= live.max(few)
+        };
         has_grown || has_shrunk || has_changed
+    }
+
+    fn most_misfits(&self) -> f64 {
+        self.thresholds.misfits * f64::from(self.state.live().max(2 * FEW_ROWS))
     }
 
     /// The rows that the buckets are for, if they grow by splitting. With a radius, more rows may call

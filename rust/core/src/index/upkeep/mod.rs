@@ -40,6 +40,8 @@ enum Job {
     Renumber,
     /// Chooses a plan and fits it. It becomes the next plan, unless the write can pay for all of it.
     Plan,
+    /// Chooses again, and makes a new plan if the choice is of another shape than the present tables.
+    Review,
     /// A step toward the buckets and the calibration of the next plan, which then takes over.
     Build,
     /// Splits the largest buckets of cells.
@@ -60,9 +62,10 @@ enum Job {
 }
 
 /// In the order in which they are done, each with the narrowest need that calls for it.
-const JOBS: [(Job, Need); 11] = [
+const JOBS: [(Job, Need); 12] = [
     (Job::Renumber, Need::Buckets),
     (Job::Plan, Need::Buckets),
+    (Job::Review, Need::All),
     (Job::Build, Need::All),
     (Job::Split, Need::Buckets),
     (Job::Renew, Need::All),
@@ -109,6 +112,7 @@ impl Transaction {
         match job {
             Job::Renumber => self.rebuild(self.is_worth_a_plan(context)?, context),
             Job::Plan => self.plan_anew(budget, context),
+            Job::Review => self.review(budget, context),
             Job::Build => self.build_next(budget, context),
             Job::Split => self.split_buckets(&planner.grow(self, 0.0)?, 0..0, budget, workers),
             Job::Renew => self.renew(condition, context),

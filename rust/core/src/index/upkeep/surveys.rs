@@ -21,7 +21,8 @@ const LONGEST_PERIOD_ROWS: f64 = 100_000.0;
 /// large, within these shares.
 const FEWEST_ROWS: f64 = 32_768.0;
 const SHARES: (f64, f64) = (1.0 / 32.0, 1.0 / 4.0);
-/// The slowdown of a plan is not looked at before so many changes for each live row.
+/// The slowdown of a plan is not looked at before so many changes for each live row, unless the write
+/// can pay for a new one.
 const SETTLED: f64 = 1.0 / 8.0;
 /// Once some changes were unlike the rows, later ones may go on filling some buckets and emptying
 /// others, too slowly to be seen. So many of them count as one row that does not fit the plan.
@@ -35,7 +36,7 @@ impl Transaction {
         let (share, owed) = (share.min(1.0), (owed - share).max(0.0));
         let age = CalibrationAge { owed, ..now(&state, CalibrationAge::default()) };
         // Only rows that came or went after the plan was fitted can be unlike what it knows.
-        let has_unlike_changes = owed == 0.0 && changes_since_plan(&state) > 0.0;
+        let has_unlike_changes = owed == 0.0 && state.changes_since_plan() > 0;
         let age = CalibrationAge { was_unlike: has_unlike_changes, ..age };
         self.survey(SurveyRequest { share, has_unlike_changes }, age, budget, context)?;
         Ok(owed == 0.0)
@@ -80,7 +81,7 @@ impl Transaction {
         let age = CalibrationAge { owed: 0.0, ..age };
         let slowdown = self.survey(request, age, *budget, context)?;
         let is_slow = slowdown.is_some_and(|it| it > condition.thresholds.slowdown)
-            && changes_since_plan(state) >= SETTLED * live;
+            && (budget.covers_all() || state.changes_since_plan() as f64 >= SETTLED * live);
         if is_slow && state.next.is_none() { self.plan_anew(*budget, context) } else { Ok(()) }
     }
 
@@ -107,9 +108,4 @@ impl Transaction {
 
 fn now(state: &State, age: CalibrationAge) -> CalibrationAge {
     CalibrationAge { changes: state.changes(), live: Some(state.live()), ..age }
-}
-
-fn changes_since_plan(state: &State) -> f64 {
-    let buckets = &state.buckets;
-    state.changes() as f64 - f64::from(buckets.planned) - f64::from(buckets.planned_without)
 }

@@ -31,6 +31,7 @@ mod scorer;
 mod shortlist;
 mod split;
 mod table;
+mod tuning;
 mod write;
 
 use std::ops::Range;
@@ -47,9 +48,10 @@ use prove::ProvenSearcher;
 use rotation::Rotation;
 use route::Ranker;
 use serde::Deserialize;
+use tuning::{Answer, Probing};
 use write::Members;
 
-use super::advice::{Advice, USUAL_KS};
+use super::advice::Advice;
 use super::segments::next_units;
 use super::{
     Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
@@ -88,15 +90,6 @@ impl Plan {
     }
 }
 
-/// How to reach one recall.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Tuning {
-    Measured(probe::Tuning),
-    /// See [`Margin::Proven`].
-    Proven(f32),
-}
-
 pub struct Cells {
     metric: Metric,
     space: Space,
@@ -109,7 +102,7 @@ pub struct Cells {
     rotated_centroids: OnceLock<Vec<f32>>,
     axes: Option<Axes>,
     fast: Option<Fast>,
-    tunings: Advice<Tuning>,
+    answers: Advice<Answer>,
 }
 
 impl Cells {
@@ -147,26 +140,8 @@ impl Cells {
             rotated_centroids: OnceLock::new(),
             axes,
             fast: plan.is_fast.then(|| Fast::new(dim, bits, arrays)).transpose()?,
-            tunings: Advice::new([]),
+            answers: Advice::new([]),
         })
-    }
-
-    /// Working out a tuning takes as long as a hundred queries. So a `k` between two usual ones gets
-    /// the larger of each of their settings, which finds all that either would.
-    fn tuning(
-        &self,
-        snapshot: &Snapshot,
-        recall: f64,
-        k: Option<usize>,
-        advisor: Advisor,
-    ) -> Result<Tuning> {
-        let of = |k| self.tunings.get(snapshot, recall, k, advisor);
-        let Some(Err(above @ 1..)) = k.map(|k| USUAL_KS.binary_search(&k)) else { return of(k) };
-        let Some(&next) = USUAL_KS.get(above) else { return of(k) };
-        match (of(Some(USUAL_KS[above - 1]))?, of(Some(next))?) {
-            (Tuning::Measured(a), Tuning::Measured(b)) => Ok(Tuning::Measured(a.with_most_of(b))),
-            _ => of(k),
-        }
     }
 
     fn byte_matrix(&self) -> &ByteMatrix {
@@ -300,9 +275,9 @@ impl Method for Cells {
         } else if is_exact {
             return proven((!has_factors).then_some(Margin::Proven(0.0)));
         }
-        let tuning = match self.tuning(snapshot, request.recall, k, advisor)? {
-            Tuning::Proven(quantile) => return proven(Some(Margin::Proven(quantile))),
-            Tuning::Measured(tuning) => tuning,
+        let tuning = match self.probing(snapshot, corpus, (request.recall, k), advisor)? {
+            Probing::Proven(quantile) => return proven(Some(Margin::Proven(quantile))),
+            Probing::Measured(tuning) => tuning,
         };
         let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
         let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;

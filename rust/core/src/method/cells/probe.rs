@@ -7,13 +7,12 @@
 use std::ops::Range;
 use std::slice;
 
-use serde::Deserialize;
-
 use super::layout::{Bucket, Run, Slots};
 use super::prepared::{Margin, PreparedQuery};
 use super::route::{FIRST, Origin, Ranked, Ranker, Route, Unfiltered};
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
+use super::tuning::Tuning;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::runtime::Result;
 use crate::simd::{LANES, Lines, prefetch};
@@ -29,32 +28,6 @@ const PARTS_AHEAD: usize = 4;
 /// Up to so many rows show how near a query's answers would be without its filter. The first round
 /// holds about that many of the nearest.
 const NEARBY: usize = 10;
-
-/// What a calibration chose.
-#[derive(Clone, Copy, Deserialize)]
-pub struct Tuning {
-    /// See [`super::route`].
-    effort: f32,
-    /// Few calibrated queries score higher for their nearest centroid. One that does is of a kind
-    /// that the buckets were not made for, and its effort grows with that score.
-    usual: Option<f32>,
-    /// See [`Margin::Measured`].
-    margin: f32,
-    /// The share of the highest useful score within which a row is verified. It is below one only
-    /// under a norm that ℓ2 bounds loosely.
-    score_share: f32,
-}
-
-impl Tuning {
-    pub fn with_most_of(self, other: Self) -> Self {
-        Self {
-            effort: self.effort.max(other.effort),
-            margin: self.margin.max(other.margin),
-            score_share: self.score_share.max(other.score_share),
-            ..self
-        }
-    }
-}
 
 pub struct MeasuredSearcher<'s> {
     pub ranker: Ranker<'s>,

@@ -38,6 +38,10 @@ pub struct Plan {
 }
 
 impl Plan {
+    pub fn shape(&self) -> (usize, usize) {
+        (self.tables, self.digits.len())
+    }
+
     pub fn hasher(&self, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<KeyHasher> {
         KeyHasher::new(self.family, dim, self.tables, &self.digits, sample, arrays)
     }
