@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 import nearhash
-from support import METRICS, distances, moved, scattered
+from support import METRICS, distances, moved, scattered, slow
 
 RADII = {"l2": 1, "l1": 4, "linf": 0.3, "cosine": 0.02, "hamming": 16, "jaccard": 0.25}
 
@@ -36,7 +36,7 @@ def connected(is_match, keys):
 
 
 @pytest.mark.parametrize("name", RADII)
-@pytest.mark.parametrize("is_planned", [False, True], ids=["scan", "planned"])
+@pytest.mark.parametrize("is_planned", [slow(False), True], ids=["scan", "planned"])
 def test_clusters_among_crowds_are_those_of_brute_force(name, is_planned, rng):
     items, radius = crowds_with_fringes(name, rng), RADII[name]
     method = "covering" if name == "jaccard" else "cells"

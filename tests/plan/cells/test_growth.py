@@ -10,7 +10,7 @@ import nearhash
 from nearhash import _core
 from nearhash._index import connection
 from nearhash.plan._cells.calibration import Calibration
-from support import METRICS, assert_rate_at_least, distances, in_another_process
+from support import METRICS, assert_rate_at_least, distances, in_another_process, slow
 
 FIRST, DIM = 1500, 64
 
@@ -65,7 +65,7 @@ def test_exact_search_misses_nothing_after_splits(name, rng):
 
 
 @pytest.mark.usefixtures("no_drift")
-@pytest.mark.parametrize("name", ["l2", "dot", "hamming"])
+@pytest.mark.parametrize("name", ["l2", slow("dot"), slow("hamming")])
 def test_both_guarantees_hold_after_splits_and_removals(name, rng):
     items, queries = topical(name, rng, 7000), topical(name, rng, 400)
     with nearhash.create(None, name, method="cells", seed=1) as index:

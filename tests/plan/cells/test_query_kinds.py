@@ -124,7 +124,7 @@ def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
 
 
 @pytest.mark.parametrize("name", [slow(it, unless=it == "short") for it in NAMES])
-@pytest.mark.parametrize("writes", [1, 8])
+@pytest.mark.parametrize("writes", [slow(1), 8])
 def test_a_removed_region_is_still_known_after_merges(name, writes, rng):
     kept = as_items(name, topical(rng, 17_000, topics=range(16, TOPICS)))
     gone = as_items(name, topical(rng, 2400, topics=range(16)))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import nearhash
+from support import slow
 from weighted import INVERTED, all_distances, listed, small_plan, zipfian
 
 CASES = [("overlap", False), ("cosine", False), ("cosine", True), ("dot", False), ("dot", True)]
@@ -27,7 +28,7 @@ def assert_within(answers, truth, radius):
         assert surely <= set(hits.keys) <= perhaps
 
 
-@pytest.mark.parametrize("part_postings", [1 << 25, 9000])
+@pytest.mark.parametrize("part_postings", [slow(1 << 25), 9000])
 @pytest.mark.parametrize(("metric", "signed"), CASES)
 def test_queries_equal_brute_force(metric, signed, part_postings, rng):
     items = zipfian(metric, rng, 3100, signed=signed)
@@ -109,7 +110,7 @@ WEIGHTS = st.sampled_from([1, 1, 1, 2, -1, 0.5, 2.0**-60, -(2.0**50), 2.0**126, 
 VECTORS = st.dictionaries(st.integers(0, 6), WEIGHTS, max_size=5)
 
 
-@pytest.mark.parametrize("metric", INVERTED)
+@pytest.mark.parametrize("metric", [slow(it, unless=it == "cosine") for it in INVERTED])
 @settings(max_examples=40)
 @given(st.lists(VECTORS, min_size=1, max_size=8), st.lists(VECTORS, min_size=1), st.integers(1, 70))
 def test_ties_and_extreme_weights_give_what_a_scan_gives(metric, kinds, queries, k):

@@ -26,6 +26,7 @@ from support import (
     distances,
     moved,
     scattered,
+    slow,
 )
 
 RADII = {"l2": 1, "l1": 3, "l1.5": 1.5, "cosine": 0.05, "hamming": 20, "jaccard": 2 / 7}
@@ -43,8 +44,10 @@ def found_over_seeds(name, plan, items, ask, rng, radius):
     return found
 
 
-@pytest.mark.parametrize("name", HASHED)
-@pytest.mark.parametrize("recall", [None, 0.6])
+@pytest.mark.parametrize(
+    ("name", "recall"),
+    [slow(it, recall, unless=not recall or it == "l2") for it in HASHED for recall in (None, 0.6)],
+)
 def test_a_fitted_plan_finds_a_neighbour_at_the_radius_as_predicted(name, recall, rng):
     items, radius = scattered(name, rng, 8000 if name == "hamming" else 1500), RADII[name]
     plan = fit(items, **METRICS[name], n=10**6, radius=radius, recall=0.85, max_bytes=10**8)
