@@ -8,6 +8,7 @@ import pytest
 
 import nearhash
 from nearhash import CorruptIndexError
+from reader import checksum
 from support import run_script, scattered
 
 
@@ -126,6 +127,24 @@ def test_a_bucket_under_a_wrong_key_is_swept_away(path, items):
         with pytest.raises(CorruptIndexError, match="rebuilds"):
             index.check()
         index.optimize()
+        index.check()
+
+
+def test_calibration_queries_that_were_cut_short_are_found_and_can_be_replaced(path, rng):
+    items = scattered("l2", rng, 3000, dim=64)
+    with nearhash.create(path, "l2", method="cells") as index:
+        index.add(items)
+        index.calibrate(items[:100])
+    queries = stored(path, b"meta", b"queries")[:1000]
+    with lmdb.open(str(path), max_dbs=5, lock=False) as env:
+        meta = env.open_db(b"meta")
+        with env.begin(write=True, db=meta) as txn:
+            txn.put(b"queries", queries + checksum(b"queries", queries))
+    with nearhash.open(path) as index:
+        for call in (index.check, index.optimize):
+            with pytest.raises(CorruptIndexError, match=r"queries given to calibrate"):
+                call()
+        index.calibrate(items[:100])
         index.check()
 
 

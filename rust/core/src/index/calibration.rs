@@ -5,7 +5,7 @@ use super::sample::Population;
 use crate::item::{Items, Keys};
 use crate::method::{Advisor, Eligible, Goal, Guarantee, Observation, Request, Truth};
 use crate::metric::{Best, Hit, Metric, Query};
-use crate::runtime::{Result, Workers};
+use crate::runtime::{Result, Workers, corrupt};
 
 /// A query's *copies* are the rows that are far nearer to it than its neighbour of this rank.
 const COPIES_AMONG: usize = 100;
@@ -28,7 +28,16 @@ pub struct Survey {
 impl Reader<'_> {
     /// The queries that were stored, end to end.
     pub fn queries(&self) -> Result<Option<Vec<u8>>> {
-        Ok(self.snapshot.queries()?.map(<[u8]>::to_vec))
+        let Some(queries) = self.snapshot.queries()? else { return Ok(None) };
+        let dim = self.dim().unwrap_or(0);
+        let width = match self.metric() {
+            Metric::Hamming => dim.div_ceil(8),
+            _ => dim.saturating_mul(size_of::<f32>()),
+        };
+        if !queries.len().is_multiple_of(width) {
+            return Err(corrupt!("the queries given to calibrate() do not fit its dimension"));
+        }
+        Ok(Some(queries.to_vec()))
     }
 
     /// What the method makes of the true neighbours of `queries`. Those that are stored do not see

@@ -26,6 +26,7 @@ impl Source {
         snapshot.verify_sources(workers)?;
         let reader = self.index().reader(&snapshot);
         reader.check_shape()?;
+        reader.queries()?;
         snapshot.verify_derived(workers).map_err(mendable)?;
         for buckets in [&snapshot.state().buckets].into_iter().chain(&snapshot.state().next) {
             reader.load_method(buckets).map_err(mendable)?;
