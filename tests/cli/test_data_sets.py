@@ -290,6 +290,16 @@ def test_parquet_keeps_its_times_and_its_compression(unit, compression, cli):
     assert before == after
 
 
+def test_parquet_whose_schema_contradicts_its_statistics_is_refused(cli):
+    pq.write_table(pa.table({"text": [A, A, B]}), "in.parquet")
+    as_bytes, as_floats = b"\x15\x0c%\x02\x18\x04text", b"\x15\x08%\x02\x18\x04text"
+    data = Path("in.parquet").read_bytes()
+    assert as_bytes in data
+    Path("in.parquet").write_bytes(data.replace(as_bytes, as_floats))
+    assert "in.parquet" in cli("dedup", "in.parquet", "-o", "out.parquet", status=1)
+    assert not Path("out.parquet").exists()
+
+
 def test_parquet_of_unusual_types(cli):
     ids = [uuid.UUID(int=number << 100 | 255) for number in range(3)]
     table = pa.table(

@@ -45,8 +45,7 @@ class ParquetFile:
             #: The rows and the unpacked bytes of each row group.
             self.groups = [(group.num_rows, group.total_byte_size) for group in groups]
             refuse_bomb(self.name, stream.size, sum(size for _, size in self.groups))
-            chunks = [it.column(at) for it in groups[:1] for at in range(it.num_columns)]
-            self._codecs = [_CODECS.get(chunk.compression, "SNAPPY") for chunk in chunks]
+            self._codecs = self._read_codecs()
             self._times = [it.path for it in self._file.schema if it.physical_type == "INT96"]
             coarse = self._times and opener(coerce_int96_timestamp_unit="us")
             if coarse and not self._fits_nanoseconds(coarse):
@@ -78,6 +77,17 @@ class ParquetFile:
         rows = max(1, min(most_rows, most_bytes // max(1, widest)))
         with self.checked():
             yield from self._file.iter_batches(rows, groups, use_threads=not has_payloads)
+
+    def _read_codecs(self) -> list[str]:
+        """The compression of each column, in the first group that has rows."""
+        first = next((at for at, (rows, _) in enumerate(self.groups) if rows > 0), None)
+        if first is None:
+            return []
+        # `column` ends the process if a column's description is damaged. Reading raises an error.
+        next(self._file.iter_batches(1, [first]), None)
+        group = self._file.metadata.row_group(first)
+        chunks = map(group.column, range(group.num_columns))
+        return [_CODECS.get(chunk.compression, "SNAPPY") for chunk in chunks]
 
     def writer(self, out: IO[bytes]) -> Any:
         """A `ParquetWriter` with this file's types and compression."""
