@@ -2,7 +2,7 @@
 
 use super::Reader;
 use super::sample::Population;
-use crate::item::{Items, Keys};
+use crate::item::{ElementType, Items, Keys};
 use crate::method::{Advisor, Eligible, Goal, Guarantee, Observation, Request, Truth};
 use crate::metric::{Best, Hit, Metric, Query};
 use crate::runtime::{Result, Workers, corrupt};
@@ -29,12 +29,8 @@ impl Reader<'_> {
     /// The queries that were stored, end to end.
     pub fn queries(&self) -> Result<Option<Vec<u8>>> {
         let Some(queries) = self.snapshot.queries()? else { return Ok(None) };
-        let dim = self.dim().unwrap_or(0);
-        let width = match self.metric() {
-            Metric::Hamming => dim.div_ceil(8),
-            _ => dim.saturating_mul(size_of::<f32>()),
-        };
-        if !queries.len().is_multiple_of(width) {
+        let width = self.item_width(ElementType::Float32);
+        if width.is_some_and(|it| !queries.len().is_multiple_of(it)) {
             return Err(corrupt!("the queries given to calibrate() do not fit its dimension"));
         }
         Ok(Some(queries.to_vec()))

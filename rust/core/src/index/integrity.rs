@@ -36,22 +36,27 @@ impl Source {
 }
 
 impl Reader<'_> {
-    /// Whether the columns of the rows are what the settings call for.
-    pub(super) fn check_shape(&self) -> Result<()> {
-        let (state, dim) = (self.snapshot.state(), self.dim().unwrap_or(0));
-        let Some(rows) = state.rows else { return Ok(()) };
-        let metric = self.metric();
-        let width = match metric {
-            _ if metric.is_on_sets() || metric.is_sparse() => None,
+    /// The bytes of an item whose coordinates are of the type `element`, if all have as many.
+    pub(super) fn item_width(&self, element: ElementType) -> Option<usize> {
+        let dim = self.dim().unwrap_or(0);
+        match self.metric() {
+            metric if metric.is_on_sets() || metric.is_sparse() => None,
             Metric::Tlsh => Some(TLSH_BYTES),
             Metric::Hamming => Some(dim.div_ceil(8)),
-            _ => Some(dim.saturating_mul(rows.element.bytes())),
-        };
+            _ => Some(dim.saturating_mul(element.bytes())),
+        }
+    }
+
+    /// Whether the columns of the rows are what the settings call for.
+    pub(super) fn check_shape(&self) -> Result<()> {
+        let state = self.snapshot.state();
+        let Some(rows) = state.rows else { return Ok(()) };
+        let metric = self.metric();
         let key_width = (state.key_kind == Some(KeyKind::Int)).then_some(8);
         if state.key_kind.is_none()
             || rows.element != self.settings.element_type()
             || (rows.element != ElementType::Float32 && !metric.is_dense())
-            || !rows.items.has_shape(width, 8)
+            || !rows.items.has_shape(self.item_width(rows.element), 8)
             || !rows.keys.has_shape(key_width, 1)
         {
             return Err(corrupt!("its rows do not fit its settings"));
