@@ -17,9 +17,11 @@ import traceback
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import nearhash
 from nearhash._index import connection
+from support import favour_graphs
 
 KEYS = 3000
 KINDS = ("add", "add one", "remove", "transaction", "set payloads", "optimize")
@@ -138,6 +140,7 @@ def campaign(path, settings, count, rng, hits, unfinished):
 if __name__ == "__main__":
     count, rng = int(sys.argv[1]), np.random.default_rng(int([*sys.argv, 0][2]))
     hits, unfinished = collections.Counter(), collections.Counter()
+    favour_graphs(pytest.MonkeyPatch())
     with tempfile.TemporaryDirectory() as scratch:
         for number, settings in enumerate(SETTINGS):
             share = len(range(number, count, len(SETTINGS)))

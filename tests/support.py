@@ -13,6 +13,8 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from nearhash._index import connection
+from nearhash.plan._cells import graph
 from nearhash.plan._covering.plan import Covering, CoveringSpec
 
 #: The arguments of `create` for each kind of distance.
@@ -112,6 +114,13 @@ def masks(dim, radius, parts, strength):
 def changed(plan, **fields):
     """`plan` with other values in some of its stored fields."""
     return type(plan)(dataclasses.replace(plan._spec, **fields))
+
+
+def favour_graphs(monkeypatch):
+    """Gives a graph to cells of any size, and has it serve however long its walks are."""
+    monkeypatch.setitem(connection._THRESHOLDS, "graph_from", 1)
+    monkeypatch.setattr(graph, "prices", lambda *_: graph.Prices(0, 1e-3, 1e-2))
+    monkeypatch.setattr(graph, "_GIVEN_UP", 0)
 
 
 def assert_rate_at_least(successes, trials, rate):

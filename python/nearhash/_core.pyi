@@ -129,7 +129,7 @@ class _Planner(Protocol):
     def row_cost(self) -> tuple[float, float]:
         """The nanoseconds that a scan takes for a row, and for each of its bytes."""
 
-    def choose(self) -> str:
+    def choose(self, may_have_graph: bool, /) -> str:
         """The plan for the live rows."""
 
     def grow(self, share: float, /) -> str:
@@ -138,9 +138,11 @@ class _Planner(Protocol):
     def check_room(self) -> None:
         """Refuses more rows than the present plan has room for."""
 
-    def survey(self, share: float, has_unlike_changes: bool, /) -> tuple[bytes, float | None]:
-        """The stored calibration, if any, with this `share` of its queries surveyed anew, and how
-        many times dearer queries have become."""
+    def survey(
+        self, share: float, has_unlike_changes: bool, /
+    ) -> tuple[bytes, float | None, str | None]:
+        """The stored calibration, if any, with this `share` of its queries surveyed anew; how many
+        times dearer queries have become; and the plan without its graph, if that does not pay."""
 
 @type_check_only
 class _Callbacks(Protocol):
@@ -523,6 +525,12 @@ class Observations:
     def estimate(self) -> NDArray[np.float32]: ...
     @property
     def unit(self) -> NDArray[np.float32]: ...
+    @property
+    def walk_needs(self) -> NDArray[np.uint8]: ...
+    @property
+    def walk_limits(self) -> NDArray[np.uint8]: ...
+    @property
+    def walk_costs(self) -> NDArray[np.uint16]: ...
     @property
     def efforts(self) -> list[float]: ...
     @property

@@ -15,7 +15,7 @@ from nearhash import families
 from nearhash._index import connection
 from nearhash.plan import blocks, textbook
 from reader import Reader
-from support import masks, scattered
+from support import favour_graphs, masks, scattered
 from weighted import INVERTED, small_plan, zipfian
 
 
@@ -259,6 +259,42 @@ def test_fast_cells_after_a_split(path, rng):
     assert sorted(homes) == list(range(11_000))
     assert set(homes.items()) <= set(fast)
     assert np.bincount([row for row, _ in fast]).tolist() == [2] * 11_000
+
+
+def test_graph(path, rng, monkeypatch):
+    favour_graphs(monkeypatch)
+    items = scattered("l2", rng, 5400, dim=40)
+    with nearhash.create(path, "l2", method="cells", seed=1) as index:
+        index.add(items[:5000])
+        index.optimize()
+        index.add(items[5000:])
+    reader = Reader(path)
+    graph = reader.state["graph"]
+    rows, edges = (reader.column(graph[name], "<u4") for name in ("rows", "edges"))
+    assert (reader.plan["graph_lines"], graph["ordered"], graph["end"]) == (1, 5000, 5400)
+    assert sorted(rows) == list(range(5400))
+
+    points = (items[rows] - reader.array("centre", "<f4")) * reader.array("scale", "<f8")
+    axes = reader.array("graph_axes", "i1").reshape(120, 40)
+    images = points @ axes.T * reader.array("graph_steps", "<f4")
+    codes = reader.column(graph["codes"]).reshape(-1, 64)
+    words = codes[:, 60:].copy().view("<u4")
+    steps, digits = (
+        (words << 21 >> 1).view("<f4"),
+        np.hstack([codes[:, :60] & 15, codes[:, :60] >> 4]),
+    )
+    lengths = (images**2).sum(axis=1)
+    assert ((steps * (digits - 7.5) - images) ** 2).sum() < 0.015 * lengths.sum()
+    along = (steps * (digits - 7.5) * images).sum(axis=1)
+    assert words.view("<f4").ravel() == pytest.approx(2 * along - lengths, rel=0.02)
+
+    edges = edges.reshape(-1, 32)
+    nearest = np.argsort(cdist(points[:500], points[:5000]))[:, 1]
+    assert (edges[:500] == nearest[:, None]).any(axis=1).mean() > 0.9
+    starts, entries = (reader.column(graph[f"reverse_{it}"], "<u4") for it in ("starts", "edges"))
+    targets = 8 * np.repeat(np.arange(len(starts) - 1), np.diff(starts)) + entries % 8
+    later = {(node, it) for node in range(5000, 5400) for it in edges[node] if it != 2**32 - 1}
+    assert set(zip(5000 + entries // 8, targets, strict=True)) == later
 
 
 def covered(path, items, metric, **options):

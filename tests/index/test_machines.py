@@ -7,24 +7,30 @@ import numpy as np
 import pytest
 
 import nearhash
-from support import clustered, in_another_process, scattered
+from support import clustered, favour_graphs, in_another_process, scattered
 
 ANSWERS = """
     import numpy
     index, queries = nearhash.open(sys.argv[1]), numpy.load(sys.argv[2])
     asked = [index.search(queries, recall=recall) for recall in (0.7, 1)]
     asked += [index.search(queries, recall=0.7, guarantee="proven"), [index.search(queries[0])]]
+    asked += [index.search(queries)]
     print(json.dumps([[list(hits) for hits in answers] for answers in asked]))
 """
 
 
-@pytest.mark.parametrize("name", ["l2", "cosine", "hamming"])
-def test_every_width_of_vector_gives_the_same_answers(name, path, tmp_path, rng):
-    items = clustered(name, rng, 3050, dim=37)
+@pytest.mark.parametrize(
+    ("name", "dim"), [("l2", 37), ("cosine", 37), ("hamming", 37), ("l2", 200)]
+)
+def test_every_width_of_vector_gives_the_same_answers(name, dim, path, tmp_path, rng, monkeypatch):
+    if has_graph := dim == 200:
+        favour_graphs(monkeypatch)
+    items = clustered(name, rng, 3050, dim)
     np.save(queries := tmp_path / "queries.npy", items[:50])
     with nearhash.create(path, name, method="cells", seed=1) as index:
         index.add(items[50:])
         index.optimize()
+        assert ("graph" in index.info()) == has_graph
     portable, *others = (
         in_another_process(ANSWERS, path, queries, NEARHASH_TEST_VECTOR_BITS=bits)
         for bits in ("0", "128", "256", "512")

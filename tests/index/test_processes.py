@@ -57,6 +57,8 @@ def test_every_query_sees_one_whole_commit_while_the_map_grows_and_the_plan_chan
             first = 10**4 * step + 400 * writer
             index.add(items, [*marked, *range(first, first + 400)])
             plans.add(index.plan)
+            # Or a fast machine is done before the readers have looked a few times.
+            time.sleep(0.08)
         assert len(plans) > 1
 
     def read():

@@ -8,7 +8,7 @@ import pytest
 import nearhash
 from nearhash._index import connection
 from samples import SAMPLES, unpack
-from support import METRICS, assert_rate_at_least, distances, masks, scattered, slow
+from support import METRICS, assert_rate_at_least, distances, favour_graphs, masks, scattered, slow
 from weighted import small_plan
 
 JOBS = {"plan", "merge", "pack", "terms"}
@@ -83,17 +83,20 @@ class Model:
     ("name", "dim", "key_type", "options"),
     [
         ("l2", 64, int, {"method": "cells"}),
+        ("cosine", 32, str, {}),
         ("hamming", 8, str, {"plan": masks(64, 2, 3, 0)}),
         ("jaccard", 12, int, {"method": "covering", "radius": 0.2}),
         slow("l1", 64, str, {"method": "tables", "radius": 5}),
         slow("cosine", 64, int, {"method": "cells", "recall": 1}),
     ],
-    ids=["cells", "masks", "prefixes", "tables", "exact-cells"],
+    ids=["cells", "graph", "masks", "prefixes", "tables", "exact-cells"],
 )
 def test_every_state_between_two_steps_is_whole(
     name, dim, key_type, options, rng, tmp_path, monkeypatch
 ):
     monkeypatch.setitem(connection._THRESHOLDS, "largest_step", 450)
+    if has_graph := not options:
+        favour_graphs(monkeypatch)
     seen = collections.Counter()
     with nearhash.create(tmp_path / "index", **METRICS[name], seed=1, **options) as index:
         model = Model(index, name, dim, key_type, rng)
@@ -108,7 +111,7 @@ def test_every_state_between_two_steps_is_whole(
                     copy.check()
                     assert unfinished(copy) == jobs
                     model.compare(copy)
-    assert set(seen) == JOBS
+    assert set(seen) == JOBS | ({"graph"} if has_graph else set())
 
 
 def test_inverted_lists_are_merged_in_steps(rng, monkeypatch):

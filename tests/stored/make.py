@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import nearhash
 from nearhash import digests, families, plan
@@ -19,7 +20,7 @@ from nearhash._index import connection
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 
-from support import changed, clustered, masks  # noqa: E402
+from support import changed, clustered, favour_graphs, masks  # noqa: E402
 from weighted import small_plan, zipfian  # noqa: E402
 
 COUNT = 400
@@ -33,6 +34,7 @@ towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
 vectors_of_tokens = [it for it in zipfian("dot", rng, 2 * COUNT, signed=True) if len(it) > 5]
 weights = [{f"t{token}": it[token] for token in it} for it in vectors_of_tokens[:COUNT]]
+favour_graphs(pytest.MonkeyPatch())
 # So that the later adds split buckets.
 connection._THRESHOLDS["split_from"] = 1
 grid = {"dim": 8, "radius": 1, "n": COUNT}
@@ -58,6 +60,7 @@ CASES = {
     "scan-int8": ("l1", np.round(vectors * 9), {"radius": 9, "recall": 1, "dtype": "int8"}),
     "cells-dot": ("dot", vectors, {"method": "cells", "recall": 1}),
     "cells-unfinished": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 1}),
+    "cells-graph": ("l2", vectors, {"method": "cells", "radius": 1, "recall": 0.9}),
     "cells-hamming": ("hamming", codes, {"method": "cells", "radius": 6, "recall": 1}),
     "covering-l2": ("l2", vectors, {"plan": plan.blocks("l2", **grid, k=4, functions=4)}),
     "covering-l1": ("l1", vectors, {"plan": plan.projections("l1", **grid, k=2, fast="query")}),
@@ -69,12 +72,12 @@ CASES = {
 }
 
 
-def leave_jobs_unfinished(path, items):
+def leave_unfinished(jobs, path, items):
     connection._THRESHOLDS["largest_step"] = 20
     with nearhash.open(path) as index:
         for _ in range(20):
             index.remove(index.add(items[:300] + 1, range(1000, 1300), payloads=[{"row": 0}] * 300))
-            if {"plan", "merge", "pack"} <= set(index._connection.reader().unfinished_jobs()):
+            if jobs <= set(index._connection.reader().unfinished_jobs()):
                 break
         else:
             raise AssertionError("the jobs were never unfinished at once")
@@ -83,18 +86,24 @@ def leave_jobs_unfinished(path, items):
 
 def make(name, metric, items, options, folder):
     keys = [f"é{row}" for row in range(COUNT)] if isinstance(items, list) else list(range(COUNT))
-    if options.get("method") == "covering":
+    if options.get("method") == "covering" or name == "cells-graph":
         with nearhash.create(None, metric, **options) as index:
             index.add(items)
             index.optimize()
-            options = {"plan": changed(index.plan, costs=None, tail=32)}
+            if name == "cells-graph":
+                options = options | {"plan": changed(index.plan, graph_lines=1, tail=8)}
+            else:
+                options = {"plan": changed(index.plan, costs=None, tail=32)}
     with nearhash.create(folder / name, metric, seed=1, **options) as index:
         index.add(items[:360], keys[:360], payloads=[{"row": row} for row in range(360)])
         index.optimize()
         if name in ("cells-l2", "cells-fast"):
             index.calibrate(items[:40])
         if name == "cells-unfinished":
-            leave_jobs_unfinished(folder / name, items)
+            leave_unfinished({"plan", "merge", "pack"}, folder / name, items)
+        if name == "cells-graph":
+            index.calibrate(items)
+            leave_unfinished({"graph"}, folder / name, items)
         index.add(items[360:395], keys[360:395])
         index.add(items[395:], keys[395:])
         index.remove(keys[7::50])

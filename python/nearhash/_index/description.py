@@ -27,6 +27,7 @@ def info_of(opened: Opened, path: Path) -> dict[str, Any]:
     # In a transaction, asking for the plan does the upkeep that the counts are to show.
     settings, reader, method = opened.settings, opened.reader(), plan_of(opened).method
     counts = reader.counts()
+    has_graph = json.loads(reader.plan() or "{}").get("graph_lines")
     return {
         "path": str(path),
         "format": counts.format,
@@ -40,6 +41,7 @@ def info_of(opened: Opened, path: Path) -> dict[str, Any]:
         "shingles": settings.shingles and repr(settings.shingles),
         "seed": settings.seed,
         "method": method,
+        **({"graph": True} if has_graph else {}),
         "key_type": counts.key_kind,
         "items": counts.live,
         "removed": counts.removed,

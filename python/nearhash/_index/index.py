@@ -415,7 +415,7 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """The settings and the size of the index, as JSON values. `dtype` is there if it is
-        a narrow one, and `sparse` if the vectors are."""
+        a narrow one, `sparse` if the vectors are, and `graph` if one serves `search`."""
         with self._connection.live().steady() as opened:
             return description.info_of(opened, self._connection.path)
 

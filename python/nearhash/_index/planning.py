@@ -30,7 +30,7 @@ class Planner:
     def row_cost(self) -> tuple[float, float]:
         return cost_model.row_terms(self._settings, is_sparse=self._counts.is_sparse)
 
-    def choose(self) -> str:
+    def choose(self, may_have_graph: bool) -> str:
         if (explicit := self._settings.plan) is not None:
             text = json.dumps(explicit, allow_nan=False)
             spec_of(_stored.loads(text)).check_room(self._counts.live)
@@ -39,7 +39,7 @@ class Planner:
             functools.partial(_core.stored_distances, self._reader),
             functools.partial(_core.sample_items, self._reader),
         )
-        return _planner.choose(self._settings, self._size(), source).to_json()
+        return _planner.choose(self._settings, self._size(), source, may_have_graph).to_json()
 
     def grow(self, share: float) -> str:
         return self._cells().grown(self._settings, self._size(), share).to_json()
@@ -47,19 +47,27 @@ class Planner:
     def check_room(self) -> None:
         spec_of(_stored.loads(self._reader.plan() or "")).check_room(self._counts.live)
 
-    def survey(self, share: float, has_unlike_changes: bool) -> tuple[bytes, float | None]:
+    def survey(
+        self, share: float, has_unlike_changes: bool
+    ) -> tuple[bytes, float | None, str | None]:
         stored = _core.calibration(self._reader)
         old = Calibration.decode(stored) if stored else None
+        metric, plan, without_graph = self._settings.metric, self._cells(), None
         new = query_kinds.survey(
-            self._reader, self._settings.metric, old, share, has_unlike_changes, self._report
+            self._reader, metric, old, share, has_unlike_changes, plan.graph_lines > 0, self._report
         )
+        is_first_whole = new.turns >= 0 and (old is None or old.turns < 0)
+        if is_first_whole and plan.graph_lines and not self._keeps_graph(new):
+            new = query_kinds.without(new, *query_kinds.GRAPH_KINDS)
+            new = dataclasses.replace(new, walks={}, walk_counts=())
+            without_graph = dataclasses.replace(plan, graph_lines=0).to_json()
         # No new plan would make queries into a removed region cheaper.
         if new.turns < 0 or not (work := self._work(query_kinds.without(new, "removed"))):
-            return new.encode(), None
+            return new.encode(), None, without_graph
         baseline = old.baseline if old else 0
         if not old or math.floor(new.turns) > math.floor(old.turns):
             new = dataclasses.replace(new, baseline=min(baseline or work, work))
-        return new.encode(), work / baseline if baseline else None
+        return new.encode(), work / baseline if baseline else None, without_graph
 
     @property
     def _settings(self) -> Settings:
@@ -69,6 +77,10 @@ class Planner:
         cells = spec_of(_stored.loads(self._reader.plan() or ""))
         assert isinstance(cells, CellsSpec)
         return cells
+
+    def _keeps_graph(self, calibration: Calibration) -> bool:
+        settings = self._settings
+        return settings.plan is not None or self._cells().graph_pays(calibration, settings.recall)
 
     def _size(self) -> cost_model.DataSize:
         counts = self._counts

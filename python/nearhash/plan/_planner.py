@@ -19,6 +19,7 @@ from .._inputs.settings import Settings
 from .._inputs.shingles import Shingles
 from .._naming import public
 from ._cells.exact import choose_axes, exact_query_cost
+from ._cells.graph import choose_lines
 from ._cells.plan import CellsSpec
 from ._covering.grid_fitting import fit_grid
 from ._covering.masks import fit_masks
@@ -42,7 +43,9 @@ _HEADROOM = 1.2
 _SAMPLED_DIGESTS = 8192
 
 
-def choose(settings: Settings, size: cost_model.DataSize, source: RowSource) -> PlanSpec:
+def choose(
+    settings: Settings, size: cost_model.DataSize, source: RowSource, may_have_graph: bool
+) -> PlanSpec:
     """The cheapest plan that keeps the promise of `settings`. One that misses nothing keeps any."""
     if settings.metric == "overlap" or size.is_sparse:
         return InvertedSpec.for_data(settings, size)
@@ -67,6 +70,8 @@ def choose(settings: Settings, size: cost_model.DataSize, source: RowSource) -> 
         cells = None
     if cells and geometry and (settings.recall == 1 or not cells.is_loose):
         cells = dataclasses.replace(cells, axes=choose_axes(geometry))
+    if cells and geometry and may_have_graph:
+        cells = dataclasses.replace(cells, graph_lines=choose_lines(geometry))
     if cells and (method == "cells" or (radius is None and is_served)):
         return cells
     scan = size.rows * cost_model.row(settings, size)

@@ -41,6 +41,10 @@ pub struct Observations {
     /// Rising efforts, and for each the rows that all queries read beyond those of the one before.
     efforts: Vec<f32>,
     rows: Vec<f32>,
+    /// The fields of the core's `WalkObservation`, query after query. Without a graph they are empty.
+    walk_needs: Array<u8>,
+    walk_limits: Array<u8>,
+    walk_costs: Array<u16>,
 }
 
 #[pyfunction]
@@ -115,7 +119,11 @@ pub fn observe(
         array(py, seen.iter().flat_map(|query| &query.neighbours).map(of).collect())
     };
     let rows = |step: usize| seen.iter().map(|query| query.rows_by_effort[step]).sum();
+    let walks = || seen.iter().flat_map(|query| &query.walk);
     Ok(Observations {
+        walk_needs: array(py, walks().flat_map(|it| it.needs.as_flattened()).copied().collect()),
+        walk_limits: array(py, walks().flat_map(|it| it.limits).collect()),
+        walk_costs: array(py, walks().flat_map(|it| it.costs.as_flattened()).copied().collect()),
         nearest: array(py, seen.iter().map(|query| query.nearest).collect()),
         nearer: field(|it| it.nearer),
         score: field(|it| it.score),

@@ -57,8 +57,8 @@ impl Planner for PythonPlanner<'_> {
         Ok(RowCost { fixed, a_byte })
     }
 
-    fn choose(&self, transaction: &Transaction) -> Result<String> {
-        self.ask(transaction, |it| it.call_method0("choose"))
+    fn choose(&self, transaction: &Transaction, may_have_graph: bool) -> Result<String> {
+        self.ask(transaction, |it| it.call_method1("choose", (may_have_graph,)))
     }
 
     fn grow(&self, transaction: &Transaction, share: f64) -> Result<String> {
@@ -71,8 +71,8 @@ impl Planner for PythonPlanner<'_> {
 
     fn survey(&self, transaction: &Transaction, request: SurveyRequest) -> Result<Renewal> {
         let arguments = (request.share, request.has_unlike_changes);
-        let (calibration, slowdown) =
+        let (calibration, slowdown, without_graph) =
             self.ask(transaction, |it| it.call_method1("survey", arguments))?;
-        Ok(Renewal { calibration, slowdown })
+        Ok(Renewal { calibration, slowdown, without_graph })
     }
 }

@@ -5,12 +5,18 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import nearhash
-from support import slow
+from support import favour_graphs, slow
 
 DIM, TOPICS, QUERIES = 64, 100, 1000
 CENTRES = np.random.default_rng(0).standard_normal((TOPICS, DIM))
 #: Short vectors get a plan without fast slots.
-NAMES = ["l2", "cosine", "dot", "hamming", "short"]
+NAMES = ["l2", "cosine", "dot", "hamming", "short", "graph"]
+
+
+@pytest.fixture(autouse=True)
+def graphs(request, monkeypatch):
+    if "name" in request.fixturenames and request.getfixturevalue("name") == "graph":
+        favour_graphs(monkeypatch)
 
 
 def topical(rng, count, spread=1.0, topics=range(TOPICS)):
@@ -24,7 +30,9 @@ def as_items(name, points):
 
 
 def cells(name):
-    return nearhash.create(None, {"short": "l2"}.get(name, name), method="cells", seed=1)
+    return nearhash.create(
+        None, {"short": "l2", "graph": "l2"}.get(name, name), method="cells", seed=1
+    )
 
 
 def true_distances(name, queries, items):
@@ -38,6 +46,7 @@ def true_distances(name, queries, items):
 
 def delivered(index, name, queries, items, k, recall=None):
     answers = index.search(queries, k, recall=recall)
+    assert ("graph" in index.info()) == (name == "graph")
     # A scan would keep the promise too.
     assert np.mean([hits.guarantee == "measured" for hits in answers]) > 0.8
     kth = np.partition(true_distances(name, queries, items), k - 1)[:, k - 1 : k]
@@ -56,6 +65,11 @@ def near_copies(rng):
 def one_row_many_times(rng):
     rows = rng.permutation(np.vstack([topical(rng, 6000, 1.5), np.ones((12_000, DIM))]))
     return [rows], topical(rng, QUERIES, 1.5), 10
+
+
+def stored_noise(rng):
+    rows = rng.standard_normal((6000, DIM))
+    return [rows], rows[:QUERIES], 10
 
 
 def further_out(rng):
@@ -85,13 +99,14 @@ def a_small_new_source(rng):
 #: Each kind of query, with the names under which CI tries it.
 KINDS = {
     stored_twice: ["cosine"],
-    near_copies: ["cosine"],
-    one_row_many_times: ["cosine", "l2"],
+    near_copies: ["cosine", "graph"],
+    one_row_many_times: ["cosine", "l2", "graph"],
+    stored_noise: ["l2"],
     further_out: ["cosine"],
-    blends: ["cosine"],
-    questions: ["cosine", "dot", "hamming", "short"],
+    blends: ["cosine", "graph"],
+    questions: ["cosine", "dot", "hamming", "short", "graph"],
     unrelated: ["cosine", "l2"],
-    a_small_new_source: ["cosine", "l2"],
+    a_small_new_source: ["cosine", "l2", "graph"],
 }
 
 
@@ -112,7 +127,9 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
             assert delivered(index, name, queries, np.vstack(batches), k, recall) >= recall - 0.01
 
 
-@pytest.mark.parametrize("name", [slow(it, unless=it in ("cosine", "hamming")) for it in NAMES])
+@pytest.mark.parametrize(
+    "name", [slow(it, unless=it in ("cosine", "hamming", "graph")) for it in NAMES]
+)
 def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
     kept = as_items(name, topical(rng, 15_000, topics=range(8, TOPICS)))
     gone = as_items(name, topical(rng, 1200, topics=range(8)))

@@ -23,6 +23,7 @@ from .survey import NEIGHBOUR, Survey, Tuning, margins
 #: probability.
 UNSEEN = 1e-4
 
+_RECORDS: dict[str, np.dtype[Any]] = {"surveys": NEIGHBOUR, "walks": np.dtype(np.uint8)}
 #: This share of its queries lays out the tunings, and the others test them.
 _DESIGN_SHARE = 0.23
 #: The miss rates that the tunings aim at.
@@ -74,13 +75,19 @@ class Calibration:
     turns: float = 0
     #: The rows that the last queries of the first kind are.
     rows: Sequence[int] = ()
+    #: If there is a graph: the same queries as in `walks.record`, and `walks.mean_counts`.
+    walks: dict[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
+    walk_counts: Sequence[Any] = ()
 
     def encode(self) -> bytes:
-        shapes = {kind: neighbours.shape for kind, neighbours in self.surveys.items()}
+        tables = {name: getattr(self, name) for name in _RECORDS}
+        shapes = {
+            name: {kind: it.shape for kind, it in kinds.items()} for name, kinds in tables.items()
+        }
         # Those of bit codes have no sketch's error. They repeat much, and are large beside codes.
         is_deflated = not any(it["unit"].any() for it in self.surveys.values())
-        header = {**vars(self), "surveys": shapes, "is_deflated": is_deflated}
-        records = b"".join(it.tobytes() for it in self.surveys.values())
+        header = {**vars(self), **shapes, "is_deflated": is_deflated}
+        records = b"".join(it.tobytes() for kinds in tables.values() for it in kinds.values())
         records = zlib.compress(records, 1) if is_deflated else records
         return json.dumps(header, allow_nan=False).encode() + b"\n" + records
 
@@ -91,19 +98,29 @@ class Calibration:
             header = json.loads(stored[:start])
             if header.get("is_deflated"):
                 stored, start = zlib.decompress(stored[start:]), 0
-            for kind, shape in header["surveys"].items():
-                header["surveys"][kind] = np.ndarray(shape, NEIGHBOUR, stored, start)
-                start += header["surveys"][kind].nbytes
+            for name, dtype in _RECORDS.items():
+                for kind, shape in header.get(name, {}).items():
+                    header[name][kind] = np.ndarray(shape, dtype, stored, start)
+                    start += header[name][kind].nbytes
             known = {field.name for field in dataclasses.fields(cls)}
             return cls(**{name: value for name, value in header.items() if name in known})
+
+    @property
+    def design(self) -> int:
+        """How many queries of the first kind lay out the tunings. The others test them."""
+        return math.ceil(_DESIGN_SHARE * len(next(iter(self.surveys.values()))))
+
+    def target(self, recall: float) -> float:
+        return max(recall, (recall + _TRANSFERABLE) / 2) if len(self.surveys) > 1 else recall
+
+    def recalls(self, kind: str, k: int, tuning: Tuning) -> Floats:
+        return self._survey(self.surveys[kind], k).recalls(tuning)
 
     def tuning(self, k: int, recall: float, prices: CellCosts, is_loose: bool) -> Tuning | None:
         """The cheapest tuning at which every kind of query is shown to have a mean recall of
         `recall`, if there is one."""
         first, *others = self.surveys.values()
-        if others:
-            recall = max(recall, (recall + _TRANSFERABLE) / 2)
-        design = math.ceil(_DESIGN_SHARE * len(first))
+        recall, design = self.target(recall), self.design
         if k > first.shape[1] or design == len(first):
             return None
         # The survey may have missed a hit, or one of the other rows that set the bounds.
@@ -130,18 +147,25 @@ class Calibration:
         first = next(iter(self.surveys.values()))
         survey = self._survey(first[len(first) - len(self.rows) :], k) if self.rows else None
         misses = survey.misses(tunings) if survey else []
+        return self.with_misses([{**vars(it), "usual": self.usual} for it in tunings], misses)
+
+    def with_misses(self, tunings: list[dict[str, Any]], misses: list[list[int]]) -> dict[str, Any]:
+        """The core's form of `tunings`, and of the thousandths that `rows` miss under them."""
         shares = np.array([it[0] / 1000 if it else 0 for it in misses] or [0])
         return {
-            "tunings": [{**vars(it), "usual": self.usual} for it in tunings],
+            "tunings": tunings,
             "rows": list(zip(self.rows, misses, strict=True)),
             "missed": [shares.mean(), shares.std()],
         }
 
     def work(self, prices: CellCosts, is_loose: bool) -> float:
         """That of a usual query for the top 10 at recall 0.95, or 0 if that is not measured."""
-        if (tuning := self.tuning(10, 0.95, prices, is_loose)) is None:
-            return 0
-        needs = margins(next(iter(self.surveys.values())), 10, _LOOSE_MARGIN if is_loose else None)
+        tuning = self.tuning(10, 0.95, prices, is_loose)
+        return self.cost(10, tuning, prices, is_loose) if tuning else 0
+
+    def cost(self, k: int, tuning: Tuning, prices: CellCosts, is_loose: bool) -> float:
+        """That of the sketches and the rows that a usual query reads."""
+        needs = margins(next(iter(self.surveys.values())), k, _LOOSE_MARGIN if is_loose else None)
         verified = (needs <= (tuning.score_share if is_loose else tuning.margin)).sum(axis=1).mean()
         return float(self._rows_at(tuning.effort) * prices.sketch + verified * prices.candidate)
 

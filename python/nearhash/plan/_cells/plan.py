@@ -17,6 +17,7 @@ from .._shared import cost_model
 from .._shared.plan import Plan
 from .._shared.spec import CalibratedSearch, PlanSpec
 from .._shared.wording import spell_size
+from . import graph
 from .calibration import Calibration, CellCosts
 from .statistics import sphere_quantile
 
@@ -27,6 +28,8 @@ _SHORT_SKETCH = 192
 _FAST_DIM = 64
 #: A typical query reads this share of the sketches, and verifies so many rows.
 _SHARE_READ, _ROWS_VERIFIED = 0.03, 100
+#: A graph is kept if it serves any of these.
+_TELLING_KS = (10, 100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +48,8 @@ class CellsSpec(PlanSpec):
     axes: int = 0
     #: Whether measured searches have a quick rotation, and vectors two more sketches by it.
     is_fast: bool = False
+    #: The cache lines of a row's code in the graph, or 0 if there is no graph.
+    graph_lines: int = 0
 
     @classmethod
     def for_data(cls, settings: Settings, size: cost_model.DataSize) -> CellsSpec:
@@ -79,11 +84,15 @@ class CellsSpec(PlanSpec):
 
     def cost(self, share_read: float) -> float:
         """That of a query that reads this share of the sketches."""
+        reading = share_read * self.rows * self.prices.sketch
+        return self._ranking_cost + reading + _ROWS_VERIFIED * self.prices.candidate
+
+    @property
+    def _ranking_cost(self) -> float:
         matrix = self.dim * (self.buckets + (0 if self.distance == "hamming" else self.bits))
         if self.is_fast:
             matrix = self.buckets * _slot_bytes("l2", self.bits)
-        reading = share_read * self.rows * self.prices.sketch
-        return cost_model.SKETCH_BYTE * matrix + reading + _ROWS_VERIFIED * self.prices.candidate
+        return cost_model.SKETCH_BYTE * matrix
 
     def exact_cost(self, share_read: float, share_verified: float) -> float:
         """That of an exact query on vectors that reads and verifies these shares of the rows."""
@@ -106,16 +115,36 @@ class CellsSpec(PlanSpec):
     def advise(self, recall: float, search: CalibratedSearch | None) -> object:
         if search is not None:
             calibration = Calibration.decode(search.calibration)
-            if tuning := calibration.tuning(search.k, recall, self.prices, self.is_loose):
-                return {"measured": calibration.advice(search.k, tuning, self.is_loose)}
+            if measured := self._measured(calibration, search.k, recall):
+                return measured
         return {"proven": sphere_quantile(self.bits - 1, recall)}
+
+    def graph_pays(self, calibration: Calibration, recall: float) -> bool:
+        return any("walked" in self._measured(calibration, k, recall) for k in _TELLING_KS)
+
+    def _measured(self, calibration: Calibration, k: int, recall: float) -> dict[str, Any]:
+        if not (tuning := calibration.tuning(k, recall, self.prices, self.is_loose)):
+            return {}
+        buckets = calibration.advice(k, tuning, self.is_loose)
+        if not self.graph_lines:
+            return {"measured": buckets}
+        cost = self._ranking_cost + calibration.cost(k, tuning, self.prices, self.is_loose)
+        prices = graph.prices(self.graph_lines, self.dim, self.prices.candidate)
+        walk = graph.advice(calibration, k, recall, prices, graph.Fallback(tuning, cost))
+        return {"walked": [walk, buckets]} if walk else {"measured": buckets}
 
     def encode(self) -> dict[str, Any]:
         return {"method": self.method, **dataclasses.asdict(self)}
 
     @classmethod
     def decode(cls, stored: dict[str, Any]) -> CellsSpec:
-        stored = {"axes": 0, "is_fast": False, **stored, "prices": CellCosts(**stored["prices"])}
+        stored = {
+            "axes": 0,
+            "is_fast": False,
+            "graph_lines": 0,
+            **stored,
+            "prices": CellCosts(**stored["prices"]),
+        }
         return cls(**{field.name: stored[field.name] for field in dataclasses.fields(cls)})
 
     def describe(self) -> str:
@@ -126,11 +155,18 @@ class CellsSpec(PlanSpec):
             held = f"its code of {self.bits} bits"
         if self.axes:
             held += f"; for exact search, its projection on {self.axes} principal axes"
+        walked = ""
+        if self.graph_lines:
+            row_bytes += graph.node_bytes(self.graph_lines)
+            walked = (
+                f"graph:  a code of {64 * self.graph_lines} bytes and up to 32 edges a row; "
+                "a search for the top k walks it first\n"
+            )
         return (
             f"cells:  {self.buckets:,} k-means buckets for {self.distance}; "
             "a query reads those nearest to it\n"
             f"row:    {held}\n"
-            f"size:   {spell_size(row_bytes, self.rows)}"
+            f"{walked}size:   {spell_size(row_bytes, self.rows)}"
         )
 
 

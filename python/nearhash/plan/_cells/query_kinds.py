@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ... import _core
 from ..._common.progress import Report
 from ..._inputs.items import Batch
+from . import walks
 from .calibration import UNSEEN, Calibration
 from .survey import NEIGHBOUR, record
 
@@ -21,7 +22,7 @@ from .survey import NEIGHBOUR, record
 NEIGHBOURS = 128
 
 _GIVEN = "given"
-_NOTHING = np.empty((0, 0), NEIGHBOUR)
+_NOTHING, _NO_WALKS = np.empty((0, 0), NEIGHBOUR), np.empty((0, 0), np.uint8)
 #: How many stored rows serve as they are, and the most and the fewest queries of another kind.
 _STORED, _MOST, _FEWEST = 1300, 320, 48
 #: The kinds that follow the latest changes.
@@ -36,6 +37,10 @@ _COPIES = 0.5
 _USUAL = 0.95
 #: The weights of a blend's first row, and the multiples of a difference by which a row is moved.
 _WEIGHTS, _STEPS = (0.5, 0.7), (0.4, 1.5)
+#: The kinds that are hard for a graph alone.
+GRAPH_KINDS = ("triples", "peculiar")
+#: What a row has in common with its like is the mean of so many nearest ones in a sample.
+_ALIKE = 4
 
 
 @dataclass(frozen=True)
@@ -57,12 +62,13 @@ def survey(
     old: Calibration | None,
     share: float,
     has_unlike_changes: bool,
+    has_graph: bool,
     report: Report | None,
 ) -> Calibration:
     """`old` with new queries in place of the oldest `share` of them. Without `old`, the start of a
     calibration. The index has cells, and no tail."""
     new = old or Calibration({}, [], [], None, turns=-1)
-    kinds = list(_kinds(reader, metric, f" {old.turns}" if old else ""))
+    kinds = list(_kinds(reader, metric, f" {old.turns}" if old else "", has_graph))
     kinds[1:] = [it for it in kinds[1:] if len(it.queries) >= _FEWEST]
     known = new.surveys
     is_short = any(2 * len(known.get(it.name, ())) < len(it.queries) for it in kinds)
@@ -74,7 +80,8 @@ def survey(
     total = sum(len(kind.queries) for kind in kinds)
     due = np.arange(math.floor(new.turns * total), math.floor(end * total)) % max(1, total)
     # What was removed stays a kind of query, but recent rows join the others.
-    surveys = without(new, "recent").surveys
+    new = without(new, "recent")
+    surveys, walked = new.surveys, new.walks
     for kind in kinds:
         own, due = due[(due >= 0) & (due < len(kind.queries))], due - len(kind.queries)
         is_first = kind is kinds[0]
@@ -86,15 +93,21 @@ def survey(
                 rows = [*new.rows[max(0, len(new.rows) - len(kept)) :], *kind.at(own).own]
                 new = dataclasses.replace(new, rows=rows)
             surveys[kind.name] = _joined(kept, record(seen, new.usual))
+            kept = walked.get(kind.name, _NO_WALKS)[::-1][: len(kept)][::-1]
+            walked[kind.name] = _joined(kept, walks.record(seen))
     for kind in _changed_kinds(reader, metric, f" {new.turns}") if has_unlike_changes else ():
         if len(kind.queries) >= _FEWEST:
-            surveys[kind.name] = record(_observe(reader, kind, _RECALL, report), new.usual)
-    return dataclasses.replace(new, surveys=surveys, turns=end)
+            seen = _observe(reader, kind, _RECALL, report)
+            surveys[kind.name], walked[kind.name] = record(seen, new.usual), walks.record(seen)
+    return dataclasses.replace(new, turns=end)
 
 
-def without(calibration: Calibration, kind: str) -> Calibration:
-    surveys = {name: it for name, it in calibration.surveys.items() if name != kind}
-    return dataclasses.replace(calibration, surveys=surveys)
+def without(calibration: Calibration, *names: str) -> Calibration:
+    surveys, walked = (
+        {name: it for name, it in kinds.items() if name not in names}
+        for kinds in (calibration.surveys, calibration.walks)
+    )
+    return dataclasses.replace(calibration, surveys=surveys, walks=walked)
 
 
 def _blended(old: Calibration, seen: _core.Observations, share: float, metric: str) -> Calibration:
@@ -106,6 +119,10 @@ def _blended(old: Calibration, seen: _core.Observations, share: float, metric: s
     if old.usual and usual:
         # The older records only stay on the safe side if this does not rise.
         usual = min(old.usual, (1 - share) * old.usual + share * usual)
+    if len(seen.walk_costs):
+        counts = walks.mean_counts(seen)
+        counts = (1 - share) * np.array(old.walk_counts or counts) + share * counts
+        old = dataclasses.replace(old, walk_counts=counts.round(1).tolist())
     means = rows_read.round(1).tolist()
     return dataclasses.replace(old, efforts=seen.efforts, rows_read=means, usual=usual)
 
@@ -137,7 +154,7 @@ def _rows_read(seen: _core.Observations) -> NDArray[Any]:
     return np.asarray(np.cumsum(seen.rows) / max(1, len(seen.nearest)))
 
 
-def _kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
+def _kinds(reader: _core.Reader, metric: str, draw: str, has_graph: bool) -> Iterator[_Kind]:
     """Each `draw` takes rows of its own."""
     if (given := _core.queries(reader)) is not None:
         yield _Kind(_GIVEN, _items(reader, metric, given))
@@ -147,11 +164,17 @@ def _kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
     # What is left of a stored row's neighbours without its copies is what a new item would see.
     unseen = _sample(reader, metric, "unseen", _core.Population.HELD_OUT, _MOST, draw)
     yield dataclasses.replace(unseen, copies=_COPIES)
+    # A row draws its centroid toward itself, and so makes the other buckets seem far.
+    yield _sample(reader, metric, "fitted", _core.Population.LIVE, _MOST, draw)
     yield _Kind("blends", _blends(unseen.queries, metric, counts.dim or 1))
     yield _Kind("far", _far(unseen.queries, metric, counts.dim or 1))
     if metric != "hamming":
         # Such queries need a wider margin for the sketches' error, and bit codes have none.
         yield _Kind("unrelated", _unrelated(unseen.queries))
+        yield _Kind("means", _means(unseen.queries, metric, 5))
+    if has_graph:
+        queries = _means(unseen.queries, metric, 3), _peculiar(unseen.queries, metric)
+        yield from map(_Kind, GRAPH_KINDS, queries)
 
 
 def _changed_kinds(reader: _core.Reader, metric: str, draw: str) -> Iterator[_Kind]:
@@ -195,6 +218,23 @@ def _far(rows: NDArray[Any], metric: str, dim: int) -> NDArray[Any]:
     return _vectors(
         points + steps * (np.roll(points, 2, axis=0) - np.roll(points, 3, axis=0)), rows
     )
+
+
+def _means(rows: NDArray[Any], metric: str, count: int) -> NDArray[Any]:
+    """Each of `rows`, averaged with others. Like a user's taste, that lies between groups."""
+    points = _points(rows, metric)
+    return _vectors(np.mean([np.roll(points, 3 * it, axis=0) for it in range(count)], axis=0), rows)
+
+
+def _peculiar(rows: NDArray[Any], metric: str) -> NDArray[Any]:
+    """Each of `rows` without what it has in common with its like. As for a few keywords, its
+    neighbours are then scattered over many groups."""
+    if len(rows) <= _ALIKE:
+        return rows
+    points = _points(rows, metric)
+    centred = points - points.mean(axis=0)
+    order = np.argsort((centred**2).sum(axis=1) - 2 * centred @ centred.T, kind="stable")
+    return _vectors(points - centred[order[:, 1 : _ALIKE + 1]].mean(axis=1), rows)
 
 
 def _unrelated(rows: NDArray[Any]) -> NDArray[Any]:

@@ -29,7 +29,10 @@ impl Source {
         reader.queries()?;
         snapshot.verify_derived(workers).map_err(mendable)?;
         for buckets in [&snapshot.state().buckets].into_iter().chain(&snapshot.state().next) {
-            reader.load_method(buckets).map_err(mendable)?;
+            let method = reader.load_method(buckets).map_err(mendable)?;
+            if let Some(plan) = method.as_deref().and_then(|it| it.graph()) {
+                plan.check(&snapshot, buckets, workers).map_err(mendable)?;
+            }
         }
         Ok(snapshot)
     }

@@ -50,9 +50,11 @@ impl Reader<'_> {
     /// The names of the jobs of upkeep that are between two steps.
     pub fn unfinished_jobs(&self) -> Vec<&'static str> {
         let state = self.snapshot.state();
+        let buckets = || state.next.iter().chain([&state.buckets]);
         let jobs = [
             ("plan", state.next.is_some()),
-            ("merge", state.next.iter().chain([&state.buckets]).any(|it| it.merge.is_some())),
+            ("merge", buckets().any(|it| it.merge.is_some())),
+            ("graph", buckets().any(|it| it.next_graph.is_some())),
             ("pack", state.repacked.is_some()),
             ("terms", !state.terms.outdated.is_empty()),
         ];

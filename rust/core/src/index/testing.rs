@@ -69,7 +69,7 @@ impl Planner for Fixture {
         Ok(RowCost { fixed: 1e6, a_byte: 0.0 })
     }
 
-    fn choose(&self, _: &Transaction) -> Result<String> {
+    fn choose(&self, _: &Transaction, _: bool) -> Result<String> {
         self.plans.update(|count| count + 1);
         Ok(self.plan.to_string())
     }

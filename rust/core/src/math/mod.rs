@@ -2,6 +2,7 @@
 
 pub mod basis;
 mod bitset;
+pub mod byte_matrix;
 pub mod kmeans;
 pub mod linalg;
 pub mod random;

@@ -28,6 +28,9 @@ impl Scored {
 
 /// The `count` least of `scores`, which fill whole lanes, with their positions and in order.
 pub fn least(scores: &[f32], count: usize) -> Vec<Scored> {
+    if count == 0 {
+        return Vec::new();
+    }
     let mut least = simd::dispatch_lanes(Shortlist(scores.as_chunks().0, count));
     least.sort_unstable();
     least.truncate(count);

@@ -8,6 +8,7 @@ mod byte_screen;
 mod cells;
 mod corpus;
 mod covering;
+mod graph;
 mod inverted;
 mod join;
 mod observation;
@@ -21,6 +22,7 @@ use std::ops::Range;
 
 pub use advice::{AdviceRequest, Advisor, usual_advice};
 pub use corpus::{Corpus, Eligible};
+pub use graph::{GraphPlan, Member, WalkObservation};
 pub use join::{Join, Links};
 pub use observation::{EFFORTS, Neighbour, Observation, Truth};
 pub use postings::{PostingKeys, leading};
@@ -66,6 +68,16 @@ pub trait Method: Send + Sync {
         _workers: Workers,
     ) -> Result<()> {
         Ok(())
+    }
+
+    /// That of the graph above its buckets, if it has one.
+    fn graph(&self) -> Option<&GraphPlan> {
+        None
+    }
+
+    /// The live rows of its buckets, sorted as its graph needs them.
+    fn graph_members(&self, _snapshot: &Snapshot) -> Result<Vec<Member>> {
+        Ok(Vec::new())
     }
 
     /// For each of `items`, its bucket and how far it is from that, if the method measures its recall.
@@ -141,9 +153,13 @@ impl Plan {
         parse("plan", json.as_bytes())
     }
 
-    /// For tables: how many there are, and the digits of a key.
-    pub fn shape(&self) -> Option<(usize, usize)> {
-        if let Self::Tables(plan) = self { Some(plan.shape()) } else { None }
+    /// For tables: how many there are, and the digits of a key. For cells: the size of a graph's code.
+    pub fn shape(&self) -> Vec<usize> {
+        match self {
+            Self::Tables(plan) => <[_; 2]>::from(plan.shape()).into(),
+            Self::Cells(plan) => vec![plan.graph_lines.into()],
+            Self::Scan | Self::Covering(_) | Self::Inverted(_) => Vec::new(),
+        }
     }
 
     /// How large a sample fresh arrays can use.

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use super::WalkObservation;
 use crate::metric::Hit;
 
 /// The efforts at which the rows read are counted: eight for each doubling, from 2⁻¹⁶ to 2⁸.
@@ -26,6 +27,8 @@ pub struct Observation {
     pub neighbours: Vec<Neighbour>,
     /// For each of [`EFFORTS`], how many more rows it reads than the one before, for the top 10.
     pub rows_by_effort: Vec<f32>,
+    /// Absent if there is no graph.
+    pub walk: Option<WalkObservation>,
 }
 
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Method;
 use crate::runtime::{Result, Workers, mendable};
-use crate::store::{Buckets, Merge, Segment, Writer};
+use crate::store::{Buckets, Column, Merge, Segment, Writer};
 
 /// Each segment is at least this many times the size of the next. A larger ratio means fewer
 /// segments to probe, and more rewriting.
@@ -34,11 +34,11 @@ pub fn add_segment(
     }
     *dead = if first == 0 { 0 } else { *dead };
     let older = segments.split_off(first);
-    verify(writer, &older, workers)?;
+    writer.snapshot()?.verify_inputs(columns(&older), workers)?;
     let segment = write(writer, &older)?;
     writer.state.buckets.segments.push(segment);
     writer.state.buckets.indexed = indexed;
-    drop_all(writer, &older)
+    writer.drop_columns(columns(&older))
 }
 
 /// The positions of the segments that are being merged, or that should be.
@@ -79,11 +79,11 @@ pub fn merge_step(
         return Ok(());
     }
     // Only now, so that no damage between two steps goes unseen.
-    verify(writer, &inputs, workers)?;
+    writer.snapshot()?.verify_inputs(columns(&inputs), workers)?;
     let buckets = &mut writer.state.buckets;
     buckets.dead = buckets.dead.saturating_sub(merge.dead);
     buckets.segments.splice(positions, [merge.output]);
-    drop_all(writer, &inputs)
+    writer.drop_columns(columns(&inputs))
 }
 
 /// The next `share` of so many `units` of a merge, at least one. It moves the merge's cursor past them.
@@ -94,12 +94,6 @@ pub(super) fn next_units(merge: &mut Merge, units: usize, share: f64) -> Range<u
     start..end
 }
 
-/// What is merged gets new checksums.
-fn verify(writer: &mut Writer, segments: &[Segment], workers: Workers) -> Result<()> {
-    let (snapshot, mut columns) = (writer.snapshot()?, segments.iter().flat_map(|it| &it.columns));
-    columns.try_for_each(|&column| snapshot.verify_column(column, workers)).map_err(mendable)
-}
-
-fn drop_all(writer: &mut Writer, segments: &[Segment]) -> Result<()> {
-    segments.iter().flat_map(|it| &it.columns).try_for_each(|&column| writer.drop_column(column))
+fn columns(segments: &[Segment]) -> impl Iterator<Item = Column> {
+    segments.iter().flat_map(|it| &it.columns).copied()
 }

@@ -17,6 +17,7 @@ const LIMIT: f64 = 1e15;
 /// Rows that place the origin.
 const SAMPLE: usize = 256;
 
+#[derive(Clone)]
 pub struct Space {
     metric: Metric,
     centre: Vec<f32>,

@@ -42,6 +42,12 @@ impl Span {
     pub const QUADS: usize = 32;
 }
 
+/// A cache line of 128 digits from 0 to 15.
+pub type Line = [u8; 64];
+
+/// What the low halves of the bytes of a [`Line`] are multiplied with, and then the high ones.
+pub type LineWeights = [[i8; 64]; 2];
+
 pub trait Lanes: Copy {
     /// For each row, the sum of the entries that its code selects. It must fit, and twice `RUN` of
     /// the entries must fit a byte.
@@ -59,6 +65,19 @@ pub trait Lanes: Copy {
 
     /// The same in bytes, and twice as fast. Each half of each span is summed modulo 2¹⁶.
     fn multiply_bytes(self, panel: &[Quads], vectors: [&[Span]; 4]) -> [[i32; LANES]; 4];
+
+    /// The inner product of `weights` with the digits of each of `rows`, which lie anywhere.
+    fn multiply_digits(self, rows: &[&[Line]; 8], weights: &[LineWeights]) -> [i32; 8];
+
+    /// In each lane, puts its key among the `least`, which are in order, and drops the largest.
+    #[inline(always)]
+    fn insert<const N: usize>(self, least: &mut [[i32; LANES]; N], mut keys: [i32; LANES]) {
+        for kept in least {
+            for lane in 0..LANES {
+                (kept[lane], keys[lane]) = (kept[lane].min(keys[lane]), kept[lane].max(keys[lane]));
+            }
+        }
+    }
 }
 
 /// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
@@ -137,6 +156,20 @@ impl Lanes for Portable {
             })
         })
     }
+
+    #[inline(always)]
+    fn multiply_digits(self, rows: &[&[Line]; 8], weights: &[LineWeights]) -> [i32; 8] {
+        rows.map(|row| {
+            let mut sum = 0;
+            for (line, [low, high]) in row.iter().zip(weights) {
+                for at in 0..64 {
+                    sum += i32::from(line[at] & 15) * i32::from(low[at])
+                        + i32::from(line[at] >> 4) * i32::from(high[at]);
+                }
+            }
+            sum
+        })
+    }
 }
 
 /// The span `number` of each of `vectors`.
@@ -163,7 +196,7 @@ mod tests {
     struct All<'a>(&'a [u8], &'a [i16]);
 
     impl WithLanes for All<'_> {
-        type Output = ([[u16; LANES]; 2], u16, [[i32; LANES]; 2], [[i32; LANES]; 4]);
+        type Output = ([[u16; LANES]; 2], u16, [[i32; LANES]; 2], [[i32; LANES]; 4], [i32; 8]);
 
         #[inline(always)]
         fn run(self, lanes: impl Lanes) -> Self::Output {
@@ -184,11 +217,14 @@ mod tests {
             };
             let spans = [0, 100, 200, 300, 400].map(span);
             let quads = bytemuck::cast_slice(&bytes[..bytes.len() / 64 * 64]);
+            let lines = codes.len().min(64) / 8;
+            let weights = bytemuck::cast_slice(&words[..64 * lines]);
             (
                 [lanes.look_up::<1>(codes, &large), lanes.look_up::<8>(codes, &small)],
                 lanes.at_most(from_fn(|lane| f32::from(words[lane] % 4)), 1.0),
                 lanes.multiply(panel, vectors),
                 lanes.multiply_bytes(quads, from_fn(|at| &spans[at..])),
+                lanes.multiply_digits(&from_fn(|at| &codes[at * lines..][..lines]), weights),
             )
         }
     }

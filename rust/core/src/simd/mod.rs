@@ -12,9 +12,10 @@ use std::sync::LazyLock;
 
 pub use halves::{F16c, widen_halves};
 pub use lanes::{
-    Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, WithLanes, byte_of, ones,
+    Codes, LANES, Lanes, Line, LineWeights, Nibbles, Quads, RowChunks, Span, VectorChunk,
+    WithLanes, byte_of, ones,
 };
-pub use prefetch::{Lines, prefetch};
+pub use prefetch::{Lines, prefetch, prefetch_value};
 use pulp::{Simd, WithSimd};
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, i8x16, i16x8, i32x4, u8x16, u16x8};
 
 use super::lanes::{
-    Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, spans, sum_of_halves,
+    Codes, LANES, Lanes, Line, LineWeights, Nibbles, Quads, RowChunks, Span, VectorChunk, spans,
+    sum_of_halves,
 };
 
 /// The instruction set as `pulp` names it for floats, and as `fearless_simd` does for shuffles.
@@ -128,6 +129,37 @@ impl Lanes for Narrow {
                     }
                 }
             }
+        }
+        totals
+    }
+
+    /// A word holds four digits. Each is shifted to its low end, and multiplied there.
+    #[inline(always)]
+    fn multiply_digits(self, rows: &[&[Line]; 8], weights: &[LineWeights]) -> [i32; 8] {
+        let simd = self.integers;
+        let (mut sums, ones) = ([i32x4::splat(simd, 0); 8], i16x8::splat(simd, 1));
+        for (at, [low, high]) in weights.iter().enumerate() {
+            let mut words = [i16x8::splat(simd, 0); 8];
+            for quarter in 0..4 {
+                let low: i16x8<_> = i8x16::simd_from(simd, low.as_chunks().0[quarter]).bitcast();
+                let high: i16x8<_> = i8x16::simd_from(simd, high.as_chunks().0[quarter]).bitcast();
+                let weights = [(low << 8) >> 8, (high << 8) >> 8, low >> 8, high >> 8];
+                for (words, row) in words.iter_mut().zip(rows) {
+                    let digits: i16x8<_> =
+                        u8x16::simd_from(simd, row[at].as_chunks().0[quarter]).bitcast();
+                    *words += (digits & 15) * weights[0]
+                        + ((digits >> 4) & 15) * weights[1]
+                        + ((digits >> 8) & 15) * weights[2]
+                        + ((digits >> 12) & 15) * weights[3];
+                }
+            }
+            for (sum, words) in sums.iter_mut().zip(words) {
+                *sum += simd.pairwise_dot_product_i16x8(words, ones);
+            }
+        }
+        let mut totals = [0; 8];
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            *total = <[i32; 4]>::from(sum).iter().sum();
         }
         totals
     }

@@ -8,6 +8,13 @@ pub fn prefetch<T>(values: &[T]) {
     Lines::of(values).prefetch(Lines::count(values));
 }
 
+/// The same without a loop.
+#[inline(always)]
+pub fn prefetch_value<T>(value: &T) {
+    let mut lines = Lines::at(value);
+    (0..size_of::<T>().div_ceil(LINE)).for_each(|_| lines.prefetch_next());
+}
+
 /// The cache lines from some address on. They are never read, so they need not exist.
 #[derive(Clone, Copy)]
 pub struct Lines(*const i8);
@@ -38,17 +45,22 @@ impl Lines {
     pub fn prefetch(&mut self, lines: usize) {
         let end = self.0.wrapping_add(lines * LINE);
         while self.0 < end {
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: SSE is part of x86-64, and a prefetch cannot fault.
-            unsafe {
-                std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0);
-            }
-            #[cfg(target_arch = "aarch64")]
-            // SAFETY: a prefetch cannot fault, and changes no register.
-            unsafe {
-                std::arch::asm!("prfm pldl1keep, [{}]", in(reg) self.0, options(nostack, readonly, preserves_flags));
-            }
-            self.skip(1);
+            self.prefetch_next();
         }
+    }
+
+    #[inline(always)]
+    fn prefetch_next(&mut self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: SSE is part of x86-64, and a prefetch cannot fault.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0);
+        }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: a prefetch cannot fault, and changes no register.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) self.0, options(nostack, readonly, preserves_flags));
+        }
+        self.skip(1);
     }
 }

@@ -8,7 +8,9 @@ use std::arch::x86_64::{__m256, __m256i, _CMP_LE_OQ};
 use pulp::cast;
 use pulp::x86::{V3, V4};
 
-use super::lanes::{Codes, LANES, Lanes, Nibbles, Quads, RowChunks, Span, VectorChunk, spans};
+use super::lanes::{
+    Codes, LANES, Lanes, Line, LineWeights, Nibbles, Quads, RowChunks, Span, VectorChunk, spans,
+};
 
 impl Lanes for V3 {
     #[inline(always)]
@@ -104,6 +106,38 @@ impl Lanes for V3 {
         }
         cast(totals)
     }
+
+    #[inline(always)]
+    fn multiply_digits(self, rows: &[&[Line]; 8], weights: &[LineWeights]) -> [i32; 8] {
+        let (avx, avx2) = (self.avx, self.avx2);
+        let (nibble, ones) = (avx._mm256_set1_epi8(15), avx._mm256_set1_epi16(1));
+        let mut sums = [avx._mm256_setzero_si256(); 8];
+        for (at, &weights) in weights.iter().enumerate() {
+            let [low, high]: [[__m256i; 2]; 2] = cast(weights);
+            for (sum, row) in sums.iter_mut().zip(rows) {
+                let (line, mut words): ([__m256i; 2], _) =
+                    (cast(row[at]), avx._mm256_setzero_si256());
+                for half in 0..2 {
+                    let shifted = avx2._mm256_srli_epi16::<4>(line[half]);
+                    for (digits, weights) in [(line[half], low[half]), (shifted, high[half])] {
+                        let digits = avx2._mm256_and_si256(digits, nibble);
+                        words = avx2
+                            ._mm256_add_epi16(words, avx2._mm256_maddubs_epi16(digits, weights));
+                    }
+                }
+                *sum = avx2._mm256_add_epi32(*sum, avx2._mm256_madd_epi16(words, ones));
+            }
+        }
+        let mut fours = [sums[0]; 2];
+        for (four, &[a, b, c, d]) in fours.iter_mut().zip(sums.as_chunks().0) {
+            *four =
+                avx2._mm256_hadd_epi32(avx2._mm256_hadd_epi32(a, b), avx2._mm256_hadd_epi32(c, d));
+        }
+        cast(avx2._mm256_add_epi32(
+            avx2._mm256_permute2x128_si256::<0x20>(fours[0], fours[1]),
+            avx2._mm256_permute2x128_si256::<0x31>(fours[0], fours[1]),
+        ))
+    }
 }
 
 impl Lanes for V4 {
@@ -180,5 +214,39 @@ impl Lanes for V4 {
             }
         }
         cast(totals)
+    }
+
+    #[inline(always)]
+    fn multiply_digits(self, rows: &[&[Line]; 8], weights: &[LineWeights]) -> [i32; 8] {
+        let (f, bw) = (self.avx512f, self.avx512bw);
+        let (nibble, ones) = (f._mm512_set1_epi8(15), f._mm512_set1_epi16(1));
+        let mut sums = [f._mm512_setzero_si512(); 8];
+        for (at, &weights) in weights.iter().enumerate() {
+            let [low, high] = cast(weights);
+            for (sum, row) in sums.iter_mut().zip(rows) {
+                let (line, shifted) = (cast(row[at]), bw._mm512_srli_epi16::<4>(cast(row[at])));
+                let words = bw._mm512_add_epi16(
+                    bw._mm512_maddubs_epi16(f._mm512_and_si512(line, nibble), low),
+                    bw._mm512_maddubs_epi16(f._mm512_and_si512(shifted, nibble), high),
+                );
+                *sum = f._mm512_add_epi32(*sum, bw._mm512_madd_epi16(words, ones));
+            }
+        }
+        // Each quarter of a vector comes to hold its own part of the sums of four rows.
+        let mut fours = [sums[0]; 2];
+        for (four, &[a, b, c, d]) in fours.iter_mut().zip(sums.as_chunks().0) {
+            let ab =
+                f._mm512_add_epi32(f._mm512_unpacklo_epi32(a, b), f._mm512_unpackhi_epi32(a, b));
+            let cd =
+                f._mm512_add_epi32(f._mm512_unpacklo_epi32(c, d), f._mm512_unpackhi_epi32(c, d));
+            *four = f
+                ._mm512_add_epi32(f._mm512_unpacklo_epi64(ab, cd), f._mm512_unpackhi_epi64(ab, cd));
+        }
+        let halves = f._mm512_add_epi32(
+            f._mm512_shuffle_i64x2::<0b01_00_01_00>(fours[0], fours[1]),
+            f._mm512_shuffle_i64x2::<0b11_10_11_10>(fours[0], fours[1]),
+        );
+        let [first, second] = cast(f._mm512_shuffle_i64x2::<0b11_01_10_00>(halves, halves));
+        cast(self.avx2._mm256_add_epi32(first, second))
     }
 }

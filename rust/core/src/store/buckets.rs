@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::lmdb::Db;
-use super::{Column, ColumnReader, Snapshot, Writer, meta};
+use super::{Column, ColumnReader, Graph, NextGraph, Snapshot, Writer, meta};
 use crate::runtime::{Result, corrupt};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -35,6 +35,13 @@ pub struct Buckets {
     pub dead: u32,
     #[serde(default)]
     pub merge: Option<Merge>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub graph: Option<Graph>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub next_graph: Option<NextGraph>,
+    /// How many rows were live when a graph was last considered.
+    #[serde(default)]
+    pub graph_considered: u32,
 }
 
 /// The buckets of some rows, written once. The method says what the columns mean.
@@ -100,7 +107,9 @@ impl Buckets {
     pub fn columns(&self) -> impl Iterator<Item = Column> {
         let segments = self.segments.iter().chain(self.merge.as_ref().map(|it| &it.output));
         let calibration = self.calibration.and_then(|it| it.column);
-        segments.flat_map(|segment| &segment.columns).copied().chain(calibration)
+        let next = self.next_graph.into_iter().flat_map(NextGraph::columns);
+        let graphs = self.graph.into_iter().flat_map(Graph::columns).chain(next);
+        segments.flat_map(|segment| &segment.columns).copied().chain(calibration).chain(graphs)
     }
 
     fn key(&self, parts: &[&[u8]]) -> Vec<u8> {
@@ -150,7 +159,7 @@ impl Writer {
         let (is_alternate, indexed) = (self.state.buckets.is_alternate, self.state.numbers().start);
         let none = Buckets { is_alternate, indexed, ..Buckets::default() };
         let old = std::mem::replace(&mut self.state.buckets, none);
-        old.columns().try_for_each(|column| self.drop_column(column))?;
+        self.drop_columns(old.columns())?;
         let arrays = [old.key(&[meta::ARRAY_PREFIX]), old.key(&[meta::ARRAY_PREFIX, &[u8::MAX]])];
         self.txn
             .delete_range(Db::Meta, (Bound::Included(&arrays[0]), Bound::Excluded(&arrays[1])))?;

@@ -23,7 +23,7 @@ use super::lmdb::Db;
 use super::seal::checksum;
 use super::snapshot::Blocks;
 use super::{Snapshot, Writer};
-use crate::runtime::{Result, Workers, corrupt, pieces};
+use crate::runtime::{Result, Workers, corrupt, mendable, pieces};
 
 /// LMDB's page header takes 16 bytes before this.
 const HEADER: usize = 48;
@@ -181,6 +181,10 @@ impl Writer {
         Ok(())
     }
 
+    pub fn drop_columns(&mut self, columns: impl IntoIterator<Item = Column>) -> Result<()> {
+        columns.into_iter().try_for_each(|column| self.drop_column(column))
+    }
+
     /// Drops all that is derived from the rows, with any entry that damage has left under a wrong key.
     pub fn drop_derived(&mut self) -> Result<()> {
         self.freed += self.state.terms.segments.iter().map(|it| it.column.bytes()).sum::<usize>();
@@ -216,6 +220,18 @@ impl Snapshot<'_> {
         self.verify_records(column, column.records(), workers)
     }
 
+    /// Verifies derived `columns`, before what was made of them gets checksums of its own.
+    pub fn verify_inputs(
+        &self,
+        columns: impl IntoIterator<Item = Column>,
+        workers: Workers,
+    ) -> Result<()> {
+        columns
+            .into_iter()
+            .try_for_each(|column| self.verify_column(column, workers))
+            .map_err(mendable)
+    }
+
     /// Verifies the blocks that hold `records`.
     pub(super) fn verify_records(
         &self,
@@ -244,6 +260,8 @@ pub struct ColumnReader<'s> {
     snapshot: &'s Snapshot<'s>,
     column: Column,
     per_block: usize,
+    /// 2⁶⁴ over that, less one and rounded down.
+    reciprocal: u64,
     first_block: usize,
     blocks: Arc<Blocks>,
 }
@@ -252,7 +270,8 @@ impl<'s> ColumnReader<'s> {
     pub fn new(snapshot: &'s Snapshot<'s>, column: Column) -> Self {
         let (per_block, first_block) = (column.per_block(), column.first_block());
         let blocks = snapshot.blocks(column, column.len.div_ceil(per_block) - first_block);
-        Self { snapshot, column, per_block, first_block, blocks }
+        let reciprocal = u64::MAX / per_block as u64;
+        Self { snapshot, column, per_block, reciprocal, first_block, blocks }
     }
 
     pub fn len(&self) -> usize {
@@ -267,24 +286,29 @@ impl<'s> ColumnReader<'s> {
         &self.column
     }
 
-    /// The records of a block, aligned for any number type.
+    /// Some `bytes` of a block, which the column must have. A block is aligned for any number type.
     ///
     /// The checksum is not verified: a query reads a few hundred bytes of a block, and that would
     /// read 128 KiB. Whatever copies a block verifies it first, so damage never gets a new checksum.
-    #[inline]
-    fn block(&self, block: usize) -> Result<&'s [u8]> {
-        let records =
-            self.per_block.min(self.len().saturating_sub(block.saturating_mul(self.per_block)));
-        let len = records * self.width();
-        self.snapshot.block(&self.blocks, block.wrapping_sub(self.first_block), len, || {
-            let get = |key: &[u8]| self.snapshot.txn.get(Db::Columns, key);
-            if records < self.per_block {
-                return self.column.join_pieces(0, get).map(Cow::Owned);
-            }
-            let stored = get(&self.column.key(block))?.and_then(|value| value.get(HEADER..));
-            let missing = || corrupt!("column {} lacks block {block}", self.column.id);
-            stored.map(Cow::Borrowed).ok_or_else(missing)
-        })
+    #[inline(always)]
+    fn bytes(&self, block: usize, bytes: Range<usize>) -> Result<&'s [u8]> {
+        let (slot, load) = (block.wrapping_sub(self.first_block), || self.load(block));
+        // SAFETY: each caller has checked that the bytes are those of records below `len`, and `load`
+        // returns all records of the block.
+        unsafe { self.snapshot.block(&self.blocks, slot, bytes, load) }?
+            .ok_or_else(|| self.beyond())
+    }
+
+    fn load(&self, block: usize) -> Result<Cow<'s, [u8]>> {
+        let get = |key: &[u8]| self.snapshot.txn.get(Db::Columns, key);
+        if block == self.len() / self.per_block {
+            return self.column.join_pieces(0, get).map(Cow::Owned);
+        }
+        let stored = get(&self.column.key(block))?.and_then(|value| value.get(HEADER..));
+        let whole = stored.filter(|records| records.len() == self.per_block * self.width());
+        whole
+            .map(Cow::Borrowed)
+            .ok_or_else(|| corrupt!("column {} lacks block {block}", self.column.id))
     }
 
     #[cold]
@@ -292,19 +316,33 @@ impl<'s> ColumnReader<'s> {
         corrupt!("a reference points beyond column {}", self.column.id)
     }
 
-    #[inline]
+    /// The product divides exactly for any position below 2⁴⁷, which no file reaches.
+    #[inline(always)]
     pub fn record(&self, position: usize) -> Result<&'s [u8]> {
-        let (block, start) = (position / self.per_block, position % self.per_block * self.width());
-        self.block(block)?.get(start..start + self.width()).ok_or_else(|| self.beyond())
+        if position >= self.len() {
+            return Err(self.beyond());
+        }
+        let block = (((position as u128 + 1) * u128::from(self.reciprocal)) >> 64) as usize;
+        let start = (position - block * self.per_block) * self.width();
+        self.bytes(block, start..start + self.width())
     }
 
-    /// A record of a column of `T`, found without a division.
+    /// A record that is `N` of `T`, found without a division.
+    #[inline(always)]
+    pub fn array<T: Pod, const N: usize>(&self, position: usize) -> Result<&'s [T; N]> {
+        let width = size_of::<[T; N]>();
+        if position >= self.len() || width != self.width() {
+            return Err(self.beyond());
+        }
+        let (block, start) = (position / (BLOCK / width), position % (BLOCK / width) * width);
+        let numbers = bytemuck::try_cast_slice(self.bytes(block, start..start + width)?);
+        numbers.ok().and_then(<[T]>::first_chunk).ok_or_else(|| self.beyond())
+    }
+
+    /// A record of a column of `T`.
     #[inline(always)]
     pub fn number<T: Pod>(&self, position: usize) -> Result<&'s T> {
-        let per_block = BLOCK / size_of::<T>();
-        let numbers: &[T] =
-            bytemuck::try_cast_slice(self.block(position / per_block)?).unwrap_or(&[]);
-        numbers.get(position % per_block).ok_or_else(|| self.beyond())
+        self.array(position).map(|[number]| number)
     }
 
     /// The records of `range` as contiguous runs, each with the position of its first record. Each
@@ -319,7 +357,8 @@ impl<'s> ColumnReader<'s> {
             let base = block * self.per_block;
             start = range.end.min(base + self.per_block);
             let bytes = (first - base) * self.width()..(start - base) * self.width();
-            let run = self.block(block).and_then(|all| all.get(bytes).ok_or_else(|| self.beyond()));
+            let run =
+                if start <= self.len() { self.bytes(block, bytes) } else { Err(self.beyond()) };
             Some(run.inspect(|run| self.snapshot.announce(run)).map(|run| (first, run)))
         })
     }

@@ -3,6 +3,7 @@
 mod buckets;
 mod column;
 mod erasure;
+mod graph;
 mod lmdb;
 mod lookup;
 mod meta;
@@ -20,6 +21,7 @@ mod writer;
 pub use buckets::{Buckets, CalibrationAge, Merge, Segment};
 pub use column::{Column, ColumnReader};
 pub use erasure::erase;
+pub use graph::{Centres, Graph, NextGraph};
 pub use lmdb::{
     Attempts, Deadline, Env, FORMAT_VERSION, Options, PinnedCommit, ReadTxn, require_vacant,
 };

@@ -100,6 +100,11 @@ impl<'t> Snapshot<'t> {
         self.txn.announce(bytes);
     }
 
+    /// Whether [`Self::announce`] does anything.
+    pub fn is_cold(&self) -> bool {
+        self.txn.is_cold()
+    }
+
     /// Makes a call that announces what it reads, and learns from it whether the file is cold.
     pub fn watch_disk<T>(&self, call: impl FnOnce() -> T) -> T {
         self.txn.watch_disk(call)
@@ -176,44 +181,49 @@ impl<'t> Snapshot<'t> {
         Arc::clone(self.view.blocks.lock().entry(column).or_insert_with(unknown))
     }
 
-    /// The `len` bytes of a block, aligned to 8. `load` finds them the first time.
-    #[inline]
+    /// Some `bytes` of a block, if there is such a block. It is aligned to 8. `load` finds it the first
+    /// time.
+    ///
+    /// # Safety
+    ///
+    /// The bytes must be within what any `load` for this block returns.
+    #[inline(always)]
     #[expect(clippy::unused_self, reason = "the bytes live only as long as the snapshot")]
-    pub(super) fn block<'s>(
+    pub(super) unsafe fn block<'s>(
         &'s self,
         blocks: &Blocks,
         block: usize,
-        len: usize,
+        bytes: Range<usize>,
         load: impl FnOnce() -> Result<Cow<'s, [u8]>>,
-    ) -> Result<&'s [u8]> {
-        let Some(slot) = blocks.addresses.get(block) else { return Ok(&[]) };
+    ) -> Result<Option<&'s [u8]>> {
+        let Some(slot) = blocks.addresses.get(block) else { return Ok(None) };
         let mut address = slot.load(Acquire);
         if address.is_null() {
-            address = blocks.keep(&load()?, len)?.cast_mut();
+            address = blocks.keep(load)?.cast_mut();
             slot.store(address, Release);
         }
-        // SAFETY: `keep` checked `len` bytes at this address, and a block's length follows from the
-        // `Column` that `blocks` belongs to. They are in `copies`, which the view keeps, or in the pages
-        // of a full block of this snapshot's commit. Those are never moved or changed while their
-        // column exists, and the live transaction keeps them from being reused.
-        Ok(unsafe { std::slice::from_raw_parts(address, len) })
+        // SAFETY: the caller vouches for the range. The block is in `copies`, which the view keeps, or in
+        // the pages of a full block of this snapshot's commit. Those are never moved or changed while
+        // their column exists, and the live transaction keeps them from being reused.
+        Ok(Some(unsafe {
+            std::slice::from_raw_parts(address.add(bytes.start), bytes.end - bytes.start)
+        }))
     }
 }
 
 impl Blocks {
     #[cold]
-    #[expect(clippy::ptr_arg, reason = "only borrowed bytes may be kept in place")]
-    fn keep(&self, bytes: &Cow<[u8]>, len: usize) -> Result<*const u8> {
-        match bytes {
-            _ if bytes.len() != len => Err(corrupt!("a block has {} bytes for {len}", bytes.len())),
-            Cow::Borrowed(bytes) if bytes.as_ptr().addr().is_multiple_of(8) => Ok(bytes.as_ptr()),
-            _ => {
-                let copy = aligned(bytes);
+    #[inline(never)]
+    fn keep<'s>(&self, load: impl FnOnce() -> Result<Cow<'s, [u8]>>) -> Result<*const u8> {
+        Ok(match load()? {
+            Cow::Borrowed(bytes) if bytes.as_ptr().addr().is_multiple_of(8) => bytes.as_ptr(),
+            bytes => {
+                let copy = aligned(&bytes);
                 let address = copy.as_ptr().cast();
                 self.copies.lock().push(copy);
-                Ok(address)
+                address
             }
-        }
+        })
     }
 }
 

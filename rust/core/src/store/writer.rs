@@ -48,6 +48,10 @@ impl Writer {
         Ok(Snapshot::uncommitted(self.txn.reading()?, self.state.clone()))
     }
 
+    pub fn temporary_file(&self) -> Result<std::fs::File> {
+        self.txn.temporary_file()
+    }
+
     /// Each changed row pays for some upkeep.
     pub fn count_changes(&mut self, rows: usize) {
         for count in [&mut self.changed, &mut self.state.credit] {

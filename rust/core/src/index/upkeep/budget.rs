@@ -24,6 +24,8 @@ const MOVED_A_BUILT: usize = 4;
 pub struct Thresholds {
     /// From so many rows on, cells follow the growth by splitting buckets.
     pub split_from: u32,
+    /// From so many on, they may have a graph.
+    pub graph_from: u32,
     /// They are planned again once queries have become so many times dearer.
     pub slowdown: f64,
     /// Or after so many changes that they do not fit, for each live row.
@@ -34,7 +36,13 @@ pub struct Thresholds {
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { split_from: 8000, slowdown: 1.3, misfits: 0.25, largest_step: usize::MAX }
+        Self {
+            split_from: 8000,
+            graph_from: 20_000,
+            slowdown: 1.3,
+            misfits: 0.25,
+            largest_step: usize::MAX,
+        }
     }
 }
 

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::Context;
 use super::budget::Budget;
+use super::{Context, graph};
 use crate::index::{Population, Transaction};
 use crate::item::ElementType;
 use crate::math::random::Arrays;
@@ -30,25 +30,32 @@ impl Transaction {
         if budget.covers_all() || !is_planned {
             return self.rebuild(is_planned, context);
         }
-        let plan = context.planner.choose(self)?;
+        let plan = self.choose(context)?;
         self.on_next_plan(|| self.fit(&plan, context.workers))?;
         self.write(|writer| {
             // The fit is this write's step.
             writer.state.credit = 0;
             let abandoned = writer.state.buckets.merge.take().map(|it| it.output.columns);
-            abandoned.into_iter().flatten().try_for_each(|column| writer.drop_column(column))
+            writer.drop_columns(abandoned.unwrap_or_default())?;
+            writer.drop_next_graph()
         })
     }
 
     pub(super) fn review(&self, budget: Budget, context: Context) -> Result<()> {
         let present = self.read(|reader| reader.plan())?.unwrap_or_default();
-        let chosen = context.planner.choose(self)?;
+        let chosen = self.choose(context)?;
         self.write(|writer| {
             writer.state.buckets.reviewed = writer.state.changes_since_plan();
+            writer.state.buckets.graph_considered = writer.state.live();
             Ok(())
         })?;
         let is_alike = Plan::parse(&present)?.shape() == Plan::parse(&chosen)?.shape();
         if is_alike { Ok(()) } else { self.plan_anew(budget, context) }
+    }
+
+    fn choose(&self, context: Context) -> Result<String> {
+        let live = self.inspect(|writer| writer.state.live())?;
+        context.planner.choose(self, live >= self.index().upkeep.thresholds.graph_from)
     }
 
     /// Drops the removed rows and all that is derived. If the rows are to be planned, it builds all
@@ -57,7 +64,7 @@ impl Transaction {
         let workers = context.workers;
         // The rows are about to get new checksums.
         self.read(|reader| reader.snapshot.verify_rows(workers))?;
-        let plan = is_planned.then(|| context.planner.choose(self)).transpose()?;
+        let plan = is_planned.then(|| self.choose(context)).transpose()?;
         self.write(|writer| {
             writer.drop_derived()?;
             memory::ensure(writer.state.stored() as usize, BYTES_A_ROW)?;
@@ -65,7 +72,10 @@ impl Transaction {
         })?;
         let Some(plan) = plan else { return Ok(()) };
         let Some(method) = self.fit(&plan, workers)? else { return Ok(()) };
-        self.write(|writer| add_rows(&*method, writer, writer.state.len(), 0, workers))
+        self.write(|writer| {
+            add_rows(&*method, writer, writer.state.len(), 0, workers)?;
+            graph::build_at_once(&*method, writer, workers)
+        })
     }
 
     /// Fits the arrays of `plan` to a sample, and stores both. There are no buckets yet.
@@ -84,6 +94,7 @@ impl Transaction {
             let state = &mut writer.state;
             state.buckets.planned = state.len();
             state.buckets.planned_without = state.len() - state.live();
+            state.buckets.graph_considered = state.live();
             writer.amend_plan(plan, &arrays.into_made())
         })?;
         Ok(method)
@@ -102,8 +113,8 @@ impl Transaction {
         })
     }
 
-    /// Rows go into a segment for each step. Those are merged once, and then calibrated. Returns
-    /// whether all that is done.
+    /// Rows go into a segment for each step. Those are merged once, get their graph, and are
+    /// calibrated. Returns whether all that is done.
     fn build_step(&self, budget: Budget, context: Context) -> Result<bool> {
         let Some(method) = self.read(|reader| reader.method())? else { return Ok(true) };
         let workers = context.workers;
@@ -125,6 +136,9 @@ impl Transaction {
             }
         }
         self.flush(budget, workers)?;
+        if !self.catch_up(budget, workers)? {
+            return Ok(false);
+        }
         let share = budget.share().max(1.0 / CALIBRATION_STEPS);
         Ok(!self.condition()?.is_measured || self.calibrate(share, budget, context)?)
     }
@@ -166,7 +180,7 @@ impl Transaction {
     }
 
     /// `write` is told how many bytes it may merge.
-    fn with_method(
+    pub(super) fn with_method(
         &self,
         budget: Budget,
         write: impl FnOnce(&dyn Method, &mut Writer, usize) -> Result<()>,

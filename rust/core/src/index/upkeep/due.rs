@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::budget::{Budget, FEW_ROWS, Thresholds};
-use super::{Context, Job, Need, RowCost};
+use super::{Context, Job, Need, RowCost, graph};
 use crate::filter;
 use crate::index::settings::Settings;
 use crate::index::{Reader, Transaction};
@@ -18,6 +18,8 @@ const FIRST_PLAN_AT: f64 = 200_000.0;
 const GROWTH: u64 = 3;
 /// A scan costs little to replace, and is thought over when they have grown by one in so many.
 const SCAN_GROWTH: u64 = 4;
+/// Cells without a graph consider one again when they have grown by this factor.
+const GRAPH_GROWTH: u32 = 4;
 /// Cells are split, and their latest changes looked at, after so many changes for each live row.
 const STEP: f64 = 1.0 / 32.0;
 /// Removed rows at the start are dropped once there is one for so many live rows. All others cost a
@@ -52,7 +54,7 @@ enum PlanMethod {
 
 /// What a handle remembers, so that a write with nothing due asks the host nothing.
 pub struct Upkeep {
-    thresholds: Thresholds,
+    pub(super) thresholds: Thresholds,
     /// Under the stamp of their plan.
     limits: Mutex<Option<(u64, PlanLimits)>>,
     /// Under whether the vectors are sparse.
@@ -143,7 +145,8 @@ impl Condition<'_> {
                 // To replace a row takes two changes.
                 let replaced = state.changes_since_plan().saturating_sub(buckets.reviewed) / 2;
                 let is_tables = plan.is_some_and(|it| it.method == PlanMethod::Tables);
-                is_tables && state.next.is_none() && replaced as f64 >= self.most_misfits()
+                let is_worn = is_tables && replaced as f64 >= self.most_misfits();
+                state.next.is_none() && (is_worn || (has_step && self.may_gain_graph()))
             }
             Job::Build => has_step && state.next.is_some(),
             Job::Split => {
@@ -163,6 +166,11 @@ impl Condition<'_> {
             Job::Pack => {
                 let is_trim_due = state.removed >= FEW_ROWS.max(live / LIVE_A_TRIMMED);
                 has_step && (is_trim_due || is_sweep_due(state))
+            }
+            Job::Insert => buckets.graph.is_some_and(|graph| graph.end < buckets.indexed),
+            Job::MergeGraph => {
+                let is_free = has_step && state.next.is_none() && buckets.merge.is_none();
+                is_free && (buckets.next_graph.is_some() || graph::is_merge_due(state))
             }
             Job::Terms => {
                 let changed = state.terms.changed.map_or(0, |it| it.len());
@@ -190,6 +198,13 @@ impl Condition<'_> {
             u64::from(state.len().saturating_sub(buckets.planned)) >= live.max(few)
         };
         has_grown || has_shrunk || has_changed
+    }
+
+    fn may_gain_graph(&self) -> bool {
+        let (buckets, first) = (&self.state.buckets, self.thresholds.graph_from);
+        let considered = buckets.graph_considered;
+        let due = if considered < first { first } else { considered.saturating_mul(GRAPH_GROWTH) };
+        self.is_measured && buckets.graph.is_none() && self.state.live() >= due
     }
 
     fn most_misfits(&self) -> f64 {

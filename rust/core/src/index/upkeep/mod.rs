@@ -9,6 +9,7 @@
 mod budget;
 mod building;
 mod due;
+mod graph;
 mod novelty;
 mod planner;
 mod surveys;
@@ -18,6 +19,7 @@ pub(super) use due::Upkeep;
 pub use planner::{Context, Planner, Renewal, RowCost, SurveyRequest};
 
 use self::due::Condition;
+use self::graph::Connect;
 use super::Transaction;
 use crate::filter;
 use crate::runtime::Result;
@@ -40,7 +42,7 @@ enum Job {
     Renumber,
     /// Chooses a plan and fits it. It becomes the next plan, unless the write can pay for all of it.
     Plan,
-    /// Chooses again, and makes a new plan if the choice is of another shape than the present tables.
+    /// Chooses again, and makes a new plan if the choice is of another shape than the present one.
     Review,
     /// A step toward the buckets and the calibration of the next plan, which then takes over.
     Build,
@@ -55,6 +57,10 @@ enum Job {
     Merge,
     /// A step toward giving back the space of removed rows.
     Pack,
+    /// Gives nodes in the graph to the rows that have left the tail, and edges to many such at a time.
+    Insert,
+    /// A step toward a graph that has its later nodes in order, and none of removed rows.
+    MergeGraph,
     /// Stores the terms of the recent payloads.
     Terms,
     /// A step toward terms without those of removed rows and replaced payloads.
@@ -62,7 +68,7 @@ enum Job {
 }
 
 /// In the order in which they are done, each with the narrowest need that calls for it.
-const JOBS: [(Job, Need); 12] = [
+const JOBS: [(Job, Need); 14] = [
     (Job::Renumber, Need::Buckets),
     (Job::Plan, Need::Buckets),
     (Job::Review, Need::All),
@@ -73,6 +79,8 @@ const JOBS: [(Job, Need); 12] = [
     (Job::Flush, Need::Buckets),
     (Job::Merge, Need::All),
     (Job::Pack, Need::All),
+    (Job::Insert, Need::All),
+    (Job::MergeGraph, Need::All),
     (Job::Terms, Need::Terms),
     (Job::RenewTerms, Need::All),
 ];
@@ -128,6 +136,8 @@ impl Transaction {
                 }
                 Ok(())
             }),
+            Job::Insert => self.insert(Connect::WhenMany, budget, workers),
+            Job::MergeGraph => self.graph_step(budget, workers),
             Job::Terms => self.write(|writer| filter::flush(writer, workers)),
             Job::RenewTerms => self.write(|writer| filter::renew(writer, budget.rows(), workers)),
         }

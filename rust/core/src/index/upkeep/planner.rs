@@ -17,7 +17,7 @@ pub trait Planner {
     fn row_cost(&self, transaction: &Transaction) -> Result<RowCost>;
 
     /// The plan for the live rows.
-    fn choose(&self, transaction: &Transaction) -> Result<String>;
+    fn choose(&self, transaction: &Transaction, may_have_graph: bool) -> Result<String>;
 
     /// The present cells, with as many buckets as the live rows call for, and at least this `share` more.
     fn grow(&self, transaction: &Transaction, share: f64) -> Result<String>;
@@ -48,4 +48,6 @@ pub struct Renewal {
     pub calibration: Vec<u8>,
     /// How many times dearer a query is than at its best under this plan, if that is known.
     pub slowdown: Option<f64>,
+    /// The plan without its graph, if that has turned out not to pay.
+    pub without_graph: Option<String>,
 }

@@ -3,8 +3,11 @@
 //! Rows like the others leave a survey nearly as true as it was, so they renew the calibration slowly.
 //! [Unlike ones](super::novelty) renew it fast, and are surveyed themselves.
 
+use std::collections::BTreeMap;
+
 use super::budget::Budget;
 use super::due::Condition;
+use super::graph::Connect;
 use super::{Context, SurveyRequest};
 use crate::index::Transaction;
 use crate::method::usual_advice;
@@ -14,7 +17,9 @@ use crate::store::{CalibrationAge, State};
 /// All queries are renewed as the rows grow or shrink by a factor of e, or after so many changes for
 /// each live row, which is what it takes to replace them all.
 const PERIOD: f64 = 2.0;
-/// For unlike changes that is at most one, and less below so many rows, where neighbours are cheap.
+/// A walk's recall falls sooner as the rows grow, so a graph makes that so many times as fast.
+const GRAPH_PACE: f64 = 3.0;
+/// For unlike changes the period is at most one, and less below so many rows, where neighbours are cheap.
 const SHORTEST_PERIOD: f64 = 1.0 / 8.0;
 const LONGEST_PERIOD_ROWS: f64 = 100_000.0;
 /// Each survey ends in new advice. So it waits until its share of the queries times the rows is so
@@ -59,7 +64,8 @@ impl Transaction {
         let owed = if novelty.is_unlike {
             turnover / (live / LONGEST_PERIOD_ROWS).clamp(SHORTEST_PERIOD, 1.0)
         } else {
-            growth.abs().max(turnover / PERIOD)
+            let pace = if state.buckets.graph.is_some() { GRAPH_PACE } else { 1.0 };
+            pace * growth.abs().max(turnover / PERIOD)
         };
         let is_drifting = novelty.is_unlike || old.misfits > 0;
         let worn = if is_drifting { changes / DRIFTING_A_MISFIT } else { 0 };
@@ -94,8 +100,15 @@ impl Transaction {
         context: Context,
     ) -> Result<Option<f64>> {
         self.flush(budget, context.workers)?;
+        self.insert(Connect::All, budget, context.workers)?;
         let renewal = context.planner.survey(self, request)?;
-        self.write(|writer| writer.set_calibration(Some((&renewal.calibration, age))))?;
+        self.write(|writer| {
+            if let Some(plan) = &renewal.without_graph {
+                writer.drop_graph()?;
+                writer.amend_plan(plan, &BTreeMap::new())?;
+            }
+            writer.set_calibration(Some((&renewal.calibration, age)))
+        })?;
         let recall = self.index().settings.recall;
         if age.owed == 0.0 && recall < 1.0 {
             let plan = self.read(|reader| reader.plan())?.unwrap_or_default();

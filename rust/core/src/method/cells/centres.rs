@@ -5,7 +5,7 @@
 //! that would leave nothing to tell them apart by. Those are *tight*: their centroids keep all their
 //! digits, and they are measured by differences rather than by products.
 
-use super::byte_matrix::{Rounded, Vector};
+use crate::math::byte_matrix::{Rounded, Vector};
 use crate::math::kmeans::Centroids;
 use crate::math::random::Arrays;
 use crate::math::squared_norm;

@@ -14,11 +14,11 @@
 //! `docs/guarantees.md` bounds the error.
 
 mod butterfly;
-mod byte_matrix;
 mod centres;
 mod encode;
 mod fast;
 mod layout;
+mod members;
 mod observe;
 mod packer;
 mod prepared;
@@ -37,7 +37,6 @@ mod write;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use byte_matrix::ByteMatrix;
 use centres::BucketCentroids;
 use fast::Fast;
 use layout::{Buckets, Layout, Slots};
@@ -52,11 +51,13 @@ use tuning::{Answer, Probing};
 use write::Members;
 
 use super::advice::Advice;
+use super::graph::{self, GraphPlan, GraphSearcher};
 use super::segments::next_units;
 use super::{
     Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
     Searcher, Truth,
 };
+use crate::math::byte_matrix::ByteMatrix;
 use crate::math::kmeans::lloyd;
 use crate::math::random::Arrays;
 use crate::metric::{Metric, Space};
@@ -82,11 +83,18 @@ pub struct Plan {
     /// See [`fast`].
     #[serde(default)]
     is_fast: bool,
+    /// The cache lines of a code in the graph, or 0 if there is no graph.
+    #[serde(default)]
+    pub graph_lines: u8,
 }
 
 impl Plan {
     pub fn sample_size(&self) -> usize {
-        lloyd::sample_size(self.buckets.into())
+        lloyd::sample_size(self.buckets.into()).max(if self.graph_lines > 0 {
+            graph::SAMPLE
+        } else {
+            0
+        })
     }
 }
 
@@ -102,6 +110,7 @@ pub struct Cells {
     rotated_centroids: OnceLock<Vec<f32>>,
     axes: Option<Axes>,
     fast: Option<Fast>,
+    graph: Option<GraphPlan>,
     answers: Advice<Answer>,
 }
 
@@ -115,11 +124,13 @@ impl Cells {
         let DataShape { metric, dim, sample } = data;
         let (count, bits) = (usize::from(plan.buckets), usize::from(plan.bits));
         let (axes, has_factors) = (usize::from(plan.axes), metric != Metric::Hamming);
+        let is_euclidean = matches!(metric, Metric::L2 | Metric::Lp { p: 2.0 } | Metric::Cosine);
         if count == 0
             || !(1..=bits).contains(&dim)
             || !bits.is_multiple_of(32)
             || axes > dim.min(MOST_AXES)
             || has_factors != metric.is_dense()
+            || usize::from(plan.graph_lines) > if is_euclidean { graph::MOST_LINES } else { 0 }
         {
             return Err(corrupt!("its plan has impossible cells"));
         }
@@ -130,9 +141,14 @@ impl Cells {
             (axes > 0).then(|| Axes::new(axes, &space, sample, arrays, workers)).transpose()?;
         let rotation =
             has_factors.then(|| Rotation::new(dim, bits, arrays, workers)).transpose()?;
+        let lines = usize::from(plan.graph_lines);
+        let graph = (lines > 0)
+            .then(|| GraphPlan::new(lines, &space, sample, arrays, workers))
+            .transpose()?;
         Ok(Self {
             metric,
             space,
+            graph,
             byte_matrix: OnceLock::new(),
             centres,
             layout: Layout { code_bytes: bits / 8, has_factors },
@@ -214,6 +230,14 @@ impl Method for Cells {
         self.split(writer, plan, misfits, merged_bytes, workers)
     }
 
+    fn graph(&self) -> Option<&GraphPlan> {
+        self.graph.as_ref()
+    }
+
+    fn graph_members(&self, snapshot: &Snapshot) -> Result<Vec<graph::Member>> {
+        self.grouped_rows(snapshot)
+    }
+
     fn locate(&self, items: &[&[u8]]) -> Vec<(u32, f32)> {
         let (points, centroids) = (self.space.points(items), &self.centres.centroids);
         let located = |(bucket, point): (u32, &[f32])| {
@@ -275,22 +299,28 @@ impl Method for Cells {
         } else if is_exact {
             return proven((!has_factors).then_some(Margin::Proven(0.0)));
         }
-        let tuning = match self.probing(snapshot, corpus, (request.recall, k), advisor)? {
+        let (tuning, walk) = match self.probing(snapshot, corpus, (request.recall, k), advisor)? {
             Probing::Proven(quantile) => return proven(Some(Margin::Proven(quantile))),
-            Probing::Measured(tuning) => tuning,
+            Probing::Measured(tuning, walk) => (tuning, walk),
         };
-        let unfiltered = is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?;
-        let ranker = Ranker::new(self, snapshot, corpus.share() as f32)?;
-        let budget = budget + u64::from(snapshot.state().len() - snapshot.state().buckets.indexed);
-        let has_lost_rows = snapshot.state().lost_rows() > 0;
-        Ok(Some(Box::new(MeasuredSearcher {
-            ranker,
-            tuning,
-            goal,
-            budget,
-            unfiltered,
-            has_lost_rows,
-        })))
+        let share = corpus.share() as f32;
+        let buckets = move || -> Result<Box<dyn Searcher>> {
+            let state = snapshot.state();
+            Ok(Box::new(MeasuredSearcher {
+                ranker: Ranker::new(self, snapshot, share)?,
+                tuning,
+                goal,
+                budget: budget + u64::from(state.len() - state.buckets.indexed),
+                unfiltered: is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?,
+                has_lost_rows: state.lost_rows() > 0,
+            }))
+        };
+        if let (Some(plan), Some(k), Some(tuning)) = (&self.graph, k, walk)
+            && let Some(nodes) = plan.nodes_for(snapshot, corpus, tuning)?
+        {
+            return Ok(Some(Box::new(GraphSearcher { plan, nodes, k, tuning, buckets })));
+        }
+        buckets().map(Some)
     }
 
     /// A batch of queries reads each bucket once. In this order a batch is itself a bucket, or a
@@ -314,6 +344,11 @@ impl Method for Cells {
         truths: &[Truth],
         workers: Workers,
     ) -> Result<Vec<Observation>> {
-        self.observations(snapshot, truths, workers)
+        let mut observations = self.observations(snapshot, truths, workers)?;
+        if let Some(graph) = &self.graph {
+            let walks = graph.observe(snapshot, truths, workers)?;
+            observations.iter_mut().zip(walks).for_each(|(it, walk)| it.walk = Some(walk));
+        }
+        Ok(observations)
     }
 }

@@ -3,7 +3,7 @@
 
 use super::Cells;
 use super::prepared::{Margin, PreparedQuery};
-use super::route::{Ranked, Ranker, effort_share, later_rounds};
+use super::route::{Gap, Ranked, Ranker, effort_share, later_rounds};
 use super::scorer::Scorer;
 use crate::math::Bitset;
 use crate::method::{Corpus, EFFORTS, Eligible, Neighbour, Observation, Truth};
@@ -31,15 +31,6 @@ struct Observer<'s> {
     places: Vec<Place>,
     /// The slots of each bucket.
     sizes: Vec<f32>,
-}
-
-/// What it takes for one query to read a bucket. See [`Neighbour::gap`].
-#[derive(Clone, Copy)]
-struct BucketGap {
-    gap: f32,
-    width: f32,
-    /// That of the centroid.
-    score: f32,
 }
 
 impl Cells {
@@ -94,26 +85,26 @@ impl Observer<'_> {
     ) -> Result<Observation> {
         let is_eligible = |row| !self.removed.contains(row) && !truth.left_out.contains(&row);
         let first = self.ranker.first_round(prepared, keys, Some(&is_eligible))?;
-        let bucket_gaps = self.bucket_gaps(&first, self.ranker.within(prepared, keys, f32::MAX));
+        let gaps = self.gaps(&first, self.ranker.within(prepared, keys, f32::MAX));
         let mut neighbours = Vec::with_capacity(truth.hits.len());
         for hit in &truth.hits {
             let score = prepared.to_score.score(hit.distance);
             // Of a row's slots, the one that is read at the lesser effort stands for it.
             let effort =
-                |place: &&Place| self.effort(bucket_gaps[usize::from(place.bucket)], score);
+                |place: &&Place| self.ranker.effort(gaps[usize::from(place.bucket)].0, score);
             let from = &self.places[self.places.partition_point(|place| place.row < hit.row)..];
             let own = from.iter().take_while(|place| place.row == hit.row);
             let place = own.min_by(|a, b| effort(a).total_cmp(&effort(b)));
             let place = place.ok_or_else(|| corrupt!("a row is in no bucket"))?;
-            let BucketGap { gap, width, score: centroid } = bucket_gaps[usize::from(place.bucket)];
+            let (Gap { gap, width }, centroid) = gaps[usize::from(place.bucket)];
             let [estimate, unit] = self.estimate(prepared, centroid, place)?;
             let nearer = truth.hits.partition_point(|other| other.distance < hit.distance) as f32;
             neighbours.push(Neighbour { nearer, score, gap, width, estimate, unit });
         }
         let bound = neighbours.iter().take(USUAL_K + 1).next_back().map_or(0.0, |it| it.score);
         let mut rows_by_effort = vec![0.0; EFFORTS.len()];
-        for (bucket_gap, size) in bucket_gaps.into_iter().zip(&self.sizes) {
-            let needed = self.effort(bucket_gap, bound);
+        for ((gap, _), size) in gaps.into_iter().zip(&self.sizes) {
+            let needed = self.ranker.effort(gap, bound);
             if let Some(rows) = rows_by_effort.get_mut(EFFORTS.partition_point(|&it| it < needed)) {
                 *rows += size;
             }
@@ -122,38 +113,28 @@ impl Observer<'_> {
             nearest: first.first().map_or(0.0, |it| it.score),
             neighbours,
             rows_by_effort,
+            walk: None,
         })
     }
 
-    /// The way to each bucket, given those of the `first` round and the `others` that can be read.
-    fn bucket_gaps(&self, first: &[Ranked], mut others: Vec<Ranked>) -> Vec<BucketGap> {
-        let mut bucket_gaps =
-            vec![BucketGap { gap: f32::INFINITY, width: 0.0, score: 0.0 }; self.sizes.len()];
+    /// The gap of each bucket and its centroid's score, given those of the `first` round and the
+    /// `others` that can be read.
+    fn gaps(&self, first: &[Ranked], mut others: Vec<Ranked>) -> Vec<(Gap, f32)> {
+        let mut gaps = vec![(Gap { gap: f32::INFINITY, width: 0.0 }, 0.0); self.sizes.len()];
         for bucket in first {
-            bucket_gaps[bucket.number()] =
-                BucketGap { gap: f32::MIN, width: 1.0, score: bucket.score };
+            gaps[bucket.number()] = (Gap { gap: f32::MIN, width: 1.0 }, bucket.score);
         }
         let least = first.first().map_or(0.0, |it| it.key.score());
         let rounds: Vec<_> = later_rounds(others.len()).collect();
         for (number, round) in rounds.into_iter().enumerate().rev() {
             others[..round.end].select_nth_unstable_by_key(round.start, |bucket| bucket.key);
-            let effort_share = effort_share(number as u32 + 1);
-            for &Ranked { key, score } in &others[round] {
-                bucket_gaps[key.number() as usize] =
-                    match self.ranker.radii.get(key.number() as usize) {
-                        Some(radius) => {
-                            BucketGap { gap: key.score(), width: effort_share * radius, score }
-                        }
-                        None => BucketGap { gap: key.score() - least, width: effort_share, score },
-                    };
+            let share = effort_share(number as u32 + 1);
+            for bucket in &others[round] {
+                let Gap { gap, width } = self.ranker.gap(bucket.key, least);
+                gaps[bucket.number()] = (Gap { gap, width: share * width }, bucket.score);
             }
         }
-        bucket_gaps
-    }
-
-    /// The effort at which a bucket is read, if the k-th best score is `bound`.
-    fn effort(&self, BucketGap { gap, width, .. }: BucketGap, bound: f32) -> f32 {
-        if self.ranker.radii.is_empty() { gap / (width * bound) } else { (gap - bound) / width }
+        gaps
     }
 
     /// A slot's score without a margin, and what a margin of one takes off it. Its centroid has the

@@ -3,12 +3,12 @@
 use std::slice::from_ref;
 
 use super::Cells;
-use super::byte_matrix::Vector;
 use super::centres::PointNorms;
 use super::layout::Bucket;
 use super::rotation::Rotation;
 use super::scorer::Scorer;
 use super::table::LookupTable;
+use crate::math::byte_matrix::Vector;
 use crate::math::squared_norm;
 use crate::metric::{DistanceToScore, Metric};
 use crate::runtime::Result;

@@ -14,10 +14,10 @@ use std::sync::OnceLock;
 
 use bytemuck::{cast, cast_slice};
 
-use super::byte_matrix::{Rounded, Vector};
 use super::layout::{Layout, Run};
 use super::packer::Shape;
 use crate::math::basis::{AXES_SAMPLE, principal_axes};
+use crate::math::byte_matrix::{Rounded, Vector};
 use crate::math::kmeans::Centroids;
 use crate::math::linalg::inner_products;
 use crate::math::random::Arrays;

@@ -5,13 +5,13 @@
 //! all queries of the batch that cannot exclude it.
 
 use super::Cells;
-use super::byte_matrix::Vector;
 use super::centres::{PointNorms, ROUNDING};
 use super::layout::{Bucket, Buckets};
 use super::prepared::{Margin, PreparedQuery};
 use super::projections::ProjectionBounds;
 use super::scorer::{Scratch, SlotFilter};
 use super::shortlist::Shortlist;
+use crate::math::byte_matrix::Vector;
 use crate::math::ranking::least;
 use crate::math::{exact_sum, squared_norm};
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};

@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use super::byte_matrix::{ByteMatrix, Rounded};
 use crate::math::basis::isometry;
+use crate::math::byte_matrix::{ByteMatrix, Rounded};
 use crate::math::linalg::inner_products;
 use crate::math::random::Arrays;
 use crate::math::squared_norm;

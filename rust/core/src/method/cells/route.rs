@@ -80,6 +80,13 @@ pub struct Ranked {
     pub score: f32,
 }
 
+/// What stands between a query and a bucket, and how much of that an effort of one makes up for.
+#[derive(Clone, Copy)]
+pub struct Gap {
+    pub gap: f32,
+    pub width: f32,
+}
+
 impl Ranked {
     pub fn number(self) -> usize {
         self.key.number() as usize
@@ -201,13 +208,28 @@ impl<'s> Ranker<'s> {
         Ok((slots - others, slots))
     }
 
+    /// That of a `bucket` after the first round, which began with the `least` key.
+    #[inline(always)]
+    pub fn gap(&self, bucket: Scored, least: f32) -> Gap {
+        match self.radii.get(bucket.number() as usize) {
+            Some(&radius) => Gap { gap: bucket.score(), width: radius },
+            None => Gap { gap: bucket.score() - least, width: 1.0 },
+        }
+    }
+
+    /// The effort at which the floor of a bucket with this gap is `horizon`.
+    pub fn effort(&self, Gap { gap, width }: Gap, horizon: f32) -> f32 {
+        if self.radii.is_empty() { gap / (width * horizon) } else { (gap - horizon) / width }
+    }
+
     /// The floor of a `bucket`, given the query's `origin` and the `effort` of its round.
     #[inline(always)]
     fn floor(&self, bucket: Scored, origin: Origin, effort: f32) -> f32 {
-        if let Some(radius) = self.radii.get(bucket.number() as usize) {
-            return bucket.score() - effort * radius;
+        let Gap { gap, width } = self.gap(bucket, origin.least);
+        if !self.radii.is_empty() {
+            return gap - effort * width;
         }
-        let floor = (bucket.score() - origin.least) / effort;
+        let floor = gap / (effort * width);
         origin.unfiltered.map_or(floor, |Unfiltered { least, horizon }| {
             floor.min((bucket.score() - least + SHIFT * horizon) / (SHIFT + effort))
         })

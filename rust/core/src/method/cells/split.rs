@@ -18,7 +18,7 @@ use super::{Cells, Plan};
 use crate::math::kmeans::lloyd;
 use crate::math::random::Arrays;
 use crate::method::{DataShape, add_segment, is_held_out};
-use crate::runtime::{Result, Workers, mendable, parse};
+use crate::runtime::{Result, Workers, parse};
 use crate::store::{ColumnReader, Snapshot, Writer};
 
 /// The most rows that each part's centroid is fitted to.
@@ -136,7 +136,7 @@ impl Cells {
                 let old = writer.state.buckets.segments[segment].columns[position];
                 let mut records: Vec<[u8; BUCKET_BYTES]> = {
                     let snapshot = writer.snapshot()?;
-                    snapshot.verify_column(old, workers).map_err(mendable)?;
+                    snapshot.verify_inputs([old], workers)?;
                     ColumnReader::new(&snapshot, old).to_vec(0..old.len())?
                 };
                 records.resize(count, [0; BUCKET_BYTES]);

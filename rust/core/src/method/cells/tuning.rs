@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::Cells;
 use crate::method::advice::USUAL_KS;
+use crate::method::graph::WalkTuning;
 use crate::method::{Advisor, Corpus};
 use crate::runtime::{Result, corrupt};
 use crate::store::Snapshot;
@@ -45,15 +46,17 @@ impl Tuning {
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Answer {
-    Measured(Arc<Measured>),
+    Measured(Arc<Measured<Tuning>>),
+    /// Walking the graph is cheaper. The buckets take what it leaves.
+    Walked(Arc<(Measured<WalkTuning>, Measured<Tuning>)>),
     /// See [`Margin::Proven`](super::prepared::Margin::Proven).
     Proven(f32),
 }
 
 #[derive(Deserialize)]
-pub struct Measured {
+pub struct Measured<T> {
     /// The first reaches the recall as a mean over all rows. Each further one finds more.
-    tunings: Vec<Tuning>,
+    tunings: Vec<T>,
     /// Each row that was surveyed as a query, with the thousandths of its neighbours that it misses
     /// under each tuning, up to the last under which it misses any.
     rows: Vec<(u32, Vec<u16>)>,
@@ -61,10 +64,10 @@ pub struct Measured {
     missed: [f32; 2],
 }
 
-impl Measured {
+impl<T: Copy> Measured<T> {
     /// A filter may pass just the rows whose neighbours are hard to find, and its queries are then
     /// likely to be like them. So they must get their recall by themselves, if any tuning gives it.
-    fn tuning(&self, recall: f64, corpus: &Corpus) -> Option<Tuning> {
+    fn tuning(&self, recall: f64, corpus: &Corpus) -> Option<T> {
         let rows = if corpus.is_chosen() { &self.rows[..] } else { &[] };
         let own: Vec<_> = rows.iter().filter(|(row, _)| corpus.is_eligible(*row)).collect();
         let (count, allowed) = (own.len() as f32, 1.0 - recall as f32);
@@ -85,7 +88,8 @@ impl Measured {
 
 /// How one call reaches its recall.
 pub enum Probing {
-    Measured(Tuning),
+    /// With the tuning of a walk, if that is to be tried first.
+    Measured(Tuning, Option<WalkTuning>),
     Proven(f32),
 }
 
@@ -101,19 +105,26 @@ impl Cells {
         (recall, k): (f64, Option<usize>),
         advisor: Advisor,
     ) -> Result<Probing> {
-        let of = |k| match self.answers.get(snapshot, recall, k, advisor)? {
-            Answer::Proven(quantile) => Ok(Probing::Proven(quantile)),
-            Answer::Measured(measured) => match measured.tuning(recall, corpus) {
-                Some(tuning) => Ok(Probing::Measured(tuning)),
+        let of = |k| {
+            let (tuning, walk) = match self.answers.get(snapshot, recall, k, advisor)? {
+                Answer::Proven(quantile) => return Ok(Probing::Proven(quantile)),
+                Answer::Measured(buckets) => (buckets.tuning(recall, corpus), None),
+                Answer::Walked(both) => {
+                    (both.1.tuning(recall, corpus), both.0.tuning(recall, corpus))
+                }
+            };
+            match tuning {
+                Some(tuning) => Ok(Probing::Measured(tuning, walk)),
                 None if k.is_some() => self.probing(snapshot, corpus, (recall, None), advisor),
                 None => Err(corrupt!("its advice has no proof")),
-            },
+            }
         };
         let Some(Err(above @ 1..)) = k.map(|k| USUAL_KS.binary_search(&k)) else { return of(k) };
         let Some(&next) = USUAL_KS.get(above) else { return of(k) };
         match (of(Some(USUAL_KS[above - 1]))?, of(Some(next))?) {
-            (Probing::Measured(a), Probing::Measured(b)) => {
-                Ok(Probing::Measured(a.with_most_of(b)))
+            (Probing::Measured(a, a_walk), Probing::Measured(b, b_walk)) => {
+                let walk = a_walk.zip(b_walk).map(|(a, b)| a.with_most_of(b));
+                Ok(Probing::Measured(a.with_most_of(b), walk))
             }
             _ => of(k),
         }

@@ -44,8 +44,7 @@ impl WriteTxn {
     pub fn rewrite(&mut self, db: Db, workers: Workers) -> Result<()> {
         let database = self.databases[db];
         let count = database.len(&self.txn)? as usize;
-        let spool =
-            tempfile::tempfile_in(&self.mapping().directory).or_else(|_| tempfile::tempfile())?;
+        let spool = self.temporary_file()?;
         let mut output = BufWriter::new(&spool);
         for (done, entry) in database.iter(&self.txn)?.enumerate() {
             workers.report("compacting", done, 2 * count)?;

@@ -109,9 +109,14 @@ impl<'t> ReadTxn<'t> {
     /// Says that `bytes` will soon be read. It costs nothing unless the file is cold.
     #[inline]
     pub fn announce(&self, bytes: &[u8]) {
-        if self.mapping().cache_state.is_cold() && !self.guard().is_sweep() {
+        if self.is_cold() {
             paging::fetch(bytes);
         }
+    }
+
+    #[inline]
+    pub fn is_cold(&self) -> bool {
+        self.mapping().cache_state.is_cold() && !self.guard().is_sweep()
     }
 
     /// Makes a call that announces what it reads, and learns from it whether the file is cold.

@@ -70,6 +70,11 @@ impl WriteTxn {
         Self::begin_in(turn, attempts, deadline)
     }
 
+    /// A file without a name, on the index's disk if it can be there.
+    pub fn temporary_file(&self) -> Result<std::fs::File> {
+        Ok(tempfile::tempfile_in(&self.mapping().directory).or_else(|_| tempfile::tempfile())?)
+    }
+
     pub(super) fn mapping(&self) -> &Mapping {
         self.rights.0.mapping()
     }
