@@ -25,6 +25,6 @@ def on_ten_rows(data: Vectors, other: Path | None) -> None:
         for name, folder in {"this build": None, **({"the other": other} if other else {})}.items():
             path = stack.enter_context(measure.scratch())
             build = stack.enter_context(OtherBuild(small, path, folder=folder))
-            runs[name] = functools.partial(build.search, None, alone=True), _CALLS
+            runs[name] = functools.partial(build.search, 10, None, alone=True), _CALLS
         times = {f"{name}, µs": 1e6 / rate for name, rate in measure.rates(runs).items()}
     measure.table(f"One query a call on {_ROWS} rows of {_COORDINATES} coordinates", [times])

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import measure
 import nearhash
 import truth
@@ -16,8 +14,6 @@ from corpora import Array, Vectors
 from other_build import OtherBuild
 
 _KS, _ASKED = (1, 10, 100), (0.9, 0.95, 0.99)
-#: The recalls that the other build is asked for, until it delivers as much as this one.
-_TRIED = 1 - np.geomspace(0.15, 0.002, 120)
 
 
 def recalls(data: Vectors, index: nearhash.Index, k: int = truth.K, **options: Any) -> Array:
@@ -53,30 +49,22 @@ def _cell(data: Vectors, index: nearhash.Index, k: int, recall: float) -> str:
 
 
 def _beside(data: Vectors, index: nearhash.Index, theirs: OtherBuild) -> None:
-    """The other build gets the highest recall at which it delivers no more than this one."""
+    """Both are asked for the same recall."""
 
-    @functools.cache
-    def delivered(recall: float) -> float:
-        return float(truth.recalls(data, truth.kth_distances(data), theirs.keys(recall)).mean())
+    def ratio(k: int, recall: float, *, alone: bool = False) -> float:
+        calls = list(data.queries) if alone else [data.queries]
+        runs: dict[str, Callable[[], object]] = {
+            "ours": lambda: [index.search(it, k, recall=recall) for it in calls],
+            "theirs": lambda: theirs.search(k, recall, alone=alone),
+        }
+        rates = measure.rates({name: (run, 1) for name, run in runs.items()})
+        return rates["theirs"] / rates["ours"]
 
-    ours, count = float(recalls(data, index).mean()), len(data.queries)
-    low, high = 0, len(_TRIED)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if delivered(_TRIED[middle]) <= ours else (low, middle)
-    asked = float(_TRIED[low])
-    runs: dict[str, Callable[[], object]] = {
-        "batch": lambda: index.search(data.queries),
-        "their batch": lambda: theirs.search(asked, alone=False),
-        "alone": lambda: [index.search(query) for query in data.queries],
-        "their alone": lambda: theirs.search(asked, alone=True),
-    }
-    rates = measure.rates({name: (run, count) for name, run in runs.items()})
-    row = {
-        "recall": f"{ours:.3f}",
-        "theirs for 0.95": f"{delivered(0.95):.3f}",
-        "theirs as timed": f"{delivered(asked):.3f}",
-        "time over theirs, batch": rates["their batch"] / rates["batch"],
-        "one a call": rates["their alone"] / rates["alone"],
-    }
-    measure.table(f"{data.name}: top 10 beside the other build", [row])
+    rows = [
+        {"k": k}
+        | {str(recall): ratio(k, recall) for recall in _ASKED}
+        | {"0.95, one a call": ratio(k, 0.95, alone=True) if k == truth.K else ""}
+        for k in _KS
+    ]
+    graph = "with" if "graph" in index.info() else "without"
+    measure.table(f"{data.name}, {graph} a graph: time over that of the other build", rows)

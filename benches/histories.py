@@ -41,11 +41,22 @@ def _half_replaced(index: nearhash.Index, rows: Array) -> None:
     _in_order(index, rows, np.arange(half))
 
 
+def _thrice_replaced(index: nearhash.Index, rows: Array) -> None:
+    """Until the last time, each key holds the row of another."""
+    generator = np.random.default_rng(1)
+    index.add(np.roll(rows, 3, axis=0))
+    for shift in (2, 1, 0):
+        order = generator.permutation(len(rows))
+        for keys in np.array_split(order, len(rows) // 1000):
+            index.add(rows[keys - shift], keys)
+
+
 _HISTORIES: dict[str, Callable[[nearhash.Index, Array], None]] = {
     "one add": _at_once,
     f"{_ADDS} adds": _small_adds,
     f"{_ADDS} adds, sorted by cluster": _by_cluster,
     f"half replaced in {_ADDS} adds": _half_replaced,
+    "all replaced three times, 1,000 an add": _thrice_replaced,
 }
 
 

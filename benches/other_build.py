@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import measure
-from corpora import Array, Vectors
+from corpora import Vectors
 
 #: In that process, the index and the queries.
 _held: dict[str, Any] = {}
@@ -31,14 +31,10 @@ def _build(folder: Path | None, bits: int | None, data: Vectors, path: Path) -> 
     _held.update(index=nearhash.open(path, threads=1), queries=data.queries)
 
 
-def _keys(recall: float) -> list[Array]:
-    return [hits.keys for hits in _held["index"].search(_held["queries"], recall=recall)]
-
-
-def _search(recall: float | None, alone: bool) -> None:
+def _search(k: int, recall: float | None, alone: bool) -> None:
     search = _held["index"].search
     for queries in _held["queries"] if alone else [_held["queries"]]:
-        search(queries, recall=recall)
+        search(queries, k, recall=recall)
 
 
 class OtherBuild:
@@ -57,9 +53,5 @@ class OtherBuild:
     def __exit__(self, *_: object) -> None:
         self._process.shutdown()
 
-    def keys(self, recall: float) -> list[Array]:
-        """The top 10 of each query."""
-        return self._process.submit(_keys, recall).result()
-
-    def search(self, recall: float | None, *, alone: bool) -> None:
-        self._process.submit(_search, recall, alone).result()
+    def search(self, k: int, recall: float | None, *, alone: bool) -> None:
+        self._process.submit(_search, k, recall, alone).result()

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 
 import measure
+import truth
 from corpora import Vectors
 from other_build import OtherBuild
 
@@ -23,7 +24,7 @@ def compare(data: Vectors) -> None:
             build = stack.enter_context(OtherBuild(part, path, bits=bits))
             for call, (recall, alone) in calls.items():
                 if bits or recall < 1:
-                    search = functools.partial(build.search, recall, alone=alone)
+                    search = functools.partial(build.search, truth.K, recall, alone=alone)
                     runs[f"{kernel}, {call}"] = search, _QUERIES
         rates = measure.rates(runs)
     rows = [

@@ -73,7 +73,7 @@ fn check_edges(nodes: &Nodes, graph: &Graph) -> Result<()> {
     let expected = if later.is_empty() {
         [vec![], vec![]]
     } else {
-        with_reverse([vec![], vec![]], later, nodes.ordered, &edges)?
+        with_reverse([vec![], vec![]], later, &edges)?
     };
     (stored == expected)
         .then_some(())

@@ -1,10 +1,12 @@
 //! Adds nodes to a graph, and gives them edges by walking to them.
 
+use std::ops::Range;
+
 use bytemuck::cast_slice;
 
 use super::build::WAVE;
 use super::codes::Target;
-use super::nodes::{DEGREE, Edges, NONE, Nodes, SHARING, used};
+use super::nodes::{DEGREE, Edges, NONE, Nodes, used};
 use super::order::append_nodes;
 use super::prune::{FIRST_SLACK, Pruner};
 use super::search::Seeker;
@@ -97,7 +99,6 @@ pub fn append_later_edges(
         with_reverse(
             [read(old[0])?, read(old[1])?],
             graph.edges.len()..graph.edges.len() + edges.len(),
-            graph.ordered,
             edges,
         )?
     };
@@ -111,36 +112,37 @@ pub fn append_later_edges(
     writer.append(&mut graph.edges, cast_slice(edges))
 }
 
-/// The lists of reverse edges, with those of the `edges` of the last `later` nodes.
+/// The reverse edges, with those of the `edges` of the last `later` nodes.
 pub fn with_reverse(
     [old_starts, old]: [Vec<u32>; 2],
-    later: std::ops::Range<usize>,
-    ordered: u32,
+    later: Range<usize>,
     edges: &[Edges],
 ) -> Result<[Vec<u32>; 2]> {
+    let end = old_starts.last().map_or(0, |&it| it as usize);
+    if !old_starts.is_sorted() || end != old.len() {
+        return Err(corrupt!("its reverse edges are out of order"));
+    }
     let mut new = Vec::with_capacity(edges.len() * DEGREE);
-    for (source, edges) in ((later.start as u32).wrapping_sub(ordered)..).zip(edges) {
-        let entry = |target| source.wrapping_mul(SHARING) | (target % SHARING);
-        new.extend(
-            used(edges)
-                .iter()
-                .map(|target| u64::from(target / SHARING) << 32 | u64::from(entry(target))),
-        );
+    for (source, edges) in (later.start as u32..).zip(edges) {
+        new.extend(used(edges).iter().map(|&target| (target, source)));
     }
     new.sort_unstable();
-    let (mut starts, mut entries) = (vec![0], Vec::with_capacity(old.len() + new.len()));
-    let mut new = new.into_iter().peekable();
-    for list in 0..later.end.div_ceil(SHARING as usize) {
-        if let Some(&[start, end]) = old_starts.get(list..list + 2) {
-            let own = old.get(start as usize..end as usize);
-            entries.extend_from_slice(
-                own.ok_or_else(|| corrupt!("its reverse edges are out of order"))?,
-            );
+    let (mut starts, mut sources) = (old_starts, Vec::with_capacity(old.len() + new.len()));
+    starts.resize(later.end + 1, old.len() as u32);
+    let (mut copied, mut shifted) = (0, 0);
+    for (count, &(target, source)) in (0..).zip(&new) {
+        let after = (target as usize + 1).min(later.end);
+        let end = starts[after] as usize;
+        sources.extend_from_slice(&old[copied..end]);
+        sources.push(source);
+        for start in &mut starts[shifted..after] {
+            *start += count;
         }
-        while let Some(pair) = new.next_if(|pair| pair >> 32 == list as u64) {
-            entries.push(pair as u32);
-        }
-        starts.push(entries.len() as u32);
+        (copied, shifted) = (end, after);
     }
-    Ok([starts, entries])
+    sources.extend_from_slice(&old[copied..]);
+    for start in &mut starts[shifted..] {
+        *start += new.len() as u32;
+    }
+    Ok([starts, sources])
 }

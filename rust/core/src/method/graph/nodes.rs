@@ -13,9 +13,6 @@ use crate::store::{Centres, Column, ColumnReader, Graph, Snapshot, Writer};
 pub const DEGREE: usize = 32;
 /// What follows the last edge.
 pub const NONE: u32 = u32::MAX;
-/// So many nodes share a list of reverse edges. An entry is the number of a later node among those,
-/// times this, plus the position of the node that it has an edge to.
-pub const SHARING: u32 = 8;
 
 pub type Edges = [u32; DEGREE];
 
@@ -183,40 +180,26 @@ impl<'s> Nodes<'s> {
         self.edges.number(node as usize)
     }
 
-    /// Where the reverse edges of a node and of those that share its list are.
+    /// Where the reverse edges of a node begin, if there are any at all.
     #[inline(always)]
-    pub fn reverse_list(&self, node: u32) -> Result<ReverseList<'s>> {
-        let Some([starts, entries]) = &self.reverse else { return Ok([&[]; 2]) };
-        let list = (node / SHARING) as usize;
-        let [start, end] = [*starts.number::<u32>(list)?, *starts.number::<u32>(list + 1)?];
-        let mut parts = [&[][..]; 2];
-        for (part, run) in parts.iter_mut().zip(entries.runs(start as usize..end as usize)) {
-            *part = try_cast_slice(run?.1).unwrap_or_default();
-        }
-        Ok(parts)
+    pub fn reverse_start(&self, node: u32) -> Result<Option<&'s u32>> {
+        self.reverse.as_ref().map(|[starts, _]| starts.number(node as usize)).transpose()
     }
 
-    /// Appends the later nodes that have an edge to `node`, whose `list` this is.
+    /// Gives `each` the later nodes that have an edge to `node`, in runs.
     #[inline(always)]
-    pub fn push_reverse(&self, node: u32, list: ReverseList, out: &mut Vec<u32>) {
-        for part in list {
-            let mut len = out.len();
-            out.resize(len + part.len(), 0);
-            for entry in part {
-                out[len] = self.ordered.wrapping_add(entry / SHARING);
-                len += usize::from(entry % SHARING == node % SHARING);
-            }
-            out.truncate(len);
+    pub fn reverse_edges(&self, node: u32, mut each: impl FnMut(&'s [u32])) -> Result<()> {
+        let Some([starts, sources]) = &self.reverse else { return Ok(()) };
+        let start = |node: usize| starts.number::<u32>(node).map(|&it| it as usize);
+        for run in sources.runs(start(node as usize)?..start(node as usize + 1)?) {
+            each(try_cast_slice(run?.1).unwrap_or_default());
         }
+        Ok(())
     }
 
     /// Appends all nodes that a walk reaches from `node`.
     pub fn push_neighbours(&self, node: u32, out: &mut Vec<u32>) -> Result<()> {
         out.extend(used(self.edges(node)?));
-        self.push_reverse(node, self.reverse_list(node)?, out);
-        Ok(())
+        self.reverse_edges(node, |run| out.extend(run))
     }
 }
-
-/// A list lies in one block, or in two.
-pub type ReverseList<'s> = [&'s [u32]; 2];

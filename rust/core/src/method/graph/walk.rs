@@ -5,12 +5,12 @@
 //! few visits, and three rounds are under way at once: the edges of one are fetched, and the codes that
 //! another has met, while those of a third are scored.
 
-use std::mem::{swap, take};
+use std::mem::swap;
 use std::ops::Range;
 
 use super::codes::{MOST_LINES, Target};
 use super::frontier::Frontier;
-use super::nodes::{CentreReader, Edges, Nodes, ReverseList, used};
+use super::nodes::{CentreReader, Edges, Nodes, used};
 use crate::math::ranking::{Scored, at_most, least};
 use crate::runtime::{Result, corrupt};
 use crate::simd::{self, LANES, Lanes, Line, WithLanes, ones, prefetch, prefetch_value};
@@ -75,7 +75,7 @@ pub struct Walk {
 struct Visit<'s> {
     node: Scored,
     edges: &'s Edges,
-    reverse: ReverseList<'s>,
+    reverse: Option<&'s u32>,
     row: &'s u32,
 }
 
@@ -237,9 +237,16 @@ impl Walk {
     ) -> Result<()> {
         let (mut round, mut next) = (Vec::with_capacity(8), Vec::with_capacity(8));
         let (mut fetched, is_cold) = (Vec::with_capacity(128), nodes.snapshot.is_cold());
+        let mut reverse: Vec<&[u32]> = Vec::new();
         loop {
+            // Reverse edges take two fetches, and so they are followed a round later.
+            for run in reverse.drain(..) {
+                self.meet(run, run.len())?;
+            }
             for visit in &round {
-                self.visit(nodes, visit, guide)?;
+                if self.visit(visit, guide)? {
+                    nodes.reverse_edges(visit.node.number(), |run| reverse.push(run))?;
+                }
             }
             self.choose(nodes, guide, &mut next)?;
             let first = self.scores.len();
@@ -250,7 +257,10 @@ impl Walk {
             for visit in &next {
                 prefetch_value(visit.edges);
                 prefetch_value(visit.row);
-                prefetch(visit.reverse[0]);
+                visit.reverse.inspect(|&start| prefetch_value(start));
+            }
+            for run in &reverse {
+                prefetch(run);
             }
             for &code in &fetched {
                 prefetch_value(code);
@@ -260,7 +270,7 @@ impl Walk {
                     nodes.snapshot.announce(code.as_flattened());
                 }
             }
-            if ready.is_empty() && fetched.is_empty() && next.is_empty() {
+            if ready.is_empty() && fetched.is_empty() && next.is_empty() && reverse.is_empty() {
                 return Ok(());
             }
             target.score_all(lanes, ready, &mut self.scores);
@@ -289,28 +299,21 @@ impl Walk {
             self.frontier.pop();
             self.visits += 1;
             let (edges, reverse, row) =
-                (nodes.edges(node)?, nodes.reverse_list(node)?, nodes.row(node)?);
+                (nodes.edges(node)?, nodes.reverse_start(node)?, nodes.row(node)?);
             round.push(Visit { node: Scored::new(score, node), edges, reverse, row });
         }
         Ok(())
     }
 
+    /// Returns whether the node exists.
     #[inline(always)]
-    fn visit(&mut self, nodes: &Nodes, visit: &Visit, guide: &mut impl Guide) -> Result<()> {
+    fn visit(&mut self, visit: &Visit, guide: &mut impl Guide) -> Result<bool> {
         match guide.role(self, *visit.row) {
             Role::Answer => self.lead(visit.node, guide.leaders()),
             Role::Passage => self.passages += 1,
-            Role::Absent => return Ok(()),
+            Role::Absent => return Ok(false),
         }
-        self.meet(visit.edges, used(visit.edges).len())?;
-        if !visit.reverse[0].is_empty() {
-            let mut later = take(&mut self.spare);
-            later.clear();
-            nodes.push_reverse(visit.node.number(), visit.reverse, &mut later);
-            self.meet(&later, later.len())?;
-            self.spare = later;
-        }
-        Ok(())
+        self.meet(visit.edges, used(visit.edges).len()).map(|()| true)
     }
 
     /// Meets the first `count` of `nodes`. Whether one is new cannot be foreseen, so nothing branches on it.
