@@ -121,6 +121,7 @@ def favour_graphs(monkeypatch):
     monkeypatch.setitem(connection._THRESHOLDS, "graph_from", 1)
     monkeypatch.setattr(graph, "prices", lambda *_: graph.Prices(0, 1e-3, 1e-2))
     monkeypatch.setattr(graph, "_GIVEN_UP", 0)
+    monkeypatch.setattr(graph, "_FLAT", 1)
 
 
 def assert_rate_at_least(successes, trials, rate):

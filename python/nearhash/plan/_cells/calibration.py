@@ -22,6 +22,8 @@ from .survey import NEIGHBOUR, Survey, Tuning, margins
 #: The "true" neighbours of the first survey are found by a proven search that misses each with this
 #: probability.
 UNSEEN = 1e-4
+#: This kind stands for real questions in a graph. The buckets serve those without it.
+WALKED_ONLY = "peculiar"
 
 _RECORDS: dict[str, np.dtype[Any]] = {"surveys": NEIGHBOUR, "walks": np.dtype(np.uint8)}
 #: This share of its queries lays out the tunings, and the others test them.
@@ -119,7 +121,7 @@ class Calibration:
     def tuning(self, k: int, recall: float, prices: CellCosts, is_loose: bool) -> Tuning | None:
         """The cheapest tuning at which every kind of query is shown to have a mean recall of
         `recall`, if there is one."""
-        first, *others = self.surveys.values()
+        first, *others = (it for kind, it in self.surveys.items() if kind != WALKED_ONLY)
         recall, design = self.target(recall), self.design
         if k > first.shape[1] or design == len(first):
             return None

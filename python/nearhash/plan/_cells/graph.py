@@ -14,6 +14,8 @@ from .survey import Tuning
 
 #: In fewer dimensions, neighbours are too near for the codes, and the buckets are quick.
 _LEAST_DIM = 32
+#: If the nearest row of a sample is at this share of the usual distance, walks find no way.
+_FLAT = 0.86
 #: For each length of a code, the share of a sample's variance that makes it enough.
 _SHARES = (0.97, 0.93, 0.9, 0.85)
 #: A query on which a walk gives up costs the buckets as much as so many usual ones.
@@ -57,7 +59,10 @@ def choose_lines(geometry: Geometry) -> int:
     settings = geometry.settings
     is_euclidean = settings.metric == "cosine" or settings.norm == 2
     is_measured = settings.recall < 1 and settings.radius is None
-    if not (is_euclidean and is_measured and geometry.dim >= _LEAST_DIM):
+    if not (is_euclidean and is_measured and geometry.dim >= _LEAST_DIM and geometry.queries):
+        return 0
+    apart = geometry.distances(geometry.points)
+    if np.median(apart.min(axis=1)) > _FLAT * np.median(apart):
         return 0
     variances = geometry.principal[0]
     for lines, wanted in enumerate(_SHARES, 1):

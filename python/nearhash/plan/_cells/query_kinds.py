@@ -15,7 +15,7 @@ from ... import _core
 from ..._common.progress import Report
 from ..._inputs.items import Batch
 from . import walks
-from .calibration import UNSEEN, Calibration
+from .calibration import UNSEEN, WALKED_ONLY, Calibration
 from .survey import NEIGHBOUR, record
 
 #: The largest k that can be measured.
@@ -38,7 +38,7 @@ _USUAL = 0.95
 #: The weights of a blend's first row, and the multiples of a difference by which a row is moved.
 _WEIGHTS, _STEPS = (0.5, 0.7), (0.4, 1.5)
 #: The kinds that are hard for a graph alone.
-GRAPH_KINDS = ("triples", "peculiar")
+GRAPH_KINDS = ("triples", WALKED_ONLY)
 #: What a row has in common with its like is the mean of so many nearest ones in a sample.
 _ALIKE = 4
 

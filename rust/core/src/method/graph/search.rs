@@ -95,7 +95,7 @@ impl GraphPlan {
         let buckets = &snapshot.state().buckets;
         let serves = |graph: &&Graph| {
             graph.end == buckets.indexed
-                && corpus.len() as f32 >= tuning.least_share * graph.rows.len() as f32
+                && corpus.len() as f32 >= tuning.least_share * snapshot.state().live() as f32
         };
         buckets.graph.as_ref().filter(serves).map(|graph| self.open(snapshot, graph)).transpose()
     }

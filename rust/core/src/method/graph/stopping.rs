@@ -46,7 +46,7 @@ pub struct WalkTuning {
     pub effort: Level,
     /// See [`threshold`].
     pub margin: Level,
-    /// Where a smaller share of the nodes can be answers, the buckets are quicker.
+    /// Under a filter that passes a smaller share of the rows, the buckets are quicker.
     pub least_share: f32,
 }
 
