@@ -81,7 +81,7 @@ BENCHMARKS = (
     Benchmark("storage", ("sift", "questions"), lambda it: filters.storage(it.data)),
     Benchmark("calls", _FASHION, lambda it: calls.on_ten_rows(it.data, it.beside)),
     Benchmark("kernels", ("fashion", "sift", "orb"), lambda it: vector_widths.compare(it.data)),
-    Benchmark("histories", ("fashion", "glosses"), lambda it: histories.compare(it.data)),
+    Benchmark("histories", _FASHION, lambda it: histories.compare(it.data)),
     Benchmark(
         "growth",
         ("sift", "source"),
