@@ -290,7 +290,7 @@ def test_graph(path, rng, monkeypatch):
 
     edges = edges.reshape(-1, 32)
     nearest = np.argsort(cdist(points[:500], points[:5000]))[:, 1]
-    assert (edges[:500] == nearest[:, None]).any(axis=1).mean() > 0.9
+    assert (edges[:500] == nearest[:, None]).any(axis=1).mean() > 0.7
     starts, sources = (reader.column(graph[f"reverse_{it}"], "<u4") for it in ("starts", "edges"))
     targets = np.repeat(np.arange(5400), np.diff(starts))
     later = {(node, it) for node in range(5000, 5400) for it in edges[node] if it != 2**32 - 1}

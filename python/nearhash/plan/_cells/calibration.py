@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import dataclasses
+import functools
 import json
 import math
 import zlib
@@ -24,6 +25,8 @@ from .survey import NEIGHBOUR, Survey, Tuning, margins
 UNSEEN = 1e-4
 #: This kind stands for real questions in a graph. The buckets serve those without it.
 WALKED_ONLY = "peculiar"
+#: This kind stands for nothing but itself, so its target is never raised.
+FITTED = "fitted"
 
 _RECORDS: dict[str, np.dtype[Any]] = {"surveys": NEIGHBOUR, "walks": np.dtype(np.uint8)}
 #: This share of its queries lays out the tunings, and the others test them.
@@ -121,8 +124,8 @@ class Calibration:
     def tuning(self, k: int, recall: float, prices: CellCosts, is_loose: bool) -> Tuning | None:
         """The cheapest tuning at which every kind of query is shown to have a mean recall of
         `recall`, if there is one."""
-        first, *others = (it for kind, it in self.surveys.items() if kind != WALKED_ONLY)
-        recall, design = self.target(recall), self.design
+        (_, first), *others = self.surveys.items()
+        asked, recall, design = recall, self.target(recall), self.design
         if k > first.shape[1] or design == len(first):
             return None
         # The survey may have missed a hit, or one of the other rows that set the bounds.
@@ -134,13 +137,14 @@ class Calibration:
         if tuning is None:
             return None
         tuning = self._raised_where_cheap(tuning)
-        for neighbours in others:
-            if tuning is None or k > neighbours.shape[1]:
+        for kind, neighbours in others:
+            if tuning is None or k > neighbours.shape[1] or kind == WALKED_ONLY:
                 continue
             survey = self._survey(neighbours, k)
-            if not mean_reaches(survey.recalls(tuning), recall):
+            suffices = functools.partial(mean_reaches, target=asked if kind == FITTED else recall)
+            if not suffices(survey.recalls(tuning)):
                 tunings = self._sequence(neighbours, k, prices, is_loose, tuning)
-                tuning = _least(tunings, survey, lambda recalls: mean_reaches(recalls, recall))
+                tuning = _least(tunings, survey, suffices)
         return tuning
 
     def advice(self, k: int, tuning: Tuning, is_loose: bool) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ... import _core
 from ..._common.progress import Report
 from ..._inputs.items import Batch
 from . import walks
-from .calibration import UNSEEN, WALKED_ONLY, Calibration
+from .calibration import FITTED, UNSEEN, WALKED_ONLY, Calibration
 from .survey import NEIGHBOUR, record
 
 #: The largest k that can be measured.
@@ -165,7 +165,7 @@ def _kinds(reader: _core.Reader, metric: str, draw: str, has_graph: bool) -> Ite
     unseen = _sample(reader, metric, "unseen", _core.Population.HELD_OUT, _MOST, draw)
     yield dataclasses.replace(unseen, copies=_COPIES)
     # A row draws its centroid toward itself, and so makes the other buckets seem far.
-    yield _sample(reader, metric, "fitted", _core.Population.LIVE, _MOST, draw)
+    yield _sample(reader, metric, FITTED, _core.Population.LIVE, _MOST, draw)
     yield _Kind("blends", _blends(unseen.queries, metric, counts.dim or 1))
     yield _Kind("far", _far(unseen.queries, metric, counts.dim or 1))
     if metric != "hamming":
