@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import nearhash
 from nearhash._index import connection
-from nearhash.plan._cells import walks
+from nearhash.plan._cells import graph, walks
 from reader import Reader, checksum
 from support import favour_graphs, slow
 
@@ -51,10 +51,13 @@ def delivered(index, queries, rows, k=10, metric="euclidean", **options):
         ("cosine", 300, 100, "float16", 2),
         slow("l2", 33, 20, "int8", 1),
         slow("l2", 900, 300, "float32", 3),
-        slow("cosine", 1500, 600, "float32", 4),
+        slow("cosine", 1500, 30, "float32", 4),
     ],
 )
-def test_each_k_gets_each_recall(metric, dim, rank, dtype, lines, rng):
+def test_each_k_gets_each_recall(metric, dim, rank, dtype, lines, rng, monkeypatch):
+    if lines == 4:
+        # Made-up rows that call for so long a code are all equally far, and would be scanned.
+        monkeypatch.setattr(graph, "_SHARES", (2, 2, 2, 0))
     rows, like = np.split(curved(rng, 8000 + QUERIES, dim, rank), [8000])
     rows = (100 * rows).round().astype(dtype) if dtype == "int8" else rows.astype(dtype)
     like = 100 * like if dtype == "int8" else like
