@@ -25,9 +25,10 @@ from support import favour_graphs
 
 KEYS = 3000
 KINDS = ("add", "add one", "remove", "transaction", "set payloads", "optimize")
+WITH_GRAPH = {"metric": "l2", "method": "cells"}
 SETTINGS = [
     {"metric": "l2", "method": "cells", "recall": 1},
-    {"metric": "l2", "method": "cells"},
+    WITH_GRAPH,
     {"metric": "l2", "method": "tables", "radius": 0.1},
     {"metric": "l1", "method": "covering", "radius": 0.1},
 ]
@@ -112,12 +113,19 @@ def campaign(path, settings, count, rng, hits, unfinished):
     # An index that stays open keeps the dead writer's locks from being set up afresh.
     bystander = nearhash.create(path, **settings)
     model, step = np.full((KEYS, 2), -1), int(rng.integers(10**4))
+    mean_delay = 0.12
+    if settings is WITH_GRAPH:
+        # Its calibration outlasts most writers, so it begins with one, and they live longer.
+        keys, model[:], mean_delay = np.arange(KEYS), 0, 0.3
+        bystander.add(items(keys, 0), keys, payloads=[{"item": 0, "payload": 0}] * KEYS)
+        bystander.optimize()
+        assert bystander.info()["graph"]
     for kill in range(count):
         # Small steps leave the jobs of upkeep unfinished for many writes.
         connection._THRESHOLDS["largest_step"] = 10**6 if kill % 4 == 3 else 150
         if kill == count // 2:
             bystander.close()
-        first, step = step, kill_a_writer(path, step, rng.exponential(0.12))
+        first, step = step, kill_a_writer(path, step, rng.exponential(mean_delay))
         for acknowledged in range(first, step):
             model = after(model, acknowledged)
         with nearhash.open(path) as index:

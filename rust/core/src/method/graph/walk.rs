@@ -140,7 +140,10 @@ impl Walk {
     /// The same for up to `count` least.
     pub fn best(&mut self, count: usize) -> Vec<Scored> {
         let count = count.min(self.met.len());
-        least(self.whole_lanes(), count)
+        let mut best = least(self.whole_lanes(), count);
+        // The score of a damaged code can rank after the padding.
+        best.retain(|it| (it.number() as usize) < self.met.len());
+        best
     }
 
     fn whole_lanes(&mut self) -> &[f32] {
