@@ -117,6 +117,8 @@ class _Shingles(Protocol):
     def normalize(self) -> bool: ...
     @property
     def symbols(self) -> bool: ...
+    @property
+    def ignores_invisible(self) -> bool | None: ...
 
 @type_check_only
 class _Progress(Protocol):
@@ -171,6 +173,10 @@ class Ragged:
         bytes: NDArray[np.uint8], offsets: NDArray[np.int64], *, is_sparse: bool
     ) -> Ragged: ...
     def pack(self) -> PackedWords: ...
+    def take(self, rows: NDArray[np.int64]) -> Ragged: ...
+    def salted(self, salts: NDArray[np.uint64]) -> Ragged:
+        """Sets of one salt are as similar as before, and those of two share nothing."""
+
     def __len__(self) -> int: ...
     @property
     def is_sparse(self) -> bool: ...
@@ -182,6 +188,66 @@ def sets(
 ) -> Ragged:
     """The sorted token hashes of texts or collections. Arrays of the type `hashed` hold such hashes
     already."""
+
+def sets_of_texts(
+    bytes: NDArray[np.uint8],
+    starts: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    shingles: _Shingles,
+    threads: int,
+) -> Ragged:
+    """`sets` for texts that lie in one array of UTF-8."""
+
+def invisible(points: list[int]) -> list[bool]:
+    """Whether each code point is a mark that is not seen, such as a soft hyphen."""
+
+def unspaced(points: list[int]) -> list[bool]:
+    """Whether each code point is a letter of a script that is written without spaces."""
+
+@final
+class JsonLines:
+    """The lines that are not blank, each with its line break."""
+
+    @property
+    def starts(self) -> NDArray[np.int64]: ...
+    @property
+    def ends(self) -> NDArray[np.int64]: ...
+    @property
+    def numbers(self) -> NDArray[np.int64]:
+        """How many lines stand before each, blank ones too."""
+
+    @property
+    def count(self) -> int:
+        """How many lines there are, blank ones too."""
+
+def json_lines(block: NDArray[np.uint8]) -> JsonLines: ...
+
+@final
+class JsonFields:
+    @property
+    def texts(self) -> NDArray[np.uint8]: ...
+    @property
+    def starts(self) -> NDArray[np.int64]: ...
+    @property
+    def ends(self) -> NDArray[np.int64]: ...
+    @property
+    def values(self) -> str:
+        """One JSON array with the other values, line after line."""
+
+    @property
+    def unread(self) -> list[int]:
+        """The lines that are unusual in any way, and are left to Python."""
+
+def json_fields(
+    block: NDArray[np.uint8],
+    starts: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    *,
+    text: Sequence[str],
+    values: Sequence[str],
+    threads: int,
+) -> JsonFields:
+    """From each line, the string at the path `text`, and the `values` with these names."""
 
 @type_check_only
 class _SparseRows(Protocol):

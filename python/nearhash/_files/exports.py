@@ -22,6 +22,8 @@ from .text import Text
 
 _VERSION = 1
 _MARK = "nearhash"
+#: Release 0.1 refuses settings that it does not know, so these stand beside the others.
+_LATER_SETTINGS = ("ignores_invisible",)
 _COLUMNS = ("key", "item", "payload")
 
 #: Takes some keys, their items as `Index.get` gives them, and their payloads.
@@ -41,7 +43,9 @@ class ExportHeader(NamedTuple):
     meta: dict[str, Any]
 
     def encode(self) -> dict[str, Any]:
-        return {"export": _VERSION, **self._asdict()}
+        old = {name: it for name, it in self.settings.items() if name not in _LATER_SETTINGS}
+        later = {name: it for name, it in self.settings.items() if name in _LATER_SETTINGS}
+        return {"export": _VERSION, **self._asdict(), "settings": old, **later}
 
     @classmethod
     def decode(cls, name: str, fields: Any) -> ExportHeader:
@@ -57,7 +61,8 @@ class ExportHeader(NamedTuple):
             raise InputError(f"{name}: it is an export whose largest_key is no key")
         if not isinstance(meta, dict):
             raise InputError(f"{name}: it is an export whose meta is no object")
-        return cls(fields["settings"], fields.get("key_type"), largest, meta)
+        later = {name: fields[name] for name in _LATER_SETTINGS if name in fields}
+        return cls(fields["settings"] | later, fields.get("key_type"), largest, meta)
 
 
 def export_writer(

@@ -25,6 +25,8 @@ SPARSE_METRICS = ("cosine", "dot")
 METHODS = ("tables", "cells", "covering")
 DTYPES = ("float32", "float16", "int8", "uint8")
 DEFAULT_RECALL = 0.95
+#: The stored name of `Shingles.ignores_invisible`.
+INVISIBLE_RULE = "ignores_invisible"
 
 
 class MatchRule(NamedTuple):
@@ -86,7 +88,7 @@ class Settings:
             radius=checks.radius(metric, radius, threshold),
             recall=DEFAULT_RECALL if recall is None else checks.recall(recall),
             method=None if method is None else checks.one_of("method", method, METHODS),
-            shingles=checked_shingles(shingles) if metric in SET_METRICS else None,
+            shingles=_with_rule(checked_shingles(shingles)) if metric in SET_METRICS else None,
             plan=None,
             seed=checks.seed(seed),
         )
@@ -171,8 +173,12 @@ class Settings:
                 yield f"its {field.name} is {has!r}, not {asked!r}"
 
     def encode(self) -> str:
-        unicode = self.shingles and _core.UNICODE_VERSION
-        return json.dumps({**vars(self), "unicode": unicode}, default=vars, allow_nan=False)
+        fields = {**vars(self), "unicode": self.shingles and _core.UNICODE_VERSION}
+        if self.shingles:
+            fields["shingles"] = shingles = vars(self.shingles).copy()
+            if shingles.pop(INVISIBLE_RULE):
+                fields[INVISIBLE_RULE] = True
+        return json.dumps(fields, allow_nan=False)
 
     @classmethod
     def decode(cls, text: str) -> Settings:
@@ -186,8 +192,15 @@ class Settings:
                 )
             if plan is not None and not isinstance(plan["method"], str):
                 raise TypeError("the plan names no method")
-            checked = cls.checked(**fields, shingles=shingles and Shingles(**shingles))
+            ignores = bool(fields.pop(INVISIBLE_RULE, False))
+            shingles = shingles and Shingles(**shingles, ignores_invisible=ignores)
+            checked = cls.checked(**fields, shingles=shingles)
             return dataclasses.replace(checked, plan=plan)
+
+
+def _with_rule(shingles: Shingles) -> Shingles:
+    is_new = shingles.ignores_invisible is None
+    return dataclasses.replace(shingles, ignores_invisible=True) if is_new else shingles
 
 
 def _dtype_name(dtype: object) -> str:

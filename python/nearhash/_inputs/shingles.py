@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._common import checks
@@ -18,6 +18,9 @@ class Shingles:
     n: int
     normalize: bool
     symbols: bool = False
+    #: Whether `normalize` leaves out invisible marks. A new index settles it as true, and a stored
+    #: one keeps its rule. Digests and families leave them in, since users store their values.
+    ignores_invisible: bool | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", checks.integer("n", self.n, 1, 1024))
@@ -26,6 +29,8 @@ class Shingles:
                 raise checks.refuse(name, "True or False", value)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.ignores_invisible is not None:
+            return type(self), tuple(vars(self).values())
         make = functools.partial(words if self.unit == "words" else chars, symbols=self.symbols)
         return make, (self.n, self.normalize)
 
@@ -41,10 +46,12 @@ def words(n: int = 5, normalize: bool = True, *, symbols: bool = False) -> Shing
     With `normalize`, text is put in NFKC and case-folded, a word is a run of letters, marks and
     digits, and in scripts written without spaces each character is a word. Without it, words are
     split at white space and nothing is changed. A text with fewer than `n` words is one shingle,
-    and so is a text with none, taken as it is.
+    and so is a text with none, taken as it is. In an index, normalising also leaves out invisible
+    marks, such as soft hyphens.
 
     With `symbols`, each Unicode symbol (currency, mathematics, emoji) and each of `# % & @` is a
-    word, and so is a minus sign that begins a number. Use it for names, titles and code.
+    word, and so is a minus sign that begins a number. Other punctuation, such as `*`, `/` and `-`,
+    is still dropped, so for code use `normalize=False`.
     """
     return Shingles("words", n, normalize, symbols)
 

@@ -16,6 +16,7 @@ mod host;
 mod index;
 mod items;
 mod json;
+mod json_lines;
 mod keys;
 mod maps;
 mod matching;
@@ -68,6 +69,8 @@ mod _core {
     #[pymodule_export]
     use crate::json::{json_rows, json_texts};
     #[pymodule_export]
+    use crate::json_lines::{JsonFields, JsonLines, json_fields, lines};
+    #[pymodule_export]
     use crate::maps::{project, random_matrix};
     #[pymodule_export]
     use crate::matching::{Additions, Clusters, Pairs, clusters, pairs};
@@ -80,7 +83,7 @@ mod _core {
     #[pymodule_export]
     use crate::reader::{Counts, Exported, Reader};
     #[pymodule_export]
-    use crate::sets::sets;
+    use crate::sets::{invisible, sets, sets_of_texts, unspaced};
     #[pymodule_export]
     use crate::sparse::sparse_vectors;
     #[pymodule_export]

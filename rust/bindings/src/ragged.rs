@@ -1,6 +1,6 @@
 //! Items of differing sizes, in the form that is stored.
 
-use nearhash_core::Items;
+use nearhash_core::{Items, text};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
@@ -51,6 +51,20 @@ impl Ragged {
     fn pack(&self, py: Python) -> PackedWords {
         let lengths = self.rows.iter().map(|row| row.len() as i64).collect();
         PackedWords { words: array(py, self.rows.concat()), lengths: array(py, lengths) }
+    }
+
+    /// The sets with each one's salt mixed into its tokens. Those of one salt are as similar as
+    /// before, and those of two share nothing.
+    fn salted(&self, salts: PyReadonlyArray1<u64>) -> Self {
+        let both = self.rows.iter().zip(salts.as_array());
+        Self { rows: both.map(|(set, &salt)| text::salted(set, salt)).collect(), is_sparse: false }
+    }
+
+    fn take(&self, rows: PyReadonlyArray1<i64>) -> PyResult<Self> {
+        let row = |&at: &i64| self.rows.get(at as usize).cloned();
+        let rows = rows.as_array().iter().map(row).collect::<Option<_>>();
+        let rows = rows.ok_or_else(|| InputError::new_err("a row lies outside the batch"))?;
+        Ok(Self { rows, is_sparse: self.is_sparse })
     }
 
     fn __len__(&self) -> usize {

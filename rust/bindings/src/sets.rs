@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use nearhash_core::Lines;
 use nearhash_core::text::{self, Shingles, Source, Token, Unit};
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyList, PyString, PyType};
 
+use crate::arrays::spans;
 use crate::errors::RowError;
 use crate::host;
 use crate::keys::utf8;
@@ -30,12 +31,6 @@ pub fn sets(
     threads: usize,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Ragged> {
-    let shingles = Shingles {
-        unit: if shingles.getattr("unit")?.eq("chars")? { Unit::Chars } else { Unit::Words },
-        n: shingles.getattr("n")?.extract()?,
-        normalize: shingles.getattr("normalize")?.extract()?,
-        symbols: shingles.getattr("symbols")?.extract()?,
-    };
     let sources = items.iter().enumerate().map(|(row, item)| {
         py.check_signals()?;
         match item.cast::<PyString>() {
@@ -47,10 +42,59 @@ pub fn sets(
             Err(_) => hashes(row, item).map(Source::Hashes),
         }
     });
-    let sources = sources.collect::<PyResult<_>>()?;
-    host::run(py, threads, progress.as_ref(), |workers, _| {
-        text::sets(sources, shingles, workers).map(|rows| Ragged { rows, is_sparse: false })
+    shingled(sources.collect::<PyResult<_>>()?, shingles, threads, progress.as_ref())
+}
+
+/// [`sets`] for texts that lie in one array of UTF-8.
+#[pyfunction]
+pub fn sets_of_texts(
+    bytes: PyReadonlyArray1<u8>,
+    starts: PyReadonlyArray1<i64>,
+    ends: PyReadonlyArray1<i64>,
+    shingles: &Bound<PyAny>,
+    threads: usize,
+) -> PyResult<Ragged> {
+    let bytes = bytes.as_slice()?;
+    let characters = |text: &[u8]| text.iter().filter(|&byte| byte & 0xC0 != 0x80).count();
+    let source = |(row, span)| match bytes.get::<Range<usize>>(span) {
+        None => Err(RowError::new_err((row, "lies outside its buffer"))),
+        Some(text) if text.len() > MOST_CHARACTERS && characters(text) > MOST_CHARACTERS => {
+            Err(too_large(row, MOST_CHARACTERS, "characters"))
+        }
+        Some(text) => Ok(Source::Text(text.into())),
+    };
+    let sources = spans(&starts, &ends).into_iter().enumerate().map(source);
+    shingled(sources.collect::<PyResult<_>>()?, shingles, threads, None)
+}
+
+fn shingled(
+    sources: Vec<Source>,
+    shingles: &Bound<PyAny>,
+    threads: usize,
+    progress: Option<&Py<PyAny>>,
+) -> PyResult<Ragged> {
+    let rule = Shingles {
+        unit: if shingles.getattr("unit")?.eq("chars")? { Unit::Chars } else { Unit::Words },
+        n: shingles.getattr("n")?.extract()?,
+        normalize: shingles.getattr("normalize")?.extract()?,
+        symbols: shingles.getattr("symbols")?.extract()?,
+        ignores_invisible: shingles.getattr("ignores_invisible")?.is_truthy()?,
+    };
+    host::run(shingles.py(), threads, progress, |workers, _| {
+        text::sets(sources, rule, workers).map(|rows| Ragged { rows, is_sparse: false })
     })
+}
+
+/// Whether each code point is a mark that is not seen, such as a soft hyphen.
+#[pyfunction]
+pub fn invisible(points: Vec<u32>) -> Vec<bool> {
+    points.into_iter().map(|it| char::from_u32(it).is_some_and(text::is_invisible)).collect()
+}
+
+/// Whether each code point is a letter of a script that is written without spaces.
+#[pyfunction]
+pub fn unspaced(points: Vec<u32>) -> Vec<bool> {
+    points.into_iter().map(|it| char::from_u32(it).is_some_and(text::is_unspaced)).collect()
 }
 
 fn int_hash(value: i64) -> u64 {

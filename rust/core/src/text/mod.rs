@@ -11,6 +11,10 @@ use std::borrow::Cow;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+pub use self::normalize::is_invisible;
+use self::sorting::Sorter;
+use self::words::Joined;
+pub use self::words::is_unspaced;
 use crate::runtime::{Result, Workers, memory};
 
 /// The version of the tables by which texts are folded and cut. The manifest pins them.
@@ -50,31 +54,60 @@ pub struct Shingles {
     pub normalize: bool,
     /// Whether symbols are words, and a run of white space is one character.
     pub symbols: bool,
+    /// Whether normalising leaves out the marks that are not seen.
+    pub ignores_invisible: bool,
+}
+
+/// Memory that serves one text after another.
+#[derive(Default)]
+struct Scratch {
+    folded: Vec<u8>,
+    joined: Joined,
+    /// Where each character begins, and the last ends.
+    characters: Vec<usize>,
+    hashes: Vec<u64>,
+    sorter: Sorter,
 }
 
 impl Shingles {
-    /// The hashes of the shingles of `text`, in order, with repeats. There is at least one.
-    pub fn hashes(&self, text: &[u8]) -> Vec<u64> {
-        let folded = if self.normalize { normalize::fold(text) } else { Cow::Borrowed(text) };
+    /// The sorted, distinct hashes of the shingles of `text`. There is at least one.
+    fn set(&self, text: &[u8], scratch: &mut Scratch) -> Vec<u64> {
+        let Scratch { folded, joined, characters, hashes, sorter } = scratch;
+        let mut plain = text;
+        if self.normalize {
+            normalize::fold(text, self.ignores_invisible, folded);
+            plain = folded;
+        }
         match self.unit {
             Unit::Chars => {
-                let folded =
-                    if self.symbols { words::single_spaced(&folded).into() } else { folded };
-                let is_start = |&at: &usize| at == folded.len() || folded[at] & 0xC0 != 0x80;
-                self.windows(&folded, &(0..=folded.len()).filter(is_start).collect::<Vec<_>>(), 0)
+                if self.symbols {
+                    plain = joined.single_spaced(plain);
+                }
+                let is_start = |&at: &usize| at == plain.len() || plain[at] & 0xC0 != 0x80;
+                characters.clear();
+                characters.extend((0..=plain.len()).filter(is_start));
+                self.windows(plain, characters, 0, hashes);
             }
-            Unit::Words => match words::join(&folded, self.normalize, self.symbols) {
-                (joined, _) if joined.is_empty() => vec![Token::Str(text).hash()],
-                (joined, starts) => self.windows(&joined, &starts, 1),
+            Unit::Words => match joined.words(plain, self.normalize, self.symbols) {
+                ([], _) => return vec![Token::Str(text).hash()],
+                (words, starts) => self.windows(words, starts, 1, hashes),
             },
         }
+        sorter.distinct(hashes)
     }
 
     /// Unit `i` of `text` begins at `starts[i]` and ends `gap` bytes before `starts[i + 1]`.
-    fn windows(&self, text: &[u8], starts: &[usize], gap: usize) -> Vec<u64> {
+    fn windows(&self, text: &[u8], starts: &[usize], gap: usize, hashes: &mut Vec<u64>) {
         let n = self.n.min(starts.len() - 1);
-        starts.windows(n + 1).map(|run| Token::Str(&text[run[0]..run[n] - gap]).hash()).collect()
+        let runs = starts.iter().zip(&starts[n..]);
+        hashes.clear();
+        hashes.extend(runs.map(|(&start, &end)| Token::Str(&text[start..end - gap]).hash()));
     }
+}
+
+/// The set with `salt` mixed into each token.
+pub fn salted(set: &[u64], salt: u64) -> Vec<u64> {
+    Sorter::default().distinct(&set.iter().map(|token| token ^ salt).collect::<Vec<_>>())
 }
 
 /// What a set is made from.
@@ -96,16 +129,16 @@ pub fn sets(
     let mut sets = vec![Vec::new(); sources.len()];
     let tasks = sources.chunks_mut(TASK).zip(sets.chunks_mut(TASK));
     workers.map_long("shingling", tasks, |(sources, sets), check_cancel| {
+        let mut scratch = Scratch::default();
         for (source, set) in sources.iter_mut().zip(sets) {
             check_cancel()?;
-            let hashes = match source {
+            *set = match source {
                 Source::Text(text) => {
                     memory::ensure(text.len(), BYTES_A_BYTE)?;
-                    shingles.hashes(text)
+                    shingles.set(text, &mut scratch)
                 }
-                Source::Hashes(hashes) => std::mem::take(hashes),
+                Source::Hashes(hashes) => scratch.sorter.distinct(&std::mem::take(hashes)),
             };
-            *set = sorting::distinct(hashes);
         }
         Ok(())
     })?;

@@ -7,50 +7,78 @@ const COUNTED: Range<usize> = 32..1 << 18;
 /// More hashes than this with the same first bits are repeats, or were made to be alike.
 const CROWDED: u32 = 16;
 
-/// The distinct `hashes`, ascending.
-pub fn distinct(mut hashes: Vec<u64>) -> Vec<u64> {
-    if COUNTED.contains(&hashes.len()) {
-        hashes = counted(&hashes);
-    } else {
-        hashes.sort_unstable();
-    }
-    hashes.dedup();
-    hashes.shrink_to_fit();
-    hashes
+#[derive(Default)]
+pub struct Sorter {
+    /// For each value of the first bits, where its next hash goes.
+    places: Vec<u32>,
+    sorted: Vec<u64>,
 }
 
-fn counted(hashes: &[u64]) -> Vec<u64> {
-    let bits = hashes.len().ilog2() + 2;
-    let group_of = |hash: u64| (hash >> (64 - bits)) as usize;
-    let (mut places, mut crowds, mut total) = (vec![0_u32; 1 << bits], Vec::new(), 0);
-    for &hash in hashes {
-        places[group_of(hash)] += 1;
-    }
-    for place in &mut places {
-        let count = std::mem::replace(place, total);
-        if count > CROWDED {
-            crowds.push(total as usize..(total + count) as usize);
+impl Sorter {
+    /// The distinct `hashes`, ascending.
+    pub fn distinct(&mut self, hashes: &[u64]) -> Vec<u64> {
+        self.sorted.clear();
+        self.sorted.extend_from_slice(hashes);
+        if COUNTED.contains(&hashes.len()) {
+            self.sort_by_counting(hashes);
+        } else {
+            self.sorted.sort_unstable();
         }
-        total += count;
-    }
-    let mut sorted = vec![0; hashes.len()];
-    for &hash in hashes {
-        let place = &mut places[group_of(hash)];
-        sorted[*place as usize] = hash;
-        *place += 1;
-    }
-    for crowd in crowds {
-        sorted[crowd].sort_unstable();
-    }
-    for next in 1..sorted.len() {
-        let (hash, mut at) = (sorted[next], next);
-        while at > 0 && sorted[at - 1] > hash {
-            sorted[at] = sorted[at - 1];
-            at -= 1;
+        let (sorted, mut len) = (&mut self.sorted[..], hashes.len().min(1));
+        // Without a branch, since repeats come at random.
+        let mut last = sorted.first().copied().unwrap_or_default();
+        for at in 1..sorted.len() {
+            let hash = sorted[at];
+            sorted[len] = hash;
+            len += usize::from(hash != last);
+            last = hash;
         }
-        sorted[at] = hash;
+        sorted[..len].to_vec()
     }
-    sorted
+
+    fn sort_by_counting(&mut self, hashes: &[u64]) {
+        let bits = hashes.len().ilog2() + 2;
+        let group_of = |hash: u64| (hash >> (64 - bits)) as usize;
+        self.places.clear();
+        self.places.resize(1 << bits, 0);
+        let (places, sorted) = (&mut self.places[..], &mut self.sorted[..]);
+        let (mut total, mut largest) = (0, 0);
+        for &hash in hashes {
+            let count = &mut places[group_of(hash)];
+            *count += 1;
+            largest = largest.max(*count);
+        }
+        for place in places.iter_mut() {
+            total += std::mem::replace(place, total);
+        }
+        for &hash in hashes {
+            let place = &mut places[group_of(hash)];
+            sorted[*place as usize] = hash;
+            *place += 1;
+        }
+        if largest > CROWDED {
+            let mut start = 0;
+            for &end in &*places {
+                if end - start > CROWDED {
+                    sorted[start as usize..end as usize].sort_unstable();
+                }
+                start = end;
+            }
+        }
+        // Most groups that are out of order have two hashes, which this mends without a branch.
+        let mut carried = sorted[0];
+        for at in 1..sorted.len() {
+            (sorted[at - 1], carried) = (carried.min(sorted[at]), carried.max(sorted[at]));
+        }
+        sorted[sorted.len() - 1] = carried;
+        for next in 1..sorted.len() {
+            let (hash, mut at) = (sorted[next], next);
+            while at > 0 && sorted[at - 1] > hash {
+                sorted.swap(at - 1, at);
+                at -= 1;
+            }
+        }
+    }
 }
 
 #[cfg(test)]
@@ -70,7 +98,7 @@ mod tests {
             hashes in prop::collection::vec(prop_oneof![any::<u64>(), 0..9_u64], 0..300),
         ) {
             let expected = Vec::from_iter(BTreeSet::from_iter(hashes.clone()));
-            prop_assert_eq!(distinct(hashes), expected);
+            prop_assert_eq!(Sorter::default().distinct(&hashes), expected);
         }
     }
 }

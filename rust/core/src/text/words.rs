@@ -7,6 +7,8 @@ use icu_properties::props::{
 };
 use icu_properties::{CodePointMapData, CodePointSetData};
 
+use crate::simd;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Class {
     /// Stands between words.
@@ -58,6 +60,11 @@ fn linguistic(character: char) -> Class {
     } else {
         Class::Letter
     }
+}
+
+/// Whether it is a letter of a script that is written without spaces.
+pub fn is_unspaced(character: char) -> bool {
+    linguistic(character) == Class::Word
 }
 
 /// The character that begins `text`, unless it is a lone surrogate, and its length.
@@ -117,26 +124,65 @@ fn classify_symbol(text: &[u8], at: usize) -> Option<(Class, usize)> {
     Some((class, len))
 }
 
-/// `text` with one space for each run of white space, and none at either end.
-pub fn single_spaced(text: &[u8]) -> Vec<u8> {
-    let (mut joined, _) = join(text, false, false);
-    joined.pop();
-    joined
-}
-
 /// ASCII is cut so many bytes at a time,
 const BLOCK: usize = 64;
 /// and a word of up to so many is copied in one move.
 const MOVE: usize = 32;
 
 /// Words, each followed by one space.
-struct Joined {
+#[derive(Default)]
+pub struct Joined {
     text: Vec<u8>,
     /// Where each begins, and where the next would.
     starts: Vec<usize>,
 }
 
 impl Joined {
+    /// The words of `text`, each followed by one space, and the offsets at which they begin,
+    /// followed by the total length. With neither `normalize` nor `symbols`, words are what
+    /// Python's `str.split` finds.
+    pub fn words(&mut self, text: &[u8], normalize: bool, symbols: bool) -> (&[u8], &[usize]) {
+        self.text.clear();
+        self.starts.clear();
+        self.starts.push(0);
+        let mut at = 0;
+        while at < text.len() {
+            if !symbols {
+                at += self.add_ascii(&text[at..], normalize);
+            }
+            at = add_characters(self, text, at..at + BLOCK, normalize, symbols);
+        }
+        self.end_word();
+        (&self.text, &self.starts)
+    }
+
+    /// `text` with one space for each run of white space, and none at either end.
+    pub fn single_spaced(&mut self, text: &[u8]) -> &[u8] {
+        self.words(text, false, false).0.split_last().map_or(&[], |(_, rest)| rest)
+    }
+
+    /// Adds the whole blocks of ASCII that `text` begins with, and returns their length.
+    fn add_ascii(&mut self, text: &[u8], normalize: bool) -> usize {
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                let mut at = 0;
+                while let Some(bytes) = text[at..].first_chunk()
+                    && bytes[..BLOCK].iter().fold(0, |all, byte| all | byte) < 0x80
+                {
+                    let letters = if normalize {
+                        bits_of(bytes, |byte| byte.is_ascii_alphanumeric())
+                    } else {
+                        !bits_of(bytes, is_space)
+                    };
+                    self.add_block(bytes, letters);
+                    at += BLOCK;
+                }
+                at
+            },
+        )
+    }
+
     #[inline(always)]
     fn end_word(&mut self) {
         if self.starts.last() != Some(&self.text.len()) {
@@ -173,42 +219,19 @@ impl Joined {
 
 #[inline(always)]
 fn is_space(byte: u8) -> bool {
-    matches!(byte, 0x09..=0x0D | 0x1C..=0x20)
+    (byte.wrapping_sub(0x09) < 5) | (byte.wrapping_sub(0x1C) < 5)
 }
 
 /// A bit for each byte that passes `test`, the first one lowest.
 #[inline(always)]
 fn bits_of(block: &[u8], test: impl Fn(u8) -> bool) -> u64 {
-    let flags: [u8; BLOCK] = std::array::from_fn(|at| u8::from(test(block[at])));
+    let mut flags = [0; BLOCK];
+    for (flag, &byte) in flags.iter_mut().zip(block) {
+        *flag = u8::from(test(byte));
+    }
     // The product has the lowest bits of all eight bytes in its top byte.
     let gathered = |&eight| u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     flags.as_chunks().0.iter().rev().fold(0, |bits, eight| bits << 8 | gathered(eight))
-}
-
-/// The words of `text`, each followed by one space, and the offsets at which they begin, followed
-/// by the total length. With neither `normalize` nor `symbols`, words are what Python's `str.split`
-/// finds.
-pub fn join(text: &[u8], normalize: bool, symbols: bool) -> (Vec<u8>, Vec<usize>) {
-    let mut starts = Vec::with_capacity(text.len() / 8 + 2);
-    starts.push(0);
-    let mut joined = Joined { text: Vec::with_capacity(text.len() + MOVE), starts };
-    let mut at = 0;
-    while at < text.len() {
-        match text[at..].first_chunk().filter(|bytes| !symbols && bytes.is_ascii()) {
-            Some(bytes) => {
-                let letters = if normalize {
-                    bits_of(bytes, |byte| byte.is_ascii_alphanumeric())
-                } else {
-                    !bits_of(bytes, is_space)
-                };
-                joined.add_block(bytes, letters);
-                at += BLOCK;
-            }
-            None => at = add_characters(&mut joined, text, at..at + BLOCK, normalize, symbols),
-        }
-    }
-    joined.end_word();
-    (joined.text, joined.starts)
 }
 
 /// Adds at least those that begin in `range` of `text`. Returns where the next one begins.
@@ -268,7 +291,8 @@ mod tests {
             let (text, mut each) = (text.as_bytes(), Joined { text: Vec::new(), starts: vec![0] });
             add_characters(&mut each, text, 0..text.len(), normalize, false);
             each.end_word();
-            prop_assert_eq!(join(text, normalize, false), (each.text, each.starts));
+            let mut joined = Joined::default();
+            prop_assert_eq!(joined.words(text, normalize, false), (&each.text[..], &each.starts[..]));
         }
     }
 }

@@ -4,6 +4,7 @@ pub mod cascades;
 pub mod curves;
 pub mod digest;
 mod functions;
+pub mod json_lines;
 mod kmeans;
 pub mod partitioned;
 
