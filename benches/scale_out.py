@@ -23,8 +23,9 @@ import corpora
 import measure
 import nearhash
 import nearhash.dask
-from nearhash._cli.dedup import on_dask as command
-from nearhash._cli.inputs import Inputs
+from nearhash._datasets.dedup import on_dask as command
+from nearhash._datasets.inputs import Inputs
+from nearhash._files.options import Options
 from nearhash.dask import _graph, _matching, _pieces
 
 _ROUNDS = 3
@@ -131,11 +132,11 @@ def sizes() -> None:
         "parcel": "items",
         "verify": "matches",
     }
-    given = Inputs([str(corpora.source_file())], {"progress": False}, None)
-    _, (pieces,) = command._cut(given, 128 << 20, None)
+    given = Inputs(corpora.source_file(), "data", Options(), shows_progress=False)
+    *_, (pieces,) = command._cut(given, 128 << 20, None)
     settings, graph = _matching.settings_for("jaccard", plan=None, **_SETTINGS), _graph.TaskGraph()
     with _cluster(2) as cluster, Client(cluster), measure.scratch() as path:
-        _pieces.dedup(graph, pieces, settings, None)
+        _pieces.dedup(graph, pieces, settings, None, float)
         keys = [(name, key) for key in graph.tasks if (name := stages.get(key[0].split("-")[0]))]
         totals = collections.Counter[str]()
         counted = graph.compute([graph.add(_bytes, TaskRef(key)) for _, key in keys])

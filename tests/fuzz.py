@@ -32,7 +32,7 @@ from pyarrow import parquet
 
 import nearhash
 from nearhash._files.formats import open_reader
-from nearhash._files.records import Options
+from nearhash._files.options import Options
 from reader import checksum, is_sealed
 from samples import SAMPLES, unpack
 
@@ -191,7 +191,8 @@ def files(rng, path):
             open_reader(str(file), Options()) as it,
             it.writer(io.BytesIO(), is_alone=True) as write,
         ):
-            write(list(it))
+            for rows in it.blocks():
+                it.records(rows), write(rows, {})
     except nearhash.InputError:
         return "refused"
     return "read"

@@ -8,8 +8,7 @@ import pytest
 
 import nearhash
 from nearhash._errors import MendableIndexError, RowError
-from nearhash._files.chunks import items_of
-from nearhash._files.records import Record
+from nearhash._files.records import Records
 
 
 @pytest.mark.parametrize(
@@ -55,6 +54,6 @@ def test_a_faulty_row_is_known_by_its_number(metric, items, payloads, part):
     ],
 )
 def test_a_row_becomes_the_place_of_its_record(error, message):
-    records = [Record("text", None, place, "") for place in ("a:7", "a:9")]
-    with pytest.raises(nearhash.InputError, match=f"^{message}$"), items_of(records):
+    records = Records(["text"] * 2, ["a:7", "a:9"], np.arange(2))
+    with pytest.raises(nearhash.InputError, match=f"^{message}$"), records.blamed():
         raise error

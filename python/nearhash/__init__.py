@@ -24,9 +24,13 @@ from ._inputs.shingles import chars, words
 
 if TYPE_CHECKING:
     from . import cascades, curves, digests, families, plan, reduce
+    from ._datasets.dedup import dedup
+    from ._datasets.link import link
 else:
     _HOMES = {
         **{it: it for it in ("cascades", "curves", "digests", "families", "plan", "reduce")},
+        "dedup": "_datasets.dedup",
+        "link": "_datasets.link",
         "Evaluation": "_index.evaluation",
         "TokenHashes": "_inputs.items.sets",
     }
@@ -53,8 +57,10 @@ __all__ = [
     "chars",
     "create",
     "curves",
+    "dedup",
     "digests",
     "families",
+    "link",
     "open",
     "plan",
     "reduce",

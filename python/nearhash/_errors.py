@@ -8,6 +8,9 @@ from typing import Literal
 
 from ._naming import public
 
+#: A warning is not shown at a line of these packages.
+_PASSED_OVER = ("nearhash", "contextlib")
+
 
 @public
 class NearhashError(Exception):
@@ -28,6 +31,10 @@ class RowError(InputError):
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.row, self.cause, self.part), vars(self)
+
+
+class MissingInputError(InputError, FileNotFoundError):
+    """There is nothing at the path of an input."""
 
 
 class MissingKeyError(LookupError):
@@ -85,12 +92,12 @@ class IncompatibleIndexError(NearhashError):
     """The index has a format that this release cannot read."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Warns at the line of the user's program that called into nearhash."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "nearhash":
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextlib.contextmanager

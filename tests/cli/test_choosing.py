@@ -14,7 +14,7 @@ from records import A, B, C, kept_of, lines, read_lines, similarity, text, write
 
 @pytest.fixture
 def rows(rng, monkeypatch):
-    monkeypatch.setattr("nearhash._files.chunks._RECORDS", 50)
+    monkeypatch.setattr("nearhash._files.rows.BLOCK_ROWS", 50)
     drawn = zip(
         *(rng.integers(*ends, 150).tolist() for ends in ((0, 200), (42, 50), (-9, 120))),
         strict=True,

@@ -47,7 +47,11 @@ def test_dedup_drops_only_what_matches_a_kept_record(cli):
         ["f", "a", "1.0"],
     ]
     counts = {"records": 6, "kept": 4, "dropped": 2, "empty": 2}
-    assert summary == counts | {"threshold": 0.8, "recall": 0.99, "guarantee": "exact"}
+    rule = {"threshold": 0.8, "recall": 0.99, "guarantee": "exact"}
+    rule |= {"metric": "jaccard", "shingles": "words:5", "guarded": 0, "passed_over": 0}
+    reading = {"name": "in.jsonl", "count": 1, "format": "jsonl", "encoding": "utf-8"}
+    reading |= {"text_field": ["text"], "id_field": "id"}
+    assert summary == counts | rule | {"inputs": [reading]}
     assert listing() == ["in.jsonl", "out.jsonl", "r.csv"]
     assert cli("dedup", "in.jsonl", "--threshold", "0.9", "--json")["dropped"] == 1
     assert cli("dedup", "in.jsonl", "--shingles", "words:5:raw", "--json")["dropped"] == 1
@@ -65,7 +69,7 @@ def test_dedup_suggests_shingles_for_short_records_and_they_keep_symbols(cli):
 
 
 def test_dedup_agrees_with_the_library_over_many_batches(cli, rng, monkeypatch):
-    monkeypatch.setattr("nearhash._files.chunks._RECORDS", 700)
+    monkeypatch.setattr("nearhash._files.rows.BLOCK_ROWS", 700)
     texts = [text(start) for start in rng.integers(0, 9000, 3000)]
     Path("in.txt").write_text("\n".join(texts))
     cli("dedup", "in.txt", "-o", "out.txt.gz", "--recall", "1", "--report", "r.json")
@@ -94,11 +98,11 @@ def test_an_index_remembers_earlier_runs_even_if_ids_recur(cli):
 
 def test_a_failure_leaves_the_outputs_and_the_index_as_they_were(cli):
     jsonl("good.jsonl")
-    Path("bad.jsonl").write_text('{"text": "fine"}\n{"text": \n')
+    Path("bad.jsonl").write_text('{"text": "fine"}\n' * 200 + '{"text": \n')
     Path("out").write_text("old")
     arguments = "-o", "out", "--report", "r.csv", "--index", "ix"
     message = cli("dedup", "good.jsonl", "bad.jsonl", *arguments, status=1)
-    assert message == "nearhash: error: bad.jsonl:2: malformed JSON: expecting value\n"
+    assert message == "nearhash: error: bad.jsonl:201: malformed JSON: expecting value\n"
     assert listing() == ["bad.jsonl", "good.jsonl", "ix", "out"]
     assert Path("out").read_text() == "old"
     assert len(nearhash.open("ix")) == 0

@@ -118,7 +118,7 @@ def test_a_bomb_is_refused_before_its_records_are_read(suffix, cli):
     ],
 )
 def test_an_oversized_record_is_refused(name, start, repeated, place, cli, monkeypatch):
-    for module in ("records", "folders", "tables.rows"):
+    for module in ("rows", "folders", "tables.rows"):
         monkeypatch.setattr(f"nearhash._files.{module}.MOST_CHARACTERS", 300_000)
     write_files(".", {name: (start + repeated * 1_500_000).encode()})
     message = cli("dedup", name.partition("/")[0], status=1)

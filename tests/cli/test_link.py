@@ -63,7 +63,9 @@ def test_fields_accents_and_records_without_a_match(cli):
     command = "link", "ours.csv", "theirs.jsonl", "--text-field", "name"
     assert "--right-text-field is 'name'" in cli(*command, status=1)
     command += "--right-text-field", "firm"
-    assert cli(*command, "-o", "out.csv", "--json") == {"left": 4, "right": 3, "matched": 2}
+    summary = cli(*command, "-o", "out.csv", "--json")
+    assert [it["text_field"] for it in summary.pop("inputs")] == [["name"], ["firm"]]
+    assert summary == {"left": 4, "right": 3, "matched": 2, "guarded": 1, "passed_over": 0}
     assert list(csv.reader(Path("out.csv").read_text("utf-8").splitlines()))[:4] == [
         [
             "left",

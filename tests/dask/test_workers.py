@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import nearhash
 import nearhash.dask
-from nearhash._cli.dedup import on_dask as command
+from nearhash._datasets.dedup import on_dask as command
 from records import lines, write_files
 from support import slow
 

@@ -15,7 +15,7 @@ from pyarrow import parquet
 
 from nearhash import InputError
 from nearhash._files.formats import open_reader
-from nearhash._files.records import Options
+from nearhash._files.options import Options
 
 RECORDS = [
     ("a1", "Le café est déjà fermé, dit Zoë; à demain"),
@@ -28,13 +28,16 @@ RECORDS = [
 def read(name, content, **options):
     """The ids and items of a file, and what is written if all are kept."""
     Path(name).write_bytes(content)
-    out = io.BytesIO()
+    out, found = io.BytesIO(), []
     with (
         open_reader(name, Options(**options)) as reader,
         reader.writer(out, is_alone=True) as write,
     ):
-        write(records := list(reader))
-    return [(record.id, record.item) for record in records], out.getvalue()
+        for rows in reader.blocks():
+            records = reader.records(rows)
+            found += zip(records.ids or [None] * len(rows), records.items, strict=True)
+            write(rows, {})
+    return found, out.getvalue()
 
 
 def table(delimiter=",", header=("id", "text"), rows=RECORDS, **dialect):
@@ -155,7 +158,7 @@ def test_a_code_page_is_recognised_however_late_it_shows(encoding, text):
     content, notices = ("plain line\n" * 50_000 + f"{text}\n" * 3).encode(encoding), []
     records, written = read("f.txt", content, notify=notices.append)
     assert (records[-1][1], written) == (text, content)
-    assert notices == [f"f.txt:50001: not UTF-8, so read as {encoding}; --encoding overrides that"]
+    assert notices == [f"f.txt:50001: not UTF-8, so read as {encoding}; encoding= overrides that"]
 
 
 def test_a_given_encoding_is_used():
@@ -182,6 +185,7 @@ def test_where_blocks_end_makes_no_difference(texts, block, indent, encoding):
     lines = "".join(json.dumps(value, ensure_ascii=False) + "\r\n" for value in values)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("nearhash._files.text.BLOCK", 4 + block)
+        patch.setattr("nearhash._files.rows.BLOCK_BYTES", block)
         for text in (array, lines):
             content = text.encode(encoding)
             assert read("f.json", content) == (expected, content)
@@ -239,7 +243,7 @@ def test_parquet():
         (
             "f.jsonl",
             b'{"a": "x", "b": "y"}\n',
-            "f.jsonl:1: choose the text with --text-field; .* 'a', 'b'",
+            "f.jsonl:1: choose the text with text_field=; .* 'a', 'b'",
         ),
         ("f.jsonl", b'{"source": "web", "turns": []}\n', "f.jsonl:1: choose the text"),
         ("nameless", b"id,title,abstract\n1,a,b\n", "nameless:1: choose the text"),

@@ -11,8 +11,7 @@ import pytest
 
 import nearhash
 from nearhash import cascades
-from nearhash._cli import inputs
-from nearhash._files import jsons
+from nearhash._files import rows
 from support import in_another_process
 
 MEGABYTE = 1 << 20
@@ -63,8 +62,8 @@ def test_add_holds_few_long_payloads_at_once(name, cli, monkeypatch):
         with nearhash.create(None, "l2") as index:
             index.add(np.ones((240, 2)), payloads=payloads)
             index.export(name)
-    monkeypatch.setattr(inputs, "_SIZE", MEGABYTE)
-    monkeypatch.setattr(jsons, "_SURVEYED_CHARACTERS", MEGABYTE)
+    monkeypatch.setattr(rows, "BLOCK_BYTES", MEGABYTE)
+    monkeypatch.setattr(rows, "SURVEYED_BYTES", MEGABYTE)
     tracemalloc.start()
     try:
         cli("add", "new.nh", name, "--payloads")

@@ -8,8 +8,12 @@ from typing import NoReturn
 import click
 
 from .. import _core
+from .._datasets.arguments import UsageError
 from .._errors import NearhashError
 from . import dedup, link, maintenance, reading, signals, terminal, writing
+
+#: While Python reads or writes in another thread, the core waits so many seconds for the GIL.
+_SWITCH_INTERVAL = 2e-4
 
 
 @click.group(
@@ -35,6 +39,8 @@ def nearhash() -> None:
 def main() -> NoReturn:
     """Exits with 1 on a failure, 2 on bad usage and 130 on Ctrl-C, never with a traceback."""
     signals.unwind_on_signals()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     try:
         with terminal.warnings_as_notices():
             status = nearhash.main(prog_name="nearhash", standalone_mode=False)
@@ -42,6 +48,9 @@ def main() -> NoReturn:
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         status = error.exit_code
+    except UsageError as error:
+        command = " ".join(["nearhash", *sys.argv[1:2]])
+        status = _fail(f"{error}. See `{command} --help`.", 2)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "nearhash"
         status = _fail(f"{error.format_message()} See `{command} --help`.", 2)
@@ -59,6 +68,7 @@ def main() -> NoReturn:
     except Exception as error:
         status = _fail(f"internal error: {error!r}")
     finally:
+        sys.setswitchinterval(interval)
         terminal.flush_or_discard()
     sys.exit(status)
 

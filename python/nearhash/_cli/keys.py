@@ -6,11 +6,13 @@ import bisect
 from collections.abc import Sequence
 from typing import Any
 
+from .._datasets import indexes
 from .._errors import InputError
 from .._files.exports import Export
-from .._files.records import Reader, Record
+from .._files.reader import Reader
+from .._files.records import Records
+from .._files.rows import Listed, Rows
 from .._index import Index
-from . import indexes
 
 
 class KeyChooser:
@@ -24,27 +26,30 @@ class KeyChooser:
         #: The same for the runs of keys that the index has counted up, in order.
         self._runs: list[tuple[range, str]] = []
 
-    def keys(self, reader: Reader, records: Sequence[Record]) -> list[Any] | None:
+    def keys(self, reader: Reader, rows: Rows, records: Records) -> list[Any] | None:
         """`None` leaves them to the index. Then `note_counted` must hear of them."""
-        nameless = [record for record in records if record.id is None]
-        if isinstance(reader, Export):
-            keys = [record.raw[0] for record in records]
+        ids, places = records.ids or [None] * len(records), list(records.places)
+        nameless = [place for name, place in zip(ids, places, strict=True) if name is None]
+        if isinstance(reader, Export) and isinstance(rows, Listed):
+            keys = rows.raw
         elif not self._is_numbered:
             fresh = iter(self._fresh_keys.fresh(nameless))
-            keys = [record.id or next(fresh) for record in records]
+            keys = [name or next(fresh) for name in ids]
         elif len(nameless) < len(records):
-            keys = [indexes.int_key(record.id or "", record.place) for record in records]
+            keys = [
+                indexes.int_key(name or "", place) for name, place in zip(ids, places, strict=True)
+            ]
         else:
             return None
         # One text for all takes far less memory than the place of each.
         anyone = _a_record_of(reader)
-        for key, record in zip(keys, records, strict=True):
+        for key, name, place in zip(keys, ids, places, strict=True):
             if owner := self._owner_of(key):
-                subject = f"the key {key!r}" if record.id is None else f"the id {record.id!r}"
-                if record.id not in (None, str(key)):
+                subject = f"the key {key!r}" if name is None else f"the id {name!r}"
+                if name not in (None, str(key)):
                     subject += f", as the key {key},"
-                raise InputError(f"{record.place}: {subject} is also that of {owner}")
-            self._owners[key] = anyone if record.id is None else record.place
+                raise InputError(f"{place}: {subject} is also that of {owner}")
+            self._owners[key] = anyone if name is None else place
         return keys
 
     def note_counted(self, reader: Reader, keys: Sequence[int]) -> None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
 import functools
 import json as _json
+import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
 
-from .._files.formats import FORMATS
+from .._datasets.arguments import shingles_named
+from .._files.names import FORMATS
 from .._inputs.settings import METRICS
 from .._inputs.shingles import Shingles
 
@@ -23,19 +24,30 @@ def _all(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return lambda command: functools.reduce(lambda it, add: add(it), reversed(options), command)
 
 
-def _encoding(_context: object, _parameter: object, name: str | None) -> str | None:
-    try:
-        return name and "".encode(name).decode(name) + codecs.lookup(name).name
-    except (LookupError, ValueError):
-        raise click.BadParameter(f"there is no encoding named {name!r}.") from None
+class _GivenPath(os.PathLike[str]):
+    """It keeps its spelling, which `Path` would not."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def __fspath__(self) -> str:
+        return self._text
+
+
+def paths(names: Sequence[str]) -> list[os.PathLike[str]]:
+    return list(map(_GivenPath, names))
 
 
 def _shingles(_context: object, _parameter: object, text: str | None) -> Shingles | None:
-    if text is None:
-        return None
-    if not (parts := re.fullmatch(r"(words|chars)(?::(\d{1,9}))?((?::raw|:symbols)*)", text)):
-        raise click.BadParameter(f"{text!r} is not like words:5, chars:3:symbols or words:5:raw.")
-    return Shingles(parts[1], int(parts[2] or 5), ":raw" not in parts[3], ":symbols" in parts[3])
+    return shingles_named(text)
+
+
+def _similar(_context: object, _parameter: object, texts: tuple[str, ...]) -> dict[str, float]:
+    parts = [text.rpartition(":") for text in texts]
+    for text, (field, _, least) in zip(texts, parts, strict=True):
+        if not field or not re.fullmatch(r"\d+\.?\d*|\.\d+", least):
+            raise click.BadParameter(f"{text!r} is not like name:0.8.")
+    return {field: float(least) for field, _, least in parts}
 
 
 def _where(_context: object, _parameter: object, text: str | None) -> Any:
@@ -66,14 +78,30 @@ threads = click.option("--threads", type=int, metavar="N", help="By default, one
 reading = _all(
     click.option(
         "--text-field",
-        "text_fields",
         metavar="NAME",
         multiple=True,
-        help="The field with the text or vector, like page.body. Several texts are joined.",
+        help="The field with the text, vector or code, like page.body. Several texts are joined.",
     ),
     click.option("--id-field", metavar="NAME", help="The field that names a record."),
     click.option("--format", type=click.Choice(FORMATS), help="By default, it is found out."),
-    click.option("--encoding", metavar="NAME", callback=_encoding, help="Likewise."),
+    click.option("--encoding", metavar="NAME", help="That of a text; likewise."),
+    click.option("--delimiter", metavar="C", help="The sign between a table's cells; likewise."),
+    click.option("--sheet", metavar="NAME", help="That of a workbook; by default its first."),
+)
+conditions = _all(
+    click.option(
+        "--same",
+        metavar="FIELD",
+        multiple=True,
+        help="Records match only if this field is equal. May be repeated.",
+    ),
+    click.option(
+        "--similar",
+        metavar="FIELD:T",
+        multiple=True,
+        callback=_similar,
+        help="This field must reach the similarity T by itself too. May be repeated.",
+    ),
 )
 matching = _all(
     click.option("--threshold", type=float, metavar="T", help="The least similarity of a match."),

@@ -9,19 +9,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from .. import _index
 from .._common.checks import SIMILARITIES
+from .._datasets import indexes
 from .._errors import InputError
-from .._files.chunks import items_of
+from .._files.guard import Guard
 from .._files.objects import Rows, row_writer
 from .._files.outputs import Outputs
-from .._files.records import Record
+from .._files.records import Records
 from .._index import Index
 from .._index.index import settings_of
 from .._index.results import NeighborsBatch
 from .._inputs.settings import TEXT_METRICS
-from . import indexes, inputs, options, plot, terminal
+from . import options, plot, terminal
+from .inputs import inputs_for
 
 
 @click.command(short_help="Find the items nearest to some queries.")
@@ -50,17 +53,18 @@ def search(
     # Unlike `Path.exists`, this takes a text that is too long for a name.
     if names and (file := next(filter(os.path.exists, queries), None)):
         raise click.UsageError(f"The QUERY {file!r} names a file; give each file its own --input.")
-    with (
-        _index.open(index, readonly=True, threads=arguments["threads"]) as store,
-        inputs.Inputs(names, arguments, index).batches() as batches,
-    ):
+    with contextlib.ExitStack() as stack:
+        store = stack.enter_context(_index.open(index, readonly=True, threads=arguments["threads"]))
         column = indexes.DistanceColumn(settings_of(store).metric)
+        inputs = stack.enter_context(inputs_for(index, names, arguments)) if names else None
 
-        def chunks() -> Iterator[list[Record]]:
+        def chunks() -> Iterator[Records]:
             for query in queries:
-                yield [Record(_item(query, column.metric), query, f"the query {query!r}", None)]
-            for batch in batches:
-                yield inputs.usable(batch, column.metric)
+                place = f"the query {query!r}"
+                yield Records([_item(query, column.metric)], [place], np.arange(1), [query])
+            if inputs is not None:
+                for batch in stack.enter_context(inputs.batches()):
+                    yield batch.records.take(inputs.usable(batch, column.metric))
 
         rows = _hits(store, chunks(), column, arguments)
         header = ["query", "key", column.name, "guarantee"]
@@ -85,23 +89,23 @@ def _item(query: str, metric: str) -> Any:
 
 def _hits(
     index: Index,
-    chunks: Iterable[list[Record]],
+    chunks: Iterable[Records],
     column: indexes.DistanceColumn,
     arguments: dict[str, Any],
 ) -> Iterator[Sequence[object]]:
     rule = {name: arguments[name] for name in ("radius", "threshold", "recall")}
     chosen = {"where": arguments["where"], "payloads": arguments["shows_payloads"]}
     for records in chunks:
-        with items_of(records) as items:
+        with records.blamed() as items:
             if rule["radius"] is None and rule["threshold"] is None:
                 answers = index.search(items, arguments["k"] or 10, recall=rule["recall"], **chosen)
             else:
                 answers = index.within(items, **rule, **chosen)
         assert isinstance(answers, NeighborsBatch)
-        for record, hits in zip(records, answers, strict=True):
+        for name, hits in zip(records.names(), answers, strict=True):
             for rank, (key, distance) in enumerate(hits[: arguments["k"]]):
                 payload = hits.payloads[rank : rank + 1] if hits.payloads else ()
-                yield record.id or record.place, key, column(distance), hits.guarantee, *payload
+                yield name, key, column(distance), hits.guarantee, *payload
 
 
 @click.command(short_help="List the items of an index that match each other.")
@@ -140,7 +144,7 @@ def pairs(
         if file is None or output is None:
             terminal.rows(columns, rows, is_json=is_json)
             return
-        with row_writer(file, output, columns) as write:
+        with row_writer(file, output, columns, Guard()) as write:
             write(rows)
         outputs.publish()
 

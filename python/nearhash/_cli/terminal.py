@@ -6,16 +6,25 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TextIO
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from .._datasets.notices import Notice
+
 #: A column is padded to at most so many characters.
 _WIDEST = 60
+#: Like `text_field=`, `format="csv"` or `mark=True`.
+_ARGUMENT = re.compile(
+    r"(?<!\S)((?:(?:right_)?text|id|against)_field|against|delimiter|encoding|format|index|k|keep"
+    r"|mark|metric|one_to_one|output|payloads|radius|report|same|scheduler|sheet|shingles|similar"
+    r'|threads|threshold)=(?:"([^"]*)"|True)?(?![^\s,;:.])'
+)
 
 
 def harmless(text: str, stream: TextIO) -> str:
@@ -31,10 +40,20 @@ def say(line: str = "", stream: TextIO | None = None) -> None:
     print(harmless(line, stream), file=stream)
 
 
+def with_flags(message: str) -> str:
+    """`message` with the arguments that it names spelt as the command has them."""
+
+    def flag(found: re.Match[str]) -> str:
+        name = found[1].replace("_", "-")
+        return f"{'-' * min(2, len(name))}{name} {found[2] or ''}".strip()
+
+    return _ARGUMENT.sub(flag, message)
+
+
 def notify(message: str) -> None:
     """The terminal may be gone, which is no cause to stop."""
     with contextlib.suppress(OSError):
-        tqdm.write(harmless(f"nearhash: {message}", sys.stderr), sys.stderr)
+        tqdm.write(harmless(f"nearhash: {with_flags(message)}", sys.stderr), sys.stderr)
 
 
 def flush_or_discard() -> None:
@@ -50,6 +69,7 @@ def flush_or_discard() -> None:
 def warnings_as_notices() -> Iterator[None]:
     """Python would show each with a line of code, which is not the user's."""
     with warnings.catch_warnings():
+        warnings.simplefilter("always", Notice)
         # These are about styles and extensions.
         warnings.filterwarnings("ignore", module="openpyxl")
         warnings.showwarning = lambda message, *_, **__: notify(str(message))
@@ -102,3 +122,21 @@ def facts(fields: Mapping[str, object], stream: TextIO | None = None) -> None:
         if value is not None
     ]
     table(shown, stream)
+
+
+def summary(fields: Mapping[str, Any], stream: TextIO | None = None, *, is_json: bool) -> None:
+    """That of `dedup` or `link`. In words, it ends with how the inputs were read."""
+    if is_json:
+        return as_json(fields, stream)
+    readings = [it for name in ("inputs", "against") for it in fields.get(name, ())]
+    left_out = ("inputs", "against", *(it for it in ("guarded", "passed_over") if not fields[it]))
+    facts({name: it for name, it in fields.items() if name not in left_out}, stream)
+    for reading in readings:
+        name, count, format, *rest = reading.items()
+        values = (
+            (it, value if isinstance(value, list) else [value]) for it, value in rest if value
+        )
+        told = (f"{it.replace('_', ' ')} {' + '.join(map(repr, own))}" for it, own in values)
+        more = f" and {count[1] - 1:,} more" * (count[1] > 1)
+        say(f"{name[1]}{more}: {', '.join([format[1], *told])}", stream)
+    return None

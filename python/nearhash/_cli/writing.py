@@ -8,14 +8,16 @@ from typing import Any
 import click
 
 from .. import _index
-from .._files.chunks import items_of
+from .._datasets import indexes
+from .._datasets.inputs import Batch, Inputs, peek
 from .._files.exports import Export
 from .._index import Index
 from .._index.exporting import as_batch
 from .._index.index import settings_of
-from .._inputs.payloads import with_nulls
+from .._inputs.payloads import of_record
 from .._inputs.settings import DTYPES
-from . import indexes, inputs, options, terminal
+from . import options, terminal
+from .inputs import inputs_for
 from .keys import KeyChooser
 
 
@@ -37,8 +39,9 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
     `nearhash export` wrote brings its own keys, payloads, settings and meta.
     """
     read = stored = 0
-    with inputs.Inputs(names, arguments | {"knows_exports": True}, index).batches() as all_batches:
-        first, batches = inputs.peek(all_batches)
+    inputs = inputs_for(index, names, arguments, knows_exports=True, payloads=arguments["payloads"])
+    with inputs, inputs.batches() as all_batches:
+        first, batches = peek(all_batches)
         with (
             indexes.open_or_create(
                 index, first.reader, first.records, arguments, drops_matches=False
@@ -49,27 +52,29 @@ def add(index: str, names: tuple[str, ...], is_json: bool, **arguments: Any) -> 
             del first
             for reader, own in itertools.groupby(batches, lambda batch: batch.reader):
                 for batch in own:
-                    read, stored = read + len(batch.records), stored + _store(store, batch, chooser)
+                    read += len(batch.records)
+                    stored += _store(store, inputs, batch, chooser)
                 if isinstance(reader, Export):
                     indexes.take_header(store, reader)
             after = len(store)
+    inputs.warn_if_empty()
     added = after - before
     summary = {"added": added, "replaced": stored - added, "empty": read - stored, "items": after}
     (terminal.as_json if is_json else terminal.facts)(summary)
 
 
-def _store(index: Index, batch: inputs.Batch, chooser: KeyChooser) -> int:
+def _store(index: Index, inputs: Inputs, batch: Batch, chooser: KeyChooser) -> int:
     """Returns how many of the records were stored."""
-    (_, reader, records), metric = batch, settings_of(index).metric
+    (_, reader, rows, records), metric = batch, settings_of(index).metric
     if isinstance(reader, Export):
         indexes.require_fit(index, reader)
     else:
         usable = inputs.usable(batch, metric)
         # A vector's number is its key, so none may be passed over.
-        records = records if reader.is_numbered else usable
-    payloads = [with_nulls(record.payload) for record in records]
-    keys = chooser.keys(reader, records)
-    with items_of(records) as items:
+        records = records if reader.is_numbered else records.take(usable)
+    payloads = records.payloads and list(map(of_record, records.payloads))
+    keys = chooser.keys(reader, rows, records)
+    with records.blamed() as items:
         batch_items = as_batch(items, metric) if isinstance(reader, Export) else items
         stored = index.add(batch_items, keys, payloads=payloads)
     if keys is None:

@@ -13,12 +13,15 @@ import numpy as np
 
 from .._common import extras
 from .._errors import IncompatibleIndexError, InputError
+from .arrow.parquet import ParquetFile
+from .choice import Choice
 from .compression import suffix_of
-from .jsons import JsonLines
+from .json_lines import JsonLines, JsonRows
+from .options import Options
 from .outputs import Outputs
-from .parquet import ParquetFile
-from .records import Reader, Record
-from .text import Text
+from .reader import Reader
+from .records import Records
+from .rows import Listed, Row, Rows, in_blocks
 
 _VERSION = 1
 _MARK = "nearhash"
@@ -118,25 +121,29 @@ def _parquet_writer(
 
 
 class Export(Reader):
-    """The raw form of a record is its key, in a tuple."""
+    """The raw form of a record is its key."""
 
-    shape = "an export of an index"
+    format, shape = "export", "an export of an index"
 
-    def __init__(self, name: str, header: Any, rows: Iterator[_Row]) -> None:
-        self.name = name
+    def __init__(self, name: str, header: Any, rows: Iterator[_Row], options: Options) -> None:
+        super().__init__(name, options)
         self.header = ExportHeader.decode(name, header)
+        self.choice = Choice.of("item", key="key")
         self._rows = rows
 
     @classmethod
-    def of_lines(cls, text: Text, lines: JsonLines) -> Export | None:
-        if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{[^\n]*"export"\s*:', text.head):
+    def of_lines(cls, lines: JsonLines) -> Export | None:
+        if not re.match(rf'\{{\s*"{_MARK}"\s*:\s*\{{[^\n]*"export"\s*:', lines.text.head):
             return None
-        values = lines.values()
-        rows = ((place, row, len(line)) for row, place, line in values)
-        return cls(text.name, next(values)[0][_MARK], rows)
+        rows = (
+            (place, value, len(line))
+            for block in map(JsonRows.parsed, lines.read())
+            for place, value, line in zip(block.places, block.values, block.raw, strict=True)
+        )
+        return cls(lines.name, next(rows)[1][_MARK], rows, lines.options)
 
     @classmethod
-    def of_parquet(cls, file: ParquetFile) -> Export | None:
+    def of_parquet(cls, file: ParquetFile, options: Options) -> Export | None:
         if (header := (file.schema.metadata or {}).get(_MARK.encode())) is None:
             return None
 
@@ -148,9 +155,17 @@ class Export(Reader):
                     row["payload"], size = _parsed(text, f"{place}: the payload"), len(text)
                 yield place, row, size
 
-        return cls(file.name, _parsed(header, f"{file.name}: the record of its settings"), rows())
+        header = _parsed(header, f"{file.name}: the record of its settings")
+        return cls(file.name, header, rows(), options)
 
-    def __iter__(self) -> Iterator[Record]:
+    def read(self) -> Iterator[Listed]:
+        return itertools.starmap(Listed, in_blocks(self._checked_rows()))
+
+    def records(self, block: Rows, first: int = 0) -> Records:
+        items, payloads = ([it[name] for it in block.objects()] for name in ("item", "payload"))
+        return Records(items, block.places, first + np.arange(len(block)), payloads=payloads)
+
+    def _checked_rows(self) -> Iterator[Row]:
         for place, row, size in self._rows:
             if not isinstance(row, dict) or row.get("key") is None or row.get("item") is None:
                 raise InputError(f"{place}: a record of an export needs a key and an item")
@@ -161,7 +176,7 @@ class Export(Reader):
             except (OverflowError, TypeError, ValueError) as error:
                 raise InputError(f"{place}: the item cannot be read ({error})") from None
             size += item.nbytes if isinstance(item, np.ndarray) else 100 * len(item)
-            yield Record(item, None, place, (row["key"],), size, row.get("payload"))
+            yield place, {"item": item, "payload": row.get("payload")}, row["key"], size
 
     def _item(self, value: Any) -> Any:
         match self.header.settings.get("metric"):

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
 from . import encodings
-from .compression import suffix_of
-from .objects import family_of
-from .records import MOST_CHARACTERS, Options, Reader, Record, require_small
+from .choice import Choice
+from .names import format_named
+from .options import Options
+from .reader import Reader
+from .rows import MOST_CHARACTERS, Listed, Row, in_blocks, require_small
 from .streams import Stream
 from .text import Text, with_plain_breaks
 from .values import text_of
@@ -25,29 +28,34 @@ class Files(Reader):
     """One file, or those below a folder by name. The raw form of a record is its path, and its path
     within the folder."""
 
-    shape = "whole files"
+    format, shape = "files", "whole files"
     columns = ("id", "text")
 
     def __init__(self, name: str, options: Options) -> None:
-        self.name = name
-        self._options = options
+        super().__init__(name, options)
+        self.choice = Choice.of("text", key="id")
 
-    def __iter__(self) -> Iterator[Record]:
-        root, notices = Path(self.name), list[str]()
-        options = dataclasses.replace(self._options, notify=notices.append)
+    def read(self) -> Iterator[Listed]:
+        return itertools.starmap(Listed, in_blocks(self._rows()))
+
+    def facts(self) -> dict[str, Any]:
+        return {"format": self.format}
+
+    def _rows(self) -> Iterator[Row]:
+        root, notices, notify = Path(self.name), list[str](), self.options.notify
+        options = dataclasses.replace(self.options, notify=notices.append)
         is_folder, is_warned = root.is_dir(), False
         for path in visible_files(root, options.excluded) if is_folder else [root]:
-            if is_folder and not is_warned and (is_warned := _holds_records(path.name)):
-                self._options.notify(f"{path}: it is one record; to read its records, name it")
-            inner = path.relative_to(root if is_folder else root.parent)
-            yield Record(_read(str(path), options), path.as_posix(), str(path), (path, inner))
+            format = is_folder and not is_warned and not options.format and _format_of(path.name)
+            if format:
+                notify(f'{path}: it is one record; to read its records, give format="{format}"')
+                is_warned = True
+            inner, text = path.relative_to(root if is_folder else root.parent), _read(path, options)
+            yield str(path), {"id": path.as_posix(), "text": text}, (path, inner), len(text or "")
         for notice in notices[:_NOTICES]:
-            self._options.notify(notice)
+            notify(notice)
         if more := len(notices[_NOTICES:]):
-            self._options.notify(f"{self.name}: {more:,} more files are not UTF-8")
-
-    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
-        return [{"id": record.id, "text": record.item} for record in records]
+            notify(f"{self.name}: {more:,} more files are not UTF-8")
 
 
 def visible_files(folder: Path, excluded: Path | None) -> Iterator[Path]:
@@ -62,12 +70,15 @@ def visible_files(folder: Path, excluded: Path | None) -> Iterator[Path]:
             yield from visible_files(path, excluded)
 
 
-def _holds_records(name: str) -> bool:
-    return family_of(name) is not None and suffix_of(name) != "json"
+def _format_of(name: str) -> str | None:
+    """That of a file which holds records. One named `.json` may well be a document."""
+    format = format_named(name)
+    return None if format == "json" else format
 
 
-def _read(name: str, options: Options) -> str | None:
+def _read(path: Path, options: Options) -> str | None:
     """A file that is binary, or cannot be decoded, has no text."""
+    name = str(path)
     with ExitStack() as stack:
         stream = Stream.open(name, stack, options.advance)
         head = stream.peek(4096)

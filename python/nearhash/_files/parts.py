@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from .jsons import JsonLines, as_object
+from .arrow.parquet import ParquetFile
+from .arrow.rows import objects_in
+from .arrow.writing import conformed, unified
+from .json_lines import JsonLines
+from .options import Options
 from .outputs import inner_file
-from .parquet import ParquetFile, cast, objects_in
-from .records import Options
 from .streams import Stream
 from .text import Text
 
@@ -35,8 +37,8 @@ def objects(parts: Sequence[Path]) -> Iterator[dict[str, Any]]:
                 for batch in ParquetFile(stream, stack).batches():
                     yield from objects_in(batch)
             else:
-                values = JsonLines(Text(stream, Options(encoding="utf-8")), Options()).values()
-                yield from (as_object(value) for value, _, _ in values)
+                for rows in JsonLines(Text(stream, Options(encoding="utf-8")), Options()).read():
+                    yield from rows.objects()
 
 
 def _join_lines(parts: Sequence[Path], out: IO[bytes]) -> None:
@@ -50,16 +52,22 @@ def _join_lines(parts: Sequence[Path], out: IO[bytes]) -> None:
             last = file.read()
 
 
+@contextlib.contextmanager
+def _opened(part: Path) -> Iterator[ParquetFile]:
+    with contextlib.ExitStack() as stack:
+        yield ParquetFile(Stream.open(str(part), stack, lambda _: None), stack)
+
+
 def _join_parquet(parts: Sequence[Path], out: IO[bytes]) -> None:
-    with contextlib.ExitStack() as whole:
-        writer = None
+    schemas, model = [], None
+    for part in parts:
+        with _opened(part) as file:
+            schemas.append((part.name, file.schema))
+            # A file without rows does not show its compression.
+            model = model or (file if any(rows for rows, _ in file.groups) else None)
+    with (model or file).create(out, unified(schemas)) as writer:
         for part in parts:
-            with contextlib.ExitStack() as stack:
-                file = ParquetFile(Stream.open(str(part), stack, lambda _: None), stack)
-                batches = list(file.batches())
-                # A file without rows does not show its compression.
-                if writer is None and (batches or part == parts[-1]):
-                    writer = whole.enter_context(file.writer(out))
-                if writer is not None and batches:
+            with _opened(part) as file:
+                if batches := list(file.batches()):
                     table = file.arrow.Table.from_batches(batches)
-                    writer.write_table(cast(table, writer.schema, part.name))
+                    writer.write_table(conformed(table, writer.schema, part.name))

@@ -13,11 +13,12 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .arrow.parquet import Parquet, ParquetFile
+from .choice import Choice
 from .compression import codec_of
-from .fields import Choice
-from .jsons import JsonLines
-from .parquet import Parquet, ParquetFile
-from .records import Options, Reader
+from .json_lines import JsonLines
+from .options import Options
+from .reader import Reader
 from .sources import Source
 from .streams import BLOCK, Stream
 from .text import Text
@@ -27,8 +28,9 @@ class Target(NamedTuple):
     """Where the kept records of a piece go."""
 
     path: Path
-    #: As `Reader.writer` takes it.
+    #: As `Reader.writer` takes them.
     is_alone: bool
+    added: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class Piece:
     is_parquet: bool
     #: Its row groups or bytes. `None` is all of a file that can only be read from its start.
     span: range | None
-    #: That of JSON Lines, from the head of the file.
-    choice: Choice | None = None
+    #: From the head of the file.
+    choice: Choice | None
 
     @property
     def name(self) -> str:
@@ -69,14 +71,18 @@ class Piece:
             else:
                 file = stack.enter_context(self.path.open("rb"))
                 stream = Stream(self.name, _reading(file, self.span))
+            reader: Reader
             if self.is_parquet:
-                yield Parquet(ParquetFile(stream, stack), options, self.span)
+                reader = Parquet(ParquetFile(stream, stack), options, self.span)
             else:
-                yield JsonLines(Text(stream, options, first_line), options, self.choice)
+                reader = JsonLines(Text(stream, options, first_line), options)
+            reader.choice = self.choice
+            reader.survey()
+            yield reader
 
 
 def cut(source: Source, reader: Reader, options: Options, size: int) -> list[Piece]:
-    """The file in pieces of about `size` bytes. Its `reader` has been asked for a record."""
+    """The file in pieces of about `size` bytes."""
     path = Path(reader.name).absolute()
     if not isinstance(reader, JsonLines | Parquet):
         raise InputError(
@@ -85,7 +91,9 @@ def cut(source: Source, reader: Reader, options: Options, size: int) -> list[Pie
     if isinstance(reader, Parquet):
         chunks = np.cumsum([0, *(nbytes for _, nbytes in reader.file.groups)]) // size
         spans = _spans(np.unique(chunks[:-1], return_index=True)[1].tolist(), len(chunks) - 1)
-        return [Piece(source, path, options, True, span) for span in spans or [range(0)]]
+        return [
+            Piece(source, path, options, True, span, reader.choice) for span in spans or [range(0)]
+        ]
     encoding = reader.text.encoding
     options = dataclasses.replace(options, encoding=encoding)
     whole = Piece(source, path, options, False, None, reader.choice)

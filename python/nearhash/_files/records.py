@@ -1,111 +1,75 @@
-"""What all formats have in common."""
+"""What is compared of some records, whatever format they came in."""
 
 from __future__ import annotations
 
-import abc
 import contextlib
-import enum
-from collections.abc import Callable, Iterator, Sequence
+import dataclasses
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any
 
-from .._errors import InputError
+import numpy as np
 
-
-class Need(enum.Enum):
-    """How many of the text fields that were given a file must have."""
-
-    ALL = enum.auto()
-    ONE = enum.auto()
-    #: If it has none, it is read as if none was given.
-    NONE = enum.auto()
+from .._common.arrays import Ints, picked
+from .._common.texts import Texts
+from .._errors import InputError, RowError
+from .rows import Places
 
 
 @dataclass(frozen=True)
-class Options:
-    """What the user said about the inputs. The rest is found out."""
+class Records:
+    #: `Texts`, a matrix, or a list with `None` for a record that has no item.
+    items: Any
+    places: Places | list[str]
+    #: Among all records of a run.
+    positions: Ints
+    ids: list[str | None] | None = None
+    #: The values of further fields, by the names that were given.
+    fields: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
+    payloads: list[Any] | None = None
+    #: Texts to show in place of other items.
+    captions: list[str] | None = None
+    #: The texts of each field, if several were joined.
+    parts: Sequence[list[str | None]] = ()
 
-    format: str | None = None
-    encoding: str | None = None
-    text_fields: tuple[str, ...] = ()
-    #: The option that gives those.
-    text_option: str = "--text-field"
-    id_field: str | None = None
-    text_need: Need = Need.ALL
-    #: Whether a file may lack the `id_field`.
-    is_id_optional: bool = False
-    #: Whether a field of vectors is preferred to one of texts.
-    wants_vectors: bool = False
-    #: Hears of each guess that could be wrong,
-    notify: Callable[[str], object] = lambda _: None
-    #: and of each number of bytes read.
-    advance: Callable[[int], object] = lambda _: None
-    #: A directory that is no part of an input folder.
-    excluded: Path | None = None
-    #: Whether a record's fields other than its text and its id become its payload.
-    payloads: bool = False
-    #: Whether an export of an index is read as one.
-    knows_exports: bool = False
+    @classmethod
+    def none(cls) -> Records:
+        return cls([], [], np.arange(0))
 
+    def __len__(self) -> int:
+        return len(self.positions)
 
-class Record(NamedTuple):
-    #: A text or a vector. It is `None` if the record has none.
-    item: Any
-    id: str | None
-    #: Where it is: `file:line`, or `file[position]` in a format without lines.
-    place: str
-    #: What its format's writer needs.
-    raw: Any
-    #: About how many bytes that holds on to, unless it is a text or a vector.
-    size: int = 0
-    payload: Any = None
-    #: Its parsed form, if that is not the raw one.
-    value: Any = None
+    def names(self) -> list[str]:
+        """A record is named by its id, or else by its place."""
+        if self.ids is None:
+            return list(self.places)
+        return [name or self.places[row] for row, name in enumerate(self.ids)]
 
+    def take(self, rows: Ints) -> Records:
+        columns: dict[str, Any] = {
+            name: picked(it, rows)
+            for name, it in vars(self).items()
+            if name not in ("fields", "parts") and it is not None
+        }
+        fields = {name: picked(it, rows) for name, it in self.fields.items()}
+        return Records(**columns, fields=fields, parts=[picked(it, rows) for it in self.parts])
 
-#: The most characters of a record, as of a text in an index.
-MOST_CHARACTERS = 1 << 28
+    def comparable(self, metric: str) -> Ints:
+        """The rows that `metric` can compare: not those without an item, or without a direction."""
+        items = self.items
+        if isinstance(items, Texts):
+            return np.flatnonzero(items.sizes)
+        if isinstance(items, np.ndarray):
+            return np.flatnonzero(items.any(axis=1)) if metric == "cosine" else np.arange(len(self))
+        if metric == "cosine":
+            return np.flatnonzero([it is not None and bool(np.any(it)) for it in items])
+        return np.flatnonzero([it is not None for it in items])
 
-#: Writes records that were read in its format.
-Writer: TypeAlias = Callable[[Sequence[Record]], object]
-
-
-class Reader(abc.ABC):
-    """One input, which can be iterated once."""
-
-    #: In JSON, this is known only once a record is read.
-    holds_vectors = False
-    #: Whether it is a bare array, whose records are known by their numbers.
-    is_numbered: ClassVar[bool] = False
-    #: As `objects.family_of` has it for the name of such a file.
-    family: ClassVar[str | None] = None
-    #: Fields that each of its `objects` has.
-    columns: Sequence[str] = ()
-    #: As the user gave it.
-    name: str
-    #: In words. The records of two inputs can share a file if this is the same for both.
-    shape: str
-
-    @abc.abstractmethod
-    def __iter__(self) -> Iterator[Record]: ...
-
-    def skim(self) -> Iterator[Record]:
-        """The records of an input that is known to be sound, good only for its writer."""
-        return iter(self)
-
-    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
-        """The fields of some of its records."""
-        return [{"text": record.item} for record in records]
-
-    def writer(
-        self, out: IO[bytes], *, is_alone: bool
-    ) -> contextlib.AbstractContextManager[Writer]:
-        """Writes a file like this one. If other inputs go into it too, its text is UTF-8."""
-        raise InputError(f"{self.name}: {self.shape} cannot be written to one file")
-
-
-def require_small(characters: int, place: str) -> None:
-    if characters > MOST_CHARACTERS:
-        cause = f"the record has more than {MOST_CHARACTERS:,} characters, which is the limit"
-        raise InputError(f"{place}: {cause}")
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[Any]:
+        """The items. An error about one of their rows comes to name the record."""
+        try:
+            yield self.items
+        except RowError as error:
+            subject = "its payload" if error.part == "payload" else "it"
+            raise InputError(f"{self.places[error.row]}: {subject} {error.cause}") from None

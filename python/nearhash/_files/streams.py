@@ -19,7 +19,7 @@ BLOCK = 1 << 18
 
 #: How files begin that would otherwise be misread as text.
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive; unpack it, or if it is a workbook give --format xlsx",
+    b"PK\x03\x04": 'a zip archive; unpack it, or if it is a workbook give format="xlsx"',
     b"\xd0\xcf\x11\xe0": "an old Office document; save it as .xlsx, CSV or text",
     b"%PDF-": "a PDF; extract its text first",
 }
@@ -60,9 +60,11 @@ class Stream:
         return ahead if len(ahead) == size else ahead + self._read(size - len(ahead))
 
     def peek(self, size: int) -> bytes:
-        head = self.read(size)
-        self._ahead = io.BytesIO(head + self._ahead.read())
+        self.unread(head := self.read(size))
         return head
+
+    def unread(self, block: bytes) -> None:
+        self._ahead = io.BytesIO(block + self._ahead.read())
 
     def foreign_format(self) -> str | None:
         head = self.peek(16)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import io
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, TypeAlias
 
 import numpy as np
 
 from .._errors import InputError
 from . import encodings
-from .records import Options, Writer, require_small
+from .options import Options
+from .rows import require_small
 from .streams import BLOCK, Stream
 
 _MARK = "\ufeff"
+
+LineWriter: TypeAlias = Callable[[Iterable[str | memoryview]], None]
 
 
 class Text:
@@ -32,8 +34,9 @@ class Text:
         self._encoding = (
             (marked or f"{given}-le") if given in ("utf-16", "utf-32") else given or marked
         )
-        self._pieces = self._decode()
-        first = next(self._pieces, "")
+        block = stream.peek(BLOCK)
+        first = next(self._decode(first_line), "")
+        stream.unread(block)
         self._has_mark = first.startswith(_MARK)
         #: The beginning of the text, to tell its format by.
         self.head = first.lstrip(_MARK)
@@ -43,9 +46,32 @@ class Text:
         """`None` as long as all is ASCII."""
         return self._encoding
 
+    def facts(self) -> dict[str, str]:
+        return {"encoding": self._encoding or "utf-8"}
+
     def pieces(self) -> Iterator[str]:
-        yield self.head
-        yield from self._pieces
+        pieces = self._decode(self.first_line)
+        yield next(pieces).lstrip(_MARK)
+        yield from pieces
+
+    def utf8(self, size: Callable[[], int]) -> Iterator[bytes]:
+        """The text in blocks of about `size` bytes. UTF-8 is neither decoded nor checked."""
+        line = self.first_line
+        while self._encoding in (None, "utf-8") and (block := self._stream.read(size())):
+            if self._encoding is None:
+                plain = len(block) if block.isascii() else _first_beyond_ascii(block)
+                line += _count_feeds(memoryview(block)[:plain])
+                if plain < len(block):
+                    self._stream.unread(block[plain:])
+                    self._encoding, block = self._guess(b"", line), block[:plain]
+            yield block
+        yield from (it.encode("utf-8", "surrogatepass") for it in self._decode(line))
+
+    def undecodable(self, error: UnicodeDecodeError, line: int) -> InputError:
+        return InputError(
+            f"{self.name}:{line}: the byte {error.object[error.start]:#04x} is not valid "
+            f"in {self._encoding}; mend the file, or name its encoding with encoding="
+        )
 
     def lines(self) -> Iterator[str]:
         """Each with its line break: LF, CRLF or CR."""
@@ -70,24 +96,28 @@ class Text:
     def mark(self, *, is_alone: bool) -> str:
         return _MARK if self._has_mark and is_alone else ""
 
-    @contextlib.contextmanager
-    def line_writer(self, out: IO[bytes], is_alone: bool, header: str = "") -> Iterator[Writer]:
-        """For records whose raw form is whole lines. Only the last may lack its line break."""
-        last = ""
+    def line_writer(self, out: IO[bytes], is_alone: bool, header: str = "") -> LineWriter:
+        """For whole lines, as text or as UTF-8. Only the last may lack its line break."""
+        is_open = False
 
-        def write(texts: list[str]) -> None:
-            nonlocal last
-            for text in filter(None, texts):
-                joint = "" if last in ("", "\n", "\r", _MARK) else "\n"
-                out.write(self.encode(joint + text, is_alone=is_alone))
-                last = text[-1]
+        def write(lines: Iterable[str | memoryview]) -> None:
+            nonlocal is_open
+            for line in filter(None, lines):
+                if is_open:
+                    out.write(self.encode("\n", is_alone=is_alone))
+                if isinstance(line, str):
+                    out.write(self.encode(line, is_alone=is_alone))
+                else:
+                    is_plain = not is_alone or self._encoding in (None, "utf-8")
+                    out.write(line if is_plain else self.encode(str(line, "utf-8"), is_alone=True))
+                is_open = line[-1] not in ("\n", "\r", _MARK, *b"\n\r")
 
         write([self.mark(is_alone=is_alone), header])
-        yield lambda records: write([record.raw for record in records])
+        return write
 
-    def _decode(self) -> Iterator[str]:
-        """No piece ends within a CRLF."""
-        decoder, line, held, is_last = None, self.first_line, "", False
+    def _decode(self, line: int) -> Iterator[str]:
+        """The rest of the stream, which begins in `line`. No piece ends within a CRLF."""
+        decoder, held, is_last = None, "", False
         while not is_last:
             block = self._stream.read(BLOCK)
             is_last = len(block) < BLOCK
@@ -100,31 +130,32 @@ class Text:
             except UnicodeDecodeError as error:
                 before = error.object[: error.start]
                 line += before.decode(self._encoding or "ascii", "replace").count("\n")
-                raise InputError(
-                    f"{self.name}:{line}: the byte {error.object[error.start]:#04x} is not valid "
-                    f"in {self._encoding}; mend the file, or name its encoding with --encoding"
-                ) from None
+                raise self.undecodable(error, line) from None
             if "\0" in piece and line == 1 and piece.count("\0", 0, 4096) > 4:
                 raise InputError(f"{self.name}: it holds binary data, where text is expected")
             held = "\r" if piece.endswith("\r") and not is_last else ""
-            # NumPy counts ten times as fast.
             is_bytewise = self._encoding in (None, "utf-8")
-            feeds = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-            line += int(feeds) if is_bytewise else piece.count("\n")
+            line += _count_feeds(block) if is_bytewise else piece.count("\n")
             yield piece[:-1] if held else piece
 
     def _guess(self, block: bytes, line: int) -> str:
         sample = block + self._stream.peek(BLOCK)
         if encodings.looks_like_utf8(sample) and _is_complete(sample):
             return "utf-8"
-        ascii_part = block[: next(at for at, byte in enumerate(block) if byte > 0x7F)]
-        place = f"{self.name}:{line + ascii_part.count(10)}"
+        place = f"{self.name}:{line + sample.count(10, 0, _first_beyond_ascii(sample))}"
         if b"\0" in sample[:4096] or (encoding := encodings.legacy(sample)) is None:
-            raise InputError(f"{place}: it is not UTF-8; if it is text, give its --encoding")
-        self._options.notify(
-            f"{place}: not UTF-8, so read as {encoding}; --encoding overrides that"
-        )
+            raise InputError(f"{place}: it is not UTF-8; if it is text, give its encoding=")
+        self._options.notify(f"{place}: not UTF-8, so read as {encoding}; encoding= overrides that")
         return encoding
+
+
+def _first_beyond_ascii(block: bytes) -> int:
+    return int((np.frombuffer(block, np.uint8) > 0x7F).argmax())
+
+
+def _count_feeds(block: bytes | memoryview) -> int:
+    """NumPy counts ten times as fast."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _is_complete(sample: bytes) -> bool:

@@ -4,41 +4,81 @@ from __future__ import annotations
 
 import abc
 import contextlib
-import itertools
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import IO, Any, cast
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from .._common.arrays import Ints, picked
 from .._common.checks import MAX_DIM
 from .._errors import InputError
+from . import rows
+from .choice import Choice
+from .fields import Path
 from .matrices import BAD_HEADER
-from .records import Reader, Record, Writer
+from .options import Form, Options
+from .reader import Reader, Writer
+from .rows import Object, Places, Rows
 from .streams import BLOCK, Stream
 
 
-class _Vectors(Reader):
-    holds_vectors = is_numbered = True
+@dataclass(frozen=True)
+class Matrix(Rows):
+    vectors: NDArray[Any]
+
+    @property
+    def nbytes(self) -> int:
+        return self.vectors.nbytes
+
+    def take(self, rows: Ints) -> Matrix:
+        return Matrix(picked(self.places, rows), self.vectors[rows])
+
+    def objects(self) -> list[Object]:
+        return [{"embedding": vector} for vector in self.vectors]
+
+    def columns(self, paths: Sequence[Path], form: Form | None = None) -> list[Any]:
+        return [self.vectors, *([None] * len(self) for _ in paths[1:])]
+
+
+class Vectors(Reader):
+    """A bare array."""
+
+    is_numbered = True
     columns = ("embedding",)
 
-    def __init__(self, stream: Stream) -> None:
-        self.name = stream.name
-        self._stream = stream
+    def __init__(self, name: str, options: Options) -> None:
+        super().__init__(name, options)
+        self.choice = Choice.of(
+            "embedding", Form.CODE if options.form is Form.CODE else Form.VECTOR
+        )
 
     @abc.abstractmethod
     def _blocks(self) -> Iterator[NDArray[Any]]:
         """Consecutive rows."""
 
-    def __iter__(self) -> Iterator[Record]:
-        for row, vector in enumerate(itertools.chain.from_iterable(self._blocks())):
-            yield Record(vector, None, f"{self.name}[{row}]", vector)
+    def read(self) -> Iterator[Matrix]:
+        start = 0
+        for block in filter(len, self._blocks()):
+            yield Matrix(Places(self.name, start + np.arange(len(block)), has_lines=False), block)
+            start += len(block)
 
-    def objects(self, records: Sequence[Record]) -> list[dict[str, Any]]:
-        return [{"embedding": record.item} for record in records]
+    def facts(self) -> dict[str, Any]:
+        return {"format": self.format}
+
+
+def rows_a_block(row_bytes: int) -> int:
+    return min(rows.BLOCK_ROWS, 1 + rows.BLOCK_BYTES // max(1, row_bytes))
+
+
+class _VectorFile(Vectors):
+    def __init__(self, stream: Stream, options: Options) -> None:
+        super().__init__(stream.name, options)
+        self._stream = stream
 
     def _check_dim(self, dim: int) -> None:
         if not 1 <= dim <= MAX_DIM:
@@ -47,18 +87,19 @@ class _Vectors(Reader):
             )
 
     def _read(self, row_type: np.dtype[Any]) -> Iterator[NDArray[Any]]:
-        rows = 0
-        while block := self._stream.read(row_type.itemsize * (1 + BLOCK // row_type.itemsize)):
+        count = 0
+        while block := self._stream.read(row_type.itemsize * rows_a_block(row_type.itemsize)):
             whole, rest = divmod(len(block), row_type.itemsize)
             yield np.frombuffer(block, row_type, whole)
-            rows += whole
+            count += whole
             if rest:
-                raise InputError(f"{self.name}[{rows}]: the file ends within this vector")
+                raise InputError(f"{self.name}[{count}]: the file ends within this vector")
 
 
-class Vecs(_Vectors):
-    def __init__(self, stream: Stream, format: str) -> None:
-        super().__init__(stream)
+class Vecs(_VectorFile):
+    def __init__(self, stream: Stream, format: str, options: Options) -> None:
+        super().__init__(stream, options)
+        self.format = format
         self._prefix = stream.peek(4)
         self._dim = int.from_bytes(self._prefix, "little", signed=True) if self._prefix else 1
         self._check_dim(self._dim)
@@ -66,22 +107,27 @@ class Vecs(_Vectors):
         self.shape = f"{format} of dimension {self._dim}"
 
     def _blocks(self) -> Iterator[NDArray[Any]]:
-        rows = 0
+        count = 0
         for block in self._read(np.dtype([("dim", "<i4"), ("vector", self._type, (self._dim,))])):
             for odd in np.flatnonzero(block["dim"] != self._dim):
                 cause = f"its dimension is {block['dim'][odd]}, but the first has {self._dim}"
-                raise InputError(f"{self.name}[{rows + odd}]: {cause}")
-            rows += len(block)
+                raise InputError(f"{self.name}[{count + odd}]: {cause}")
+            count += len(block)
             yield block["vector"]
 
     @contextlib.contextmanager
-    def writer(self, out: IO[bytes], *, is_alone: bool) -> Iterator[Writer]:
-        yield lambda records: out.write(b"".join(self._prefix + it.raw.tobytes() for it in records))
+    def writer(
+        self, out: IO[bytes], *, is_alone: bool, added: Sequence[str] = ()
+    ) -> Iterator[Writer]:
+        self.require_room_for(added)
+        yield lambda rows, _: out.writelines(self._prefix + it.tobytes() for it in rows.vectors)
 
 
-class Npy(_Vectors):
-    def __init__(self, stream: Stream, stack: contextlib.ExitStack) -> None:
-        super().__init__(stream)
+class Npy(_VectorFile):
+    format = "npy"
+
+    def __init__(self, stream: Stream, stack: contextlib.ExitStack, options: Options) -> None:
+        super().__init__(stream, options)
         self._stack = stack
         try:
             is_first = npy.read_magic(cast(Any, stream)) == (1, 0)
@@ -97,13 +143,13 @@ class Npy(_Vectors):
         self.shape = f"npy with rows of {self._dim} {self._type}"
 
     def _blocks(self) -> Iterator[NDArray[Any]]:
-        rows = 0
+        count = 0
         by_row = self._read(np.dtype((self._type, (self._dim,))))
         for block in self._transposed() if self._is_by_column else by_row:
-            rows += len(block)
+            count += len(block)
             yield block
-        if rows != self._rows:
-            raise InputError(f"{self.name}: it holds {rows:,} rows, but announces {self._rows:,}")
+        if count != self._rows:
+            raise InputError(f"{self.name}: it holds {count:,} rows, but announces {self._rows:,}")
 
     def _transposed(self) -> Iterator[NDArray[Any]]:
         """Rows that are stored by column can only be read by jumping about."""
@@ -115,13 +161,21 @@ class Npy(_Vectors):
             for start in range(0, self._rows, 1024):
                 yield np.ascontiguousarray(array[start : start + 1024])
 
-    @contextlib.contextmanager
-    def writer(self, out: IO[bytes], *, is_alone: bool) -> Iterator[Writer]:
-        # The header needs the number of rows.
-        with tempfile.TemporaryFile() as body:
-            yield lambda records: body.write(b"".join(it.raw.tobytes() for it in records))
-            shape = body.tell() // self._type.itemsize // self._dim, self._dim
-            header = {"descr": self._type.str, "fortran_order": False, "shape": shape}
-            npy.write_array_header_1_0(out, header)
-            body.seek(0)
-            shutil.copyfileobj(body, out, BLOCK)
+    def writer(
+        self, out: IO[bytes], *, is_alone: bool, added: Sequence[str] = ()
+    ) -> contextlib.AbstractContextManager[Writer]:
+        self.require_room_for(added)
+        return npy_writer(out, self._type, self._dim)
+
+
+@contextlib.contextmanager
+def npy_writer(out: IO[bytes], dtype: np.dtype[Any], dim: int) -> Iterator[Writer]:
+    # The header needs the number of rows.
+    with tempfile.TemporaryFile() as body:
+        yield lambda rows, _: body.write(rows.vectors.tobytes())
+        shape = body.tell() // dtype.itemsize // max(1, dim), dim
+        npy.write_array_header_1_0(
+            out, {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        )
+        body.seek(0)
+        shutil.copyfileobj(body, out, BLOCK)

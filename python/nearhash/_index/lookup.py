@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs.items import Batch, unpacked
 from .._inputs.keys import Encoded, encode_key, encode_keys, is_one_key
+
+if TYPE_CHECKING:
+    from .connection import Opened
 
 
 def values_of(
@@ -22,6 +29,17 @@ def values_of(
             raise missing(key)
         values.append(decode(stored))
     return values
+
+
+def stored_batch(opened: Opened, keys: Any) -> tuple[Batch, NDArray[np.int64]]:
+    """The items of those `keys` that it has, and the row of each key among them, or else −1."""
+    found = opened.reader().items(encode_keys(keys)) if len(keys) else []
+    is_there, stored = np.array([it is not None for it in found], bool), list(filter(None, found))
+    data, offsets = np.frombuffer(b"".join(stored), np.uint8), np.cumsum([0, *map(len, stored)])
+    dim = 0 if opened.is_sparse() else opened.dim() or 0
+    return unpacked(data, offsets, dim, opened.settings), np.where(
+        is_there, is_there.cumsum() - 1, -1
+    )
 
 
 def missing(key: Any) -> KeyError:

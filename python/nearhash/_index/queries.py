@@ -96,10 +96,10 @@ def answer(
     return neighbors_of(found) if batch.single else batch_of(found)
 
 
-def best_within(
-    connection: Connection, queries: list[Any], radius: float, recall: float
+def some_within(
+    connection: Connection, queries: object, radius: float, recall: float, limit: int
 ) -> NeighborsBatch:
-    """Like `within`, but with one hit for each query, however many there are."""
-    answers = answer(connection, queries, _core.Goal.within(radius, 1), recall)
+    """Like `within`, but with at most `limit` hits for each query of a batch."""
+    answers = answer(connection, queries, _core.Goal.within(radius, limit), recall)
     assert isinstance(answers, NeighborsBatch)
     return answers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from .._common import extras
@@ -26,17 +27,38 @@ class Tabular:
         Payloads get the type that Arrow finds for them, or if there is none, become JSON texts.
         """
         arrow = extras.require("pyarrow", "parquet", "to_arrow")
-
-        def array(values: Any) -> Any:
-            if not isinstance(values, list):
-                return arrow.array(values, arrow.utf8() if values.dtype == object else None)
-            try:
-                return arrow.array(values)
-            except (arrow.ArrowException, OverflowError, UnicodeError):
-                return arrow.array(list(map(json.dumps, values)))
-
-        return arrow.table({name: array(values) for name, values in self._columns().items()})
+        return arrow.table({name: arrow_array(it) for name, it in self._columns().items()})
 
     def _columns(self) -> dict[str, Any]:
         """Arrays, and a list for payloads."""
         raise NotImplementedError
+
+
+class Listing(Tabular):
+    """Its lists hold the user's own values, and get the types that pandas finds for them."""
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row for each entry."""
+        return super().to_pandas().infer_objects()
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table` with a row for each entry. A column of no one type becomes texts."""
+        arrow = extras.require("pyarrow", "parquet", "to_arrow")
+        return arrow.table(
+            {name: arrow_array(it, text_or_none) for name, it in self._columns().items()}
+        )
+
+
+def text_or_none(value: Any) -> str | None:
+    return None if value is None else str(value).encode("utf-8", "backslashreplace").decode()
+
+
+def arrow_array(values: Any, as_text: Callable[[Any], str | None] = json.dumps) -> Any:
+    """From an array, or from a list, whose values become texts if they have no one type."""
+    arrow = extras.require("pyarrow", "parquet", "to_arrow")
+    if not isinstance(values, list):
+        return arrow.array(values, arrow.utf8() if values.dtype == object else None)
+    try:
+        return arrow.array(values)
+    except (arrow.ArrowException, OverflowError, UnicodeError):
+        return arrow.array(list(map(as_text, values)))

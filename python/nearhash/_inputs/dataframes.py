@@ -137,7 +137,8 @@ def _from_chunk(chunk: Any) -> NDArray[Any] | None:
 
 
 def _from_polars(column: Any) -> NDArray[Any] | None:
-    if column.null_count() or not len(column):
+    # NumPy has no integers of 128 bits.
+    if column.null_count() or not len(column) or "Int128" in str(column.dtype):
         return None
     if (kind := type(column.dtype).__name__) == "List":
         lengths = column.list.len()

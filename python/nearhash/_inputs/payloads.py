@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, TypeAlias
@@ -11,7 +12,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._common.arrow_values import values_of
 from .._errors import InputError, RowError, decoding
+from .._files.values import printed
 from . import dataframes
 
 MAX_BYTES = 64 << 20
@@ -136,8 +139,32 @@ def with_nulls(value: Any, room: int = MAX_DEPTH) -> Any:
     return None if is_no_number or dataframes.is_missing(value) else value
 
 
+def of_record(value: Any, room: int = MAX_DEPTH) -> Any:
+    """The fields of a file's record, with a JSON form for every value that a file can hold."""
+    if type(value) in (str, int, bool) or value is None:
+        return value
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if room and isinstance(value, dict):
+        return {name: of_record(member, room - 1) for name, member in value.items()}
+    if room and isinstance(value, list | tuple):
+        return [of_record(member, room - 1) for member in value]
+    if isinstance(value, bytes):
+        return printed(value)
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(seconds=1)
+    if dataframes.is_instance(value, "decimal", "Decimal") and value.is_finite():
+        try:
+            return _number(value)
+        except ValueError:
+            return str(value)
+    return None if isinstance(value, float) and math.isinf(value) else with_nulls(value, 0)
+
+
 def _cells(column: Any) -> list[Any]:
-    values = list(dataframes.as_list(column))
+    is_arrow = dataframes.is_instance(column, "pyarrow", "ChunkedArray")
+    is_arrow |= dataframes.is_instance(column, "pyarrow", "Array")
+    values = values_of(column) if is_arrow else list(dataframes.as_list(column))
     kinds = set(map(type, values))
     if kinds <= {str, int, bool, float, type(None)}:
         return [it if it == it else None for it in values] if float in kinds else values

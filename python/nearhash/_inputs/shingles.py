@@ -34,6 +34,11 @@ class Shingles:
         make = functools.partial(words if self.unit == "words" else chars, symbols=self.symbols)
         return make, (self.n, self.normalize)
 
+    @property
+    def spelt(self) -> str:
+        """As on the command line."""
+        return f"{self.unit}:{self.n}{':raw' * (not self.normalize)}{':symbols' * self.symbols}"
+
     def __repr__(self) -> str:
         symbols = ", symbols=True" if self.symbols else ""
         return f"{self.unit}(n={self.n}, normalize={self.normalize}{symbols})"

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._common import checks
 from .._errors import InputError
-from .._files.records import Options
+from .._files.options import Options
 from .._files.streams import Stream
 from .._files.tables.list_layout import Hints, ListLayout, Titles, find_layout
 from .._files.tables.table import Table

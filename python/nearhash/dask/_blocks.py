@@ -19,12 +19,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
+from .._common.arrays import Ints
 from .._errors import InputError, RowError
-from .._inputs.items import Batch, encode_items
-from .._inputs.settings import SET_METRICS, Settings
+from .._inputs.items import Batch, encode_items, unpacked
+from .._inputs.settings import Settings
 from ._graph import Frame
 
-Ints: TypeAlias = NDArray[np.int64]
 #: An Arrow array with the stored form of each item.
 Packed: TypeAlias = Any
 
@@ -156,14 +156,7 @@ def contents(packed: Packed) -> tuple[NDArray[np.uint8], Ints]:
 
 
 def unpack(items: Packed, dim: int, settings: Settings) -> Batch:
-    data, offsets = contents(items)
-    is_sparse = settings.holds_vectors and dim == 0 < len(items)
-    if is_sparse or settings.metric in SET_METRICS:
-        return Batch(_core.Ragged.unpack(data, offsets, is_sparse=is_sparse), 0, False)
-    dtype, width = (np.float32, dim) if settings.holds_vectors else (np.uint8, -(-dim // 8))
-    # What has crossed a network may lie at any address.
-    rows: Any = np.require(data.view(dtype), requirements="A").reshape(len(items), width)
-    return Batch(rows, dim, False)
+    return unpacked(*contents(items), dim, settings)
 
 
 def column(table: Frame, name: str) -> Packed:

@@ -6,10 +6,11 @@ import sys
 
 import numpy as np
 
+from .._common.arrays import Ints
 from .._index.results import NeighborsBatch
 from .._index.temporary import empty_index, file_contents, index_from_contents
 from .._inputs.settings import Settings
-from ._blocks import Block, Ints, naming_partition
+from ._blocks import Block, naming_partition
 from ._graph import Frame, Ref, TaskGraph, joined
 from ._hashed_join import Roles, matches
 

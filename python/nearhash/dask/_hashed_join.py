@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._common.arrays import Ints
 from .._inputs.settings import Settings
 from . import _blocks
-from ._blocks import Block, Ints, partition_of, row_of, table
+from ._blocks import Block, partition_of, row_of, table
 from ._graph import Frame, Ref, TaskGraph
 from ._hashing import Hashing, choose_hashing
 

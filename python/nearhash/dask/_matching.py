@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._common.arrays import Ints
 from .._errors import InputError
 from .._index.creating import checked_settings
 from .._inputs.radii import refuse_if_all_match
 from .._inputs.settings import Settings
 from . import _exact_join, _verdicts
-from ._blocks import Block, Ints
+from ._blocks import Block
 from ._graph import Frame, Ref, TaskGraph, joined
 from ._hashed_join import BYSTANDER, FOLLOWER, LEADER, Join, LimitedRows, Roles
 from ._verdicts import Verdicts

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common.arrays import Ints
 from .._errors import InputError
-from .._files.chunks import chunks, comparable, count_short, items_of
 from .._files.outputs import inner_file
 from .._files.pieces import Piece, Target
+from .._files.reader import marks_for
 from .._inputs.settings import Settings
 from . import _matching
-from ._blocks import CHUNK_BYTES, Block, Encoded, Ints, encode
+from ._blocks import Block, Encoded, encode
 from ._graph import Frame, Ref, TaskGraph
-
-#: So many records are written at once.
-_CHUNK = 1024
 
 
 class Outcome(NamedTuple):
     records: int
     usable: int
-    short: int
-    #: The name of each dropped record, that of its match, and their distance.
-    dropped: list[tuple[str, str, float]]
+    #: The position of each dropped record in its piece,
+    rows: Ints
+    #: and their names, those of their matches, and their distances as they are shown.
+    dropped: tuple[list[Any], list[Any], list[float]]
     #: Guesses that were made in reading.
     notices: list[str]
 
@@ -35,7 +35,6 @@ class _RecordCounts(NamedTuple):
     records: int
     #: The position of each record that has an item.
     positions: Ints
-    short: int
     notices: list[str]
 
 
@@ -44,6 +43,7 @@ def dedup(
     pieces: list[Piece],
     settings: Settings,
     targets: list[Target] | None,
+    shown: Callable[[float], float],
 ) -> list[Ref]:
     """The `Outcome` of each piece, whose kept records go to one of the `targets`."""
     lines = _first_lines(graph, pieces)
@@ -51,7 +51,7 @@ def dedup(
     outlines = graph.map(Block.without_items, blocks)
     dropped = _matching.dedup(graph, blocks, outlines, settings, np.dtype(object))
     tasks = zip(pieces, outlines, dropped, targets or itertools.repeat(None), strict=False)
-    return [graph.add(_finish, *it) for it in tasks]
+    return [graph.add(_finish, *it, shown) for it in tasks]
 
 
 def _first_lines(graph: TaskGraph, pieces: list[Piece]) -> list[int]:
@@ -64,46 +64,56 @@ def _first_lines(graph: TaskGraph, pieces: list[Piece]) -> list[int]:
 
 
 def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
-    notices, encoded, names, has_text = list[str](), list[Encoded](), list[str](), list[bool]()
-    short = 0
+    notices, encoded, names, count = list[str](), list[Encoded](), list[str](), 0
+    positions = [np.arange(0)]
     with piece.open(line, notices.append) as reader:
-        for chunk in chunks(reader, CHUNK_BYTES):
-            is_usable = comparable(reader, chunk, settings.metric)
-            usable = list(itertools.compress(chunk, is_usable))
-            with items_of(usable) as items:
+        for rows in reader.blocks():
+            records = reader.records(rows, count)
+            usable, count = records.take(records.comparable(settings.metric)), count + len(rows)
+            with usable.blamed() as items:
                 encoded.append(encode(items, settings))
-            if usable and settings.dim is None and settings.holds_vectors:
+            if len(usable) and settings.dim is None and settings.holds_vectors:
                 settings = dataclasses.replace(settings, dim=encoded[-1].dim)
-            names += [record.id or record.place for record in usable]
-            short += count_short(usable)
-            has_text += is_usable
-    block = Block.of(number, encoded, np.array(names, object), settings)
-    counts = _RecordCounts(len(has_text), np.flatnonzero(has_text), short, notices)
-    return dataclasses.replace(block, extra=counts)
-
-
-def _finish(piece: Piece, outline: Block, dropped: Frame, target: Target | None) -> Outcome:
-    counts: _RecordCounts = outline.extra
-    rows = dropped["row"].to_numpy()
-    if target is not None:
-        is_kept = np.ones(counts.records, bool)
-        is_kept[counts.positions[rows]] = False
-        _write(piece, is_kept.tolist(), target)
-    listed = zip(outline.keys[rows], dropped["key"], dropped["distance"].tolist(), strict=True)
-    return Outcome(
-        counts.records, len(counts.positions), counts.short, list(listed), counts.notices
+            names += usable.names()
+            positions.append(usable.positions)
+    block = Block.of(number, encoded or [encode([], settings)], np.array(names, object), settings)
+    return dataclasses.replace(
+        block, extra=_RecordCounts(count, np.concatenate(positions), notices)
     )
 
 
-def _write(piece: Piece, is_kept: list[bool], target: Target) -> None:
+def _finish(
+    piece: Piece,
+    outline: Block,
+    dropped: Frame,
+    target: Target | None,
+    shown: Callable[[float], float],
+) -> Outcome:
+    counts: _RecordCounts = outline.extra
+    rows, distances = dropped["row"].to_numpy(), dropped["distance"].tolist()
+    listed = outline.keys[rows].tolist(), dropped["key"].tolist(), list(map(shown, distances))
+    usable = len(counts.positions)
+    outcome = Outcome(counts.records, usable, counts.positions[rows], listed, counts.notices)
+    if target is not None:
+        _write(piece, outcome, target)
+    return outcome
+
+
+def _write(piece: Piece, outcome: Outcome, target: Target) -> None:
     """A task may be cut short, or run twice at once."""
+    is_kept, start = np.ones(outcome.records, bool), 0
+    is_kept[outcome.rows] = bool(target.added)
+    values = dict(zip(target.added, outcome.dropped[1:], strict=False))
+    marks = marks_for(outcome.records, outcome.rows.tolist(), values) if values else {}
     with (
         piece.open(1, lambda _: None) as reader,
         inner_file(target.path) as file,
-        reader.writer(file, is_alone=target.is_alone) as write,
+        reader.writer(file, is_alone=target.is_alone, added=target.added) as write,
     ):
-        records = itertools.zip_longest(reader.skim(), is_kept)
-        while chunk := list(itertools.islice(records, _CHUNK)):
-            if None in chunk[-1]:
-                raise InputError(f"{piece.name}: it changed while it was being read")
-            write([record for record, is_wanted in chunk if is_wanted])
+        for rows in reader.blocks():
+            own, start = slice(start, start + len(rows)), start + len(rows)
+            if start > outcome.records:
+                break
+            write(rows.take(np.flatnonzero(is_kept[own])), {it: marks[it][own] for it in marks})
+        if start != outcome.records:
+            raise InputError(f"{piece.name}: it changed while it was being read")

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ._blocks import Block, Ints, partition_of, row_of, table
+from .._common.arrays import Ints
+from ._blocks import Block, partition_of, row_of, table
 from ._graph import Frame, Ref, TaskGraph
 
 KEPT, OPEN, DROPPED = map(int, (_core.Verdict.KEPT, _core.Verdict.OPEN, _core.Verdict.DROPPED))

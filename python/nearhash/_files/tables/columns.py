@@ -1,47 +1,67 @@
-"""The columns that a header names, in delimited text or in a workbook."""
+"""The columns that a header names, in delimited text or in a workbook, and the rows below it."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from ..._common.arrow_values import distinct_names
 from ..._errors import InputError
 from .. import fields
-from ..fields import Field, Kind
-from ..records import Options
+from ..fields import Field, Kind, Path
+from ..options import Form
+from ..reader import Reader
+from ..rows import Listed, Object, Rows
 from .text_layout import HeaderGuess
 
 
-class Columns:
-    def __init__(self, guess: HeaderGuess, options: Options, name: str) -> None:
-        cells, place = [cell.strip() for cell in guess.header.cells], f"{name}:{guess.header.line}"
-        if len(cells) == 1 and not guess.names_text and not options.text_fields:
-            raise InputError(
-                f"{place}: no header names the text; give --text-field, or --format lines"
-            )
-        found = [Field((cell,), Kind.TEXT if cell else Kind.PLAIN) for cell in cells]
-        self._choice = fields.choose(found, options, place)
-        self._positions: dict[fields.Path, int] = {(cell,): at for at, cell in enumerate(cells)}
-        self.shape = "the columns " + ", ".join(map(fields.plain, cells))
-        #: The position of each column that goes into a payload.
-        self.others = {
-            cell: at
-            for at, cell in enumerate(cells)
-            if options.payloads and cell and cell not in self._choice.taken
-        }
-        #: A column that has no name of its own is known by its number.
-        self._names = [it if it and cells.index(it) == at else None for at, it in enumerate(cells)]
-        self.names = list(filter(None, self._names))
+class TableReader(Reader):
+    def _take_header(self, guess: HeaderGuess) -> None:
+        self.header = [cell.strip() for cell in guess.header.cells]
+        self._header_place = f"{self.name}:{guess.header.line}"
+        if len(self.header) == 1 and not guess.names_text and not self.options.text_fields:
+            advice = 'give text_field=, or format="lines"'
+            raise InputError(f"{self._header_place}: no header names the text; {advice}")
+        both = zip(self.header, distinct_names(self.header), strict=True)
+        self.columns = [name for cell, name in both if cell and cell == name]
+        self._described = "the columns " + ", ".join(map(fields.plain, self.header))
 
-    def read(self, cells: Sequence[Any], place: str) -> tuple[Any, str | None]:
-        """The item and the id of a row, which is at least as wide as the header."""
-        return self._choice.read(lambda path: cells[self._positions[path]], place)
+    def _fields(self, first: list[Rows]) -> tuple[Sequence[Field], str]:
+        found = [Field((cell,), Kind.TEXT if cell else Kind.PLAIN) for cell in self.header]
+        return found, self._header_place
 
-    def named(self, cells: Sequence[Any]) -> dict[str, Any]:
-        pairs = enumerate(itertools.zip_longest(self._names, cells), 1)
-        return {
-            name or f"column {number}": cell
-            for number, (name, cell) in pairs
-            if name or cell not in (None, "")
-        }
+
+@dataclass(frozen=True)
+class Cells(Listed):
+    """The value of each row is its cells, which are at least as many as the header's."""
+
+    header: list[str]
+
+    def objects(self) -> list[Object]:
+        """A column that has no name of its own is known by its number, where it is filled."""
+        header = self.header
+        names = [it if it and header.index(it) == at else None for at, it in enumerate(header)]
+        return [
+            {
+                name or f"column {number}": cell
+                for number, (name, cell) in enumerate(itertools.zip_longest(names, cells), 1)
+                if name or cell not in (None, "")
+            }
+            for cells in self.values
+        ]
+
+    def columns(self, paths: Sequence[Path], form: Form | None = None) -> list[Any]:
+        places = (self.header.index(it[0]) if it[0] in self.header else None for it in paths)
+        return [[None] * len(self) if at is None else self._column(at) for at in places]
+
+    def payloads(self, taken: Sequence[str]) -> list[Any]:
+        named = enumerate(zip(self.header, distinct_names(self.header), strict=True))
+        others = {name: at for at, (cell, name) in named if cell and name not in taken}
+        columns = [self.typed(self._column(at)) for at in others.values()]
+        rows = zip(*columns, strict=True)
+        return [dict(zip(others, it, strict=True)) for it in rows] or [None] * len(self)
+
+    def _column(self, at: int) -> list[Any]:
+        return [cells[at] for cells in self.values]

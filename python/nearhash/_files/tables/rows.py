@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..._errors import InputError
-from ..records import MOST_CHARACTERS, require_small
+from ..rows import MOST_CHARACTERS, require_small
 from ..text import Text
 
 #: A layout is told from so many rows.
@@ -21,6 +21,8 @@ SURVEYED = 60
 #: A remark, or the attributes that NetworkX writes.
 TRAILER = re.compile(r"\s+(#\s.*|\{.*\}\s*)$")
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+#: The parser of Python 3.10 takes no NUL. This stands in for it, and no decoded text holds it.
+_NUL = "\udc00"
 
 
 def _own_parser() -> Any:
@@ -56,6 +58,8 @@ class Dialect:
     delimiter: str | None
     #: Only a list has comments. Its cells are names or numbers, so space around them means nothing.
     comment: re.Pattern[str] | None = None
+    #: Whether spaces after a delimiter only set the cells apart.
+    is_padded: bool = True
 
     def rows(self, lines: Iterable[str], name: str, number: int = 1) -> Iterator[Row]:
         """Those that are not blank. The first of `lines` has the given `number`."""
@@ -64,7 +68,7 @@ class Dialect:
         if self.delimiter is None:
             rows: Iterator[Row] = (Row(_words(it), at, it) for at, it in enumerate(lines, number))
         else:
-            rows = _delimited(lines, self.delimiter, name, number)
+            rows = _delimited(lines, self.delimiter, self.is_padded, name, number)
         if comment is None:
             return (row for row in rows if row.filled)
         return (row for row in rows if self._trim(row.cells))
@@ -96,17 +100,19 @@ def are_numbers(cells: Iterable[str]) -> bool:
     return all(map(NUMBER.fullmatch, cells))
 
 
-def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> Iterator[Row]:
+def _delimited(
+    lines: Iterable[str], delimiter: str, is_padded: bool, name: str, number: int
+) -> Iterator[Row]:
     source, again = iter(lines), collections.deque[str]()
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
         while line := again.popleft() if again else next(source, ""):
             taken.append(line)
-            yield line
+            yield line.replace("\0", _NUL)
 
     def parse() -> Any:
-        return _CSV.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True)
+        return _CSV.reader(feed(), delimiter=delimiter, skipinitialspace=is_padded, strict=True)
 
     parser = parse()
     while True:
@@ -123,7 +129,9 @@ def _delimited(lines: Iterable[str], delimiter: str, name: str, number: int) -> 
             again.extendleft(reversed(taken[1:]))
             del taken[1:]
             cells, parser = taken[0].rstrip("\r\n").split("\t"), parse()
-        yield Row(cells, number, "".join(taken))
+        if "\0" in (raw := "".join(taken)):
+            cells = [cell.replace(_NUL, "\0") for cell in cells]
+        yield Row(cells, number, raw)
         number += len(taken)
         taken.clear()
 

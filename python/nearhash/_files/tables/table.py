@@ -51,6 +51,9 @@ class Table:
     def parse(self, lines: Iterable[str], number: int) -> Iterator[Row]:
         layout, width = self.layout, self.layout.width
         for row in layout.dialect.rows(lines, self.name, number):
+            # Rows may be padded although their header is not, which shows at a quoted cell.
+            if not layout.dialect.is_padded and f'{layout.dialect.delimiter} "' in row.raw:
+                row = _padded(row, layout, self.name) if len(row.cells) > width else row
             if len(row.cells) > width and "".join(row.cells[width:]).strip():
                 cause = layout.too_wide.format(found=len(row.cells), width=width)
                 raise InputError(f"{self.name}:{row.line}: {cause}")
@@ -64,6 +67,11 @@ class Table:
             if layout.dialect.comment is None or row.cells != layout.header:
                 row.cells.extend([""] * (width - len(row.cells)))
                 yield row
+
+
+def _padded(row: Row, layout: Layout, name: str) -> Row:
+    lines = io.StringIO(row.raw, newline="")
+    return next(Dialect(layout.dialect.delimiter).rows(lines, name, row.line), row)
 
 
 def _spans_whole_rows(row: Row, width: int) -> bool:

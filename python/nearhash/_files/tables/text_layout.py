@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import io
+import itertools
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..._errors import InputError
 from .. import fields
-from ..records import Need, Options
+from ..options import Need, Options
 from ..text import Text
-from .rows import Dialect, Row, declared_delimiter
+from .rows import SURVEYED, Dialect, Row, declared_delimiter
 from .table import Layout
 
 DELIMITERS = ",;\t|"
@@ -37,7 +40,8 @@ class HeaderGuess(NamedTuple):
     @property
     def layout(self) -> Layout:
         cells = self.header.cells
-        return Layout(Dialect(self.delimiter), cells, self.header.next_line, len(cells), _TOO_WIDE)
+        dialect = Dialect(self.delimiter, is_padded=f"{self.delimiter} " in self.header.raw)
+        return Layout(dialect, cells, self.header.next_line, len(cells), _TOO_WIDE)
 
 
 def header_guesses(surveyed: list[Row], delimiter: str, options: Options) -> Iterator[HeaderGuess]:
@@ -65,12 +69,38 @@ def header_guesses(surveyed: list[Row], delimiter: str, options: Options) -> Ite
 
 
 def find_header(text: Text, delimiters: str, options: Options) -> HeaderGuess | None:
+    """The `delimiters` are tried, unless the user or the file names one."""
+    given, signs = options.delimiter or "", declared_delimiter(text) or delimiters
+
     def guesses() -> Iterator[HeaderGuess]:
-        for sign in declared_delimiter(text) or delimiters:
+        for sign in given + signs * (options.is_second_side or not given):
             surveyed = Dialect(sign).first_rows(io.StringIO(text.head, newline=""), text.name)
             yield from header_guesses(surveyed, sign, options)
 
     return best_guess(guesses())
+
+
+def refuse_other_delimiter(text: Text, guess: HeaderGuess) -> None:
+    """A sign that the first line and all others have equally often is the likelier delimiter.
+
+    That matters where the guess would pass over that line, or has not found a wanted name.
+    """
+    lines = [
+        it for it in itertools.islice(io.StringIO(text.head, newline=""), SURVEYED) if it.strip()
+    ]
+    is_first = guess.header.raw.startswith(lines[0])
+    if (guess.names_text and (is_first or guess.names_id)) or (
+        is_first and guess.header.filled > 1
+    ):
+        return
+    for sign in dict.fromkeys(re.findall(r"[^\w\s\"'.()/-]", lines[0])):
+        alike = [it for it in lines if it.count(sign) == lines[0].count(sign)]
+        is_throughout = len(alike) >= max(2, 0.9 * len(lines)) and sign in guess.header.raw
+        if is_throughout and sign != guess.delimiter and sign not in DELIMITERS:
+            raise InputError(
+                f"{text.name}:1: every line has {sign!r} as often as the first; if that splits "
+                f"the cells, or if {guess.delimiter!r} does, say so with delimiter="
+            )
 
 
 def best_guess(guesses: Iterator[HeaderGuess]) -> HeaderGuess | None:

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ... import _core
 from ..._common.progress import Report
-from ..settings import SET_METRICS, SPARSE_METRICS
+from ..._common.texts import Texts
+from ..settings import SET_METRICS, SPARSE_METRICS, Settings
 from ..shingles import Shingles
 from .batch import Batch
 from .bits import encode_bits
@@ -17,7 +20,7 @@ from .sparse import are_sparse, decode_sparse, encode_sparse
 from .tlsh import decode_digest, encode_digests
 from .vectors import as_stored, encode_vectors, unwrapped
 
-__all__ = ["Batch", "as_stored", "decode_item", "encode_items"]
+__all__ = ["Batch", "as_stored", "decode_item", "encode_items", "unpacked"]
 
 
 def encode_items(
@@ -40,10 +43,24 @@ def encode_items(
     if shingles is not None:
         return encode_sets(items, shingles, threads, report)
     if metric == "tlsh":
-        return encode_digests(items)
+        return encode_digests(list(items) if isinstance(items, Texts) else items)
     if takes_sparse and metric in SPARSE_METRICS and are_sparse(items := unwrapped(items)):
         return encode_sparse(items, dim, threads)
     return encode_bits(items, dim) if metric == "hamming" else encode_vectors(items, dtype)
+
+
+def unpacked(
+    data: NDArray[np.uint8], offsets: NDArray[np.int64], dim: int, settings: Settings
+) -> Batch:
+    """From stored forms end to end, and where each begins and the last ends."""
+    count = len(offsets) - 1
+    is_sparse = settings.holds_vectors and dim == 0 < count
+    if is_sparse or settings.metric in SET_METRICS:
+        return Batch(_core.Ragged.unpack(data, offsets, is_sparse=is_sparse), 0, False)
+    dtype, width = (np.float32, dim) if settings.holds_vectors else (np.uint8, -(-dim // 8))
+    # What has crossed a network may lie at any address.
+    rows: Any = np.require(data.view(dtype), requirements="A").reshape(count, width)
+    return Batch(rows, dim, False)
 
 
 def decode_item(stored: bytes, metric: str, *, is_sparse: bool) -> Any:

@@ -25,6 +25,10 @@ class Batch(NamedTuple):
     def is_sparse(self) -> bool:
         return isinstance(self.data, Ragged) and self.data.is_sparse
 
+    def take(self, rows: NDArray[np.int64]) -> Batch:
+        data = self.data
+        return Batch(data.take(rows) if isinstance(data, Ragged) else data[rows], self.dim)
+
 
 def check_dim(rows: int, dim: int, unit: str) -> None:
     if rows and not 1 <= dim <= checks.MAX_DIM:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import _core
 from ..._common.progress import Report
+from ..._common.texts import Texts
 from ..._errors import InputError, RowError, warn
 from ..._naming import public
 from .. import dataframes
@@ -33,6 +34,10 @@ class TokenHashes(np.ndarray[Any, np.dtype[np.uint64]]):
 
 
 def encode_sets(items: Any, shingles: Shingles, threads: int, report: Report | None) -> Batch:
+    if isinstance(items, Texts):
+        return Batch(
+            _core.sets_of_texts(items.data, items.starts, items.ends, shingles, threads), 0
+        )
     items = dataframes.as_list(dataframes.only_column(items, "items"))
     single = isinstance(items, str | Set | TokenHashes)
     if single:

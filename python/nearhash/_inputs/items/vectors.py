@@ -58,9 +58,9 @@ def _to_array(items: Any) -> NDArray[Any]:
             "make it dense, as .toarray() does",
         )
     if isinstance(items, list | tuple) and items and _is_foreign(items[0]):
-        items = [_from_tensor(dataframes.as_array(row)) for row in items]
+        items = [from_tensor(dataframes.as_array(row)) for row in items]
     try:
-        array = np.asarray(_from_tensor(items))
+        array = np.asarray(from_tensor(items))
     except ValueError as error:
         _require_even(items)
         raise InputError(f"items is not an array of numbers: {error}") from None
@@ -72,7 +72,7 @@ def _is_foreign(row: object) -> bool:
     return hasattr(type(row), "as_py") or dataframes.is_instance(row, "torch", "Tensor")
 
 
-def _from_tensor(items: Any) -> Any:
+def from_tensor(items: Any) -> Any:
     """PyTorch gives NumPy no tensor that has a gradient, is on a GPU, or is of bfloat16."""
     if not dataframes.is_instance(items, "torch", "Tensor"):
         return items
