@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+#: So many bytes of an output wait in memory before they are sent to the disk.
+_OUTFLOW = 16 << 20
 
 
 def draft_of(path: Path) -> Path:
@@ -14,12 +18,32 @@ def draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name[:40]}.{os.urandom(8).hex()}.partial")
 
 
+class _Outflowing(io.FileIO):
+    """Has the system write its bytes out as they come, so that `sync` need not wait for all of
+    them, and so that a long output does not push other files out of memory."""
+
+    _waiting = 0
+
+    def write(self, data: Any, /) -> int:
+        self._waiting += (count := super().write(data))
+        if self._waiting >= _OUTFLOW and hasattr(os, "posix_fadvise"):
+            self._waiting = 0
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return count
+
+
+def created(path: Path) -> IO[bytes]:
+    """A new file to write to."""
+    return io.BufferedWriter(_Outflowing(path, "x"), 1 << 18)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` if the block ends well."""
     draft = draft_of(path)
     try:
-        with draft.open("xb", buffering=1 << 20) as file:
+        with created(draft) as file:
             yield file
         draft.replace(path)
     finally:

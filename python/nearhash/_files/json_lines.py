@@ -115,17 +115,17 @@ class JsonLines(Json):
     def _whole_lines(self) -> Iterator[NDArray[np.uint8]]:
         """Blocks of them. The first are small, since a survey reads no further."""
         sizes = (min(BLOCK << 2 * step, rows.BLOCK_BYTES) for step in range(8))
-        begun, length = list[bytes](), 0
-        for block in self.text.utf8(lambda: next(sizes, rows.BLOCK_BYTES)):
-            # A CR at the end may be the start of a CRLF.
-            if end := block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1:
-                whole = b"".join([*begun, memoryview(block)[:end]]) if any(begun) else block[:end]
+        begun, length = list[memoryview](), 0
+        for block in self.text.utf8(lambda: next(sizes, rows.BLOCK_BYTES), lambda: self._line):
+            if end := _end_of_lines(block):
+                whole = b"".join([*begun, block[:end]]) if begun else block[:end]
                 yield np.frombuffer(whole, np.uint8)
                 begun, length = [], 0
-            begun.append(rest := block[end:])
-            # Each character has one byte that continues no other.
-            length += int(np.count_nonzero(np.frombuffer(rest, np.int8) >= -0x40))
-            require_small(length, f"{self.name}:{self._line}")
+            if rest := block[end:]:
+                begun.append(rest)
+                # Each character has one byte that continues no other.
+                length += int(np.count_nonzero(np.frombuffer(rest, np.int8) >= -0x40))
+                require_small(length, f"{self.name}:{self._line}")
         yield np.frombuffer(b"".join(begun), np.uint8)
 
     def _parsed(self, rows: JsonRows) -> Parsed:
@@ -142,3 +142,11 @@ class JsonLines(Json):
             write_lines(extended(rows.parsed(), added) if added else spans)
 
         yield write
+
+
+def _end_of_lines(block: memoryview) -> int:
+    """A CR at the very end may be the start of a CRLF."""
+    if block[-1:] == b"\n":
+        return len(block)
+    data = bytes(block)
+    return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1

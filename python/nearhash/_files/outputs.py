@@ -14,7 +14,7 @@ from typing import IO
 from .._common import checks
 from .._errors import InputError
 from .compression import packing
-from .disk import draft_of, replacing, sync
+from .disk import created, draft_of, replacing, sync
 from .streams import STDIN
 
 STDOUT = "-"
@@ -62,7 +62,7 @@ class Outputs:
         else:
             draft = self._draft(name)
             try:
-                file = self._files.enter_context(draft.open("xb", buffering=1 << 20))
+                file = self._files.enter_context(created(draft))
             except OSError as error:
                 raise OSError(error.errno, error.strerror, name) from None
             if path.exists():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import shutil
 import sys
 import tempfile
@@ -36,6 +37,8 @@ class Stream:
         self.size = 0
         self._read = read
         self._ahead = io.BytesIO()
+        #: Goes back by so many bytes, if the source can. That spares a copy of the next block.
+        self._rewind: Callable[[int], object] | None = None
 
     @classmethod
     def open(
@@ -51,6 +54,8 @@ class Stream:
 
         name = "stdin" if name == STDIN else name
         stream = cls(name, read, path if path and path.is_file() else None)
+        if stream.path is not None:
+            stream._rewind = lambda size: (file.seek(-size, os.SEEK_CUR), advance(-size))
         codec = codec_of(stream.peek(10))
         return stream if codec is None else cls(name, Unpacker(name, codec, stream.read).read)
 
@@ -64,7 +69,10 @@ class Stream:
         return head
 
     def unread(self, block: bytes) -> None:
-        self._ahead = io.BytesIO(block + self._ahead.read())
+        if self._rewind is None:
+            self._ahead = io.BytesIO(block + self._ahead.read())
+        else:
+            self._rewind(len(block))
 
     def foreign_format(self) -> str | None:
         head = self.peek(16)

@@ -54,18 +54,20 @@ class Text:
         yield next(pieces).lstrip(_MARK)
         yield from pieces
 
-    def utf8(self, size: Callable[[], int]) -> Iterator[bytes]:
-        """The text in blocks of about `size` bytes. UTF-8 is neither decoded nor checked."""
-        line = self.first_line
+    def utf8(self, size: Callable[[], int], line: Callable[[], int]) -> Iterator[memoryview]:
+        """The text in blocks of about `size` bytes, which mostly end with a line.
+
+        UTF-8 is neither decoded nor checked. The caller knows which `line` has been reached.
+        """
         while self._encoding in (None, "utf-8") and (block := self._stream.read(size())):
-            if self._encoding is None:
-                plain = len(block) if block.isascii() else _first_beyond_ascii(block)
-                line += _count_feeds(memoryview(block)[:plain])
-                if plain < len(block):
-                    self._stream.unread(block[plain:])
-                    self._encoding, block = self._guess(b"", line), block[:plain]
-            yield block
-        yield from (it.encode("utf-8", "surrogatepass") for it in self._decode(line))
+            is_known = self._encoding is not None or block.isascii()
+            known = len(block) if is_known else _first_beyond_ascii(block)
+            end = block.rfind(b"\n", 0, known) + 1 or known
+            self._stream.unread(block[end:])
+            yield memoryview(block)[:end]
+            if not is_known:
+                self._encoding = self._guess(b"", line())
+        yield from (memoryview(it.encode("utf-8", "surrogatepass")) for it in self._decode(line()))
 
     def undecodable(self, error: UnicodeDecodeError, line: int) -> InputError:
         return InputError(
@@ -153,7 +155,7 @@ def _first_beyond_ascii(block: bytes) -> int:
     return int((np.frombuffer(block, np.uint8) > 0x7F).argmax())
 
 
-def _count_feeds(block: bytes | memoryview) -> int:
+def _count_feeds(block: bytes) -> int:
     """NumPy counts ten times as fast."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 

@@ -125,7 +125,7 @@ fn read_line<'a>(
     text: &mut [u8],
     values: &mut [Option<&'a RawValue>],
 ) -> Option<usize> {
-    let mut parser = serde_json::Deserializer::from_str(str::from_utf8(line).ok()?);
+    let mut parser = serde_json::Deserializer::from_str(simdutf8::basic::from_utf8(line).ok()?);
     let len = parser.deserialize_map(Object { wanted, text, values }).ok()?;
     parser.end().ok().map(|()| len)
 }

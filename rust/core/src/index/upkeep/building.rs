@@ -3,6 +3,7 @@
 //! A new plan is built beside the one in force, which answers all queries until the new one is whole.
 //! So no query ever meets two plans, and each guarantee is that of one.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::budget::Budget;
@@ -21,16 +22,40 @@ const CALIBRATION_STEPS: f64 = 16.0;
 /// With up to so many segments it takes over first, so that their merge gets the old plan's space.
 const FEW_SEGMENTS: usize = 4;
 
+/// As the plan for the rows that are live now.
+fn store_plan(writer: &mut Writer, plan: &str, arrays: &BTreeMap<&str, Vec<u8>>) -> Result<()> {
+    let state = &mut writer.state;
+    state.buckets.planned = state.len();
+    state.buckets.planned_without = state.len() - state.live();
+    (state.buckets.reviewed, state.buckets.graph_considered) = (0, state.live());
+    writer.amend_plan(plan, arrays)
+}
+
 impl Transaction {
     pub(super) fn plan_anew(&self, budget: Budget, context: Context) -> Result<()> {
+        self.change_plan(|| self.choose(context), budget, context)
+    }
+
+    fn change_plan(
+        &self,
+        choose: impl FnOnce() -> Result<String>,
+        budget: Budget,
+        context: Context,
+    ) -> Result<()> {
         // Few rows have a plan only if `optimize` gave them one, and they keep one unless they shrink.
         let has_shrunk =
             self.inspect(|it| it.state.live() < it.state.buckets.planned_rows().max(1))?;
         let is_planned = !has_shrunk || self.is_worth_a_plan(context)?;
-        if budget.covers_all() || !is_planned {
-            return self.rebuild(is_planned, context);
+        if !is_planned {
+            return self.rebuild(false, context);
         }
-        let plan = self.choose(context)?;
+        let plan = choose()?;
+        if self.can_keep_buckets(&plan)? {
+            return self.write(|writer| store_plan(writer, &plan, &BTreeMap::new()));
+        }
+        if budget.covers_all() {
+            return self.rebuild_by(|| Ok(Some(plan)), context.workers);
+        }
         self.on_next_plan(|| self.fit(&plan, context.workers))?;
         self.write(|writer| {
             // The fit is this write's step.
@@ -50,7 +75,18 @@ impl Transaction {
             Ok(())
         })?;
         let is_alike = Plan::parse(&present)?.shape() == Plan::parse(&chosen)?.shape();
-        if is_alike { Ok(()) } else { self.plan_anew(budget, context) }
+        if is_alike { Ok(()) } else { self.change_plan(|| Ok(chosen), budget, context) }
+    }
+
+    /// Whether `plan` would give the very buckets that are there, with no row to be dropped.
+    fn can_keep_buckets(&self, plan: &str) -> Result<bool> {
+        let is_plain = self.inspect(|it| it.state.next.is_none() && it.state.removed == 0)?;
+        let present = self.read(|reader| reader.plan())?.filter(|_| is_plain);
+        let Some(present) = present else { return Ok(false) };
+        Ok(match (Plan::parse(&present)?, Plan::parse(plan)?) {
+            (Plan::Tables(present), Plan::Tables(plan)) => plan.has_keys_of(&present),
+            _ => false,
+        })
     }
 
     fn choose(&self, context: Context) -> Result<String> {
@@ -61,10 +97,17 @@ impl Transaction {
     /// Drops the removed rows and all that is derived. If the rows are to be planned, it builds all
     /// their buckets.
     pub(super) fn rebuild(&self, is_planned: bool, context: Context) -> Result<()> {
-        let workers = context.workers;
+        self.rebuild_by(|| is_planned.then(|| self.choose(context)).transpose(), context.workers)
+    }
+
+    fn rebuild_by(
+        &self,
+        choose: impl FnOnce() -> Result<Option<String>>,
+        workers: Workers,
+    ) -> Result<()> {
         // The rows are about to get new checksums.
         self.read(|reader| reader.snapshot.verify_rows(workers))?;
-        let plan = is_planned.then(|| self.choose(context)).transpose()?;
+        let plan = choose()?;
         self.write(|writer| {
             writer.drop_derived()?;
             memory::ensure(writer.state.stored() as usize, BYTES_A_ROW)?;
@@ -90,13 +133,7 @@ impl Transaction {
             let build = |sample: &[&[u8]]| plan.build(reader.data(sample), &mut arrays, workers);
             reader.snapshot.items().with_all(sample, build)?
         })?;
-        self.write(|writer| {
-            let state = &mut writer.state;
-            state.buckets.planned = state.len();
-            state.buckets.planned_without = state.len() - state.live();
-            state.buckets.graph_considered = state.live();
-            writer.amend_plan(plan, &arrays.into_made())
-        })?;
+        self.write(|writer| store_plan(writer, plan, &arrays.into_made()))?;
         Ok(method)
     }
 

@@ -20,7 +20,7 @@ use crate::simd;
 /// More draws than any plan that the planner accepts.
 const MAX_DRAWS: usize = 1 << 24;
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Deserialize)]
 pub struct Digit {
     bits: u32,
     draws: u16,

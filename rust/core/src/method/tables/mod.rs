@@ -42,6 +42,14 @@ impl Plan {
         (self.tables, self.digits.len())
     }
 
+    /// Whether it gives each item the keys that `other` does. MinHash is drawn from the seed alone,
+    /// where other families are also fitted to a sample.
+    pub fn has_keys_of(&self, other: &Self) -> bool {
+        matches!(self.family, Spec::TabulationMinhash)
+            && matches!(other.family, Spec::TabulationMinhash)
+            && (self.tables, &self.digits) == (other.tables, &other.digits)
+    }
+
     pub fn hasher(&self, dim: usize, sample: &[&[u8]], arrays: &mut Arrays) -> Result<KeyHasher> {
         KeyHasher::new(self.family, dim, self.tables, &self.digits, sample, arrays)
     }
