@@ -183,6 +183,18 @@ def test_the_command_does_on_embeddings_what_it_does_alone(both, rng):
     assert pq.read_table("far.parquet") == pq.read_table("alone.parquet")
 
 
+def test_the_function_marks_on_a_client_what_it_does_alone(client, cli, texts, monkeypatch):
+    monkeypatch.setattr(command, "_SIZES", (150_000, 150_000))
+    Path("in.jsonl").write_bytes(lines("", *texts))
+    alone, far = (
+        nearhash.dedup("in.jsonl", output=name, mark=True, recall=0.999999, scheduler=where)
+        for name, where in (("alone.jsonl", None), ("far.jsonl", client))
+    )
+    assert (list(far.dropped), far.mask.tolist()) == (list(alone.dropped), alone.mask.tolist())
+    assert Path("far.jsonl").read_bytes() == Path("alone.jsonl").read_bytes()
+    assert (client.status, len(far.dropped) > 100) == ("running", True)
+
+
 def test_the_command_s_failures(cli, cluster, texts, tmp_path, monkeypatch):
     monkeypatch.setattr(command, "_SIZES", (150_000, 150_000))
     monkeypatch.setattr(command, "_CONNECTING_SECONDS", 0.3)

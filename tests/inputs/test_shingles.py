@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import nearhash
 from nearhash import chars, words
 from nearhash.plan import Scan
+from samples import SAMPLES, unpack
 
 UNSPACED = (
     "Han Hiragana Katakana Bopomofo Yi Tangut Nushu Thai Lao Khmer Myanmar Tibetan Tai_Le "
@@ -22,7 +23,8 @@ WORD = regex.compile(
 )
 # Python's tables may be older than the core's, so leave out what they do not know.
 TEXTS = st.text(
-    st.characters(exclude_categories=["Cn"]) | st.sampled_from("aB ß\n.,'İ\x1c\x85ﬁ１々ー\u0301")
+    st.characters(exclude_categories=["Cn"])
+    | st.sampled_from("aB ß\n.,'İ\x1c\x85ﬁ１々ー\u0301\xad\u200d")
 )
 
 
@@ -31,6 +33,7 @@ def hashed(tokens):
 
 
 def folded(text):
+    text = regex.sub(r"\p{Default_Ignorable_Code_Point}", "", text)
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -157,3 +160,23 @@ def test_tokens_are_equal_exactly_when_python_says_so():
     tokens = {"1", b"1", 1, -1, 2**63, -(2**63), 2**64 - 1, 2**200, -(2**200), "", b"", 0}
     assert len(stored(tokens)) == len(tokens)
     assert stored({True, 7}) == stored([[1, 7, 7]])
+
+
+def test_a_stored_index_keeps_its_rule_on_invisible_marks_and_so_does_its_export(path, cli):
+    sample = next(it for it in SAMPLES if it.match("format-3/tables-jaccard*"))
+    plain, broken = "one hyphenated word", "one hyphen\xadated word"
+    key = unpack(sample, path)["keys"][0]
+
+    def distance(index):
+        index.add(plain, key)
+        return index.search(broken, 1, among=[key]).distances[0]
+
+    with nearhash.open(path) as old, nearhash.create("new.nh", "jaccard") as new:
+        assert (distance(old), distance(new)) == (1, 0)
+        new.merge(old, on_conflict="keep")
+        old.export("old.jsonl"), new.export("new.jsonl")
+    for name, expected in (("old", 1), ("new", 0)):
+        cli("add", f"{name}-again.nh", f"{name}.jsonl")
+        with nearhash.open(f"{name}-again.nh") as index:
+            assert distance(index) == expected
+    assert nearhash.digests.simhash(plain) != nearhash.digests.simhash(broken)

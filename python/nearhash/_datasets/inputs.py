@@ -69,8 +69,7 @@ class Inputs:
 
     def __enter__(self) -> Inputs:
         """A later pipe is left alone until its turn, as its writer may wait for an earlier one."""
-        with contextlib.ExitStack() as stack:
-            stack.callback(self.notices.give)
+        with self.notices, contextlib.ExitStack() as stack:
             for at, source in enumerate(self.sources):
                 if at == 0:
                     self._first = stack.enter_context(self.opened(source))
@@ -85,9 +84,9 @@ class Inputs:
             self._open_first = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *error: object) -> None:
         self._open_first.close()
-        self.notices.give()
+        self.notices.__exit__(*error)
 
     def _tell_of_differences(self) -> None:
         choices = {

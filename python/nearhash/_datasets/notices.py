@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 
 from .._errors import warn
 
@@ -29,6 +30,14 @@ class Notices:
             self._waiting.append(
                 notice if len(self._seen) <= _MOST else "further notices are left out"
             )
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        """Where the user has made errors of warnings, none hides an error that is under way."""
+        with contextlib.suppress(*[Notice] * (kind is not None)):
+            self.give()
 
     def give(self) -> None:
         while self._waiting:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from .._errors import InputError
@@ -20,7 +21,7 @@ _TOKENS_NAME = re.compile(r"(?i:(^|[\W_])(ids|tokens|labels|mask)|(input|token)i
 _VECTORS = Kind.VECTOR, Kind.PRINTED_VECTOR
 
 #: The first values of a field that are not missing.
-Sample: TypeAlias = Callable[[Field], list[Any]]
+Sample: TypeAlias = Callable[[Field], Iterator[Any]]
 
 
 class Choice(NamedTuple):
@@ -71,7 +72,7 @@ class _Chooser:
             further.append((ranking, self._named(ranking, "keep=")))
         choice = Choice(items, form, key, tuple(further))
         if form is Form.CODE:
-            spelling = spelling_of(self._sample(items[0]), items[0].name, self._notify)
+            spelling = spelling_of([*self._sample(items[0])], items[0].name, self._notify)
             choice = choice._replace(spelling=spelling)
         if form is not Form.TEXT and options.captions:
             texts = [it for it in others if it.kind in (Kind.TEXT, Kind.CONVERSATION)]
@@ -80,9 +81,12 @@ class _Chooser:
         return choice
 
     def _refined(self, field: Field) -> Field:
-        first = self._sample(field)[:5] if field.kind is Kind.TEXT else []
+        first = self._first(field) if field.kind is Kind.TEXT else []
         is_printed = first and all(map(is_printed_vector, first))
         return field._replace(kind=Kind.PRINTED_VECTOR) if is_printed else field
+
+    def _first(self, field: Field) -> list[Any]:
+        return list(itertools.islice(self._sample(field), 5))
 
     def _notify(self, notice: str) -> None:
         self._options.notify(f"{self._place}: {notice}")
@@ -177,14 +181,15 @@ class _Chooser:
         if wanted is None:
             raise self._fault(
                 f"{first.name!r} holds token ids, which are all alike as vectors; choose the text "
-                f'with {self._options.text_option}, or compare runs of ids with metric="jaccard"'
+                f'with {self._options.text_option}, or name a metric: metric="jaccard" compares '
+                "runs of ids"
             )
         return Form.TEXT
 
     def _holds_tokens(self, field: Field) -> bool:
         if not _TOKENS_NAME.search(field.path[-1]):
             return False
-        return all(float(number).is_integer() for it in self._sample(field)[:5] for number in it)
+        return all(float(number).is_integer() for it in self._first(field) for number in it)
 
 
 def _is_named_like_a_vector(field: Field) -> bool:

@@ -28,7 +28,7 @@ def marked(head: bytes) -> str | None:
     if encoding := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 20 and min(even, odd) < max(even, odd) / 4:
+    if max(even, odd) > max(1, len(head) / 20) and min(even, odd) < max(even, odd) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

@@ -146,7 +146,7 @@ class JsonLines(Json):
 
 def _end_of_lines(block: memoryview) -> int:
     """A CR at the very end may be the start of a CRLF."""
-    if block[-1:] == b"\n":
+    if bytes(block[-1:]) == b"\n":
         return len(block)
     data = bytes(block)
     return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1

@@ -9,6 +9,7 @@ from typing import IO, Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from .._common.progress import steps
 from .._errors import InputError
 from . import fields, rows
 from .choice import Choice, choose
@@ -125,9 +126,10 @@ class Reader(abc.ABC):
     def _choose(self, blocks: list[Rows]) -> Choice | None:
         first = self._first_rows(blocks)
 
-        def sample(field: Field) -> list[Any]:
-            values = (it for block in first for it in block.columns([field.path])[0])
-            return [it for it in values if it is not None and not (isinstance(it, str) and not it)]
+        def sample(field: Field) -> Iterator[Any]:
+            some = (block.take(step) for block in first for step in steps(len(block), 10))
+            values = (it for block in some for it in block.columns([field.path])[0])
+            return (it for it in values if it is not None and not (isinstance(it, str) and not it))
 
         found = self._fields(first)
         return found and choose(found[0], sample, self.options, found[1])

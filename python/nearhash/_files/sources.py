@@ -80,6 +80,19 @@ def listing_of(names: Sequence[str], options: Options) -> Listing:
     return listing
 
 
+def companion_with(path: Path, added: Sequence[str]) -> bytes:
+    """Its bytes, for shards with `added` fields: a text and a number."""
+    if not added or path.name != _SAVED_STATE[1]:
+        return path.read_bytes()
+    try:
+        info = json.loads(path.read_bytes())
+        for name, dtype in zip(added, ("string", "float64"), strict=True):
+            info["features"][name] = {"dtype": dtype, "_type": "Value"}
+    except (LookupError, TypeError, ValueError):
+        return path.read_bytes()
+    return json.dumps(info, indent=2).encode()
+
+
 def _require_present(name: str) -> None:
     try:
         Path(name).stat()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._common import extras
+from .._common.arrays import boxed
 
 
 class Tabular:
@@ -39,7 +40,8 @@ class Listing(Tabular):
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with a row for each entry."""
-        return super().to_pandas().infer_objects()
+        pandas = extras.require("pandas", "pandas", "to_pandas")
+        return pandas.DataFrame({name: pandas_array(it) for name, it in self._columns().items()})
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` with a row for each entry. A column of no one type becomes texts."""
@@ -47,6 +49,18 @@ class Listing(Tabular):
         return arrow.table(
             {name: arrow_array(it, text_or_none) for name, it in self._columns().items()}
         )
+
+
+def pandas_array(values: Any) -> Any:
+    """From an array or a list. Beside a missing value, pandas would make floats of integers."""
+    pandas = extras.require("pandas", "pandas", "to_pandas")
+    if not isinstance(values, list):
+        return values
+    series = pandas.Series(boxed(values), dtype=object)
+    if {*map(type, values)} != {int, type(None)}:
+        return series.infer_objects().array
+    fits = all(-(2**63) <= it < 2**63 for it in values if it)
+    return pandas.array(values, "Int64") if fits else series.array
 
 
 def text_or_none(value: Any) -> str | None:

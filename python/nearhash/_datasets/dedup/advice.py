@@ -25,8 +25,9 @@ def _count_words(text: str) -> int:
 def tell_of_short_texts(first: Records, settings: Settings, request: Request) -> None:
     if request.matching["shingles"] or settings.shingles != words():
         return
-    texts = list(itertools.islice(filter(None, first.items), _SAMPLE))
-    if 2 * sum(len(it) < 200 and _count_words(it) < _FEW_WORDS for it in texts) > len(texts):
+    texts = itertools.islice(filter(None, first.items), _SAMPLE)
+    are_short = [len(it) < 200 and _count_words(it) < _FEW_WORDS for it in texts]
+    if 2 * sum(are_short) > len(are_short):
         notify(
             f"most records have fewer than {_FEW_WORDS} words, where the default shingles find "
             "little but exact copies and ignore symbols; for titles try "

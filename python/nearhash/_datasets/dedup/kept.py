@@ -18,7 +18,7 @@ from ..._files.objects import object_writer
 from ..._files.outputs import STDOUT, Outputs, inner_file
 from ..._files.reader import Added, Reader, Writer, refuse_taken
 from ..._files.rows import Listed, Object, Rows
-from ..._files.sources import Source
+from ..._files.sources import Source, companion_with
 from ..._files.streams import STDIN
 from ..inputs import Inputs
 
@@ -56,7 +56,7 @@ def require_one_shape(first: Reader, other: Reader) -> None:
         raise InputError(f"the inputs cannot share one output: {shapes}")
 
 
-def shard_folder(output: str, inputs: Inputs, outputs: Outputs) -> Path:
+def shard_folder(output: str, inputs: Inputs, outputs: Outputs, added: Sequence[str]) -> Path:
     """With the files that the shards need beside them."""
     taken = set[Path]()
     for source in inputs.sources:
@@ -66,7 +66,7 @@ def shard_folder(output: str, inputs: Inputs, outputs: Outputs) -> Path:
     folder = outputs.folder(output)
     for companion in inputs.listing.companions:
         with inner_file(folder / _inner(companion)) as out:
-            out.write(Path(companion.name).read_bytes())
+            out.write(companion_with(Path(companion.name), added))
     return folder
 
 
@@ -86,7 +86,7 @@ def writer(
             first.require_room_for(added)
             yield _of_one_shape(first, _copier(outputs.folder(output), is_alone))
         elif inputs.held is None and (names_folder(output) or is_by_shard(output, inputs.sources)):
-            yield _by_shard(shard_folder(output, inputs, outputs), added, stack)
+            yield _by_shard(shard_folder(output, inputs, outputs, added), added, stack)
         elif names_folder(output):
             raise InputError(f"{output}: it names a folder, but an input in memory needs a file")
         elif isinstance(first, ArrowFile) and not is_converted(output, first):

@@ -185,7 +185,7 @@ def _targets(
     sources = [own[0].source for own in pieces]
     is_by_shard = kept.is_by_shard(output, sources)
     file = None if is_by_shard or kept.names_folder(output) else outputs.file(output)
-    folder = kept.shard_folder(output, given, outputs) if is_by_shard else None
+    folder = kept.shard_folder(output, given, outputs, added) if is_by_shard else None
     place = outputs.scratch(output) if file or folder else outputs.folder(output)
     is_converted = file is not None and kept.is_converted(output, first)
     is_alone = is_by_shard or (len(sources) == 1 and not is_converted)

@@ -6,7 +6,7 @@ import contextlib
 import datetime
 import math
 import re
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 from ..._errors import InputError
 from ..._files.records import Records
@@ -17,8 +17,15 @@ from .request import Keep
 
 #: The kinds of rank, the preferred first.
 _NUMBER, _TEXT, _MISSING = range(3)
-#: A kind, and a value that is compared with others of that kind.
-Rank: TypeAlias = tuple[int, object]
+
+
+class Rank(NamedTuple):
+    kind: int
+    #: It is compared with others of its kind.
+    value: object = None
+    #: What an integer of more than 64 bits has beyond that value.
+    rest: float = 0
+
 
 #: Its comma may set off thousands or decimals.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -43,18 +50,18 @@ class Ranker:
     def ranks(self, records: Records) -> list[Rank]:
         match self._keep.rule:
             case "first":
-                return [(_NUMBER, 0)] * len(records)
+                return [Rank(_NUMBER, 0)] * len(records)
             case "last":
-                return [(_NUMBER, position) for position in records.positions.tolist()]
+                return [Rank(_NUMBER, position) for position in records.positions.tolist()]
             case "longest" if len(records) and not isinstance(records.items[0], str):
                 raise InputError(
                     f'{records.places[0]}: it is no text, and keep="longest" is for texts'
                 )
             case "longest":
-                return [(_NUMBER, len(text)) for text in records.items]
+                return [Rank(_NUMBER, len(text)) for text in records.items]
         ranks = list(map(self._rank, records.fields.get(self._keep.field, ()), records.places))
         if ranks:
-            self._has_field = self._has_field or any(kind != _MISSING for kind, _ in ranks)
+            self._has_field = self._has_field or any(it.kind != _MISSING for it in ranks)
         return ranks
 
     def prefers_largest(self) -> bool:
@@ -71,25 +78,28 @@ class Ranker:
         if isinstance(value, datetime.timedelta):
             value = value.total_seconds()
         if value is None or (isinstance(value, float) and math.isnan(value)):
-            return _MISSING, None
+            return Rank(_MISSING)
         if isinstance(value, bool | float):
-            return _NUMBER, float(value)
+            return Rank(_NUMBER, float(value))
         text = value.isoformat() if hasattr(value, "isoformat") else str(value).strip()
         if not text or is_missing_mark(text):
-            return _MISSING, None
+            return Rank(_MISSING)
         if NUMBER.fullmatch(text) and not _AMBIGUOUS.fullmatch(text):
-            is_small = text.lstrip("+-").isdigit() and len(text) <= 20 and abs(int(text)) < 2**63
-            return _NUMBER, int(text) if is_small else float(text.replace(",", "."))
+            if not text.lstrip("+-").isdigit() or len(text) > 300:
+                return Rank(_NUMBER, float(text.replace(",", ".")))
+            whole = int(text)
+            rounded = whole if abs(whole) < 2**63 else float(whole)
+            return Rank(_NUMBER, rounded, float(whole - int(rounded)))
         if moment := _MOMENT.fullmatch(text):
             with contextlib.suppress(OverflowError, ValueError):
-                return _TEXT, self._in_utc(moment)
+                return Rank(_TEXT, self._in_utc(moment))
         is_unsortable = _UNSORTABLE.match(text) and not _SORTABLE.match(text)
         if isinstance(value, dict | list) or is_unsortable:
             raise InputError(
                 f"{place}: keep= is {self._keep}, but {text[:40]!r} has no clear order; "
                 "write numbers like 1234.5 and dates like 2024-12-31"
             )
-        return _TEXT, re.sub(r"\A(\d{4})[/.](\d\d)[/.](\d\d)\Z", r"\1-\2-\3", text)
+        return Rank(_TEXT, re.sub(r"\A(\d{4})[/.](\d\d)[/.](\d\d)\Z", r"\1-\2-\3", text))
 
     def _in_utc(self, moment: re.Match[str]) -> str:
         *clock, fraction, zone, sign, hours, minutes = moment.groups("")

@@ -31,7 +31,7 @@ _SCHEMA = """
     PRAGMA journal_mode = OFF;
     PRAGMA synchronous = OFF;
     PRAGMA page_size = 32768;
-    CREATE TABLE ranks (position INTEGER PRIMARY KEY, kind, rank, size);
+    CREATE TABLE ranks (position INTEGER PRIMARY KEY, kind, rank, rest, size);
     CREATE TABLE records (position INTEGER PRIMARY KEY, name, place, type, item, rest);
     CREATE TABLE verdicts (position INTEGER PRIMARY KEY, is_dropped, key, distance);
 """
@@ -81,7 +81,7 @@ class Spool:
     def add(self, records: Records) -> None:
         positions, items = records.positions.tolist(), map(_stored, records.items)
         ranked = zip(positions, self._ranker.ranks(records), _sizes(records), strict=True)
-        self._insert("ranks", 4, ((at, it[0], _encoded(it[1]), size) for at, it, size in ranked))
+        self._insert("ranks", 5, ((at, *map(_encoded, it), size) for at, it, size in ranked))
         texts = map(_encoded, records.names()), map(_encoded, records.places)
         columns = zip(positions, *texts, items, _rests(records), strict=True)
         self._insert("records", 6, ((*it[:3], *it[3], it[4]) for it in columns))
@@ -93,7 +93,9 @@ class Spool:
     def by_rank(self, is_wanted: Flags | None = None) -> Iterator[Records]:
         """The records, some at a time, the best first. Equal ones keep their order."""
         order = "DESC" if self._ranker.prefers_largest() else "ASC"
-        query = f"SELECT position, size FROM ranks ORDER BY kind, rank {order}, position"
+        query = (
+            f"SELECT position, size FROM ranks ORDER BY kind, rank {order}, rest {order}, position"
+        )
         ranked = self._database.execute(query)
         wanted = (("", at, None, size) for at, size in ranked if is_wanted is None or is_wanted[at])
         return (self._records(positions) for _, positions, _, _ in rows.in_blocks(wanted))

@@ -49,7 +49,7 @@ class Measures:
             [self._folded(it.texts.get(name, [])) for it in tables] for name in conditions.similar
         ]
         self.sides = [
-            Side(_holders(table.salts, items[at], *(it[at] for it in fields)), [])
+            Side(_holders(table, items[at], *(it[at] for it in fields)), [])
             for at, table in enumerate(tables)
         ]
         is_bounded = self.radius < (1 if is_text else math.inf)
@@ -147,11 +147,11 @@ def _one_form(tables: Sequence[Table]) -> Form:
     return first.form or Form.TEXT
 
 
-def _holders(salts: list[int], *columns: list[Any]) -> list[list[int]]:
+def _holders(table: Table, *columns: list[Any]) -> list[list[int]]:
     """The rows of each distinct record that lacks nothing."""
     holders: dict[tuple[Any, ...], list[int]] = {}
-    for row, (salt, item, *texts) in enumerate(zip(salts, *columns, strict=True)):
-        if item is not None and all(texts):
+    for row, (salt, item, *texts) in enumerate(zip(table.salts, *columns, strict=True)):
+        if item is not None and all(texts) and table.is_full[row]:
             key = (item.dtype, item.tobytes()) if isinstance(item, np.ndarray) else item
             holders.setdefault((salt, key, *texts), []).append(row)
     return list(holders.values())

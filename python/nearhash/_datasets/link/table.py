@@ -21,8 +21,10 @@ class Table:
         #: That of its items, if it has records, and the name of a file that has such.
         self.form: Form | None = None
         self.name = inputs.sources[0].name
-        #: It is `None` for a record that can match nothing.
+        #: It is `None` for a record that has none.
         self.items = list[Any]()
+        #: Whether each has all fields of the conditions.
+        self.is_full = list[bool]()
         self.places = list[str]()
         #: Those of `same`, and the texts of each field that has a similarity of its own.
         self.salts = list[int]()
@@ -48,8 +50,8 @@ class Table:
 
     def _take(self, records: Records, usable: set[int], inputs: Inputs, request: Request) -> None:
         values = request.conditions.values_of(records, inputs.notices.note)
-        both = enumerate(zip(records.items, values.is_full.tolist(), strict=True))
-        self.items += [item if is_full and row in usable else None for row, (item, is_full) in both]
+        self.items += [item if row in usable else None for row, item in enumerate(records.items)]
+        self.is_full += values.is_full.tolist()
         self.names += records.names()
         self.places += [] if self.form is Form.TEXT else records.places
         self.salts += [0] * len(records) if values.salts is None else values.salts.tolist()

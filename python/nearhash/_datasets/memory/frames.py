@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.arrays import Ints, boxed
+from ..._common.arrays import Ints
 from ..._common.arrow_values import distinct_names
 from ..._errors import InputError
 from ..._files import fields
@@ -20,6 +20,7 @@ from ..._files.fields import Field, Kind, Path
 from ..._files.options import Form, Options
 from ..._files.records import Records
 from ..._files.rows import Object, Places, Rows
+from ..._index.tabular import pandas_array
 from ..._inputs import dataframes
 from .held import Held, of_column, plain_values
 
@@ -59,7 +60,9 @@ def _values_of(series: Any, form: Form | None) -> Any:
         is_matrix = isinstance(array, np.ndarray) and array.ndim > 1
         if is_matrix and (form is Form.VECTOR or array.itemsize == 1):
             return array.reshape(len(array), -1)
-    return plain_values(series.to_list())
+    values = plain_values(series.to_list())
+    is_tensor = len(getattr(series.dtype, "shape", ())) > 1
+    return [it and np.ravel(it) for it in values] if is_tensor else values
 
 
 class _Frame(Held):
@@ -130,12 +133,9 @@ class PandasFrame(_Frame):
         return self._given.take(positions)
 
     def marked(self, added: Mapping[str, list[Any]]) -> Any:
-        import pandas as pd
-
         (names, matches), (measure, values) = added.items()
-        typed = pd.array(matches) if {*map(type, matches)} == {int, type(None)} else None
-        columns = {names: boxed(matches) if typed is None else typed}
-        return self._frame.assign(**columns, **{measure: np.array(values, np.float64)})
+        columns = {names: pandas_array(matches), measure: np.array(values, np.float64)}
+        return self._frame.assign(**columns)
 
     @functools.cached_property
     def schema(self) -> Any:
