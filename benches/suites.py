@@ -113,7 +113,7 @@ BENCHMARKS = (
     Benchmark("spilling", _SOURCE, lambda _: scale_out.beyond_memory()),
     Benchmark("shuffles", _SOURCE, lambda _: scale_out.sizes()),
     Benchmark("cascades", ("graphs",), lambda it: spread.against_cynetdiff(it.edges, it.blow_up)),
-    Benchmark("advice", _SAMPLES, lambda _: advice.names()),
+    Benchmark("advice", _SAMPLES, lambda _: advice.repeats()),
     Benchmark("advice", _SAMPLES, lambda _: advice.linking()),
     Benchmark("advice", _SAMPLES, lambda _: advice.images()),
 )

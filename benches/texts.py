@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import random
 import statistics
@@ -79,6 +80,45 @@ def _datasketch(texts: list[str]) -> Matches:
     return [index.query(sketch) for sketch in sketches]
 
 
+def _flags_of_rensa(shingles: list[list[str]]) -> Iterable[object]:
+    from rensa import RMinHash, RMinHashLSH
+
+    sketches = RMinHash.digest_matrix_from_token_sets_rho(shingles, _HASHES, 1)
+    index = RMinHashLSH(_THRESHOLD, _HASHES, _BANDS)
+    return list(index.query_duplicate_flags_matrix_one_shot(sketches))
+
+
+def _flags_of_fastsketchlsh(shingles: list[list[str]]) -> Iterable[object]:
+    from FastSketchLSH import LSH, FastSimilaritySketch
+
+    sketches = FastSimilaritySketch(_HASHES, 1).batch(shingles, num_threads=measure.THREADS)
+    index = LSH(_HASHES, _BANDS, num_threads=measure.THREADS)
+    return list(index.insert_and_query_duplicates(sketches))
+
+
+def _flags(texts: list[str], true_pairs: set[tuple[int, int]]) -> None:
+    """These peers' fastest paths say only whether a text has a match, and take ready shingles."""
+    true, rows = {row for pair in true_pairs for row in pair}, []
+    ours = statistics.median(measure.seconds(lambda: _pairs(texts)) for _ in range(_ROUNDS))
+    with measure.cost() as shingling:
+        shingles = list(map(truth.shingles, texts))
+    for name, run in {"rensa": _flags_of_rensa, "FastSketchLSH": _flags_of_fastsketchlsh}.items():
+        call = functools.partial(run, shingles)
+        seconds = statistics.median(measure.seconds(call) for _ in range(_ROUNDS))
+        found = {row for row, flag in enumerate(call()) if flag}
+        rows.append(
+            {
+                "library": name,
+                "seconds": shingling.seconds + seconds,
+                "times nearhash": (shingling.seconds + seconds) / ours,
+                "without shingling": seconds / ours,
+                "recall": len(found & true) / len(true),
+                "precision": len(found & true) / len(found),
+            }
+        )
+    measure.table(f"source: which texts have a match; nearhash takes {ours:.3g} s", rows)
+
+
 def all_pairs(*, quick: bool) -> None:
     texts = corpora.source()
     true_pairs = truth.similar_pairs(texts)
@@ -111,6 +151,7 @@ def all_pairs(*, quick: bool) -> None:
             }
         )
     measure.table(f"source: {len(true_pairs):,} pairs at {_THRESHOLD}", rows)
+    _flags(texts, true_pairs)
     _growth(texts)
     _signatures(texts)
 
@@ -143,21 +184,34 @@ def _dedup(source: Path) -> tuple[float, int]:
 
 
 def command_beside_library() -> None:
-    texts, files = corpora.source(), [corpora.source_file(), corpora.source_parquet()]
-    rounds = [(measure.seconds(lambda: _pairs(texts)), *map(_dedup, files)) for _ in range(_ROUNDS)]
-    library, *commands = zip(*rounds, strict=True)
-    rows = []
-    for file, runs in zip(files, commands, strict=True):
-        seconds, peak = map(statistics.median, zip(*runs, strict=True))
-        rows.append(
-            {
-                "input": file.suffix,
-                "library, s": statistics.median(library),
-                "command, s": seconds,
-                "ratio": seconds / statistics.median(library),
-                "command's peak memory, MB": peak / 1e6,
-            }
-        )
+    texts = corpora.source()
+    options: dict[str, Any] = {"shingles": _SHINGLES, "threads": measure.THREADS}
+
+    def in_process(run: Callable[[], object]) -> tuple[float, int]:
+        with measure.cost() as cost:
+            run()
+        return cost.seconds, cost.peak_bytes
+
+    runs: dict[str, Callable[[], tuple[float, int]]] = {
+        "add and pairs": lambda: in_process(lambda: _pairs(texts)),
+        "nearhash.dedup, a list": lambda: in_process(lambda: nearhash.dedup(texts, **options)),
+        "the command, JSON Lines": lambda: _dedup(corpora.source_file()),
+        "the command, Parquet": lambda: _dedup(corpora.source_parquet()),
+    }
+    rounds = [[run() for run in runs.values()] for _ in range(_QUICK_ROUNDS)]
+    medians = [
+        list(map(statistics.median, zip(*it, strict=True))) for it in zip(*rounds, strict=True)
+    ]
+    rows = [
+        {
+            "way": name,
+            "seconds": seconds,
+            "over add and pairs": seconds / medians[0][0],
+            "over nearhash.dedup": seconds / medians[1][0],
+            "peak private memory, MB": peak / 1e6,
+        }
+        for name, (seconds, peak) in zip(runs, medians, strict=True)
+    ]
     measure.table("source: nearhash dedup", rows)
 
 

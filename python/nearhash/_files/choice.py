@@ -192,6 +192,11 @@ class _Chooser:
         return all(float(number).is_integer() for it in self._first(field) for number in it)
 
 
+def names_numbers(name: str) -> bool:
+    """Whether it is a usual name for a field of vectors or of codes."""
+    return plain(name) in _VECTOR_NAMES or plain(name).endswith("hash")
+
+
 def _is_named_like_a_vector(field: Field) -> bool:
     return re.search("emb|vec|feature", plain(field.name)) is not None
 

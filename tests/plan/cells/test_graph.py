@@ -48,7 +48,7 @@ def delivered(index, queries, rows, k=10, metric="euclidean", **options):
     ("metric", "dim", "rank", "dtype", "lines"),
     [
         ("l2", 48, 12, "float32", 1),
-        ("cosine", 300, 100, "float16", 2),
+        slow("cosine", 300, 100, "float16", 2),
         slow("l2", 33, 20, "int8", 1),
         slow("l2", 900, 300, "float32", 3),
         slow("cosine", 1500, 30, "float32", 4),

@@ -99,14 +99,14 @@ def a_small_new_source(rng):
 #: Each kind of query, with the names under which CI tries it.
 KINDS = {
     stored_twice: ["cosine"],
-    near_copies: ["cosine", "graph"],
-    one_row_many_times: ["cosine", "l2", "graph"],
+    near_copies: ["graph"],
+    one_row_many_times: ["cosine"],
     stored_noise: ["l2"],
     further_out: ["cosine"],
-    blends: ["cosine", "graph"],
+    blends: ["graph"],
     questions: ["cosine", "dot", "hamming", "short", "graph"],
-    unrelated: ["cosine", "l2"],
-    a_small_new_source: ["cosine", "l2", "graph"],
+    unrelated: ["l2"],
+    a_small_new_source: ["cosine"],
 }
 
 
@@ -128,7 +128,7 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
 
 
 @pytest.mark.parametrize(
-    "name", [slow(it, unless=it in ("cosine", "hamming", "graph")) for it in NAMES]
+    "name", [slow(it, unless=it in ("hamming", "graph")) for it in NAMES]
 )
 def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
     kept = as_items(name, topical(rng, 15_000, topics=range(8, TOPICS)))

@@ -10,6 +10,7 @@ from typing import Any
 from ..._common.arrow_values import distinct_names
 from ..._errors import InputError
 from .. import fields
+from ..choice import names_numbers
 from ..fields import Field, Kind, Path
 from ..options import Form
 from ..reader import Reader
@@ -21,7 +22,8 @@ class TableReader(Reader):
     def _take_header(self, guess: HeaderGuess) -> None:
         self.header = [cell.strip() for cell in guess.header.cells]
         self._header_place = f"{self.name}:{guess.header.line}"
-        if len(self.header) == 1 and not guess.names_text and not self.options.text_fields:
+        is_named = guess.names_text or self.options.text_fields or names_numbers(self.header[0])
+        if len(self.header) == 1 and not is_named:
             advice = 'give text_field=, or format="lines"'
             raise InputError(f"{self._header_place}: no header names the text; {advice}")
         both = zip(self.header, distinct_names(self.header), strict=True)
