@@ -13,8 +13,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
-from tqdm import tqdm
-
 from .._datasets.notices import Notice
 
 #: A column is padded to at most so many characters.
@@ -52,6 +50,8 @@ def with_flags(message: str) -> str:
 
 def notify(message: str) -> None:
     """The terminal may be gone, which is no cause to stop."""
+    from tqdm import tqdm
+
     with contextlib.suppress(OSError):
         tqdm.write(harmless(f"nearhash: {with_flags(message)}", sys.stderr), sys.stderr)
 

@@ -54,11 +54,12 @@ def _cost_a_row(items: list[bytes], radius: float, counted: int, costs: cost_mod
     ordering, others = sets[::2], sets[1::2]
     if len(others) < 2 or radius >= 1:
         return 0
-    known = np.sort(np.concatenate(ordering))
+    known, holding = np.unique(np.concatenate(ordering), return_counts=True)
+    holding = np.minimum(holding * (counted / len(ordering)), _MOST_COUNTED)
 
     def prefix(tokens: np.ndarray) -> np.ndarray:
-        counts = known.searchsorted(tokens, "right") - known.searchsorted(tokens)
-        counts = np.minimum(counts * (counted / len(ordering)), _MOST_COUNTED)
+        found = np.minimum(known.searchsorted(tokens), len(known) - 1)
+        counts = np.where(known[found] == tokens, holding[found], 0)
         return tokens[counts.argsort(kind="stable")[: int(radius * len(tokens)) + 1]]
 
     prefixes = [prefix(it) for it in others]

@@ -22,7 +22,7 @@ pub struct Buckets {
     /// and how many rows before that were removed by then.
     #[serde(default)]
     pub planned_without: u32,
-    /// How many changes after that it was last compared with a new choice.
+    /// How many replaced rows after that it was last compared with a new choice.
     #[serde(default)]
     pub reviewed: u64,
     pub calibration: Option<Calibration>,

@@ -118,6 +118,11 @@ impl State {
         u64::from(self.len().saturating_sub(self.buckets.planned)) + u64::from(self.lost_rows())
     }
 
+    /// How many rows were removed since the plan was made, and had another added in their place.
+    pub fn replaced_since_plan(&self) -> u64 {
+        self.lost_rows().min(self.len().saturating_sub(self.buckets.planned)).into()
+    }
+
     /// How many rows were removed since the plan was made.
     pub fn lost_rows(&self) -> u32 {
         (self.len() - self.live()).saturating_sub(self.buckets.planned_without)

@@ -70,7 +70,7 @@ impl Transaction {
         let present = self.read(|reader| reader.plan())?.unwrap_or_default();
         let chosen = self.choose(context)?;
         self.write(|writer| {
-            writer.state.buckets.reviewed = writer.state.changes_since_plan();
+            writer.state.buckets.reviewed = writer.state.replaced_since_plan();
             writer.state.buckets.graph_considered = writer.state.live();
             Ok(())
         })?;

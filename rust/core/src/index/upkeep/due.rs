@@ -142,8 +142,7 @@ impl Condition<'_> {
             Job::Plan if plan.is_none() => is_worth_a_plan()?,
             Job::Plan => self.is_plan_outdated(),
             Job::Review => {
-                // To replace a row takes two changes.
-                let replaced = state.changes_since_plan().saturating_sub(buckets.reviewed) / 2;
+                let replaced = state.replaced_since_plan().saturating_sub(buckets.reviewed);
                 let is_tables = plan.is_some_and(|it| it.method == PlanMethod::Tables);
                 let is_worn = is_tables && replaced as f64 >= self.most_misfits();
                 state.next.is_none() && (is_worn || (has_step && self.may_gain_graph()))
