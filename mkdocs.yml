@@ -41,6 +41,8 @@ nav:
   - Guides:
       - guides/semantic-search.md
       - guides/retrieval.md
+      - guides/hybrid.md
+      - guides/recommending.md
       - guides/deduplication.md
       - guides/overlap.md
       - guides/names.md
@@ -69,6 +71,7 @@ nav:
       - reference/digests.md
       - reference/sklearn.md
       - reference/langchain.md
+      - reference/llama-index.md
       - reference/dask.md
       - reference/reduce.md
       - reference/curves.md

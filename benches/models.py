@@ -11,7 +11,7 @@ _MOST_TOKENS = 32
 _BATCH = 128
 
 
-def minilm(texts: list[str]) -> NDArray[np.float32]:
+def minilm(texts: list[str], most_tokens: int = _MOST_TOKENS) -> NDArray[np.float32]:
     """The mean of each text's token vectors under all-MiniLM-L6-v2."""
     import onnxruntime
     from huggingface_hub import hf_hub_download
@@ -21,7 +21,7 @@ def minilm(texts: list[str]) -> NDArray[np.float32]:
     session = onnxruntime.InferenceSession(hf_hub_download(name, "onnx/model.onnx"))
     tokenizer = Tokenizer.from_file(hf_hub_download(name, "tokenizer.json"))
     tokenizer.no_padding()
-    tokenizer.enable_truncation(_MOST_TOKENS)
+    tokenizer.enable_truncation(most_tokens)
     tokens = [encoded.ids for encoded in tokenizer.encode_batch(texts)]
     lengths, rows = np.array([len(ids) for ids in tokens]), np.empty((len(texts), 384), np.float32)
     # Texts of one length need no padding.

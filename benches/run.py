@@ -42,6 +42,9 @@ def main() -> None:
         "--blow-up", type=Path, metavar="FILE", help="draw the sizes of cascades on that graph"
     )
     parser.add_argument(
+        "--collection", type=Path, metavar="FILE", help="judged questions, for quality"
+    )
+    parser.add_argument(
         "--scenario",
         action="append",
         choices=growth.SCENARIOS,
@@ -65,6 +68,7 @@ def main() -> None:
             beside=arguments.beside,
             edges=arguments.edges,
             blow_up=arguments.blow_up,
+            collection=arguments.collection,
             scenarios=arguments.scenario or list(growth.SCENARIOS),
             rows=arguments.rows,
         )

@@ -20,10 +20,12 @@ import filters
 import grids
 import growth
 import histories
+import keywords
 import learning
 import minwise
 import pipeline
 import radius
+import recommending
 import scale_out
 import sizes
 import spread
@@ -44,6 +46,7 @@ class Run:
     beside: Path | None
     edges: Path | None
     blow_up: Path | None
+    collection: Path | None
     scenarios: list[str]
     rows: int | None
 
@@ -79,6 +82,14 @@ BENCHMARKS = (
     Benchmark("topk", (*_MAIN, "glosses", "questions", "tokens"), _top_10),
     Benchmark("filters", ("sift", "questions"), lambda it: filters.against_peers(it.data)),
     Benchmark("storage", ("sift", "questions"), lambda it: filters.storage(it.data)),
+    Benchmark("keywords", ("sentences", "source"), lambda it: keywords.against_peers(it.name)),
+    Benchmark("hybrid", ("sentences",), lambda it: keywords.hybrid(it.data)),
+    Benchmark("quality", _SAMPLES, lambda it: keywords.quality(it.collection)),
+    Benchmark(
+        "recommending",
+        ("fashion", "sentences", "uneven"),
+        lambda it: recommending.beside_a_plain_search(it.data),
+    ),
     Benchmark("calls", _FASHION, lambda it: calls.on_ten_rows(it.data, it.beside)),
     Benchmark("kernels", ("fashion", "sift", "orb"), lambda it: vector_widths.compare(it.data)),
     Benchmark("histories", _FASHION, lambda it: histories.compare(it.data)),

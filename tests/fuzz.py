@@ -91,6 +91,11 @@ def pages(rng, path):
 
 def values(rng, path):
     expected = unpack(SAMPLES[rng.integers(len(SAMPLES))], path)
+    if has_keywords := rng.random() < 0.3:
+        with nearhash.open(path) as index:
+            index.update_payloads(expected["keys"][:300], values={"text": "a b", "tag": 1})
+            index.index_keywords(["row", "text"])
+            index.update_payloads(expected["keys"][::9], values={"text": "a a c"})
     with lmdb.open(str(path), max_dbs=5, lock=False, sync=False) as env:
         name = rng.choice(
             ["meta", "columns", "keys", "payloads", "removed"], p=[0.5, 0.44, 0.02, 0.02, 0.02]
@@ -124,6 +129,11 @@ def values(rng, path):
         lambda: (index.pairs(), index.clusters()),
         lambda: (index.keys(), index.info(), str(index.plan), index.check()),
         lambda: [(index.get(key), index.payload(key)) for key in keys[::40]],
+        lambda: (
+            has_keywords and index.search(queries, keywords="a b 7", group_by="tag", group_size=2)
+        ),
+        lambda: has_keywords and (index.search(keywords="c b"), index.count_by("text")),
+        lambda: (index.page(offset=5), index.similar(index.keys()[:3], exclude=keys[:9])),
         lambda: index.add(many, keys[:40]),
         lambda: (index.add_new(queries, keys[:5]), index.remove(keys[:300])),
         lambda: index.optimize(),

@@ -106,12 +106,17 @@ def contents(index):
     for step in np.unique(found[keys, 1])[-4:]:
         passing = index.keys(where={"payload": {"$gte": step}})
         assert np.array_equal(np.sort(passing), np.flatnonzero(found[:, 1] >= step))
+        assert np.array_equal(
+            np.sort(index.search(keywords=str(step), k=KEYS).keys),
+            np.flatnonzero(found[:, 1] == step),
+        )
     return found
 
 
 def campaign(path, settings, count, rng, hits, unfinished):
     # An index that stays open keeps the dead writer's locks from being set up afresh.
     bystander = nearhash.create(path, **settings)
+    bystander.index_keywords("payload")
     model, step = np.full((KEYS, 2), -1), int(rng.integers(10**4))
     mean_delay = 0.12
     if settings is WITH_GRAPH:

@@ -11,7 +11,17 @@ import pytest
 import nearhash
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ["", ".plan", ".families", ".cascades", ".dask", ".sklearn", ".langchain", ".curves"]
+PACKAGES = [
+    "",
+    ".plan",
+    ".families",
+    ".cascades",
+    ".dask",
+    ".sklearn",
+    ".langchain",
+    ".curves",
+    ".llama_index",
+]
 
 
 @pytest.mark.parametrize("package", PACKAGES)

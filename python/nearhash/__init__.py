@@ -19,7 +19,7 @@ from ._errors import (
     NearhashError,
     StorageError,
 )
-from ._index import Additions, Clusters, Index, Neighbors, NeighborsBatch, Pairs, create, open
+from ._index import Additions, Clusters, Index, Neighbors, NeighborsBatch, Page, Pairs, create, open
 from ._inputs.shingles import chars, words
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ __all__ = [
     "NearhashError",
     "Neighbors",
     "NeighborsBatch",
+    "Page",
     "Pairs",
     "StorageError",
     "cascades",

@@ -32,7 +32,10 @@ __all__ = [
     "Hasher",
     "HeldOut",
     "Index",
+    "JsonFields",
+    "JsonLines",
     "KMeans",
+    "KeyList",
     "Observations",
     "PackedWords",
     "Pairs",
@@ -54,9 +57,13 @@ __all__ = [
     "conjoin",
     "create",
     "held_out",
+    "invisible",
     "item_hashes",
+    "json_fields",
+    "json_lines",
     "json_rows",
     "json_texts",
+    "keyword_terms",
     "nilsimsa",
     "observe",
     "pairs",
@@ -69,11 +76,13 @@ __all__ = [
     "sample_rows",
     "search_one",
     "sets",
+    "sets_of_texts",
     "settle",
     "simhash",
     "sparse_vectors",
     "stored_distances",
     "tlsh",
+    "unspaced",
     "verify",
 ]
 
@@ -201,6 +210,9 @@ def sets_of_texts(
 def invisible(points: list[int]) -> list[bool]:
     """Whether each code point is a mark that is not seen, such as a soft hyphen."""
 
+def keyword_terms(text: str, language: str | None) -> list[int]:
+    """The terms of a query by keywords."""
+
 def unspaced(points: list[int]) -> list[bool]:
     """Whether each code point is a letter of a script that is written without spaces."""
 
@@ -283,7 +295,15 @@ class Filter:
     @staticmethod
     def one_of(name: str, operands: list[str]) -> Filter: ...
     @staticmethod
-    def contains(name: str, operand: str) -> Filter: ...
+    def of_kind(name: str, kind: int) -> Filter:
+        """Null, booleans, numbers, strings, lists and objects are the kinds from 0 on."""
+
+    @staticmethod
+    def contains(name: str, operands: list[str]) -> Filter: ...
+    @staticmethod
+    def prefix(name: str, start: str) -> Filter: ...
+    @staticmethod
+    def substring(name: str, part: str, *, ignores_case: bool = False) -> Filter: ...
     @staticmethod
     def within(
         name: str,
@@ -292,6 +312,7 @@ class Filter:
         at_least: str | None = None,
         below: str | None = None,
         at_most: str | None = None,
+        are_instants: bool = False,
     ) -> Filter: ...
 
 def json_rows(
@@ -359,6 +380,20 @@ class Reader:
     def keys(self, filter: Filter | None) -> _KeyArray: ...
     def count(self, keys: _Keys) -> int: ...
     def count_where(self, filter: Filter) -> int: ...
+    def count_by(self, name: str, filter: Filter | None) -> list[tuple[bytes, int]]:
+        """Each value as JSON, the commonest first."""
+
+    def page(
+        self, filter: Filter | None, start: tuple[int, int] | None, offset: int, limit: int
+    ) -> tuple[Exported, tuple[int, int] | None]:
+        """With where the next page starts: a count of renumberings, and a row."""
+
+    def keywords(self) -> tuple[list[str], str | None] | None:
+        """Their fields and their language."""
+
+    def field_kinds(self, names: list[str]) -> list[int]:
+        """For each, a bit for each kind of value that it may hold, and 8 higher of element."""
+
     def items(self, keys: _Keys) -> list[bytes | None]: ...
     def payloads(self, keys: _Keys) -> list[bytes | None]: ...
     def metadata(self, name: bytes) -> bytes | None: ...
@@ -386,11 +421,18 @@ class Writer(Reader):
         keys: _Keys | None,
         payloads: _Payloads | None,
         rule: _MatchRule,
+        filter: Filter | None,
         progress: _Progress | None,
     ) -> Additions: ...
     def remove(self, keys: _Keys) -> int: ...
     def remove_where(self, filter: Filter) -> int: ...
     def set_payloads(self, keys: _Keys, payloads: _Payloads) -> None: ...
+    def edit_payloads(
+        self, chosen: _Keys | Filter, fields: list[tuple[str, str | None]], most_bytes: int
+    ) -> int:
+        """A field has its value as JSON, or `None` if it is to be dropped."""
+
+    def index_keywords(self, fields: list[str], language: str | None) -> None: ...
     def merge(self, other: Reader, on_conflict: Conflict) -> int: ...
     def optimize(self) -> None: ...
     def set_queries(self, batch: _Batch, most: int) -> None: ...
@@ -471,6 +513,8 @@ class Answers:
     @property
     def distances(self) -> NDArray[np.float64]: ...
     @property
+    def scores(self) -> NDArray[np.float64] | None: ...
+    @property
     def offsets(self) -> NDArray[np.int64]: ...
     @property
     def payloads(self) -> list[bytes | None] | None: ...
@@ -479,18 +523,33 @@ class Answers:
     @property
     def guarantees(self) -> list[_Guarantee]: ...
 
+@final
+class KeyList:
+    def __new__(cls, keys: _Keys) -> KeyList: ...
+    @staticmethod
+    def of_plain(keys: object, longest: int) -> KeyList | None:
+        """From a list, set or array of just `int`, or of just `str` of up to `longest` bytes."""
+
 def query(
     reader: Reader,
-    batch: _Batch,
+    target: _Batch | KeyList | None,
     goal: Goal,
     *,
     recall: float,
     strategy: Strategy,
-    filter: Filter | None = None,
-    among: _Keys | None = None,
-    without: _Keys | None = None,
+    filters: Sequence[Filter | None] = ...,
+    among: Sequence[KeyList | None] = ...,
+    excluded: Sequence[KeyList | None] = ...,
+    absent: KeyList | None = None,
+    keywords: list[str] | None = None,
+    keyword_weight: float = 0.0,
+    groups: tuple[str, int] | None = None,
     payloads: bool = False,
-) -> Answers: ...
+) -> Answers:
+    """A `KeyList` as the target names stored items. `filters`, `among` and `excluded` have no
+    entry, one for all queries, or one for each. `absent` items count as removed. `groups` are a
+    field and a size."""
+
 def search_one(
     reader: Reader, query: object, k: object, recall: object, make: _MakeAnswer[_T_co]
 ) -> _T_co | None:

@@ -31,7 +31,24 @@ def field(value, name):
     return MISSING
 
 
-def holds(value, name, operand):
+def elements(value, name):
+    """The field's value or its elements. If it is missing, what it leads to through lists."""
+    if (found := field(value, name)) is not MISSING:
+        return found if isinstance(found, list) else [found]
+    dots = (at for at, character in enumerate(name) if character == ".")
+    lists = ((field(value, name[:at]), name[at + 1 :]) for at in dots)
+    return [
+        it
+        for own, rest in lists
+        if isinstance(own, list)
+        for one in own
+        for it in elements(one, rest)
+    ]
+
+
+def holds(payload, field_name, name, operand):
+    value = field(payload, field_name)
+    within = elements(payload, field_name) if value is MISSING or isinstance(value, list) else []
     if name in ORDERS:
         return kind(value) is kind(operand) and ORDERS[name](value, operand)
     return {
@@ -39,9 +56,12 @@ def holds(value, name, operand):
         "$ne": lambda: not equal(value, operand),
         "$in": lambda: any(equal(value, it) for it in operand),
         "$nin": lambda: not any(equal(value, it) for it in operand),
-        "$contains": lambda: isinstance(value, list) and any(equal(it, operand) for it in value),
+        "$contains": lambda: any(equal(it, operand) for it in within),
+        "$contains_any": lambda: any(equal(it, one) for it in [value, *within] for one in operand),
+        "$prefix": lambda: isinstance(value, str) and value.startswith(operand),
+        "$substring": lambda: isinstance(value, str) and operand in value,
         "$exists": lambda: (value is not MISSING) == operand,
-        "$not": lambda: not all(holds(value, *test) for test in operand.items()),
+        "$not": lambda: not all(holds(payload, field_name, *test) for test in operand.items()),
     }[name]()
 
 
@@ -53,6 +73,6 @@ def passes(payload, where):
             return (all if name == "$and" else any)(passes(payload, it) for it in wanted)
         has_operators = isinstance(wanted, dict) and any(it.startswith("$") for it in wanted)
         tests = wanted if has_operators else {"$eq": wanted}
-        return all(holds(field(payload, name), *test) for test in tests.items())
+        return all(holds(payload, name, *test) for test in tests.items())
 
     return all(entry(*it) for it in where.items())

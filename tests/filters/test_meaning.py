@@ -1,5 +1,6 @@
 """Which items pass a filter, against `evaluator.py`."""
 
+import collections
 import datetime
 import decimal
 import shutil
@@ -9,7 +10,7 @@ import uuid
 import numpy as np
 import pandas as pd
 import pytest
-from evaluator import ORDERS, passes
+from evaluator import ORDERS, elements, passes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -26,6 +27,9 @@ from nearhash import InputError
 from samples import SAMPLES, unpack
 from support import slow
 
+# Random filters seldom suit their fields. `test_mismatches.py` has those warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:the field .* (holds|has) ")
+
 #: Few, so that filters and payloads meet, and each at an edge of how terms are stored.
 LONG = "x" * 47
 NAMES = st.sampled_from(["a", "b", "a.b", "a.b.a", "b.", "", "é\ud800", "n" * 600])
@@ -37,6 +41,7 @@ ORDERED = st.sampled_from(
         *(LONG[:-1], LONG, f"{LONG}a", f"{LONG}b", f"{LONG}ab", f"{LONG[:-1]}y"),
     ]
 )
+TEXTS = ORDERED.filter(lambda it: isinstance(it, str))
 VALUES = st.recursive(
     st.none() | ORDERED,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3),
@@ -53,7 +58,10 @@ PAYLOADS = st.one_of(
 TESTS = st.recursive(
     st.dictionaries(st.sampled_from(list(ORDERS)), ORDERED, min_size=1, max_size=2)
     | st.dictionaries(st.sampled_from(["$eq", "$ne", "$contains"]), VALUES, min_size=1, max_size=1)
-    | st.dictionaries(st.sampled_from(["$in", "$nin"]), st.lists(VALUES), min_size=1, max_size=1)
+    | st.dictionaries(
+        st.sampled_from(["$in", "$nin", "$contains_any"]), st.lists(VALUES), min_size=1, max_size=1
+    )
+    | st.dictionaries(st.sampled_from(["$prefix", "$substring"]), TEXTS, min_size=1, max_size=1)
     | st.fixed_dictionaries({"$exists": st.booleans()}),
     lambda inner: st.fixed_dictionaries({"$not": inner}),
     max_leaves=2,
@@ -76,8 +84,22 @@ def probes(payload):
             yield from ({f"{name}.{a}": b} for it in probes(value) for a, b in it.items())
         elif isinstance(value, list):
             yield from ({name: {"$contains": it}} for it in value[-3:])
+            for inner in (it for it in value[-3:] if isinstance(it, dict)):
+                yield from ({f"{name}.{a}": {"$contains_any": [b, 0]}} for a, b in inner.items())
         elif value is not None:
             yield from ({name: {order: value}} for order in ORDERS)
+        if isinstance(value, str):
+            yield from ({name: {"$prefix": value[:-1]}}, {name: {"$substring": value[-2:]}})
+
+
+def assert_counts(index, payloads, name):
+    values = [elements(it, name) for it in payloads]
+    if any(isinstance(it, list | dict) for own in values for it in own):
+        with pytest.raises(InputError, match="cannot be counted"):
+            index.count_by(name)
+    elif any(values):
+        typed = ({(isinstance(it, bool), it) for it in own} for own in values)
+        assert index.count_by(name) == collections.Counter(it for own in typed for _, it in own)
 
 
 def assert_agrees(index, model, filters):
@@ -95,6 +117,8 @@ def test_any_filter_on_any_payloads(payloads, filters):
         index.add(np.zeros((len(payloads), 1)), payloads=payloads)
         filters += [where for payload in payloads for where in probes(payload)]
         assert_agrees(index, dict(enumerate(payloads)), filters)
+        for name in ("a", "b", "a.b", "n" * 600):
+            assert_counts(index, payloads, name)
 
 
 class Histories(RuleBasedStateMachine):
@@ -175,6 +199,7 @@ class Histories(RuleBasedStateMachine):
             verdicts = {name: passes(payload, where) for name, payload in distinct.items()}
             expected = [key for key, payload in self.model.items() if verdicts[id(payload)]]
             assert self.index.keys(where=where).tolist() == expected, where
+        assert_counts(self.index, self.model.values(), "n")
 
 
 @pytest.mark.parametrize("examples", [12, slow(300)])
@@ -257,7 +282,9 @@ def test_strings_with_a_long_common_start(length, rng):
         filters += [{"name": {order: it}} for order in ORDERS for it in (names[0], start, "pp")]
         filters += [{"name": names[7]}, {"name": {"$in": [*names[::99], "q"]}}]
         filters += [{"names": {"$contains": names[1200]}}, {"name": {"$exists": True}}]
+        filters += [{"name": {"$prefix": start + "007"}}, {"name": {"$substring": "77s"}}]
         assert_agrees(index, dict(enumerate(payloads)), filters)
+        assert_counts(index, payloads, "names")
 
 
 def test_many_names_cost_little_room(path):

@@ -54,7 +54,8 @@ def test_tests_that_cannot_fail_warn(where, index):
 
 def test_a_filter_that_happens_to_pass_every_item_does_not(index):
     assert index.remove(where={"$and": [{}, RED]}) == 1
-    assert index.remove(where={"$or": [{"team": {"$ne": 1}}, {"team": {"$ne": 1.0}}]}) == 3
+    with pytest.warns(UserWarning, match="has texts and no numbers"):
+        assert index.remove(where={"$or": [{"team": {"$ne": 1}}, {"team": {"$ne": 1.0}}]}) == 3
 
 
 VALUES = st.sampled_from([1, 1.0, True, "x", None, [1]])

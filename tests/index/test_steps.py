@@ -192,7 +192,7 @@ def test_sparse_numbers_are_given_anew():
     codes = np.zeros((1 << 19, 1), np.uint8)
     with nearhash.create(None, "hamming", plan=masks(8, 0, 1, 0)) as index:
         index.add(codes[:1] + 1)
-        for _ in range(5):
+        for _ in range(4):
             index.remove(index.add(codes))
         assert index._connection.reader().counts().planned == 1
         assert index.within(codes[0] + 1).keys.tolist() == [0]

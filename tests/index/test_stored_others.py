@@ -11,6 +11,7 @@ import pytest
 import nearhash
 import nearhash.dask
 from filters.evaluator import passes
+from keywords.corpus import Reference
 from support import distances
 
 STORED = Path(__file__).parent.parent / "stored"
@@ -45,6 +46,10 @@ def test_stored_terms_filter_before_and_after_writes(sample, path):
             assert index.keys(where=where).tolist() == passing
             nearest = np.sort(distances("l2", [50, 50], [model[key][0] for key in passing]))[:5]
             assert index.search([50, 50], 5, where=where).distances == pytest.approx(nearest)
+        if sample.name.startswith("keywords"):
+            words = {key: [*it.get("tags", ()), it["user"]] for key, (_, it) in model.items() if it}
+            reference = Reference({key: " ".join(map(str, it)) for key, it in words.items()})
+            reference.assert_top(index.search(keywords="t1 u3 t2", k=50), "t1 u3 t2", 50)
 
     path.mkdir()
     (path / "data.mdb").write_bytes(lzma.decompress(sample.read_bytes()))

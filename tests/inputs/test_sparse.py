@@ -5,6 +5,8 @@ from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
@@ -153,3 +155,16 @@ def test_the_first_items_decide(first, second, message, path):
 def test_settings_that_cannot_serve_them_say_so(options, message):
     with nearhash.create(None, **options) as index, pytest.raises(InputError, match=message):
         index.add(sparse.csr_array(DENSE))
+
+
+@pytest.mark.parametrize(
+    "column", [pa.array, lambda it: pa.chunked_array([it]), pl.Series, pa.Array.to_pandas]
+)
+@pytest.mark.parametrize("form", ["struct", "map"])
+def test_sparse_vectors_in_a_column(column, form):
+    rows = [{3: 0.5, 9: 2.0}, {}, {1: 1.0, 2: 1.0}]
+    structs = pa.array([{"indices": [*it], "values": [*it.values()]} for it in rows])
+    maps = pa.array([[*it.items()] for it in rows], pa.map_(pa.int32(), pa.float32()))
+    with nearhash.create(None, "dot") as index:
+        index.add(column(structs if form == "struct" else maps))
+        assert index.get(range(3)) == rows

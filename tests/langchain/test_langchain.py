@@ -6,6 +6,7 @@ from langchain_core.embeddings import DeterministicFakeEmbedding
 from langchain_core.vectorstores import InMemoryVectorStore
 from langchain_tests.integration_tests import VectorStoreIntegrationTests
 
+import nearhash
 from nearhash import InputError, StorageError
 from nearhash.langchain import NearhashVectorStore
 
@@ -134,3 +135,66 @@ def test_adding_loses_no_argument_without_a_word(store):
     for text in ("three", "four"):
         store.add_documents([Document(text)], ids=[float("nan")], batch_size=10)
     assert len(store.index) == 64
+
+
+async def test_a_weight_makes_a_search_hybrid(store):
+    def texts(documents):
+        return [it.page_content for it in documents]
+
+    assert "passage 17" not in texts(plain := store.similarity_search("17"))
+    assert store.similarity_search("17", keyword_weight=0) == plain
+    retriever = store.as_retriever(search_kwargs={"keyword_weight": 0.6})
+    assert (
+        texts(await retriever.ainvoke("17"))[0] == texts(retriever.invoke("17"))[0] == "passage 17"
+    )
+    assert "passage 17" not in texts(store.similarity_search("17", keywords="17", filter=RECENT))
+    assert "passage 17" in texts(
+        store.max_marginal_relevance_search("17", 2, 2, keyword_weight=0.6)
+    )
+    (_, best), (_, second) = store.similarity_search_with_relevance_scores(
+        "17", 2, keyword_weight=1
+    )
+    assert (best, second) == (1, 0)
+    bare = NearhashVectorStore(None, EMBEDDING, keywords=False)
+    with bare.index, pytest.raises(InputError, match="keywords=True"):
+        bare.similarity_search("17", keyword_weight=0.5)
+
+
+def test_what_loaders_and_other_programs_give(path):
+    with nearhash.create(path, "dot") as index:
+        index.add(EMBEDDING.embed_documents(["a"]), payloads=[{"text": "a"}])
+    with (store := NearhashVectorStore(path, EMBEDDING)).index:
+        metadata = {"source": path, "page": float("nan"), "sizes": [float("nan")]}
+        assert store.add_texts(["b"], [metadata]) + store.add_texts(["c"], ids=[7]) == ["1", "7"]
+        (first, _) = store.get_by_ids([1, "7"])
+        assert first.metadata == {"source": str(path), "page": None, "sizes": [None]}
+        assert (
+            len(store.max_marginal_relevance_search("a", 2, filter={"page": None}, fetch_k=9)) == 1
+        )
+        scores = [it for _, it in store.similarity_search_with_relevance_scores("a", fetch_k=9)]
+        assert 1 > scores[0] > scores[1] > scores[2] > 0
+        with pytest.raises(InputError, match="texts must be a list"):
+            store.add_texts("pears")
+        assert len(store.get_by_ids(["absent", "0"])) == 1
+        store.delete(["7", "absent"])
+        assert len(store.index) == 2
+
+
+async def test_embeddings_that_are_only_asynchronous():
+    class Remote(DeterministicFakeEmbedding):
+        def embed_documents(self, texts):
+            raise NotImplementedError
+
+        embed_query = embed_documents
+
+        async def aembed_documents(self, texts):
+            return EMBEDDING.embed_documents(texts)
+
+        async def aembed_query(self, text):
+            return EMBEDDING.embed_query(text)
+
+    with (store := await NearhashVectorStore.afrom_texts(["a", "b"], Remote(size=16))).index:
+        await store.aadd_documents([Document("c")])
+        for kind in ("similarity", "mmr", "similarity_score_threshold"):
+            options = {"score_threshold": 0.9} if "threshold" in kind else {}
+            assert (await store.asearch("c", kind, **options))[0].page_content == "c"

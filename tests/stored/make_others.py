@@ -41,7 +41,7 @@ def payload(row, version):
     return None if row % 19 == 0 else fields | ({"at": {"x": row / 4}} if row % 3 else {})
 
 
-def terms(key_of, folder):
+def terms(key_of, keywords, folder):
     """Its terms are in several segments, with restated, changed, recent and removed rows."""
     items, model = rng.integers(0, 99, (4000, 2)), {}
 
@@ -58,6 +58,7 @@ def terms(key_of, folder):
             model[key_of(row)][1] = payload(row, version)
 
     with nearhash.create(folder / "index", "l2", method="cells", recall=1, seed=1) as index:
+        index.index_keywords(keywords, language="english")
         add(range(3200), 0)
         index.optimize()
         relabel(range(5, 3200, 40), 1)
@@ -101,8 +102,9 @@ def exports(settings, items, folder):
 
 
 CASES = {
-    "terms/int-keys": (terms, int),
-    "terms/str-keys": (terms, "é{}".format),
+    "terms/int-keys": (terms, int, []),
+    "terms/str-keys": (terms, "é{}".format, []),
+    "terms/keywords": (terms, int, ["tags", "user"]),
     "shards/vectors": (shards,),
     **{f"exports/{name}": (exports, *case) for name, case in EXPORTS.items()},
 }

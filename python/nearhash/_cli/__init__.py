@@ -10,7 +10,7 @@ import click
 from .. import _core
 from .._datasets.arguments import UsageError
 from .._errors import NearhashError
-from . import dedup, link, maintenance, reading, signals, terminal, writing
+from . import dedup, link, maintenance, reading, showing, signals, terminal, writing
 
 #: While Python reads or writes in another thread, the core waits so many seconds for the GIL.
 _SWITCH_INTERVAL = 2e-4
@@ -23,6 +23,7 @@ _SWITCH_INTERVAL = 2e-4
         writing.add,
         writing.remove,
         reading.search,
+        showing.show,
         reading.pairs,
         reading.info,
         maintenance.check,

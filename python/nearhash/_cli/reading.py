@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -20,7 +19,7 @@ from .._files.objects import Rows, row_writer
 from .._files.outputs import Outputs
 from .._files.records import Records
 from .._index import Index
-from .._index.index import settings_of
+from .._index.index import KEYWORD_WEIGHT, settings_of
 from .._index.results import NeighborsBatch
 from .._inputs.settings import TEXT_METRICS
 from . import options, plot, terminal
@@ -34,6 +33,14 @@ from .inputs import inputs_for
     "--input", "-i", "names", metavar="INPUT", multiple=True, help="Ask each of its records."
 )
 @click.option("-k", type=click.IntRange(1), metavar="N", help="At most so many for each query.")
+@click.option("--keywords", metavar="TEXT", help="Rank by these words, alone or with each query.")
+@click.option(
+    "--keyword-weight",
+    type=click.FloatRange(0, 1),
+    default=KEYWORD_WEIGHT,
+    metavar="W",
+    help="Their share, by default a half.",
+)
 @options.where
 @click.option("--payloads", "shows_payloads", is_flag=True, help="Show the payload of each hit.")
 @options.matching
@@ -48,8 +55,13 @@ def search(
 
     A QUERY is a text, a vector like 1,0.5,2, or a bit code in hexadecimal.
     """
-    if not queries and not names:
-        raise click.UsageError("Give a QUERY or --input.")
+    has_keywords, has_items = arguments["keywords"] is not None, bool(queries or names)
+    if not has_items and not has_keywords:
+        raise click.UsageError("Give a QUERY, --input or --keywords.")
+    if has_keywords and (arguments["radius"], arguments["threshold"]) != (None, None):
+        raise click.UsageError(
+            "--keywords finds the best -k items, and takes no threshold or radius."
+        )
     # Unlike `Path.exists`, this takes a text that is too long for a name.
     if names and (file := next(filter(os.path.exists, queries), None)):
         raise click.UsageError(f"The QUERY {file!r} names a file; give each file its own --input.")
@@ -59,6 +71,8 @@ def search(
         inputs = stack.enter_context(inputs_for(index, names, arguments)) if names else None
 
         def chunks() -> Iterator[Records]:
+            if not has_items:
+                yield Records(None, ["the keywords"], np.arange(1), [arguments["keywords"]])
             for query in queries:
                 place = f"the query {query!r}"
                 yield Records([_item(query, column.metric)], [place], np.arange(1), [query])
@@ -67,12 +81,17 @@ def search(
                     yield batch.records.take(inputs.usable(batch, column.metric))
 
         rows = _hits(store, chunks(), column, arguments)
-        header = ["query", "key", column.name, "guarantee"]
-        if arguments["shows_payloads"]:
-            header.append("payload")
-            if not is_json:
-                rows = ((*row[:-1], json.dumps(row[-1], ensure_ascii=False)) for row in rows)
-        terminal.rows(header, rows, is_json=is_json)
+        header = [
+            "query",
+            "key",
+            *[column.name] * has_items,
+            *["score"] * has_keywords,
+            "guarantee",
+        ]
+        has_payloads = arguments["shows_payloads"]
+        terminal.rows(
+            header + ["payload"] * has_payloads, rows, is_json=is_json, has_payloads=has_payloads
+        )
 
 
 def _item(query: str, metric: str) -> Any:
@@ -98,14 +117,23 @@ def _hits(
     for records in chunks:
         with records.blamed() as items:
             if rule["radius"] is None and rule["threshold"] is None:
-                answers = index.search(items, arguments["k"] or 10, recall=rule["recall"], **chosen)
+                text, weight = arguments["keywords"], arguments["keyword_weight"]
+                words = {
+                    "keywords": None if text is None else [text] * len(records),
+                    "keyword_weight": weight,
+                }
+                answers = index.search(
+                    items, arguments["k"] or 10, recall=rule["recall"], **words, **chosen
+                )
             else:
                 answers = index.within(items, **rule, **chosen)
         assert isinstance(answers, NeighborsBatch)
         for name, hits in zip(records.names(), answers, strict=True):
             for rank, (key, distance) in enumerate(hits[: arguments["k"]]):
                 payload = hits.payloads[rank : rank + 1] if hits.payloads else ()
-                yield name, key, column(distance), hits.guarantee, *payload
+                measures = [] if items is None else [column(distance)]
+                measures += [] if hits.scores is None else [hits.scores.item(rank)]
+                yield name, key, *measures, hits.guarantee, *payload
 
 
 @click.command(short_help="List the items of an index that match each other.")

@@ -20,7 +20,7 @@ _WIDEST = 60
 #: Like `text_field=`, `format="csv"` or `mark=True`.
 _ARGUMENT = re.compile(
     r"(?<!\S)((?:(?:right_)?text|id|against)_field|against|delimiter|encoding|format|index|k|keep"
-    r"|mark|metric|one_to_one|output|payloads|radius|report|same|scheduler|sheet|shingles|similar"
+    r"|keywords|mark|metric|one_to_one|output|payloads|radius|report|same|scheduler|sheet|shingles|similar"
     r'|threads|threshold)=(?:"([^"]*)"|True)?(?![^\s,;:.])'
 )
 
@@ -102,9 +102,17 @@ def table(rows: Iterable[Sequence[object]], stream: TextIO | None = None) -> Non
         print("  ".join(cells).rstrip(), file=stream)
 
 
-def rows(columns: Sequence[str], values: Iterable[Sequence[object]], *, is_json: bool) -> None:
-    """A table, or a JSON array with an object for each row."""
+def rows(
+    columns: Sequence[str],
+    values: Iterable[Sequence[object]],
+    *,
+    is_json: bool,
+    has_payloads: bool = False,
+) -> None:
+    """A table, or a JSON array with an object for each row. Payloads are in the last column."""
     if not is_json:
+        if has_payloads:
+            values = ((*row[:-1], json.dumps(row[-1], ensure_ascii=False)) for row in values)
         table(itertools.chain([columns], values))
         return
     joint = "["

@@ -41,3 +41,9 @@ def runs(starts: Ints, ends: Ints) -> list[tuple[int, int]]:
     firsts = np.flatnonzero(np.concatenate([[True], starts[1:] != ends[:-1]]))
     lasts = np.append(firsts[1:], len(ends)) - 1
     return list(zip(starts[firsts].tolist(), ends[lasts].tolist(), strict=True))
+
+
+def decimals(numbers: Any) -> Any:
+    """Narrow floats as the shortest decimals that they stand for, so that 0.7 stays 0.7."""
+    is_narrow = numbers.dtype.kind == "f" and numbers.dtype.itemsize < 8
+    return np.asarray(numbers).astype(str).astype(np.float64) if is_narrow else numbers

@@ -7,50 +7,60 @@ and such a duration its seconds.
 from __future__ import annotations
 
 import datetime
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+
+from .arrays import decimals
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 #: Python's durations end at so many seconds.
 _LONGEST = 999_999_999 * 86_400
 
 
-def values_of(column: Any) -> list[Any]:
+def values_of(column: Any, *, as_decimals: bool = False) -> list[Any]:
+    """With `as_decimals`, a narrow float is the shortest decimal that it stands for."""
     import pyarrow as pa
 
+    inner = functools.partial(values_of, as_decimals=as_decimals)
+
     if isinstance(column, pa.ChunkedArray):
-        return [value for chunk in column.chunks for value in values_of(chunk)]
+        return [value for chunk in column.chunks for value in inner(chunk)]
     type_, types = column.type, pa.types
     if isinstance(type_, pa.BaseExtensionType):
         has_own_values = type_.extension_name in ("arrow.uuid", "arrow.bool8")
-        return list(column.to_pylist()) if has_own_values else values_of(column.storage)
+        return list(column.to_pylist()) if has_own_values else inner(column.storage)
     if types.is_dictionary(type_):
-        return values_of(column.dictionary_decode())
+        return inner(column.dictionary_decode())
     if types.is_run_end_encoded(type_):
-        values, rows = values_of(column.values), column.offset + np.arange(len(column))
+        values, rows = inner(column.values), column.offset + np.arange(len(column))
         return [values[at] for at in np.searchsorted(column.run_ends.to_pylist(), rows, "right")]
     if types.is_temporal(type_) and not types.is_interval(type_):
         return _times(column, pa)
     if types.is_struct(type_):
         names = distinct_names([it.name for it in type_])
-        return _unless_null(column, objects_of(names, column.flatten(), len(column)))
+        return _unless_null(column, objects_of(names, map(inner, column.flatten()), len(column)))
     if types.is_map(type_):
         bounds = column.offsets.to_pylist()
-        entries = [[*it.values()] for it in values_of(column.values[bounds[0] : bounds[-1]])]
+        entries = [[*it.values()] for it in inner(column.values[bounds[0] : bounds[-1]])]
         spans = itertools.pairwise(it - bounds[0] for it in bounds)
         return _unless_null(column, [entries[start:end] for start, end in spans])
     if hasattr(type_, "value_type"):
-        members = iter(values_of(column.flatten()))
+        members = iter(inner(column.flatten()))
         lengths = column.value_lengths().to_pylist()
         return [None if it is None else list(itertools.islice(members, it)) for it in lengths]
+    if as_decimals and types.is_floating(type_) and type_.bit_width < 64:
+        return _unless_null(column, decimals(column.to_numpy(zero_copy_only=False)).tolist())
     return list(column.to_pylist())
 
 
-def objects_of(names: Sequence[str], columns: Sequence[Any], count: int) -> list[dict[str, Any]]:
-    rows = zip(*map(values_of, columns), strict=True) if columns else [()] * count
+def objects_of(
+    names: Sequence[str], columns: Iterable[list[Any]], count: int
+) -> list[dict[str, Any]]:
+    rows = zip(*columns, strict=True) if names else [()] * count
     return [dict(zip(names, row, strict=True)) for row in rows]
 
 

@@ -8,8 +8,8 @@ import numbers
 import os
 import re
 import reprlib
-from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,6 +54,21 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise refuse(name, "one of " + ", ".join(map(repr, choices)), value)
+
+
+def field_name(name: str, value: object) -> str:
+    if isinstance(value, str) and not re.search("[\ud800-\udfff]", value):
+        return str(value)
+    raise refuse(name, "the name of a field", value)
+
+
+def field_names(name: str, value: object) -> list[str]:
+    """One, or any collection of them. Each comes once."""
+    is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    values: Any = value if is_many else [value]
+    return list(
+        dict.fromkeys(field_name(f"each of {name}" if is_many else name, it) for it in values)
+    )
 
 
 def positive(name: str, value: object) -> float:

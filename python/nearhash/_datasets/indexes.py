@@ -6,6 +6,7 @@ import collections
 import contextlib
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from .. import _index
@@ -122,7 +123,9 @@ def require_fit(index: Index, export: Export) -> None:
 
 
 def take_header(index: Index, export: Export) -> None:
-    """Gives the index the export's counter of keys, and those values of its meta that it lacks."""
+    """Gives the index the export's counter of keys, and what it lacks of keywords and meta."""
+    if (keywords := export.header.keywords) and "keywords" not in index.info():
+        index.index_keywords(**keywords)
     if (largest := export.header.largest_key) is not None:
         connection_of(index).write(lambda it: it.count_keys_above(largest))
     for name, value in export.header.meta.items():
@@ -149,6 +152,12 @@ def int_key(text: str, place: str) -> int:
     if not re.fullmatch(r"-?\d{1,19}", text):
         raise InputError(f"{place}: {text!r} is no integer, but the index has integer keys")
     return int(text)
+
+
+def keys_spelt(index: Index, texts: Iterable[str]) -> list[Any]:
+    """The keys that a command's arguments stand for, each once."""
+    is_numbered = index.info()["key_type"] == "int"
+    return list(dict.fromkeys(int_key(it, "KEY") if is_numbered else it for it in texts))
 
 
 class FreshKeys:

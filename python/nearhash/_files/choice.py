@@ -68,6 +68,9 @@ class _Chooser:
             further.append(
                 (name, self._named(dict(options.field_spellings).get(name, name), option))
             )
+        further += [
+            (it, self._named(it, "keywords=")) for it in options.optional_fields if self._has(it)
+        ]
         if (ranking := options.ranking_field) and self._has(ranking):
             further.append((ranking, self._named(ranking, "keep=")))
         choice = Choice(items, form, key, tuple(further))

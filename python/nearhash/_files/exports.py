@@ -44,11 +44,14 @@ class ExportHeader(NamedTuple):
     #: Counted keys begin above it. Exports of release 0.1 have neither this nor `meta`.
     largest_key: int | None
     meta: dict[str, Any]
+    #: The arguments of `index_keywords`, if it was called.
+    keywords: dict[str, Any] | None = None
 
     def encode(self) -> dict[str, Any]:
         old = {name: it for name, it in self.settings.items() if name not in _LATER_SETTINGS}
         later = {name: it for name, it in self.settings.items() if name in _LATER_SETTINGS}
-        return {"export": _VERSION, **self._asdict(), "settings": old, **later}
+        own = {name: it for name, it in self._asdict().items() if it or name != "keywords"}
+        return {"export": _VERSION, **own, "settings": old, **later}
 
     @classmethod
     def decode(cls, name: str, fields: Any) -> ExportHeader:
@@ -64,8 +67,13 @@ class ExportHeader(NamedTuple):
             raise InputError(f"{name}: it is an export whose largest_key is no key")
         if not isinstance(meta, dict):
             raise InputError(f"{name}: it is an export whose meta is no object")
+        keywords = fields.get("keywords")
+        if keywords is not None and not (
+            isinstance(keywords, dict) and {*keywords} == {"fields", "language"}
+        ):
+            raise InputError(f"{name}: it is an export whose keywords have no fields and language")
         later = {name: fields[name] for name in _LATER_SETTINGS if name in fields}
-        return cls(fields["settings"] | later, fields.get("key_type"), largest, meta)
+        return cls(fields["settings"] | later, fields.get("key_type"), largest, meta, keywords)
 
 
 def export_writer(

@@ -50,6 +50,8 @@ class Options:
     required_fields: tuple[tuple[str, str], ...] = ()
     #: with the names that some of them have here instead,
     field_spellings: tuple[tuple[str, str], ...] = ()
+    #: those that may be there,
+    optional_fields: tuple[str, ...] = ()
     #: and the one that ranks the records.
     ranking_field: str | None = None
     #: Whether a record that holds no text is to get one to be shown by.

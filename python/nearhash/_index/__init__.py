@@ -1,5 +1,6 @@
 """`Index`, and what its methods are made of."""
 
+from .browsing import Page
 from .creating import create
 from .index import Index, open
 from .matches import Additions, Clusters, Pairs
@@ -11,6 +12,7 @@ __all__ = [
     "Index",
     "Neighbors",
     "NeighborsBatch",
+    "Page",
     "Pairs",
     "create",
     "open",

@@ -42,6 +42,7 @@ def info_of(opened: Opened, path: Path) -> dict[str, Any]:
         "seed": settings.seed,
         "method": method,
         **({"graph": True} if has_graph else {}),
+        **dict(zip(("keywords", "language"), reader.keywords() or (), strict=False)),
         "key_type": counts.key_kind,
         "items": counts.live,
         "removed": counts.removed,

@@ -61,14 +61,14 @@ def evaluate(connection: Connection, queries: object, k: int) -> Evaluation:
         if queries is None:
             held, subject = _core.held_out(reader, _QUERIES, _COPIES), "the index"
             queries = lookup.values_of(held.keys, reader.items, opened.decode)
-            left_out = encode_keys(held.keys_with_copies)
+            left_out = _core.KeyList(encode_keys(held.keys_with_copies))
         if len((batch := connection.encode(queries, None)).data) == 0:
             raise InputError(f"{subject} is empty")
 
         def search(strategy: Strategy) -> NeighborsBatch:
             goal, recall = _core.Goal.top(k), opened.settings.recall
             return batch_of(
-                _core.query(reader, batch, goal, recall=recall, strategy=strategy, without=left_out)
+                _core.query(reader, batch, goal, recall=recall, strategy=strategy, absent=left_out)
             )
 
         return _compared(search, k)

@@ -26,8 +26,13 @@ def export(opened: Opened, index: Path, path: Path, passing: _core.Filter | None
     if settings.metric == "tlsh":
         settings = dataclasses.replace(settings, dim=None)
     counts = (reader := opened.reader()).counts()
+    keywords = dict(zip(("fields", "language"), reader.keywords() or (), strict=False)) or None
     header = ExportHeader(
-        json.loads(settings.encode()), counts.key_kind, counts.largest_key, all_metadata(reader)
+        json.loads(settings.encode()),
+        counts.key_kind,
+        counts.largest_key,
+        all_metadata(reader),
+        keywords,
     )
     decode = functools.partial(decode_item, metric=settings.metric, is_sparse=counts.is_sparse)
     with Outputs([], str(index)) as outputs:

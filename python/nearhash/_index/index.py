@@ -6,7 +6,7 @@ import contextlib
 import functools
 import os
 import weakref
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import NDArray
@@ -16,17 +16,20 @@ from .._common import checks, lazy
 from .._common.progress import progress_bar
 from .._errors import InputError, MissingKeyError, StorageError
 from .._inputs.items import as_stored
-from .._inputs.keys import Keys, encode_key, encode_keys, encode_ordered_keys, is_one_key
+from .._inputs.keys import Key, Keys, encode_key, encode_ordered_keys, is_one_key
 from .._inputs.payloads import decode_payload, encode_payloads
 from .._inputs.radii import warn_if_all_match
 from .._inputs.settings import TEXT_METRICS, Settings
 from .._naming import public
-from . import description, lookup, merging
+from . import browsing, description, lookup, merging
+from .browsing import Page
 from .connection import Connection
+from .keywords import index_keywords
 from .matches import Additions, Clusters, Pairs
 from .metadata import Metadata
-from .queries import Where, answer, filter_of
+from .queries import Stored, answer, search
 from .results import Neighbors, NeighborsBatch
+from .selection import KeyLists, Where, Wheres, filter_of, keys_or_filter
 from .transactions import enclosing_blocks
 
 if TYPE_CHECKING:
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
         NearOptions,
         OneItem,
         OneOrBatch,
+        RankingOptions,
         RecallOption,
         SearchOptions,
         WithinOptions,
@@ -49,6 +53,7 @@ if TYPE_CHECKING:
 
 #: How many of the queries that `calibrate` is given are kept.
 _MOST_QUERIES = 4000
+KEYWORD_WEIGHT = 0.5
 
 
 @public
@@ -89,9 +94,9 @@ class Index:
         """Store one item or a batch, all or nothing, and return an array of their keys.
 
         An item replaces the one that had its key, and that one's payload. Keys are all `int` or
-        all `str`, and a UUID is stored as its text; omitted ones are counted up from above the
-        largest ever used. A payload is any JSON value, and a table gives one for each of its rows.
-        `progress` shows a bar on standard error.
+        all `str`, and a UUID or a path is stored as its text; omitted ones are counted up from
+        above the largest ever used. A payload is any JSON value, and a table gives one for each of
+        its rows. `progress` shows a bar on standard error.
         """
         self._connection.writable()
         names = None if keys is None else encode_ordered_keys(keys)
@@ -108,16 +113,19 @@ class Index:
         payloads: Any = None,
         radius: float | None = None,
         threshold: float | None = None,
+        where: Where | None = None,
         progress: bool = False,
     ) -> Additions:
         """Go through the items in order, and add each that matches nothing stored or added before.
 
         An item is dropped only for matching one that is kept, never through a chain. A match is
         found with the index's recall. Otherwise this is `add`: it is all or nothing, and an added
-        item replaces the one that had its key.
+        item replaces the one that had its key. With `where`, only an item whose payload passes that
+        filter can be a match, whether it was stored before the call or in it.
         """
         opened = self._connection.writable()
         rule = opened.settings.match_rule("add_new", radius, threshold, None)
+        passing = filter_of(where, opened.reader())
         names = None if keys is None else encode_ordered_keys(keys)
         with progress_bar(shown=progress) as report:
             batch = self._connection.encode(items, report, to_store=True)
@@ -126,7 +134,9 @@ class Index:
                 opened.settings.metric, rule.radius, batch.dim if len(batch.data) else None
             )
             texts = encode_payloads(payloads, single=batch.single)
-            found = self._connection.write(lambda it: it.add_new(batch, names, texts, rule, report))
+            found = self._connection.write(
+                lambda it: it.add_new(batch, names, texts, rule, passing, report)
+            )
         return Additions(found.added, found.keys, found.distances, found.guarantee)
 
     def remove(self, keys: Keys | None = None, *, where: Where | None = None) -> int:
@@ -134,12 +144,11 @@ class Index:
 
         Returns how many there were. A key that is given twice counts once.
         """
-        if (keys is None) == (where is None):
-            raise InputError(f"give keys or where{'' if keys is None else ', not both'}")
-        if (passing := filter_of(where, needs_condition=True)) is not None:
-            return self._connection.write(lambda it: it.remove_where(passing))
-        names = encode_keys(keys)
-        return self._connection.write(lambda it: it.remove(names))
+        reader = self._connection.writable().reader()
+        chosen = keys_or_filter(keys, where, reader, needs_condition=True)
+        return self._connection.write(
+            lambda it: (it.remove if where is None else it.remove_where)(chosen)
+        )
 
     def set_payloads(self, keys: Keys, payloads: Any) -> None:
         """Replace the payload of one key, or those of several, all or nothing. The items stay.
@@ -155,6 +164,33 @@ class Index:
             self._connection.write(lambda it: it.set_payloads(names, texts))
         except MissingKeyError as error:
             raise lookup.missing(names[error.row]) from None
+
+    def update_payloads(
+        self,
+        keys: Keys | None = None,
+        *,
+        where: Where | None = None,
+        values: Mapping[str, Any] | None = None,
+        drop: str | Iterable[str] | None = None,
+    ) -> int:
+        """Set the fields in `values` and remove those in `drop`, all or nothing. Other fields stay.
+
+        It changes the payloads of `keys`, or those that pass `where`, and returns how many those
+        are. A dot in a name leads into a dictionary, as in a filter.
+
+        Raises:
+            KeyError: A key is not in the index.
+        """
+        return browsing.update_payloads(self._connection, keys, where, values, drop)
+
+    def index_keywords(self, fields: str | Iterable[str], *, language: str | None = None) -> None:
+        """Have `search` find the texts in these fields of the payloads by keywords, from now on.
+
+        The first call indexes the items that are there, and a second with the same arguments does
+        nothing. Other arguments replace the keyword index, and no fields drop it. A `language`,
+        such as `"english"`, makes the forms of a word match each other.
+        """
+        index_keywords(self._connection, fields, language)
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[Index]:
@@ -194,31 +230,55 @@ class Index:
         self, queries: ItemBatch, k: int = 10, **options: Unpack[SearchOptions]
     ) -> NeighborsBatch: ...
     @overload
-    def search(self, queries: object, k: int = 10, **options: Unpack[SearchOptions]) -> Answer: ...
+    def search(
+        self, queries: None = None, k: int = 10, *, keywords: str, **options: Unpack[RankingOptions]
+    ) -> Neighbors: ...
+    @overload
+    def search(
+        self, queries: object = None, k: int = 10, **options: Unpack[SearchOptions]
+    ) -> Answer: ...
     def search(
         self,
-        queries: Any,
+        queries: Any = None,
         k: int = 10,
         *,
         recall: float | None = None,
         guarantee: str = "measured",
-        among: Keys | None = None,
-        where: Where | None = None,
+        among: KeyLists | None = None,
+        where: Wheres | None = None,
+        exclude: KeyLists | None = None,
+        keywords: str | Sequence[str] | None = None,
+        keyword_weight: float = KEYWORD_WEIGHT,
+        group_by: str | None = None,
+        group_size: int = 1,
         payloads: bool = False,
     ) -> Neighbors | NeighborsBatch:
         """The `k` nearest items, or all eligible ones if there are fewer.
 
         With `guarantee="proven"`, each of the true `k` nearest is found with probability `recall`.
         With `"measured"`, it is enough that the mean recall is that high for each kind of query
-        that the index calibrates on.
+        that the index calibrates on. In a batch, `among`, `where`, `exclude` and `keywords` may
+        each be a list with an entry for each query.
 
         Args:
             among: Only the items with these keys count.
             where: Only the items whose payloads pass this filter count, such as
                 `{"lang": "en", "year": {"$gte": 2020}}`.
+            exclude: The items with these keys do not count.
+            keywords: Plain text. Without a query, the hits are the `k` best by BM25, exactly.
+                With one, they are ordered by both. It needs `index_keywords`.
+            keyword_weight: The share of the keywords in such an order, from 0 to 1.
+            group_by: A field of the payloads. The hits are then the best `group_size` items of
+                each of the `k` best groups, group by group.
             payloads: Whether the answer is to have the hits' payloads.
         """
-        is_plain = among is None and where is None and payloads is False
+        is_plain = (
+            among is where is exclude is keywords is group_by is None
+            and payloads is False
+            and keyword_weight is KEYWORD_WEIGHT
+            and type(group_size) is int
+            and group_size == 1
+        )
         if (
             is_plain
             and isinstance(guarantee, str)
@@ -229,11 +289,40 @@ class Index:
             asked = opened.settings.recall if recall is None else recall
             if (found := _core.search_one(reader, queries, k, asked, Neighbors)) is not None:
                 return found
-        checks.one_of("guarantee", guarantee, ("measured", "proven"))
-        goal = _core.Goal.top(min(checks.integer("k", k), 2**32))
-        is_measured = guarantee == "measured" and among is None
-        strategy = _core.Strategy.MEASURED if is_measured else _core.Strategy.PROVEN
-        return answer(self._connection, queries, goal, recall, strategy, among, where, payloads)
+        return search(
+            self._connection,
+            queries,
+            k,
+            recall=recall,
+            guarantee=guarantee,
+            among=among,
+            where=where,
+            exclude=exclude,
+            keywords=keywords,
+            keyword_weight=keyword_weight,
+            group_by=group_by,
+            group_size=group_size,
+            payloads=payloads,
+        )
+
+    @overload
+    def similar(self, keys: Key, k: int = 10, **options: Unpack[SearchOptions]) -> Neighbors: ...  # type: ignore[overload-overlap]
+    @overload
+    def similar(
+        self, keys: Iterable[Key], k: int = 10, **options: Unpack[SearchOptions]
+    ) -> NeighborsBatch: ...
+    def similar(
+        self, keys: Keys, k: int = 10, **options: Unpack[SearchOptions]
+    ) -> Neighbors | NeighborsBatch:
+        """`search` with the stored items of `keys` as the queries. None is among its own hits.
+
+        One key gives `Neighbors`, and several give a `NeighborsBatch`. It takes the options of
+        `search`.
+
+        Raises:
+            KeyError: A key is not in the index.
+        """
+        return self.search(Stored(keys), k, **options)
 
     @overload
     def within(self, queries: OneOrBatch, **options: Unpack[WithinOptions]) -> Any: ...
@@ -250,13 +339,14 @@ class Index:
         radius: float | None = None,
         threshold: float | None = None,
         recall: float | None = None,
-        among: Keys | None = None,
-        where: Where | None = None,
+        among: KeyLists | None = None,
+        where: Wheres | None = None,
+        exclude: KeyLists | None = None,
         payloads: bool = False,
     ) -> Neighbors | NeighborsBatch:
         """The items within `radius`, bound included. Each is found with probability `recall`.
 
-        `among`, `where` and `payloads` are as in `search`.
+        `among`, `where`, `exclude` and `payloads` are as in `search`.
         """
         rule = self._settings.match_rule("within", radius, threshold, recall)
         goal = _core.Goal.within(rule.radius)
@@ -267,6 +357,7 @@ class Index:
             rule.recall,
             among=among,
             where=where,
+            exclude=exclude,
             payloads=payloads,
         )
 
@@ -333,8 +424,9 @@ class Index:
         """
         rule = self._settings.match_rule("pairs", radius, threshold, recall)
         most = min(checks.integer("max_pairs", max_pairs, 0), 2**63)
+        passing = filter_of(where, reader := self._connection.reader())
         with progress_bar(shown=progress) as report:
-            found = _core.pairs(self._connection.reader(), rule, filter_of(where), most, report)
+            found = _core.pairs(reader, rule, passing, most, report)
         return Pairs(
             found.keys[found.left], found.keys[found.right], found.distances, found.guarantee
         )
@@ -354,8 +446,9 @@ class Index:
         With `where`, only the items that pass that filter take part.
         """
         rule = self._settings.match_rule("clusters", radius, threshold, recall)
+        passing = filter_of(where, reader := self._connection.reader())
         with progress_bar(shown=progress) as report:
-            found = _core.clusters(self._connection.reader(), rule, filter_of(where), report)
+            found = _core.clusters(reader, rule, passing, report)
         return Clusters(found.keys, found.offsets, found.guarantee)
 
     # Reading what is stored
@@ -371,12 +464,38 @@ class Index:
 
     def keys(self, *, where: Where | None = None) -> NDArray[Any]:
         """All keys, or those whose payloads pass `where`, in the order of their last `add`."""
-        return self._connection.reader().keys(filter_of(where))
+        reader = self._connection.reader()
+        return reader.keys(filter_of(where, reader))
 
     def count(self, *, where: Where | None = None) -> int:
         """How many items have a payload that passes `where`. Without it, how many there are."""
-        passing = filter_of(where)
-        return len(self) if passing is None else self._connection.reader().count_where(passing)
+        passing = filter_of(where, reader := self._connection.reader())
+        return len(self) if passing is None else reader.count_where(passing)
+
+    def count_by(self, field: str, *, where: Where | None = None) -> dict[Any, int]:
+        """How many items have each value of a field, the commonest first.
+
+        An item counts under each element of a list, and not at all if it lacks the field.
+        """
+        return browsing.count_by(self._connection.live(), field, where)
+
+    def page(
+        self,
+        *,
+        where: Where | None = None,
+        limit: int = 20,
+        after: str | None = None,
+        offset: int = 0,
+    ) -> Page:
+        """Up to `limit` items with their payloads, in the order of `keys`.
+
+        It begins where the page ended whose `next` is given as `after`, whatever was written
+        since, or else after `offset` items.
+
+        Raises:
+            InputError: The rows were numbered anew since that page, as by `optimize`.
+        """
+        return browsing.page(self._connection.live(), where, limit, after, offset)
 
     def get(self, key: Keys) -> Any:
         """The stored item: a `float32` vector, packed bits, sorted token hashes, or a digest.
@@ -415,7 +534,8 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """The settings and the size of the index, as JSON values. `dtype` is there if it is
-        a narrow one, `sparse` if the vectors are, and `graph` if one serves `search`."""
+        a narrow one, `sparse` if the vectors are, `graph` if one serves `search`, and
+        `keywords` and `language` after `index_keywords`."""
         with self._connection.live().steady() as opened:
             return description.info_of(opened, self._connection.path)
 
@@ -483,7 +603,8 @@ class Index:
             from .exporting import export
 
         with self._connection.live().steady() as opened:
-            return export(opened, self._connection.path, checks.directory(path), filter_of(where))
+            passing = filter_of(where, opened.reader())
+            return export(opened, self._connection.path, checks.directory(path), passing)
 
     def check(self) -> None:
         """Read all of the last commit, and verify its structure and its checksums.

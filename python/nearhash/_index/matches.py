@@ -49,8 +49,10 @@ class Pairs(Tabular):
 
 
 @public
-class Clusters(Sequence[NDArray[Any]]):
+class Clusters(Tabular, Sequence[NDArray[Any]]):
     """A sequence of arrays of keys. Both are in the order in which the items were written.
+
+    As a table, it has each `key`, and as its `group` the position of its array.
 
     Attributes:
         guarantee: That of the pairs that connect them: `"exact"` or `"proven"`.
@@ -75,6 +77,9 @@ class Clusters(Sequence[NDArray[Any]]):
             return [self[cluster] for cluster in range(len(self))[position]]
         cluster = range(len(self))[position]
         return self._keys[self._offsets[cluster] : self._offsets[cluster + 1]]
+
+    def _columns(self) -> dict[str, Any]:
+        return {"key": self._keys, "group": np.arange(len(self)).repeat(np.diff(self._offsets))}
 
     def __repr__(self) -> str:
         return f"<Clusters, {self.guarantee}: {len(self):,} with {len(self._keys):,} items>"

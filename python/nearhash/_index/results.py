@@ -20,29 +20,32 @@ GUARANTEES: tuple[Guarantee, ...] = ("measured", "proven", "exact")
 
 
 class _Hits(Tabular):
-    __slots__ = ("distances", "keys", "payloads")
+    __slots__ = ("distances", "keys", "payloads", "scores")
 
     keys: NDArray[Any]
     distances: NDArray[np.float64]
     payloads: list[Any] | None
+    scores: NDArray[np.float64] | None
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        # Earlier releases pickled no payloads.
-        for name, value in {"payloads": None, **state[1]}.items():
+        # Earlier releases pickled neither of these.
+        for name, value in {"payloads": None, "scores": None, **state[1]}.items():
             setattr(self, name, value)
 
     def _columns(self) -> dict[str, Any]:
-        payloads = {} if self.payloads is None else {"payload": self.payloads}
-        return {"key": self.keys, "distance": self.distances, **payloads}
+        columns = self.keys, self.distances, self.scores, self.payloads
+        named = zip(("key", "distance", "score", "payload"), columns, strict=True)
+        return {name: column for name, column in named if column is not None}
 
 
 @public
 class Neighbors(_Hits):
-    """The answer to one query. Iterating and indexing give `(key, distance)`, nearest first.
+    """The answer to one query. Iterating and indexing give `(key, distance)`, the best first.
 
     Attributes:
         keys: An array of `int64`, or of `str` objects.
-        distances: The true distances, as `float64`.
+        distances: The true distances, as `float64`. They are NaN if only keywords were asked.
+        scores: With keywords, what the hits are ordered by, the highest first. Otherwise `None`.
         guarantee: `"exact"`, `"proven"` or `"measured"`.
         examined: How many exact distances were computed.
         payloads: A list with the payload of each hit, if those were asked for.
@@ -57,12 +60,15 @@ class Neighbors(_Hits):
         guarantee: Guarantee,
         examined: int,
         payloads: list[Any] | None = None,
+        *,
+        scores: NDArray[np.float64] | None = None,
     ) -> None:
         self.keys = keys
         self.distances = distances
         self.guarantee = guarantee
         self.examined = examined
         self.payloads = payloads
+        self.scores = scores
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -82,8 +88,9 @@ class Neighbors(_Hits):
         return self.keys.item(hit), self.distances.item(hit)
 
     def __repr__(self) -> str:
-        first = zip(self.keys[:5].tolist(), self.distances[:5], strict=True)
-        shown = [f"({key!r}, {distance:.4g})" for key, distance in first]
+        values, label = (self.distances, "") if self.scores is None else (self.scores, "score ")
+        first = zip(self.keys[:5].tolist(), values[:5], strict=True)
+        shown = [f"({key!r}, {label}{value:.4g})" for key, value in first]
         if len(self) > len(shown):
             shown.append(f"and {len(self) - len(shown):,} more")
         return f"<Neighbors, {self.guarantee}: {', '.join(shown) or 'none'}>"
@@ -96,6 +103,7 @@ class NeighborsBatch(_Hits, Sequence[Neighbors]):
     Attributes:
         keys: The keys of all answers, end to end.
         distances: Their distances.
+        scores: Their scores, if keywords were asked.
         payloads: Their payloads, if those were asked for.
         offsets: Answer `i` is `keys[offsets[i]:offsets[i + 1]]`.
     """
@@ -110,11 +118,14 @@ class NeighborsBatch(_Hits, Sequence[Neighbors]):
         examined: list[int],
         guarantees: bytes,
         payloads: list[Any] | None = None,
+        *,
+        scores: NDArray[np.float64] | None = None,
     ) -> None:
         self.keys = keys
         self.distances = distances
         self.offsets = offsets
         self.payloads = payloads
+        self.scores = scores
         self._examined = examined
         self._guarantees = guarantees
 
@@ -139,8 +150,10 @@ class NeighborsBatch(_Hits, Sequence[Neighbors]):
         hits = slice(self.offsets[query], self.offsets[query + 1])
         guarantee = GUARANTEES[self._guarantees[query]]
         payloads = None if self.payloads is None else self.payloads[hits]
-        examined = self._examined[query]
-        return Neighbors(self.keys[hits], self.distances[hits], guarantee, examined, payloads)
+        examined, scores = self._examined[query], None if self.scores is None else self.scores[hits]
+        return Neighbors(
+            self.keys[hits], self.distances[hits], guarantee, examined, payloads, scores=scores
+        )
 
     def to_dense(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
         """Keys and distances as 2-D arrays with a row for each query, as wide as the longest.
@@ -170,7 +183,14 @@ def _payloads(answers: _core.Answers) -> list[Any] | None:
 def neighbors_of(answers: _core.Answers) -> Neighbors:
     """Those of the only query."""
     (guarantee,), (examined,) = answers.guarantees, answers.examined
-    return Neighbors(answers.keys, answers.distances, guarantee, examined, _payloads(answers))
+    return Neighbors(
+        answers.keys,
+        answers.distances,
+        guarantee,
+        examined,
+        _payloads(answers),
+        scores=answers.scores,
+    )
 
 
 def batch_of(answers: _core.Answers) -> NeighborsBatch:
@@ -182,6 +202,7 @@ def batch_of(answers: _core.Answers) -> NeighborsBatch:
         answers.examined,
         ranks,
         _payloads(answers),
+        scores=answers.scores,
     )
 
 

@@ -128,6 +128,8 @@ def _from_arrow(column: Any) -> NDArray[Any] | None:
 
 def _from_chunk(chunk: Any) -> NDArray[Any] | None:
     chunk = getattr(chunk, "storage", chunk)
+    if hasattr(chunk.type, "key_type"):
+        return None
     if not hasattr(chunk, "value_lengths"):
         return np.asarray(chunk)
     lengths, values = np.asarray(chunk.value_lengths()), chunk.flatten()

@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
+import datetime
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core import Filter
+from .._core import Filter, Reader
 from .._errors import InputError, warn
 from . import dataframes
-from .payloads import MAX_BYTES, json_texts
+from .mismatches import FieldTest, kinds_of, warn_of_mismatches
+from .payloads import MAX_BYTES, json_texts, listed, plain_text
 from .tautologies import has_operators, never_fails, passes_whatever_it_tests
 
 MAX_DEPTH = 64
 MAX_CONDITIONS = 100_000
 MAX_VALUES = 2_000_000
 _BOUNDS = {"$gt": "above", "$gte": "at_least", "$lt": "below", "$lte": "at_most"}
-_OPERATORS = ("$eq", "$ne", *_BOUNDS, "$in", "$nin", "$contains", "$exists", "$not")
+_OPERATORS = (
+    *("$eq", "$ne", *_BOUNDS, "$in", "$nin", "$contains", "$contains_any"),
+    *("$prefix", "$substring", "$exists", "$not"),
+)
 
 #: The keys and positions that lead to a part of the filter.
 _Place = tuple[object, ...]
 
 
-def encode_filter(where: Any, *, needs_condition: bool = False) -> Filter:
-    """With `needs_condition`, it says what to remove, and must depend on some field."""
+def encode_filter(where: Any, reader: Reader | None, *, needs_condition: bool = False) -> Filter:
+    """It warns of tests that do not suit what the `reader` holds.
+
+    With `needs_condition`, it says what to remove, and must depend on some field.
+    """
     encoder = _Encoder()
     encoded = encoder.filter(where, ())
     if needs_condition:
@@ -36,16 +44,36 @@ def encode_filter(where: Any, *, needs_condition: bool = False) -> Filter:
             raise InputError(f"where has an empty part, which passes everything; {way_out}")
         if never_fails(where):
             warn("no payload can fail this filter, so every item is removed")
+    if reader is not None and encoder.tests:
+        warn_of_mismatches(encoder.tests, reader)
     return encoded
+
+
+def encode_filters(wheres: Sequence[Any], reader: Reader) -> list[Filter | None]:
+    """Those of the queries of a batch. One that recurs is encoded once."""
+    known: dict[int, Filter | None] = {id(None): None}
+    tests = []
+    for at, where in enumerate(wheres):
+        if id(where) not in known:
+            known[id(where)] = (encoder := _Encoder()).filter(where, (at,))
+            tests += encoder.tests
+    warn_of_mismatches(tests, reader)
+    return [known[id(where)] for where in wheres]
 
 
 class _Encoder:
     def __init__(self) -> None:
         self.tests_a_field = False
+        #: Those that have operands.
+        self.tests: list[FieldTest] = []
         self._conditions = self._values = self._characters = 0
 
     def filter(self, where: object, place: _Place, depth: int = 0) -> Filter:
         self._count(place, depth)
+        if isinstance(where, Filter):
+            # An adapter has encoded it.
+            self.tests_a_field = True
+            return where
         if not isinstance(where, Mapping):
             raise _fault(place, f"must be a dictionary, not {reprlib.repr(where)}")
         return _all([self._entry(name, it, (*place, name), depth) for name, it in where.items()])
@@ -66,29 +94,37 @@ class _Encoder:
         if has_operators(value):
             return self._operators(name, value, place, depth)
         self._count(place, depth)
-        return Filter.one_of(name, [self._operand(value, place)])
+        return self._test(name, "$eq", value, place, depth)
 
     def _operators(self, name: str, tests: Mapping[Any, Any], place: _Place, depth: int) -> Filter:
-        parts, bounds = [], {}
+        parts, bounds = [], dict[str, Any]()
         for operator, operand in tests.items():
             self._count(inner := (*place, operator), depth)
-            if operator in _BOUNDS:
-                text = bounds[_BOUNDS[operator]] = self._operand(operand, inner)
-                if text.startswith(("[", "{", "null")):
-                    shown = reprlib.repr(operand)
-                    raise _fault(inner, f"must be a number, a str or a date, not {shown}")
-            else:
+            if operator not in _BOUNDS:
                 parts.append(self._test(name, operator, operand, inner, depth))
+                continue
+            (text,) = self._texts([operand], inner, is_list=False)
+            if text.startswith(("[", "{", "null")):
+                shown = reprlib.repr(operand)
+                raise _fault(inner, f"must be a number, a str or a date, not {shown}")
+            bound: dict[str, Any] = {_BOUNDS[operator]: text}
+            alone = Filter.within(name, **bound, are_instants=_is_instant(operand))
+            self.tests.append(FieldTest(name, operator, kinds_of([text]), alone))
+            parts, bounds = (
+                ([*parts, alone], bounds) if _is_instant(operand) else (parts, bounds | bound)
+            )
         return _all([*parts, Filter.within(name, **bounds)] if bounds else parts)
 
     def _test(self, name: str, operator: object, operand: Any, place: _Place, depth: int) -> Filter:
         match operator:
-            case "$eq" | "$ne":
-                test = Filter.one_of(name, [self._operand(operand, place)])
-            case "$in" | "$nin":
-                test = Filter.one_of(name, self._operands(operand, place))
-            case "$contains":
-                test = Filter.contains(name, self._operand(operand, place))
+            case "$eq" | "$ne" | "$in" | "$nin" | "$contains" | "$contains_any":
+                test = self._membership(name, operator, operand, place)
+            case "$prefix" | "$substring" if isinstance(text := plain_text(operand), str):
+                kinds = kinds_of(self._texts([text], place, is_list=False))
+                test = (Filter.prefix if operator == "$prefix" else Filter.substring)(name, text)
+                self.tests.append(FieldTest(name, operator, kinds, test))
+            case "$prefix" | "$substring":
+                raise _fault(place, f"must be a str, not {reprlib.repr(operand)}")
             case "$exists" if isinstance(operand, bool | np.bool_):
                 test = Filter.exists(name) if operand else Filter.exists(name).negated()
             case "$exists":
@@ -101,10 +137,27 @@ class _Encoder:
                 raise _fault(place, f"is an unknown operator; a field has {', '.join(_OPERATORS)}")
         return test.negated() if operator in ("$ne", "$nin", "$not") else test
 
-    def _operand(self, value: object, place: _Place) -> str:
-        return self._texts([value], place, is_list=False)[0]
+    def _membership(self, name: str, operator: str, operand: Any, place: _Place) -> Filter:
+        is_list = operator in ("$in", "$nin", "$contains_any")
+        values = self._listed(operand, place) if is_list else [operand]
+        texts = self._texts(values, place, is_list=is_list)
+        parts = [Filter.contains(name, texts)] if operator.startswith("$contains") else []
+        if operator != "$contains":
+            are_plain = {*map(type, values)} <= {str, int, float}
+            times = (
+                ()
+                if are_plain
+                else (it for it, own in zip(texts, values, strict=True) if _is_instant(own))
+            )
+            parts += [
+                Filter.within(name, at_least=it, at_most=it, are_instants=True) for it in times
+            ]
+            parts.append(Filter.one_of(name, texts))
+        test = parts[0] if len(parts) == 1 else Filter.any(parts)
+        self.tests.append(FieldTest(name, operator, kinds_of(texts), test))
+        return test
 
-    def _operands(self, values: Any, place: _Place) -> list[str]:
+    def _listed(self, values: Any, place: _Place) -> list[Any]:
         is_array = isinstance(values, np.ndarray)
         is_list = isinstance(values, Collection) or dataframes.is_column(values)
         if (
@@ -115,9 +168,7 @@ class _Encoder:
             raise _fault(place, f"must be a list of values, not {reprlib.repr(values)}")
         if len(values) > MAX_VALUES - self._values:
             raise _fault(place, f"brings the filter past the limit of {MAX_VALUES:,} values")
-        is_plain = is_array and values.dtype.kind in "biufU"
-        listed = values.tolist() if is_plain else list(dataframes.as_list(values))
-        return self._texts(listed, place, is_list=True)
+        return listed(values)
 
     def _texts(self, values: list[Any], place: _Place, *, is_list: bool) -> list[str]:
         texts = json_texts(
@@ -135,6 +186,11 @@ class _Encoder:
             raise _fault(place, f"is nested deeper than the limit of {MAX_DEPTH}")
         if self._conditions > MAX_CONDITIONS:
             raise _fault(place, f"brings the filter past the limit of {MAX_CONDITIONS:,} parts")
+
+
+def _is_instant(value: object) -> bool:
+    """Whether it is a time with a zone."""
+    return isinstance(time := dataframes.plain(value), datetime.datetime) and bool(time.tzinfo)
 
 
 def _all(parts: list[Filter]) -> Filter:

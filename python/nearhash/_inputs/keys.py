@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import reprlib
 from collections.abc import Iterable, KeysView, Set
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,7 +16,7 @@ from . import dataframes
 if TYPE_CHECKING:
     from uuid import UUID
 
-Key: TypeAlias = "int | np.integer[Any] | str | UUID"
+Key: TypeAlias = "int | np.integer[Any] | str | UUID | os.PathLike[str]"
 Keys: TypeAlias = "Key | Iterable[Key]"
 Encoded: TypeAlias = NDArray[np.int64] | list[str]
 
@@ -28,8 +29,8 @@ def _is_int(key: object) -> bool:
 
 
 def _plain(key: object) -> object:
-    """A UUID is stored as its text."""
-    key = dataframes.plain(key)
+    """A UUID or a path is stored as its text."""
+    key = os.fsdecode(key) if isinstance(key, os.PathLike) else dataframes.plain(key)
     return str(key) if dataframes.is_instance(key, "uuid", "UUID") else key
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime
 import json
 import math
+import os
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, TypeAlias
@@ -12,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._common.arrays import decimals
 from .._common.arrow_values import values_of
 from .._errors import InputError, RowError, decoding
 from .._files.values import printed
@@ -33,7 +36,9 @@ class _LimitError(Exception):
 def _plain(value: Any) -> object:
     """What stands in JSON for a value of a type that JSON lacks."""
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufUTO":
-        return value.tolist()
+        return decimals(value).tolist()
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
     if dataframes.is_missing(value):
         return None
     if isinstance(value, datetime.date | datetime.time):
@@ -130,7 +135,7 @@ def decode_payload(stored: bytes | None) -> Any:
 def with_nulls(value: Any, room: int = MAX_DEPTH) -> Any:
     """A value of a table, with `None` wherever it or a part of it is missing."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "fO":
-        value = value.tolist()
+        value = decimals(value).tolist()
     if room and isinstance(value, dict):
         return {name: with_nulls(member, room - 1) for name, member in value.items()}
     if room and isinstance(value, list | tuple):
@@ -144,7 +149,7 @@ def of_record(value: Any, room: int = MAX_DEPTH) -> Any:
     if type(value) in (str, int, bool) or value is None:
         return value
     if isinstance(value, np.ndarray):
-        value = value.tolist()
+        value = decimals(value).tolist()
     if room and isinstance(value, dict):
         return {name: of_record(member, room - 1) for name, member in value.items()}
     if room and isinstance(value, list | tuple):
@@ -161,10 +166,38 @@ def of_record(value: Any, room: int = MAX_DEPTH) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else with_nulls(value, 0)
 
 
+def plain_text(value: object) -> object:
+    """A path as its text. Anything else stays as it is."""
+    return os.fsdecode(value) if isinstance(value, os.PathLike) else dataframes.plain(value)
+
+
+def listed(column: Any) -> list[Any]:
+    """The values of a column or of any collection, with narrow floats as their decimals."""
+    dtype = getattr(column, "dtype", None)
+    if hasattr(dtype, "pyarrow_dtype"):
+        column = column.array.__arrow_array__()
+    if any(dataframes.is_instance(column, "pyarrow", it) for it in ("Array", "ChunkedArray")):
+        return values_of(column, as_decimals=True)
+    if isinstance(column, np.ndarray) and column.dtype.kind in "biufU":
+        return list(decimals(column).tolist())
+    values = list(dataframes.as_list(column))
+    return _as_decimals(values, dtype) if re.search("(?i)float(16|32)", str(dtype)) else values
+
+
+def _as_decimals(value: Any, dtype: Any) -> Any:
+    """Values of pandas or Polars, which have widened the floats of this `dtype`."""
+    while hasattr(dtype, "inner"):
+        dtype = dtype.inner
+    if isinstance(value, list):
+        return [_as_decimals(it, dtype) for it in value]
+    if isinstance(value, dict):
+        return {it.name: _as_decimals(value[it.name], it.dtype) for it in dtype.fields}
+    name = str(dtype).lower() if isinstance(value, float) else None
+    return float(str(np.dtype(name).type(value))) if name in ("float16", "float32") else value
+
+
 def _cells(column: Any) -> list[Any]:
-    is_arrow = dataframes.is_instance(column, "pyarrow", "ChunkedArray")
-    is_arrow |= dataframes.is_instance(column, "pyarrow", "Array")
-    values = values_of(column) if is_arrow else list(dataframes.as_list(column))
+    values = listed(column)
     kinds = set(map(type, values))
     if kinds <= {str, int, bool, float, type(None)}:
         return [it if it == it else None for it in values] if float in kinds else values
@@ -192,7 +225,7 @@ def encode_payloads(payloads: Any, *, single: bool) -> list[str | None] | None:
         return list(_rows_as_json(payloads))
     if single and dataframes.is_instance(payloads, "pandas", "Series"):
         # A row of a frame.
-        payloads = [with_nulls(payloads.to_dict())]
+        payloads = [with_nulls(dict(zip(payloads.index, payloads.array, strict=True)))]
     elif single:
         payloads = [payloads]
     elif dataframes.is_column(payloads):

@@ -52,7 +52,9 @@ def _filter(where: Mapping[str, Any], field: Callable[[str, Any], _Passing]) -> 
             return (_all if name == "$and" else _any)(_filter(it, field) for it in value)
         return field(name, value)
 
-    return _all(entry(*it) for it in where.items())
+    # Nothing is known of a part that an adapter has encoded.
+    is_plain = isinstance(where, Mapping)
+    return _all(entry(*it) for it in where.items()) if is_plain else _Passing(object())
 
 
 def _field(name: str, tests: Any) -> _Passing:

@@ -11,8 +11,8 @@ from typing import Any
 
 from .._common import checks
 from .._errors import StorageError
-from .._index.queries import Where, filter_of
 from .._index.results import Neighbors, NeighborsBatch
+from .._index.selection import Where, filter_of
 from .._inputs.keys import Keys, encode_keys
 from .._naming import public
 from . import _manifest, _serving

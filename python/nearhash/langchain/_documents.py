@@ -13,20 +13,21 @@ from langchain_core.documents import Document
 
 from .._common import checks
 from .._errors import InputError
-from .._index.queries import Where
+from .._index.selection import Where
+from .._inputs.payloads import with_nulls
 
 _NESTED = "metadata."
 #: Passes the payloads that have a text.
 IS_DOCUMENT: Where = {"text": {"$gte": ""}}
 
 
-def payload_of(text: str, metadata: object) -> dict[str, Any]:
+def payload_of(text: str, metadata: Any) -> dict[str, Any]:
     if metadata and not isinstance(metadata, Mapping):
         raise checks.refuse("each of metadatas", "a dictionary", metadata)
-    return {"text": text, "metadata": metadata or {}}
+    return {"text": text, "metadata": with_nulls(dict(metadata or {}))}
 
 
-def document_of(key: str, payload: Any) -> Document:
+def document_of(key: int | str, payload: Any) -> Document:
     if not isinstance(payload, dict) or not isinstance(payload.get("text"), str):
         raise InputError(f"the item {key!r} is no document: its payload has no 'text'")
     if not isinstance(nested := payload.get("metadata") or {}, dict):
@@ -34,7 +35,7 @@ def document_of(key: str, payload: Any) -> Document:
     beside = {name: it for name, it in payload.items() if _may_lie_beside(name)}
     # A flattened table has such names, and a filter takes them first.
     dotted = {name[len(_NESTED) :]: it for name, it in payload.items() if name.startswith(_NESTED)}
-    return Document(id=key, page_content=payload["text"], metadata=beside | nested | dotted)
+    return Document(id=str(key), page_content=payload["text"], metadata=beside | nested | dotted)
 
 
 def on_payloads(where: Where) -> Where:

@@ -39,18 +39,42 @@ impl Filter {
     }
 
     #[staticmethod]
-    fn contains(name: &Bound<PyString>, operand: String) -> PyResult<Self> {
-        Ok(Self(filter::Filter::contains(&utf8(name)?, operand)))
+    fn of_kind(name: &Bound<PyString>, kind: u8) -> PyResult<Self> {
+        Ok(Self(filter::Filter::of_kind(&utf8(name)?, kind)))
     }
 
     #[staticmethod]
-    #[pyo3(signature = (name, *, above = None, at_least = None, below = None, at_most = None))]
+    fn contains(name: &Bound<PyString>, operands: Vec<String>) -> PyResult<Self> {
+        let (py, name) = (name.py(), utf8(name)?);
+        detached(py, || filter::Filter::contains(&name, &operands).map(Self))
+    }
+
+    #[staticmethod]
+    fn prefix(name: &Bound<PyString>, start: &Bound<PyString>) -> PyResult<Self> {
+        Ok(Self(filter::Filter::prefix(&utf8(name)?, &utf8(start)?)))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (name, part, *, ignores_case = false))]
+    fn substring(
+        name: &Bound<PyString>,
+        part: &Bound<PyString>,
+        ignores_case: bool,
+    ) -> PyResult<Self> {
+        Ok(Self(filter::Filter::substring(&utf8(name)?, &utf8(part)?, ignores_case)))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (
+        name, *, above = None, at_least = None, below = None, at_most = None, are_instants = false
+    ))]
     fn within(
         name: &Bound<PyString>,
         above: Option<String>,
         at_least: Option<String>,
         below: Option<String>,
         at_most: Option<String>,
+        are_instants: bool,
     ) -> PyResult<Self> {
         let bounds = [
             (Comparison::Above, above),
@@ -61,7 +85,9 @@ impl Filter {
         let given: Vec<_> =
             bounds.into_iter().filter_map(|(it, bound)| Some((it, bound?))).collect();
         let (py, name) = (name.py(), utf8(name)?);
-        detached(py, || filter::Filter::within(&name, &given).map(Self))
+        let within =
+            if are_instants { filter::Filter::within_instants } else { filter::Filter::within };
+        detached(py, || within(&name, &given).map(Self))
     }
 }
 

@@ -1,7 +1,8 @@
 //! Runs the core without the GIL, taking it back only for signals and callbacks.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nearhash_core::{Error, Progress, Result, Workers, count_forks};
@@ -14,7 +15,8 @@ const INTERVAL: Duration = Duration::from_millis(50);
 
 /// The way back into Python.
 pub struct Host {
-    raised: RefCell<Option<PyErr>>,
+    /// The first exception, on any thread.
+    raised: OnceLock<PyErr>,
 }
 
 impl Host {
@@ -23,7 +25,7 @@ impl Host {
         let forks = count_forks();
         // A daemon thread may get here while the interpreter is shutting down.
         let result = Python::try_attach(call).ok_or(Error::Interrupted)?.map_err(|exception| {
-            self.raised.replace(Some(exception));
+            self.raised.get_or_init(|| exception);
             Error::Interrupted
         });
         // A signal handler may have forked, and the child must not go on with the parent's work.
@@ -42,7 +44,7 @@ pub fn run<T: Send>(
     work: impl FnOnce(Workers, &Host) -> Result<T> + Send,
 ) -> PyResult<T> {
     py.detach(|| {
-        let host = Host { raised: RefCell::new(None) };
+        let host = Host { raised: OnceLock::new() };
         let polled = Cell::new(None);
         let watch = |Progress { stage, done, total }| {
             let now = Instant::now();
@@ -56,9 +58,10 @@ pub fn run<T: Send>(
                 progress.map_or(Ok(()), |report| report.call1(py, (stage, done, total)).map(drop))
             })
         };
-        match catch_unwind(AssertUnwindSafe(|| work(Workers::new(threads, &watch), &host))) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(Workers::new(threads, &watch), &host)));
+        match outcome {
             Ok(result) => {
-                result.map_err(|error| host.raised.take().unwrap_or_else(|| to_python(error)))
+                result.map_err(|error| host.raised.into_inner().unwrap_or_else(|| to_python(error)))
             }
             Err(panic) => {
                 let cause = panic.downcast_ref::<String>().map(String::as_str);

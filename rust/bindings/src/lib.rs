@@ -71,6 +71,8 @@ mod _core {
     #[pymodule_export]
     use crate::json_lines::{JsonFields, JsonLines, json_fields, lines};
     #[pymodule_export]
+    use crate::keys::KeyList;
+    #[pymodule_export]
     use crate::maps::{project, random_matrix};
     #[pymodule_export]
     use crate::matching::{Additions, Clusters, Pairs, clusters, pairs};
@@ -83,7 +85,7 @@ mod _core {
     #[pymodule_export]
     use crate::reader::{Counts, Exported, Reader};
     #[pymodule_export]
-    use crate::sets::{invisible, sets, sets_of_texts, unspaced};
+    use crate::sets::{invisible, keyword_terms, sets, sets_of_texts, unspaced};
     #[pymodule_export]
     use crate::sparse::sparse_vectors;
     #[pymodule_export]

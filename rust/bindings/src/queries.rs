@@ -1,6 +1,8 @@
 //! What a query asks for, and what it returns.
 
-use nearhash_core::index::{Answers as CoreAnswers, Need, Selection};
+use std::borrow::Cow;
+
+use nearhash_core::index::{Answers as CoreAnswers, Grouping, Need, Queries, Selection, Targets};
 use nearhash_core::{self as core, Error, Guarantee, Request};
 use numpy::PyArray1;
 use pyo3::intern;
@@ -10,7 +12,7 @@ use pyo3::types::{PyFloat, PyInt, PyString};
 use crate::arrays::{Array, array};
 use crate::filters::Filter;
 use crate::items::{Batch, OneItem};
-use crate::keys;
+use crate::keys::{self, KeyList, utf8};
 use crate::reader::Reader;
 
 #[pyclass(frozen, module = "nearhash._core")]
@@ -67,6 +69,7 @@ impl Strategy {
 pub struct Answers {
     keys: Py<PyAny>,
     distances: Array<f64>,
+    scores: Option<Array<f64>>,
     payloads: Option<Vec<Option<Vec<u8>>>>,
     offsets: Array<i64>,
     examined: Vec<u64>,
@@ -83,37 +86,73 @@ pub fn guarantee_name(py: Python, guarantee: Guarantee) -> Py<PyString> {
     name.clone().unbind()
 }
 
-/// Only the items count that pass `filter`, have keys `among` those, and none of those `without`.
+/// A part of a [`Selection`].
+type Part<'py, T> = Vec<Option<Bound<'py, T>>>;
+
+fn key_lists<'a>(part: &'a Part<KeyList>) -> Vec<Option<&'a core::Keys>> {
+    part.iter().map(|it| it.as_ref().map(|keys| &keys.get().0)).collect()
+}
+
+/// The `target` is a batch, a [`KeyList`] of stored items, or none. `groups` are a field and a size.
 #[pyfunction]
 #[pyo3(signature = (
-    reader, batch, goal, *, recall, strategy, filter = None, among = None, without = None, payloads = false
+    reader, target, goal, *, recall, strategy, filters = vec![], among = vec![], excluded = vec![],
+    absent = None, keywords = None, keyword_weight = 0.0, groups = None, payloads = false
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python names them")]
 pub fn query(
     reader: &Bound<Reader>,
-    batch: Batch,
+    target: &Bound<PyAny>,
     goal: &Goal,
     recall: f64,
     strategy: Strategy,
-    filter: Option<Filter>,
-    among: Option<&Bound<PyAny>>,
-    without: Option<&Bound<PyAny>>,
+    filters: Part<Filter>,
+    among: Part<KeyList>,
+    excluded: Part<KeyList>,
+    absent: Option<&KeyList>,
+    keywords: Option<Vec<Bound<PyString>>>,
+    keyword_weight: f64,
+    groups: Option<(Bound<PyString>, usize)>,
     payloads: bool,
 ) -> PyResult<Answers> {
-    let (py, reader, queries) = (reader.py(), reader.get(), batch.items()?);
-    let selection = Selection {
-        filter: filter.map(|it| it.0),
-        among: among.map(keys::from_python).transpose()?,
-        without: without.map(keys::from_python).transpose()?,
+    let (py, reader) = (reader.py(), reader.get());
+    let batch: Batch;
+    let targets = if let Ok(keys) = target.cast::<KeyList>() {
+        Targets::Stored(&keys.get().0)
+    } else if target.is_none() {
+        Targets::None
+    } else {
+        batch = target.extract()?;
+        Targets::Items(batch.items()?)
     };
-    let request = strategy.request(goal.0, recall);
-    let CoreAnswers { keys, distances, payloads, offsets, examined, guarantees } =
+    let filters: Vec<_> = filters.iter().map(|it| it.as_ref().map(|it| &it.get().0)).collect();
+    let (among, excluded) = (key_lists(&among), key_lists(&excluded));
+    let owned = |text: &Bound<PyString>| utf8(text).map(Cow::into_owned);
+    let keywords =
+        keywords.map(|all| all.iter().map(owned).collect::<PyResult<Vec<_>>>()).transpose()?;
+    let groups = groups.map(|(field, size)| owned(&field).map(|it| (it, size))).transpose()?;
+    let queries = Queries {
+        targets,
+        keywords: keywords.as_deref(),
+        keyword_weight,
+        request: strategy.request(goal.0, recall),
+        selection: Selection {
+            filters: &filters,
+            among: &among,
+            excluded: &excluded,
+            absent: absent.map(|it| &it.0),
+        },
+        grouping: groups.as_ref().map(|(field, size)| Grouping { field, size: *size }),
+        with_payloads: payloads,
+    };
+    let CoreAnswers { keys, distances, scores, payloads, offsets, examined, guarantees } =
         reader.read(py, Need::All, None, |it, context| {
-            it.query(queries, &request, &selection, payloads, context.workers, context.advisor)
+            it.query(&queries, context.workers, context.advisor)
         })?;
     Ok(Answers {
         keys: keys::to_python(py, keys)?.unbind(),
         distances: array(py, distances),
+        scores: scores.map(|it| array(py, it)),
         payloads,
         offsets: array(py, offsets),
         examined,
@@ -143,8 +182,7 @@ pub fn search_one<'py>(
     let py = query.py();
     let request = Strategy::Measured.request(core::Goal::Top { k: k as usize }, recall);
     let answers = reader.read(py, Need::All, None, |it, context| {
-        let all = Selection::default();
-        match it.query(one.items(), &request, &all, false, context.workers, context.advisor) {
+        match it.query(&Queries::plain(one.items(), request), context.workers, context.advisor) {
             Err(Error::Input(_) | Error::Row { .. }) => Ok(None),
             other => other.map(Some),
         }

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use nearhash_core::Result;
-use nearhash_core::index::{self as core, Context, Need, Source};
+use nearhash_core::index::{self as core, Bookmark, Context, Need, Source};
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
 use crate::filters::{Filter, inner};
 use crate::planner::{Callbacks, PythonPlanner};
@@ -121,6 +122,43 @@ impl Reader {
         self.read(py, Need::Terms, None, |it, context| it.count_where(&filter.0, context.workers))
     }
 
+    fn count_by(
+        &self,
+        name: &Bound<PyString>,
+        filter: Option<&Filter>,
+    ) -> PyResult<Vec<(Vec<u8>, usize)>> {
+        let (py, name) = (name.py(), keys::utf8(name)?);
+        self.read(py, Need::Terms, None, |it, context| {
+            it.count_by(&name, inner(filter), context.workers)
+        })
+    }
+
+    /// A bookmark is a count of renumberings and a row.
+    fn page(
+        &self,
+        py: Python,
+        filter: Option<&Filter>,
+        start: Option<(u32, u32)>,
+        offset: usize,
+        limit: usize,
+    ) -> PyResult<(Exported, Option<(u32, u32)>)> {
+        let start = start.map(|(renumberings, row)| Bookmark { renumberings, row });
+        let (items, next) = self.read(py, need_of(filter), None, |it, context| {
+            it.page(inner(filter), start, (offset, limit), context.workers)
+        })?;
+        Ok((Exported::new(py, items)?, next.map(|it| (it.renumberings, it.row))))
+    }
+
+    fn keywords(&self, py: Python) -> PyResult<Option<(Vec<String>, Option<String>)>> {
+        self.look_up(py, |it| Ok(it.keywords()))
+    }
+
+    fn field_kinds(&self, py: Python, names: Vec<Bound<PyString>>) -> PyResult<Vec<u16>> {
+        let names = names.iter().map(keys::utf8).collect::<PyResult<Vec<_>>>()?;
+        let names: Vec<_> = names.iter().map(|name| &**name).collect();
+        self.read(py, Need::Terms, None, |it, context| it.field_kinds(&names, context.workers))
+    }
+
     fn count(&self, py: Python, keys: &Bound<PyAny>) -> PyResult<usize> {
         let keys = keys::from_python(keys)?;
         self.look_up(py, |it| it.count(&keys))
@@ -159,12 +197,7 @@ impl Reader {
     /// Calls `take` with one [`Exported`] after another.
     fn export(&self, py: Python, filter: Option<&Filter>, take: Py<PyAny>) -> PyResult<usize> {
         host::run(py, self.threads, None, |workers, host| {
-            let give = |core::Exported { keys, items, payloads }| {
-                host.call(|py| {
-                    let keys = keys::to_python(py, keys)?.unbind();
-                    take.call1(py, (Exported { keys, items, payloads },)).map(drop)
-                })
-            };
+            let give = |step| host.call(|py| take.call1(py, (Exported::new(py, step)?,)).map(drop));
             let planner = PythonPlanner { reader: self, host, progress: None };
             let advisor = |request: nearhash_core::AdviceRequest| planner.advise(&request);
             let context = planner.context(workers, &advisor);
@@ -198,4 +231,10 @@ pub struct Exported {
     keys: Py<PyAny>,
     items: Vec<Vec<u8>>,
     payloads: Vec<Option<Vec<u8>>>,
+}
+
+impl Exported {
+    fn new(py: Python, core::Exported { keys, items, payloads }: core::Exported) -> PyResult<Self> {
+        Ok(Self { keys: keys::to_python(py, keys)?.unbind(), items, payloads })
+    }
 }

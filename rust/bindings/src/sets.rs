@@ -204,3 +204,10 @@ pub fn hash(row: usize, token: &Bound<PyAny>) -> PyResult<u64> {
     let bytes = large.call_method("to_bytes", (len, "little"), Some(&signed))?;
     Ok(Token::Int(bytes.cast::<PyBytes>()?.as_bytes()).hash())
 }
+
+/// The terms of a query by keywords.
+#[pyfunction]
+pub fn keyword_terms(text: &Bound<PyString>, language: Option<&str>) -> PyResult<Vec<u64>> {
+    let (py, text) = (text.py(), utf8(text)?);
+    host::detached(py, || Ok(text::Tokenizer::new(language)?.of_query(&text)))
+}

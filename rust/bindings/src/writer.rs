@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use nearhash_core::Result;
-use nearhash_core::index::{self as core, Context, Source, Transaction};
+use nearhash_core::index::{self as core, Context, Edit, Source, Transaction};
 use pyo3::prelude::*;
 
 use crate::enums::Conflict;
-use crate::filters::Filter;
+use crate::filters::{Filter, inner};
 use crate::items::Batch;
 use crate::keys;
 use crate::matching::{Additions, MatchRule};
@@ -56,12 +56,15 @@ impl Writer {
         keys: Option<&Bound<PyAny>>,
         payloads: Option<Payloads>,
         rule: MatchRule,
+        filter: Option<&Filter>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Additions> {
         let (items, keys) = (batch.items()?, keys.map(keys::from_python).transpose()?);
         let batch = core::Batch { items, keys: keys.as_ref(), payloads: payloads.as_deref() };
         let rule = rule.into();
-        let found = write(this, progress.as_ref(), |it, context| it.add_new(batch, rule, context))?;
+        let found = write(this, progress.as_ref(), |it, context| {
+            it.add_new(batch, rule, inner(filter), context)
+        })?;
         Additions::new(this.py(), found)
     }
 
@@ -77,6 +80,30 @@ impl Writer {
     fn set_payloads(this: &Bound<Self>, keys: &Bound<PyAny>, payloads: Payloads) -> PyResult<()> {
         let keys = keys::from_python(keys)?;
         write(this, None, |it, context| it.set_payloads(&keys, &payloads, context.workers))
+    }
+
+    /// `chosen` is a filter or some keys. The other arguments are those of an [`Edit`].
+    fn edit_payloads(
+        this: &Bound<Self>,
+        chosen: &Bound<PyAny>,
+        fields: Vec<(String, Option<String>)>,
+        most_bytes: usize,
+    ) -> PyResult<usize> {
+        let edit = Edit { fields, most_bytes };
+        if let Ok(filter) = chosen.cast::<Filter>() {
+            let filter = &filter.get().0;
+            return write(this, None, |it, context| it.edit_where(filter, &edit, context));
+        }
+        let keys = keys::from_python(chosen)?;
+        write(this, None, |it, context| it.edit_payloads(&keys, &edit, context.workers))
+    }
+
+    fn index_keywords(
+        this: &Bound<Self>,
+        fields: Vec<String>,
+        language: Option<&str>,
+    ) -> PyResult<()> {
+        write(this, None, |it, _| it.index_keywords(&fields, language))
     }
 
     fn merge(this: &Bound<Self>, other: &Reader, on_conflict: Conflict) -> PyResult<usize> {

@@ -16,8 +16,14 @@ pub mod tools;
 /// What is derived from rows: a folder for each kind of buckets.
 mod method;
 
-/// What is derived from payloads.
+/// Search by the words in payloads.
+mod keywords;
+
+/// Conditions on payloads.
 pub mod filter;
+
+/// Payloads as JSON, and the upkeep of what is derived from them.
+mod payload;
 
 /// What is stored.
 mod store;
@@ -44,7 +50,7 @@ mod simd;
 mod runtime;
 
 pub use family::{project, random_matrix};
-pub use item::{Items, KeyKind, Keys, sparse};
+pub use item::{Items, KeyKind, Keys, Strs, sparse};
 pub use math::linalg::Float;
 pub use method::{AdviceRequest, Advisor, EFFORTS, Goal, Guarantee, MatchRule, Neighbour, Request};
 pub use metric::Metric;

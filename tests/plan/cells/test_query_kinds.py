@@ -127,9 +127,7 @@ def test_an_unusual_query_gets_its_recall(case, name, rng):
             assert delivered(index, name, queries, np.vstack(batches), k, recall) >= recall - 0.01
 
 
-@pytest.mark.parametrize(
-    "name", [slow(it, unless=it in ("hamming", "graph")) for it in NAMES]
-)
+@pytest.mark.parametrize("name", [slow(it, unless=it in ("hamming", "graph")) for it in NAMES])
 def test_a_query_into_a_removed_region_gets_its_recall(name, rng):
     kept = as_items(name, topical(rng, 15_000, topics=range(8, TOPICS)))
     gone = as_items(name, topical(rng, 1200, topics=range(8)))

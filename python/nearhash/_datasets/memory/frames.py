@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.arrays import Ints
-from ..._common.arrow_values import distinct_names
+from ..._common.arrow_values import distinct_names, objects_of
 from ..._errors import InputError
 from ..._files import fields
 from ..._files.arrow.rows import items_in, library
@@ -22,6 +22,7 @@ from ..._files.records import Records
 from ..._files.rows import Object, Places, Rows
 from ..._index.tabular import pandas_array
 from ..._inputs import dataframes
+from ..._inputs.payloads import listed
 from .held import Held, of_column, plain_values
 
 
@@ -40,6 +41,11 @@ class _FrameRows(Rows):
 
     def columns(self, paths: Sequence[Path], form: Form | None = None) -> list[Any]:
         return [self._column(it, None if at else form) for at, it in enumerate(paths)]
+
+    def payloads(self, taken: Sequence[str]) -> list[Any]:
+        others = {name: at for at, name in enumerate(self.frame.columns) if name not in taken}
+        series = (self.frame.series_at(at, self.places.numbers) for at in others.values())
+        return [it or None for it in objects_of(list(others), map(listed, series), len(self))]
 
     def table(self) -> Any:
         return self.frame.table_at(self.places.numbers)

@@ -56,7 +56,7 @@ class ArrowRows(Rows):
         names = distinct_names(self.rows.schema.names)
         others = {name: at for at, name in enumerate(names) if name not in taken}
         with checked(self.places.name, "a table"):
-            columns = list(map(self.rows.column, others.values()))
+            columns = (values_of(self.rows.column(at), as_decimals=True) for at in others.values())
             return [it or None for it in objects_of(list(others), columns, len(self))]
 
     def columns(self, paths: Sequence[Path], form: Form | None = None) -> list[Any]:
@@ -121,7 +121,7 @@ def taken(table: Any, rows: Ints) -> Any:
 
 
 def objects_in(table: Any) -> list[Object]:
-    return objects_of(distinct_names(table.schema.names), table.columns, len(table))
+    return objects_of(distinct_names(table.schema.names), map(values_of, table.columns), len(table))
 
 
 def items_in(column: Any, form: Form | None) -> Any:

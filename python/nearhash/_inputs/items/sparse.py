@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from .batch import Batch, is_sparse
 
 #: So many rows of a matrix are converted at a time.
 _STEP = 1 << 14
+#: The members of a struct that is a sparse vector, as others and as our own exports name them.
+_STRUCTS = (("indices", "values"), ("tokens", "weights"))
 
 
 class Rows(NamedTuple):
@@ -25,12 +27,39 @@ class Rows(NamedTuple):
 
 
 def is_sparse_item(item: object) -> bool:
-    return isinstance(item, Mapping) or is_sparse(item)
+    return isinstance(item, Mapping) or is_sparse(item) or _is_map(item)
+
+
+def _is_map(item: object) -> bool:
+    """Whether it is one as Arrow gives it: a list of pairs."""
+    return type(item) is list and bool(item) and type(item[0]) is tuple and len(item[0]) == 2
+
+
+def _as_weights(item: Mapping[Any, Any], row: int) -> dict[Any, Any]:
+    """A struct of two lists has the tokens in one, and their weights in the other."""
+    for tokens, weights in _STRUCTS:
+        if isinstance(item.get(tokens), list | np.ndarray) and item.get(weights) is not None:
+            if len(item[tokens]) != len(item[weights]):
+                raise RowError(
+                    row, f"has {len(item[tokens])} {tokens}, but {len(item[weights])} {weights}"
+                )
+            return _summed(zip(item[tokens], item[weights], strict=True))
+    return item if isinstance(item, dict) else dict(item)
+
+
+def _summed(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    """As in a sparse matrix, a token that recurs has the sum of its weights."""
+    weights: dict[Any, Any] = {}
+    for token, weight in pairs:
+        weights[token] = weights[token] + weight if token in weights else weight
+    return weights
 
 
 def are_sparse(items: object) -> bool:
     """Whether `items` is a sparse vector or matrix, or a list that begins with one."""
-    return is_sparse_item(items[0] if isinstance(items, list | tuple) and items else items)
+    if not isinstance(items, list | tuple) or not items:
+        return is_sparse_item(items)
+    return is_sparse_item(next((it for it in items if type(it) is not list or it), None))
 
 
 def encode_sparse(items: Any, dim: Callable[[], int | None], threads: int) -> Batch:
@@ -51,7 +80,9 @@ def decode_sparse(stored: bytes) -> dict[int, float]:
 def _listed(items: Any, dim: Callable[[], int | None]) -> Iterator[dict[Any, Any] | Rows]:
     for row, item in enumerate(items):
         if isinstance(item, Mapping):
-            yield item if isinstance(item, dict) else dict(item)
+            yield _as_weights(item, row)
+        elif _is_map(item) or (type(item) is list and not item):
+            yield _summed(item)
         elif dataframes.is_missing(item):
             raise RowError(row, "is missing")
         elif not is_sparse(item):

@@ -1,61 +1,55 @@
 //! Makes segments of terms from the payloads.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::segment::Layout;
+use super::segment::{Layout, Segment};
 use super::terms::{ELEMENT, Field, HASH_BYTES, KEPT, Lengths, RESTATED, Terms, VERBATIM, of_kind};
+use crate::payload::{Indexer, Made, Waiting, Words};
 use crate::runtime::{Result, Workers};
-use crate::store::{Snapshot, TermCounts, TermWords};
+use crate::store::{Snapshot, TermCounts, TermKind, TermSegment};
 
 /// A segment ends once it has so many postings, or bytes of terms. That bounds the memory and the
 /// time to make it anew.
-pub const MOST_POSTINGS: u32 = 1 << 20;
-pub const MOST_BYTES: usize = 64 << 20;
+const MOST_POSTINGS: u32 = 1 << 20;
+const MOST_BYTES: usize = 64 << 20;
 /// A range reads the payloads of all the cut strings that begin as its bound does: up to so many.
 const MOST_UNORDERED: usize = 256;
 /// The rows of one task, and the tasks between two looks at the size of the segment.
 const TASK: usize = 1024;
 const TASKS: usize = 8;
 
-/// The rows that are yet to be put in segments.
-#[derive(Clone)]
-pub struct Waiting {
-    /// Earlier rows, in order, whose payloads have changed.
-    restated: Vec<u32>,
-    new: Range<u32>,
+#[derive(Default)]
+pub struct FilterIndexer {
     lengths: Lengths,
 }
 
-impl Waiting {
-    pub fn new(mut restated: Vec<u32>, new: Range<u32>) -> Self {
-        restated.retain(|&row| row < new.start);
-        restated.sort_unstable();
-        restated.dedup();
-        Self { restated, new, lengths: Lengths::new() }
+impl Indexer for FilterIndexer {
+    const KIND: TermKind = TermKind::Filters;
+
+    fn is_full(TermSegment { counts, column }: &TermSegment) -> bool {
+        counts.postings >= MOST_POSTINGS || column.bytes() >= MOST_BYTES
     }
 
-    fn take(&mut self, count: usize) -> Vec<u32> {
-        let mut rows: Vec<_> = self.restated.drain(..count.min(self.restated.len())).collect();
-        rows.extend(self.new.by_ref().take(count - rows.len()));
-        rows
+    fn restated(counts: TermCounts, words: Words) -> Result<Vec<u32>> {
+        let segment = Segment::new(counts, words);
+        segment.rows(segment.postings_of(RESTATED)?)
     }
 
-    /// The next segment, until no row is left that has terms.
-    pub fn next_segment(
+    fn next_segment(
         &mut self,
+        waiting: &mut Waiting,
         snapshot: &Snapshot,
         workers: Workers,
-    ) -> Result<Option<TermWords>> {
+    ) -> Result<Option<Made>> {
         loop {
-            let mut rest = self.clone();
-            let (postings, counts) = rest.gather(snapshot, workers)?;
+            let mut rest = waiting.clone();
+            let (postings, counts) = self.gather(&mut rest, snapshot, workers)?;
             let unordered = postings.unordered_fields(&self.lengths);
             if unordered.is_empty() {
-                *self = rest;
-                let made = || TermWords { counts, words: postings.laid_out(counts) };
+                *waiting = rest;
+                let made = || Made { counts, words: postings.laid_out(counts) };
                 return Ok((counts.postings > 0).then(made));
             }
             for field in unordered {
@@ -63,21 +57,23 @@ impl Waiting {
             }
         }
     }
+}
 
-    fn gather(&mut self, snapshot: &Snapshot, workers: Workers) -> Result<(Postings, TermCounts)> {
-        let (start, least_row) =
-            (self.new.start, *self.restated.first().unwrap_or(&self.new.start));
-        let (mut postings, mut restated, mut taken) = (Postings::default(), 0, 0);
-        while postings.entries.len() < MOST_POSTINGS as usize && postings.bytes < MOST_BYTES {
-            workers.report("indexing payloads", self.new.start as usize, self.new.end as usize)?;
-            let mut rows = self.take(TASK * TASKS);
-            if rows.is_empty() {
-                break;
-            }
-            let removed = snapshot.removed()?;
-            rows.retain(|&row| !removed.contains(row));
-            restated += rows.partition_point(|&row| row < start) as u32;
-            taken += rows.len() as u32;
+impl FilterIndexer {
+    fn gather(
+        &self,
+        waiting: &mut Waiting,
+        snapshot: &Snapshot,
+        workers: Workers,
+    ) -> Result<(Postings, TermCounts)> {
+        let (mut postings, mut counts) = (Postings::default(), waiting.counts());
+        let TermCounts { least_row, start, .. } = counts;
+        while !waiting.is_empty()
+            && postings.entries.len() < MOST_POSTINGS as usize
+            && postings.bytes < MOST_BYTES
+        {
+            waiting.report("indexing payloads", workers)?;
+            let rows = waiting.take(TASK * TASKS, snapshot.removed()?, &mut counts);
             let payloads: Vec<_> = rows.iter().zip(snapshot.payloads_of(&rows)?).collect();
             let silent = Workers::new(workers.threads(), &|_| Ok(()));
             let found = silent.map("indexing payloads", payloads.chunks(TASK), |payloads| {
@@ -97,15 +93,8 @@ impl Waiting {
         {
             postings.push(&of_kind(field, KEPT + length), least_row);
         }
-        let counts = TermCounts {
-            least_row,
-            start,
-            end: self.new.start,
-            restated,
-            without: self.new.start - start - (taken - restated),
-            terms: postings.numbers.len() as u32,
-            postings: postings.entries.len() as u32,
-        };
+        (counts.terms, counts.postings) =
+            (postings.numbers.len() as u32, postings.entries.len() as u32);
         Ok((postings, counts))
     }
 }

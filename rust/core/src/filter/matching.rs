@@ -1,17 +1,20 @@
 //! Finds the rows that pass a filter.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::building::Waiting;
-use super::json::{Json, Kind, Scalar};
-use super::segment::{Segment, Words};
+use super::building::FilterIndexer;
+use super::segment::Segment;
 use super::terms::{
     self, ELEMENT, Field, HASH_BYTES, INCOMPLETE, KEPT, OTHER_ELEMENTS, RESTATED, VERBATIM,
 };
-use super::{Comparison, Condition, Filter, Test};
+use super::texts::TextTest;
+use super::{Comparison, Condition, Filter, Operands, Test};
 use crate::math::Bitset;
+use crate::payload::json::{Kind, Scalar};
+use crate::payload::{Made, recent_segments, segments};
 use crate::runtime::{Result, Workers, mendable};
-use crate::store::{ColumnReader, Snapshot};
+use crate::store::{Snapshot, TermKind};
 
 /// Payloads that are read, or values that are looked up, between two looks for Ctrl-C.
 const STEP: usize = 4096;
@@ -25,9 +28,38 @@ impl Filter {
     }
 }
 
+/// For each field, a bit for each kind that its terms have. Those may be of payloads that are gone.
+pub fn field_kinds(snapshot: &Snapshot, names: &[&[u8]], workers: Workers) -> Result<Vec<u16>> {
+    let segments = open_segments(snapshot, workers)?;
+    let kinds_of = |name: &&[u8]| {
+        let (field, mut kinds) = (terms::field(name), 0);
+        for segment in &segments {
+            let mut next = 0;
+            while let Some(term) = segment.first_from(&terms::of_kind(field, next))?
+                && let Some(&[kind, ..]) = term.strip_prefix(&field)
+                && (next..KEPT).contains(&kind)
+            {
+                (kinds, next) = (kinds | 1 << kind, kind + 1);
+            }
+        }
+        Ok(kinds)
+    };
+    names.iter().map(kinds_of).collect::<Result<_>>().map_err(mendable)
+}
+
+/// From the oldest to the newest.
+pub fn open_segments<'s>(snapshot: &'s Snapshot<'s>, workers: Workers) -> Result<Vec<Segment<'s>>> {
+    let index = &snapshot.state().terms;
+    let recent: &Vec<Made> = snapshot.derived(TermKind::Filters, || {
+        recent_segments(FilterIndexer::default(), index, snapshot, workers)
+    })?;
+    Ok(segments(&index.segments, recent, snapshot)
+        .map(|(counts, it)| Segment::new(counts, it))
+        .collect())
+}
+
 struct Matcher<'s> {
     snapshot: &'s Snapshot<'s>,
-    /// From the oldest to the newest.
     segments: Vec<Segment<'s>>,
     numbers: Range<u32>,
     workers: Workers<'s>,
@@ -36,32 +68,18 @@ struct Matcher<'s> {
 /// What the terms of one segment say about a condition.
 #[derive(Default)]
 struct Postings {
-    /// Those of rows that pass,
+    /// Those of rows that pass, none twice,
     passing: Vec<Range<usize>>,
+    /// and of further ones that pass, among which a row may recur,
+    also_passing: Vec<Range<usize>>,
     /// except for these, whose payloads must decide.
     doubtful: Vec<Range<usize>>,
 }
 
 impl<'s> Matcher<'s> {
     fn new(snapshot: &'s Snapshot<'s>, workers: Workers<'s>) -> Result<Self> {
-        let (index, len) = (&snapshot.state().terms, snapshot.state().len());
-        let recent = snapshot.recent_terms(|| {
-            let changed =
-                index.changed.map(|it| ColumnReader::new(snapshot, it).to_vec(0..it.len()));
-            let start = if snapshot.has_payloads()? { index.end } else { len };
-            let mut waiting = Waiting::new(changed.transpose()?.unwrap_or_default(), start..len);
-            std::iter::from_fn(|| waiting.next_segment(snapshot, workers).transpose()).collect()
-        })?;
-        let stored = index.segments.iter().map(|it| {
-            Segment::new(it.counts, Words::Stored(ColumnReader::new(snapshot, it.column)))
-        });
-        let recent = recent.iter().map(|it| Segment::new(it.counts, Words::InMemory(&it.words)));
-        Ok(Self {
-            snapshot,
-            segments: stored.chain(recent).collect(),
-            numbers: snapshot.state().numbers(),
-            workers,
-        })
+        let (segments, numbers) = (open_segments(snapshot, workers)?, snapshot.state().numbers());
+        Ok(Self { snapshot, segments, numbers, workers })
     }
 
     fn rows(&self, filter: &Filter) -> Result<Bitset> {
@@ -89,8 +107,7 @@ impl<'s> Matcher<'s> {
         let (mut rows, field) = (Bitset::none(self.numbers.clone()), terms::field(&condition.name));
         let removed = self.snapshot.removed()?;
         for segment in &self.segments {
-            let mut doubtful =
-                self.mark(segment, field, &condition.test, &mut rows).map_err(mendable)?;
+            let mut doubtful = self.mark(segment, field, condition, &mut rows).map_err(mendable)?;
             doubtful.retain(|&row| !removed.contains(row));
             for doubtful in doubtful.chunks(STEP) {
                 self.workers.report("filtering", 0, 1)?;
@@ -107,14 +124,18 @@ impl<'s> Matcher<'s> {
         &self,
         segment: &Segment,
         field: Field,
-        test: &Test,
+        condition: &Condition,
         rows: &mut Bitset,
     ) -> Result<Vec<u32>> {
         for row in segment.rows(segment.postings_of(RESTATED)?)? {
             rows.set(row, false);
         }
-        let Postings { passing, doubtful } = self.postings(segment, field, test)?;
+        let Postings { passing, also_passing, doubtful } =
+            self.postings(segment, field, condition)?;
         passing.into_iter().try_for_each(|postings| segment.flip(postings, rows))?;
+        for postings in also_passing {
+            segment.rows(postings)?.into_iter().for_each(|row| rows.set(row, true));
+        }
         let mut unsure = segment.rows(segment.postings_of(INCOMPLETE)?)?;
         if !unsure.is_empty() {
             let mut with_field = Bitset::none(self.numbers.clone());
@@ -127,38 +148,76 @@ impl<'s> Matcher<'s> {
         Ok(unsure)
     }
 
-    fn postings(&self, segment: &Segment, field: Field, test: &Test) -> Result<Postings> {
+    fn postings(&self, segment: &Segment, field: Field, condition: &Condition) -> Result<Postings> {
         let mut found = Postings::default();
-        match test {
+        match &condition.test {
             Test::Exists => found.passing.push(kinds(segment, field, 0..ELEMENT)?),
-            Test::OneOf { scalars, others } => {
-                let kept = verbatim(segment, field, scalars)?;
-                for scalars in scalars.chunks(STEP) {
-                    self.workers.report("filtering", 0, 1)?;
-                    let mut terms: Vec<_> =
-                        scalars.iter().map(|it| terms::term(field, &it.0, false, kept)).collect();
-                    found.passing.append(&mut segment.postings_of_each(&mut terms)?);
-                }
-                if !others.is_empty() {
+            Test::OfKind(kind) => found.passing.push(kinds(segment, field, *kind..kind + 1)?),
+            Test::OneOf(operands) => {
+                found.passing = self.postings_of(segment, field, operands, false)?;
+                if !operands.others.is_empty() {
                     found.doubtful.push(kinds(segment, field, Kind::List as u8..ELEMENT)?);
                 }
             }
-            Test::Contains(operand) => {
-                if let Some(scalar) = Json::parse(operand.as_bytes())?.scalar()? {
-                    let term =
-                        terms::term(field, &scalar.0, true, verbatim(segment, field, [&scalar])?);
-                    found.passing.push(segment.postings_of(&term)?);
+            Test::Contains(operands) => {
+                let postings = self.postings_of(segment, field, operands, true)?;
+                let may_recur = postings.len() > 1;
+                *if may_recur { &mut found.also_passing } else { &mut found.passing } = postings;
+                for list in terms::lists_on_the_way(&condition.name) {
+                    found.doubtful.push(kinds(segment, list, OTHER_ELEMENTS..OTHER_ELEMENTS + 1)?);
                 }
-                found.doubtful.push(kinds(segment, field, OTHER_ELEMENTS..OTHER_ELEMENTS + 1)?);
             }
             Test::Within(bounds) => return within(segment, field, bounds),
+            Test::Text(test) => return self.of_texts(segment, field, test),
         }
+        Ok(found)
+    }
+
+    /// Those of each scalar, as the field's value or as an element of it.
+    fn postings_of(
+        &self,
+        segment: &Segment,
+        field: Field,
+        Operands { scalars, .. }: &Operands,
+        is_element: bool,
+    ) -> Result<Vec<Range<usize>>> {
+        let (kept, mut postings) = (verbatim(segment, field, scalars)?, Vec::new());
+        for scalars in scalars.chunks(STEP) {
+            self.workers.report("filtering", 0, 1)?;
+            let mut terms: Vec<_> =
+                scalars.iter().map(|it| terms::term(field, &it.0, is_element, kept)).collect();
+            postings.append(&mut segment.postings_of_each(&mut terms)?);
+        }
+        Ok(postings)
+    }
+
+    /// Tries each string of the test's window, unless it is cut.
+    fn of_texts(&self, segment: &Segment, field: Field, test: &TextTest) -> Result<Postings> {
+        let (mut found, kept, mut tried) = (Postings::default(), kept_bytes(segment, field)?, 0);
+        let [low, high] = test.window().map(|it| [&field[..], &it].concat());
+        let all = kinds(segment, field, Kind::String as u8..Kind::List as u8)?;
+        let window = segment.between(&low, &high)?;
+        let beyond =
+            [(Ordering::Less, all.start..window.start), (Ordering::Greater, window.end..all.end)];
+        found
+            .passing
+            .extend(beyond.into_iter().filter(|it| test.holds_beyond(it.0)).map(|it| it.1));
+        segment.each_between([&low, &high], |term, postings| {
+            let value = term.get(size_of::<Field>()..).unwrap_or_default();
+            if value.len() > kept {
+                found.doubtful.push(postings);
+            } else if test.holds(value.get(1..).unwrap_or_default()) {
+                found.passing.push(postings);
+            }
+            tried += 1;
+            if tried % STEP == 0 { self.workers.report("filtering", 0, 1) } else { Ok(()) }
+        })?;
         Ok(found)
     }
 }
 
 /// The postings of a field's values of some kinds.
-fn kinds(segment: &Segment, field: Field, kinds: Range<u8>) -> Result<Range<usize>> {
+pub fn kinds(segment: &Segment, field: Field, kinds: Range<u8>) -> Result<Range<usize>> {
     let [low, high] = [kinds.start, kinds.end].map(|kind| terms::of_kind(field, kind));
     segment.between(&low, &high)
 }
@@ -169,11 +228,14 @@ fn verbatim<'o>(
     field: Field,
     operands: impl IntoIterator<Item = &'o Scalar>,
 ) -> Result<usize> {
-    if operands.into_iter().any(|it| it.0.len() > VERBATIM[0]) {
-        for (kind, &length) in (KEPT + 1..).zip(&VERBATIM[1..]) {
-            if !segment.postings_of(&terms::of_kind(field, kind))?.is_empty() {
-                return Ok(length);
-            }
+    let matters = operands.into_iter().any(|it| it.0.len() > VERBATIM[0]);
+    if matters { kept_bytes(segment, field) } else { Ok(VERBATIM[0]) }
+}
+
+pub fn kept_bytes(segment: &Segment, field: Field) -> Result<usize> {
+    for (kind, &length) in (KEPT + 1..).zip(&VERBATIM[1..]) {
+        if !segment.postings_of(&terms::of_kind(field, kind))?.is_empty() {
+            return Ok(length);
         }
     }
     Ok(VERBATIM[0])
@@ -201,5 +263,6 @@ fn within(segment: &Segment, field: Field, bounds: &[(Comparison, Scalar)]) -> R
     Ok(Postings {
         passing: (!passing.is_empty()).then_some(passing).into_iter().collect(),
         doubtful,
+        ..Postings::default()
     })
 }

@@ -17,8 +17,9 @@ use std::ops::Range;
 use bytemuck::cast_slice;
 
 use crate::math::Bitset;
-use crate::runtime::{Result, corrupt};
-use crate::store::{ColumnReader, TermCounts};
+use crate::payload::{Words, misplaced};
+use crate::runtime::Result;
+use crate::store::TermCounts;
 
 /// So many checkpoints lie within as many postings as there are rows.
 const CHECKPOINTS: usize = 16;
@@ -49,19 +50,10 @@ impl Layout {
     }
 }
 
-pub enum Words<'s> {
-    Stored(ColumnReader<'s>),
-    InMemory(&'s [u32]),
-}
-
 pub struct Segment<'s> {
     counts: TermCounts,
     layout: Layout,
     words: Words<'s>,
-}
-
-fn misplaced() -> crate::runtime::Error {
-    corrupt!("a term of its payloads points beyond its segment")
 }
 
 impl<'s> Segment<'s> {
@@ -74,6 +66,26 @@ impl<'s> Segment<'s> {
         let count = self.counts.terms as usize;
         let first = self.first_at_least(low, 0..count)?;
         Ok(self.start(first, 1)?..self.start(self.first_at_least(high, first..count)?, 1)?)
+    }
+
+    /// Visits each of those terms, with its postings.
+    pub fn each_between(
+        &self,
+        [low, high]: [&[u8]; 2],
+        mut visit: impl FnMut(&[u8], Range<usize>) -> Result<()>,
+    ) -> Result<()> {
+        let (count, mut buffer) = (self.counts.terms as usize, Vec::new());
+        let first = self.first_at_least(low, 0..count)?;
+        (first..self.first_at_least(high, first..count)?).try_for_each(|at| {
+            visit(self.term(at, &mut buffer)?, self.start(at, 1)?..self.start(at + 1, 1)?)
+        })
+    }
+
+    /// The first term from `low` on.
+    pub fn first_from(&self, low: &[u8]) -> Result<Option<Vec<u8>>> {
+        let count = self.counts.terms as usize;
+        let at = self.first_at_least(low, 0..count)?;
+        (at < count).then(|| self.term(at, &mut Vec::new()).map(<[u8]>::to_vec)).transpose()
     }
 
     pub fn postings_of(&self, term: &[u8]) -> Result<Range<usize>> {
@@ -104,6 +116,15 @@ impl<'s> Segment<'s> {
         let mut rows = Vec::new();
         self.each_run(self.layout.postings, postings, |run| rows.extend_from_slice(run))?;
         Ok(rows)
+    }
+
+    /// How many of those are among `rows`.
+    pub fn count_among(&self, postings: Range<usize>, rows: &Bitset) -> Result<usize> {
+        let mut count = 0;
+        self.each_run(self.layout.postings, postings, |run| {
+            count += run.iter().filter(|&&row| rows.contains(row)).count();
+        })?;
+        Ok(count)
     }
 
     /// Flips the rows of `postings`, among which none repeats.
@@ -154,11 +175,7 @@ impl<'s> Segment<'s> {
     /// Where the term at `position` begins in the text (`part` 0) or in the postings (1).
     fn start(&self, position: usize, part: usize) -> Result<usize> {
         let Some(at) = (2 * position + part).checked_sub(2) else { return Ok(0) };
-        match &self.words {
-            Words::Stored(column) => column.number::<u32>(at),
-            Words::InMemory(words) => words.get(at).ok_or_else(misplaced),
-        }
-        .map(|&end| end as usize)
+        self.words.get(at).map(|end| end as usize)
     }
 
     /// Visits the words of `range` within the part that begins at `base`.
@@ -166,15 +183,8 @@ impl<'s> Segment<'s> {
         &self,
         base: usize,
         range: Range<usize>,
-        mut visit: impl FnMut(&[u32]),
+        visit: impl FnMut(&'s [u32]),
     ) -> Result<()> {
-        let range = base + range.start..base + range.end;
-        match &self.words {
-            Words::Stored(column) => column.runs(range).try_for_each(|run| {
-                visit(bytemuck::try_cast_slice(run?.1).map_err(|_| misplaced())?);
-                Ok(())
-            }),
-            Words::InMemory(words) => words.get(range).map(visit).ok_or_else(misplaced),
-        }
+        self.words.each_run(base + range.start..base + range.end, visit)
     }
 }

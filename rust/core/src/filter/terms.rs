@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
-use super::json::{Json, Kind};
+use crate::payload::json::{Json, Kind};
 use crate::runtime::Result;
 
 /// Of the rows whose payloads a segment has anew, after an older segment had them.
@@ -42,6 +42,11 @@ pub type Lengths = BTreeMap<Field, u8>;
 pub fn field(name: &[u8]) -> Field {
     let hash = Sha256::digest(name);
     std::array::from_fn(|at| hash[at])
+}
+
+/// The field, and those on the way to it. What lies behind a list of objects has no terms.
+pub fn lists_on_the_way(name: &[u8]) -> impl Iterator<Item = Field> {
+    memchr::memchr_iter(b'.', name).chain([name.len()]).map(|end| field(&name[..end]))
 }
 
 /// Where the terms of one kind of a field begin.

@@ -3,7 +3,7 @@
 use super::Reader;
 use super::sample::Population;
 use crate::item::{ElementType, Items, Keys};
-use crate::method::{Advisor, Eligible, Goal, Guarantee, Observation, Request, Truth};
+use crate::method::{Advisor, Corpus, Goal, Guarantee, Observation, Request, Truth};
 use crate::metric::{Best, Hit, Metric, Query};
 use crate::runtime::{Result, Workers, corrupt};
 
@@ -88,7 +88,7 @@ impl Reader<'_> {
         let answer = |queries, is_scan| {
             let request =
                 Request { goal, recall: survey.recall, guarantee: Guarantee::Proven, is_scan };
-            self.answer(queries, &request, Eligible::All, workers, advisor)
+            self.nearest(queries, &request, &Corpus::new(snapshot, None)?, workers, advisor)
         };
         let (first, rest) = queries.split_at(queries.len().min(TRIAL));
         let mut answers = answer(first, false)?;

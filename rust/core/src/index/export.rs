@@ -1,7 +1,6 @@
 //! Hands out what is stored, some rows at a time.
 
 use super::Reader;
-use super::query::rows_where;
 use crate::filter::Filter;
 use crate::item::Keys;
 use crate::runtime::{Result, Workers};
@@ -28,16 +27,19 @@ impl Reader<'_> {
         snapshot.begin_sweep();
         // The copy has no checksums that would show damage later.
         snapshot.verify_rows(workers)?;
-        let (all, items) = (rows_where(snapshot, filter, workers)?, snapshot.items());
+        let all = self.rows(filter, workers)?;
         let mut left = &all[..];
         while !left.is_empty() {
             workers.report("exporting", all.len() - left.len(), all.len())?;
-            let rows = snapshot.split_off_step(&mut left, STEP)?;
-            let items = items.get_all(rows.iter().copied())?.iter().map(|it| it.to_vec()).collect();
-            let payloads = snapshot.payloads_of(rows)?;
-            let payloads = payloads.into_iter().map(|it| it.map(<[u8]>::to_vec)).collect();
-            take(Exported { keys: snapshot.keys_of(rows.iter().copied())?, items, payloads })?;
+            take(self.exported(snapshot.split_off_step(&mut left, STEP)?)?)?;
         }
         Ok(all.len())
+    }
+
+    pub(super) fn exported(&self, rows: &[u32]) -> Result<Exported> {
+        let (snapshot, each) = (self.snapshot, || rows.iter().copied());
+        let items = snapshot.items().get_all(each())?.iter().map(|it| it.to_vec()).collect();
+        let payloads = snapshot.payloads_of(rows)?.into_iter().map(|it| it.map(<[u8]>::to_vec));
+        Ok(Exported { keys: snapshot.keys_of(each())?, items, payloads: payloads.collect() })
     }
 }

@@ -1,8 +1,7 @@
 //! Reading what is stored, by key and as a whole.
 
 use super::Reader;
-use super::query::rows_where;
-use crate::filter::Filter;
+use crate::filter::{self, Filter};
 use crate::item::{KeyKind, Keys};
 use crate::runtime::{Result, Workers};
 use crate::store::Segment;
@@ -57,6 +56,7 @@ impl Reader<'_> {
             ("graph", buckets().any(|it| it.next_graph.is_some())),
             ("pack", state.repacked.is_some()),
             ("terms", !state.terms.outdated.is_empty()),
+            ("keywords", !state.keyword_terms.outdated.is_empty()),
         ];
         jobs.into_iter().filter_map(|(name, is_unfinished)| is_unfinished.then_some(name)).collect()
     }
@@ -64,6 +64,11 @@ impl Reader<'_> {
     /// The settings, as the JSON that was given.
     pub fn settings(&self) -> Result<String> {
         self.snapshot.settings().map(String::from)
+    }
+
+    /// The fields whose texts have keywords, and their language.
+    pub fn keywords(&self) -> Option<(Vec<String>, Option<String>)> {
+        self.snapshot.state().keywords.clone().map(|it| (it.fields, it.language))
     }
 
     pub fn last_run(&self) -> Option<String> {
@@ -90,11 +95,25 @@ impl Reader<'_> {
     /// The keys of the items that pass `filter`, in the order in which they were last written.
     pub fn keys(&self, filter: Option<&Filter>, workers: Workers) -> Result<Keys> {
         self.snapshot.begin_sweep();
-        self.snapshot.keys_of(rows_where(self.snapshot, filter, workers)?)
+        self.snapshot.keys_of(self.rows(filter, workers)?)
+    }
+
+    /// The live rows that pass `filter`, or without one all, in order.
+    pub(super) fn rows(&self, filter: Option<&Filter>, workers: Workers) -> Result<Vec<u32>> {
+        let all = self.snapshot.state().numbers();
+        match filter {
+            None => self.snapshot.live_rows(all),
+            Some(filter) => Ok(filter.rows(self.snapshot, workers)?.within(all).collect()),
+        }
     }
 
     pub fn count_where(&self, filter: &Filter, workers: Workers) -> Result<usize> {
         Ok(filter.rows(self.snapshot, workers)?.count())
+    }
+
+    /// For each field, a bit for each kind of value, and 8 bits higher of element, that it may hold.
+    pub fn field_kinds(&self, names: &[&[u8]], workers: Workers) -> Result<Vec<u16>> {
+        filter::field_kinds(self.snapshot, names, workers)
     }
 
     /// How many of `keys` exist.

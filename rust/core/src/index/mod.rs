@@ -3,6 +3,7 @@
 //! Every read is a method of [`Reader`], which a [`Source`] lends for one call. Every write is a method
 //! of [`Transaction`], which [`Index::write`] begins and commits around it unless the caller holds one.
 
+mod browse;
 mod calibration;
 mod export;
 mod handle;
@@ -20,12 +21,13 @@ mod transaction;
 mod upkeep;
 mod write;
 
+pub use browse::Bookmark;
 pub use calibration::Survey;
 pub use export::Exported;
 pub use handle::Index;
 pub use join::{Clusters, Pairs};
 pub use lookup::Counts;
-pub use query::{Answers, Selection};
+pub use query::{Answers, Grouping, Queries, Selection, Targets};
 pub use reader::Reader;
 pub use sample::{Population, distances_within};
 pub use source::Source;
@@ -33,4 +35,5 @@ pub use transaction::Transaction;
 pub use upkeep::{Context, Need, Planner, Renewal, RowCost, SurveyRequest, Thresholds};
 pub use write::{Additions, Batch, Conflict};
 
+pub use crate::payload::Edit;
 pub use crate::store::Options;

@@ -1,10 +1,12 @@
 //! The names that users give their items.
 
-use std::fmt;
+use std::{fmt, ops};
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::runtime::{Result, corrupt, input};
+use crate::simd;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -22,17 +24,52 @@ impl fmt::Display for KeyKind {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Keys {
     Ints(Vec<i64>),
-    /// UTF-8, in which lone surrogates may stand.
-    Strs(Vec<Vec<u8>>),
+    Strs(Strs),
+}
+
+/// Texts end to end, as UTF-8 in which lone surrogates may stand.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Strs {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Strs {
+    #[inline]
+    pub fn push(&mut self, text: &[u8]) {
+        self.bytes.extend_from_slice(text);
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn texts(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        (0..self.ends.len()).map(|position| &self[position])
+    }
+}
+
+impl ops::Index<usize> for Strs {
+    type Output = [u8];
+
+    #[inline]
+    fn index(&self, position: usize) -> &[u8] {
+        &self.bytes[position.checked_sub(1).map_or(0, |it| self.ends[it])..self.ends[position]]
+    }
+}
+
+impl<T: ops::Deref<Target = [u8]>> FromIterator<T> for Strs {
+    fn from_iter<I: IntoIterator<Item = T>>(texts: I) -> Self {
+        let mut all = Self::default();
+        texts.into_iter().for_each(|text| all.push(&text));
+        all
+    }
 }
 
 impl Keys {
     pub(crate) fn empty(kind: Option<KeyKind>) -> Self {
         match kind {
-            Some(KeyKind::Str) => Self::Strs(Vec::new()),
+            Some(KeyKind::Str) => Self::Strs(Strs::default()),
             Some(KeyKind::Int) | None => Self::Ints(Vec::new()),
         }
     }
@@ -47,7 +84,7 @@ impl Keys {
     pub fn len(&self) -> usize {
         match self {
             Self::Ints(keys) => keys.len(),
-            Self::Strs(keys) => keys.len(),
+            Self::Strs(keys) => keys.ends.len(),
         }
     }
 
@@ -69,7 +106,7 @@ impl Keys {
             Self::Ints(keys) => keys.push(i64::from_le_bytes(
                 bytes.try_into().map_err(|_| corrupt!("an int key has {} bytes", bytes.len()))?,
             )),
-            Self::Strs(keys) => keys.push(bytes.to_vec()),
+            Self::Strs(keys) => keys.push(bytes),
         }
         Ok(())
     }
@@ -78,8 +115,24 @@ impl Keys {
     pub(crate) fn select(&self, positions: impl Iterator<Item = usize>) -> Self {
         match self {
             Self::Ints(keys) => Self::Ints(positions.map(|at| keys[at]).collect()),
-            Self::Strs(keys) => Self::Strs(positions.map(|at| keys[at].clone()).collect()),
+            Self::Strs(keys) => Self::Strs(positions.map(|at| &keys[at]).collect()),
         }
+    }
+
+    /// For each of these, which are distinct, whether it is one of `others` too.
+    pub(crate) fn are_among(&self, others: &Self) -> Vec<bool> {
+        if let (Self::Ints(own), Self::Ints(others), ..=32) = (self, others, self.len()) {
+            return simd::vectorised(
+                #[inline(always)]
+                || own.iter().map(|key| others.contains(key)).collect(),
+            );
+        }
+        let positions: HashMap<_, _> = (0..self.len()).map(|at| (self.bytes(at), at)).collect();
+        let mut found = vec![false; self.len()];
+        for &at in (0..others.len()).filter_map(|other| positions.get(others.bytes(other))) {
+            found[at] = true;
+        }
+        found
     }
 
     /// Refuses keys of another kind than the index has. `argument` names them in the error.

@@ -10,4 +10,4 @@ pub use batch::Items;
 pub use copies::originals;
 pub(crate) use element::with_element;
 pub use element::{Element, ElementType};
-pub use keys::{KeyKind, Keys};
+pub use keys::{KeyKind, Keys, Strs};

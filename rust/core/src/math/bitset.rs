@@ -83,6 +83,13 @@ impl Bitset {
             words.flat_map(|(at, &word)| ones(word).map(move |bit| (64 * at + bit) as u32));
         members.filter(move |row| rows.contains(row))
     }
+
+    /// It makes room for a later row.
+    pub fn insert(&mut self, row: u32) {
+        let words = (row as usize / 64 + 1).saturating_sub(self.skipped);
+        self.words.resize(words.max(self.words.len()), 0);
+        self.set(row, true);
+    }
 }
 
 /// These change only rows for which there is room.

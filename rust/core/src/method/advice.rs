@@ -23,8 +23,8 @@ pub struct AdviceRequest<'a> {
     pub measured: Option<(usize, &'a [u8])>,
 }
 
-/// Returns JSON that says how to probe for a recall.
-pub type Advisor<'a> = &'a dyn Fn(AdviceRequest) -> Result<String>;
+/// Returns JSON that says how to probe for a recall. Any thread may ask.
+pub type Advisor<'a> = &'a (dyn Fn(AdviceRequest) -> Result<String> + Sync);
 
 /// The bits of the recall; and `k` with the stamp of the calibration.
 type Asked = (u64, Option<(usize, u64)>);

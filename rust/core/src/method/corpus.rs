@@ -20,14 +20,6 @@ const FIRST_LEVEL_CACHE: usize = 16 << 10;
 /// A scan of more bytes than this is left to the system's read-ahead.
 const SWEEP: usize = 4 << 20;
 
-/// Which of the live rows a call may return.
-pub enum Eligible {
-    All,
-    Only(Bitset),
-    /// These count as removed.
-    Without(Bitset),
-}
-
 pub struct Corpus<'s> {
     snapshot: &'s Snapshot<'s>,
     /// As they are stored,
@@ -41,22 +33,45 @@ pub struct Corpus<'s> {
 }
 
 impl<'s> Corpus<'s> {
-    pub fn new(snapshot: &'s Snapshot<'s>, eligible: Eligible) -> Result<Self> {
-        let (state, mut removed) = (snapshot.state(), Cow::Borrowed(snapshot.removed()?));
-        let (mut live, mut chosen) = (state.live() as usize, None);
-        match eligible {
-            Eligible::All => {}
-            Eligible::Only(rows) => chosen = Some(rows),
-            Eligible::Without(mut rows) => {
-                live -= rows.count();
-                rows.unite(&removed);
-                removed = Cow::Owned(rows);
-            }
-        }
+    /// Of the `chosen` rows, which are live, or else of all.
+    pub fn new(snapshot: &'s Snapshot<'s>, mut chosen: Option<Bitset>) -> Result<Self> {
+        let (live, removed) =
+            (snapshot.state().live() as usize, Cow::Borrowed(snapshot.removed()?));
         let eligible = chosen.as_ref().map_or(live, Bitset::count);
         chosen.take_if(|_| eligible == live);
         let (items, element) = (snapshot.stored_items(), snapshot.element_type());
         Ok(Self { snapshot, items, element, removed, chosen, eligible })
+    }
+
+    /// Of those of its rows that are `chosen`.
+    pub fn among(&self, mut chosen: Bitset) -> Result<Self> {
+        chosen.subtract(&self.removed);
+        self.chosen.as_ref().inspect(|own| chosen.intersect(own));
+        Self::new(self.snapshot, Some(chosen))
+    }
+
+    /// Of its rows but for some. Like any choice, this one may be of all that are near a query.
+    pub fn without(&self, rows: impl IntoIterator<Item = u32>) -> Result<Self> {
+        let numbers = self.snapshot.state().numbers();
+        let mut others = Bitset::none(numbers.clone()).inverted(numbers);
+        rows.into_iter().for_each(|row| others.set(row, false));
+        self.among(others)
+    }
+
+    /// Of all live rows, as if some of them were removed.
+    pub fn lacking(snapshot: &'s Snapshot<'s>, rows: &[u32]) -> Result<Self> {
+        let mut corpus = Self::new(snapshot, None)?;
+        for &row in rows {
+            corpus.eligible -= usize::from(corpus.is_eligible(row));
+            corpus.removed.to_mut().insert(row);
+        }
+        Ok(corpus)
+    }
+
+    /// The rows in order, if the caller chose at most so `many`.
+    pub fn few_rows(&self, many: usize) -> Option<Vec<u32>> {
+        let chosen = self.chosen.as_ref().filter(|_| self.eligible <= many)?;
+        Some(chosen.within(self.snapshot.state().numbers()).collect())
     }
 
     /// As a query would be.

@@ -21,7 +21,7 @@ pub mod tables;
 use std::ops::Range;
 
 pub use advice::{AdviceRequest, Advisor, usual_advice};
-pub use corpus::{Corpus, Eligible};
+pub use corpus::Corpus;
 pub use graph::{GraphPlan, Member, WalkObservation};
 pub use join::{Join, Links};
 pub use observation::{EFFORTS, Neighbour, Observation, Truth};

@@ -1,5 +1,6 @@
 //! What a query asks for, and how far it has come.
 
+use super::advice::USUAL_KS;
 use crate::metric::{Best, Metric, Query};
 use crate::runtime::CancelCheck;
 
@@ -31,6 +32,23 @@ pub struct Request {
     pub guarantee: Guarantee,
     /// Whether to leave the buckets aside.
     pub is_scan: bool,
+}
+
+impl Request {
+    /// One for `width` times the top k, which misses no more of all those than this one does of its own.
+    /// So any k of them have this one's recall. There is none beyond the k that a calibration knows.
+    pub(crate) fn widened(self, width: usize) -> Option<Self> {
+        let Goal::Top { k } = self.goal else { return None };
+        let (k, is_measured) = (k * width, width > 1 && self.guarantee == Guarantee::Measured);
+        let recall =
+            if is_measured { 1.0 - (1.0 - self.recall) / width as f64 } else { self.recall };
+        let is_known = width == 1 || USUAL_KS.last().is_some_and(|&most| k <= most);
+        is_known.then_some(Self { goal: Goal::Top { k }, recall, ..self })
+    }
+
+    pub(crate) fn proven(self) -> Self {
+        Self { guarantee: self.guarantee.max(Guarantee::Proven), ..self }
+    }
 }
 
 /// Which items count as a match, and how surely each must be found.

@@ -62,6 +62,22 @@ impl<'a> Workers<'a> {
         self.map_long(stage, tasks, |task, _| run(task))
     }
 
+    /// [`Self::map`] for tasks that need workers. A single one gets these, and each of several gets the
+    /// thread that it runs on.
+    pub fn map_each<Task, T: Send>(
+        &self,
+        stage: &'static str,
+        tasks: impl ExactSizeIterator<Item = Task> + Send,
+        run: impl Fn(Task, Workers) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if tasks.len() <= 1 {
+            return tasks.map(|task| run(task, *self)).collect();
+        }
+        self.map_long(stage, tasks, |task, check_cancel| {
+            run(task, Workers::new(1, &|_| check_cancel()))
+        })
+    }
+
     /// [`Self::map`] for tasks that may take long, and so call a [`CancelCheck`].
     pub fn map_long<Task, T: Send>(
         &self,

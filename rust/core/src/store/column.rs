@@ -187,12 +187,13 @@ impl Writer {
 
     /// Drops all that is derived from the rows, with any entry that damage has left under a wrong key.
     pub fn drop_derived(&mut self) -> Result<()> {
-        self.freed += self.state.terms.segments.iter().map(|it| it.column.bytes()).sum::<usize>();
+        self.freed += self.state.term_columns().map(|it| it.bytes()).sum::<usize>();
         for _ in 0..2 {
             self.state.swap_plans();
             self.drop_plan()?;
         }
-        (self.state.buckets, self.state.next, self.state.terms) = Default::default();
+        let state = &mut self.state;
+        (state.buckets, state.next, state.terms, state.keyword_terms) = Default::default();
         let mut kept: Vec<_> =
             self.state.row_columns().map(|it| (it.key(0), it.key(u32::MAX as usize))).collect();
         kept.sort_unstable();

@@ -113,8 +113,7 @@ impl Snapshot<'_> {
     pub fn keys_of(&self, rows: impl IntoIterator<Item = u32>) -> Result<Keys> {
         let (stored, rows) = (self.stored_keys(), rows.into_iter());
         if self.state().key_kind == Some(KeyKind::Str) {
-            let keys = rows.map(|row| Ok(stored.get(row)?.to_vec()));
-            return keys.collect::<Result<_>>().map(Keys::Strs);
+            return rows.map(|row| stored.get(row)).collect::<Result<_>>().map(Keys::Strs);
         }
         // The keys lie far apart, so all are asked for before the first is read.
         let mut places = Vec::with_capacity(rows.size_hint().0);

@@ -14,6 +14,7 @@ mod rows;
 mod seal;
 mod snapshot;
 mod state;
+mod terms;
 mod values;
 mod verify;
 mod writer;
@@ -27,7 +28,8 @@ pub use lmdb::{
 };
 pub use rows::{RowReader, Stretch};
 pub use snapshot::{Snapshot, ViewCache};
-pub use state::{State, TermCounts, TermIndex, TermSegment, TermWords};
+pub use state::State;
+pub use terms::{KeywordSettings, TermCounts, TermIndex, TermKind, TermSegment};
 pub use values::{Value, Values, ValuesReader};
 pub use writer::{Writer, create};
 

@@ -68,6 +68,15 @@ impl Writer {
         self.replace_rows(new)
     }
 
+    /// Drops the removed rows at once, but for those among the last few.
+    pub fn pack(&mut self, workers: Workers) -> Result<()> {
+        if self.state.repacked.is_some() {
+            self.sweep(usize::MAX, workers)?;
+        }
+        self.trim()?;
+        if self.state.removed > 0 { self.sweep(usize::MAX, workers) } else { Ok(()) }
+    }
+
     /// Drops all removed rows, and numbers the others from zero in their order. Nothing may be derived
     /// from them, and they must have been verified.
     pub fn renumber(&mut self, workers: Workers) -> Result<()> {
@@ -86,6 +95,7 @@ impl Writer {
             writer.drop_rows_before(passed - passed % GROUP).map(drop)
         })?;
         self.replace_rows(new)?;
+        self.state.renumberings = self.state.renumberings.wrapping_add(1);
         self.state.ascending = live.partition_point(|&row| row < ascending) as u32;
         if self.state.key_kind == Some(KeyKind::Str) {
             self.rewrite_lookups(workers)?;

@@ -57,7 +57,9 @@ impl Writer {
     pub(super) fn forget_earlier_rows(&mut self) -> Result<()> {
         let first = self.state.numbers().start;
         self.state.all_buckets_mut().for_each(|it| it.indexed = it.indexed.max(first));
-        self.state.terms.end = self.state.terms.end.max(first);
+        for terms in [&mut self.state.terms, &mut self.state.keyword_terms] {
+            terms.end = terms.end.max(first);
+        }
         let kept = (first / ROWS).to_be_bytes();
         self.txn.delete_range(Db::Removed, (Bound::Unbounded, Bound::Excluded(&kept)))
     }

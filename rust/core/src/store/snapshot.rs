@@ -1,5 +1,6 @@
 //! One consistent state of the index, which several threads can read.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -9,7 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
 use super::lmdb::{Db, ReadTxn};
-use super::{Column, RowReader, State, TermWords, meta, seal};
+use super::{Column, RowReader, State, TermKind, meta, seal};
 use crate::item::ElementType;
 use crate::math::Bitset;
 use crate::runtime::{Mutex, Result, Workers, corrupt};
@@ -27,7 +28,8 @@ struct View {
     state: State,
     blocks: Mutex<BTreeMap<Column, Arc<Blocks>>>,
     removed: OnceLock<Bitset>,
-    recent_terms: OnceLock<Vec<TermWords>>,
+    /// One for each [`TermKind`].
+    derived: [OnceLock<Box<dyn Any + Send + Sync>>; 2],
 }
 
 impl View {
@@ -39,7 +41,7 @@ impl View {
             state,
             blocks: Mutex::new(blocks),
             removed: OnceLock::new(),
-            recent_terms: OnceLock::new(),
+            derived: Default::default(),
         }
     }
 }
@@ -133,16 +135,20 @@ impl<'t> Snapshot<'t> {
         Ok(self.view.removed.get_or_init(|| removed))
     }
 
-    /// The terms of the payloads that no stored segment has. `make` makes them once for a commit.
-    pub fn recent_terms(
+    /// What the terms of a `kind` need beyond their stored segments. `make` makes it once for a commit.
+    pub fn derived<T: Any + Send + Sync>(
         &self,
-        make: impl FnOnce() -> Result<Vec<TermWords>>,
-    ) -> Result<&[TermWords]> {
-        if let Some(known) = self.view.recent_terms.get() {
-            return Ok(known);
-        }
-        let made = make()?;
-        Ok(self.view.recent_terms.get_or_init(|| made))
+        kind: TermKind,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<&T> {
+        let slot = &self.view.derived[kind as usize];
+        let known = if let Some(known) = slot.get() {
+            known
+        } else {
+            let made = make()?;
+            slot.get_or_init(|| Box::new(made))
+        };
+        Ok(known.downcast_ref().expect("each kind keeps one type"))
     }
 
     /// The rows of `rows` that are not removed.

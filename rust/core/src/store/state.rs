@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::lmdb::{Db, ReadTxn};
-use super::{Buckets, Column, Stretch, Values, meta, seal};
+use super::{Buckets, Column, KeywordSettings, Stretch, TermIndex, Values, meta, seal};
 use crate::item::KeyKind;
 use crate::runtime::{Error, Result, corrupt, parse};
 
@@ -41,8 +41,16 @@ pub struct State {
     /// How many rows have changed since the jobs that go in steps last had their turn.
     #[serde(default)]
     pub credit: u32,
+    /// Those that serve filters.
     #[serde(default)]
     pub terms: TermIndex,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub keywords: Option<KeywordSettings>,
+    #[serde(default)]
+    pub keyword_terms: TermIndex,
+    /// How often the rows have been numbered anew.
+    #[serde(default)]
+    pub renumberings: u32,
     pub next_column: u32,
     /// How often what was removed has been erased from the file.
     #[serde(default)]
@@ -50,47 +58,6 @@ pub struct State {
     /// What the command line knows its last deduplication by.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_run: Option<String>,
-}
-
-/// What serves filters. It is derived from the payloads.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct TermIndex {
-    /// From the oldest to the newest.
-    pub segments: Vec<TermSegment>,
-    /// The terms of the rows below this are in the segments,
-    pub end: u32,
-    /// but for those in this column of `u32`, whose payloads have changed since.
-    pub changed: Option<Column>,
-    /// The positions of the segments that are yet to be made anew, one after another.
-    #[serde(default)]
-    pub outdated: Range<usize>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct TermSegment {
-    pub counts: TermCounts,
-    pub column: Column,
-}
-
-/// A segment of terms that is not stored.
-pub struct TermWords {
-    pub counts: TermCounts,
-    pub words: Vec<u32>,
-}
-
-/// A segment has the terms of the rows from `start` up to `end`, and of so many `restated` ones
-/// before those.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct TermCounts {
-    pub least_row: u32,
-    pub start: u32,
-    pub end: u32,
-    pub restated: u32,
-    /// How many rows from `start` to `end` it was made without, since they were removed.
-    #[serde(default)]
-    pub without: u32,
-    pub terms: u32,
-    pub postings: u32,
 }
 
 impl State {
@@ -155,9 +122,12 @@ impl State {
 
     /// Those that can be made again from the rows and the payloads.
     pub fn derived_columns(&self) -> impl Iterator<Item = Column> {
-        let terms = self.terms.segments.iter().map(|segment| segment.column);
         let buckets = [&self.buckets].into_iter().chain(&self.next).flat_map(Buckets::columns);
-        buckets.chain(terms).chain(self.terms.changed)
+        buckets.chain(self.term_columns())
+    }
+
+    pub fn term_columns(&self) -> impl Iterator<Item = Column> {
+        self.terms.columns().chain(self.keyword_terms.columns())
     }
 
     pub fn columns(&self) -> impl Iterator<Item = Column> {
@@ -200,7 +170,7 @@ impl State {
     }
 
     fn is_sound(&self) -> bool {
-        let (len, terms) = (self.len(), &self.terms);
+        let len = self.len();
         let are_buckets_sound = |it: &Buckets| {
             let inputs = it.merge.as_ref().map_or(0..0, |merge| merge.inputs.clone());
             it.indexed <= len
@@ -210,11 +180,8 @@ impl State {
         self.repacked.iter().chain(&self.rows).all(Stretch::is_sound)
             && self.repacked.is_none_or(|it| Some(it.end()) == self.rows.map(|rows| rows.start))
             && self.removed.checked_add(self.dropped).is_some_and(|gone| gone <= len)
-            && self.ascending.max(terms.end) <= len
+            && self.ascending <= len
             && [&self.buckets].into_iter().chain(&self.next).all(are_buckets_sound)
-            && terms.segments.get(terms.outdated.clone()).is_some()
-            && terms.segments.iter().all(|TermSegment { counts, .. }| {
-                [counts.least_row, counts.start, counts.end, terms.end].is_sorted()
-            })
+            && [&self.terms, &self.keyword_terms].iter().all(|terms| terms.is_sound(len))
     }
 }

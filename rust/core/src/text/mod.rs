@@ -3,6 +3,7 @@
 //! Text is UTF-8 in which lone surrogates may stand, as they may in a Python `str`. A shingle has
 //! the hash of the `str` token that spells it, with words joined by one space.
 
+mod keywords;
 mod normalize;
 mod sorting;
 mod words;
@@ -11,6 +12,7 @@ use std::borrow::Cow;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+pub use self::keywords::Tokenizer;
 pub use self::normalize::is_invisible;
 use self::sorting::Sorter;
 use self::words::Joined;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use icu_casemap::CaseMapperBorrowed;
-use icu_normalizer::ComposingNormalizerBorrowed;
+use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
 use icu_properties::CodePointSetData;
 use icu_properties::props::DefaultIgnorableCodePoint;
 
@@ -31,4 +31,33 @@ pub fn fold(text: &[u8], ignores_invisible: bool, folded: &mut Vec<u8>) {
         folded.extend_from_slice(NFKC.normalize(&CASES.fold_string(&normal)).as_bytes());
         folded.extend_from_slice(chunk.invalid());
     }
+}
+
+/// A folded `word` as someone would type it who has no accents. The vowel signs of Indic scripts are
+/// no accents, and neither is the mark that makes a Cyrillic letter such as й.
+pub fn without_accents(word: &str) -> String {
+    let mut bare = String::with_capacity(word.len());
+    for character in DecomposingNormalizerBorrowed::new_nfd().normalize_iter(word.chars()) {
+        match character {
+            '\u{306}' | '\u{308}' if bare.ends_with(['и', 'у', 'і']) => bare.push(character),
+            // The accents of European scripts, the points of Hebrew, and those of Arabic with its filler.
+            '\u{300}'..='\u{36F}'
+            | '\u{1AB0}'..='\u{1AFF}'
+            | '\u{1DC0}'..='\u{1DFF}'
+            | '\u{591}'..='\u{5C7}'
+            | '\u{640}'
+            | '\u{64B}'..='\u{65F}'
+            | '\u{670}' => {}
+            'æ' => bare.push_str("ae"),
+            'œ' => bare.push_str("oe"),
+            'þ' => bare.push_str("th"),
+            'ð' | 'đ' => bare.push('d'),
+            'ħ' => bare.push('h'),
+            'ı' => bare.push('i'),
+            'ł' => bare.push('l'),
+            'ø' => bare.push('o'),
+            _ => bare.push(character),
+        }
+    }
+    ComposingNormalizerBorrowed::new_nfc().normalize(&bare).into_owned()
 }

@@ -10,7 +10,7 @@ use icu_properties::{CodePointMapData, CodePointSetData};
 use crate::simd;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Class {
+pub enum Class {
     /// Stands between words.
     Gap,
     /// Part of a word.
@@ -67,6 +67,11 @@ pub fn is_unspaced(character: char) -> bool {
     linguistic(character) == Class::Word
 }
 
+/// Whether `text` begins with a Chinese character.
+pub fn is_ideograph(text: &[u8]) -> bool {
+    first_character(text).0.map(|it| CodePointMapData::<Script>::new().get(it)) == Some(Script::Han)
+}
+
 /// The character that begins `text`, unless it is a lone surrogate, and its length.
 fn first_character(text: &[u8]) -> (Option<char>, usize) {
     let len = text.first().map_or(0, |byte| byte.leading_ones().max(1) as usize).min(text.len());
@@ -78,7 +83,7 @@ fn last_character(text: &[u8]) -> Option<char> {
 }
 
 /// The class and the length of the character that begins `text` with a byte outside ASCII.
-fn classify(text: &[u8], normalize: bool) -> (Class, usize) {
+pub fn classify(text: &[u8], normalize: bool) -> (Class, usize) {
     let (character, len) = first_character(text);
     let class = match character {
         _ if normalize => character.map_or(Class::Gap, linguistic),

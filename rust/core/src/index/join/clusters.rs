@@ -7,7 +7,6 @@ use super::Joiner;
 use super::groups::{Groups, PerRow};
 use crate::filter::Filter;
 use crate::index::Reader;
-use crate::index::query::rows_where;
 use crate::item::Keys;
 use crate::method::{Advisor, Guarantee, Links, MatchRule};
 use crate::metric::Hit;
@@ -32,7 +31,7 @@ impl Reader<'_> {
     ) -> Result<Clusters> {
         let snapshot = self.snapshot;
         snapshot.begin_sweep();
-        let live = rows_where(snapshot, filter, workers)?;
+        let live = self.rows(filter, workers)?;
         let copies = Groups::of_copies(snapshot, &live, workers)?;
         let forest = Forest::new(copies.span.clone());
         for group in copies.iter() {

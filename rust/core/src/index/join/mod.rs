@@ -15,7 +15,7 @@ use super::Reader;
 use super::query::Answer;
 use super::reader::Loaded;
 use crate::math::Bitset;
-use crate::method::{Advisor, Corpus, Eligible, Guarantee, Join, Links, MatchRule};
+use crate::method::{Advisor, Corpus, Guarantee, Join, Links, MatchRule};
 use crate::runtime::{Result, Workers, corrupt};
 
 /// The most rows that are asked together. Their matches, which may be many, are held at once.
@@ -118,7 +118,7 @@ impl<'a> Joiner<'a> {
     }
 
     fn corpus(&self, rows: &[u32]) -> Result<Corpus<'a>> {
-        Corpus::new(self.reader.snapshot, Eligible::Only(self.set_of(rows)))
+        Corpus::new(self.reader.snapshot, Some(self.set_of(rows)))
     }
 
     fn set_of(&self, rows: &[u32]) -> Bitset {

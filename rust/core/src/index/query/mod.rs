@@ -1,131 +1,129 @@
 //! Answers a batch of queries.
+//!
+//! The queries that have the same selection are answered together. [`ranking`] orders the eligible
+//! rows for them, by distance ([`nearest`]), by keywords, or by both ([`fusion`]).
 
+mod answers;
+mod exclusion;
+mod fusion;
+mod grouping;
+mod nearest;
+mod ranking;
 mod runner;
 mod selection;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
+pub use answers::Answers;
+pub use grouping::Grouping;
 pub(super) use runner::Answer;
 pub use selection::Selection;
-pub(super) use selection::rows_where;
 
+use self::ranking::{Asked, Ranked, Ranker};
+use self::selection::Class;
 use super::Reader;
 use crate::item::{Items, Keys};
-use crate::method::{Advisor, Corpus, Eligible, Goal, Guarantee, Request};
-use crate::runtime::{Result, Workers, input, memory};
-use crate::store::Snapshot;
+use crate::keywords::Keywords;
+use crate::method::{Advisor, Request};
+use crate::runtime::{Error, Result, Workers};
 
-const MOST_HITS: usize = 1 << 31;
-/// The memory that a hit, and a query, take until they are returned.
-const BYTES_A_HIT: usize = 48;
-const BYTES_A_QUERY: usize = 128;
-/// A batch touches most of the file if it has this many queries, and one for each so many bytes.
-const FEWEST_SWEEPING: usize = 64;
-const BYTES_A_SWEEPING_QUERY: usize = 1 << 20;
+/// A class of so many queries gets all threads. Smaller ones get one each.
+const LARGE_CLASS: usize = 64;
 
-fn make_room(hits: usize) -> Result<()> {
-    if hits > MOST_HITS {
-        return Err(input!(
-            "the answer would hold {hits} neighbours, and the limit is {MOST_HITS}; lower k or the \
-             radius, or ask fewer queries a call"
-        ));
-    }
-    memory::ensure(hits, BYTES_A_HIT)
+/// What the hits are to be near.
+#[derive(Clone, Copy)]
+pub enum Targets<'a> {
+    Items(Items<'a>),
+    /// The items with these keys, none of which is a hit of its own query.
+    Stored(&'a Keys),
+    /// Only the keywords count.
+    None,
 }
 
-/// The hits of all queries end to end, nearest first for each.
-pub struct Answers {
-    pub keys: Keys,
-    pub distances: Vec<f64>,
-    /// As JSON, if they were asked for.
-    pub payloads: Option<Vec<Option<Vec<u8>>>>,
-    /// Where each query's hits begin, and their total.
-    pub offsets: Vec<i64>,
-    pub examined: Vec<u64>,
-    pub guarantees: Vec<Guarantee>,
+#[derive(Clone, Copy)]
+pub struct Queries<'a> {
+    pub targets: Targets<'a>,
+    /// A text for each query.
+    pub keywords: Option<&'a [Vec<u8>]>,
+    /// Their share in a score by both.
+    pub keyword_weight: f64,
+    pub request: Request,
+    pub selection: Selection<'a>,
+    pub grouping: Option<Grouping<'a>>,
+    pub with_payloads: bool,
 }
 
-impl Answers {
-    fn of(snapshot: &Snapshot, answers: &[Answer], with_payloads: bool) -> Result<Self> {
-        let count = answers.iter().map(|answer| answer.hits.len()).sum();
-        let (mut rows, mut distances) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let mut offsets = Vec::with_capacity(answers.len() + 1);
-        offsets.push(0);
-        for Answer { hits, .. } in answers {
-            rows.extend(hits.iter().map(|hit| hit.row));
-            distances.extend(hits.iter().map(|hit| hit.distance));
-            offsets.push(rows.len() as i64);
+impl<'a> Queries<'a> {
+    /// For the nearest of all items.
+    pub fn plain(items: Items<'a>, request: Request) -> Self {
+        Self {
+            targets: Targets::Items(items),
+            keywords: None,
+            keyword_weight: 0.0,
+            request,
+            selection: Selection::default(),
+            grouping: None,
+            with_payloads: false,
         }
-        let payloads = with_payloads.then(|| snapshot.payloads_of(&rows)).transpose()?;
-        let owned = |payloads: Vec<Option<&[u8]>>| {
-            memory::ensure(payloads.iter().flatten().map(|it| it.len()).sum(), 2)?;
-            Result::Ok(payloads.iter().map(|it| it.map(<[u8]>::to_vec)).collect())
-        };
-        Ok(Self {
-            payloads: payloads.map(owned).transpose()?,
-            keys: snapshot.keys_of(rows)?,
-            distances,
-            offsets,
-            examined: answers.iter().map(|answer| answer.examined).collect(),
-            guarantees: answers.iter().map(|answer| answer.guarantee).collect(),
-        })
     }
 }
 
 impl Reader<'_> {
-    /// Answers `queries` among the items of `selection`.
-    pub fn query(
-        &self,
-        queries: Items,
-        request: &Request,
-        selection: &Selection,
-        with_payloads: bool,
-        workers: Workers,
-        advisor: Advisor,
-    ) -> Result<Answers> {
+    pub fn query(&self, queries: &Queries, workers: Workers, advisor: Advisor) -> Result<Answers> {
         let snapshot = self.snapshot;
         snapshot.watch_disk(|| {
-            self.check_items(queries, workers)?;
-            let eligible = selection.eligible(snapshot, workers)?;
-            let queries: Vec<_> = (0..queries.len()).map(|row| queries.row(row)).collect();
-            let answers = self.answer(&queries, request, eligible, workers, advisor)?;
-            Answers::of(snapshot, &answers, with_payloads)
+            let (items, mut stored) = (snapshot.items(), Vec::new());
+            let mut asked: Vec<_> = match queries.targets {
+                Targets::Items(items) => {
+                    self.check_items(items, workers)?;
+                    (0..items.len()).map(|at| Asked::near(items.row(at), None)).collect()
+                }
+                Targets::Stored(keys) => {
+                    for (at, row) in snapshot.rows_at(keys, 0..keys.len()).enumerate() {
+                        let row = row?.ok_or(Error::MissingKey(at))?;
+                        stored.push((items.get(row)?, row));
+                    }
+                    stored.iter().map(|(item, row)| Asked::near(item, Some(*row))).collect()
+                }
+                Targets::None => vec![Asked::default(); queries.keywords.map_or(0, <[_]>::len)],
+            };
+            for (asked, text) in asked.iter_mut().zip(queries.keywords.unwrap_or_default()) {
+                asked.text = text;
+            }
+            let keywords =
+                queries.keywords.map(|_| Keywords::open(snapshot, workers)).transpose()?;
+            let ranker = Ranker { reader: self, queries, keywords: keywords.as_ref(), advisor };
+            Answers::of(snapshot, &ranker.answer_all(&asked, workers)?, queries)
         })
     }
+}
 
-    pub(super) fn answer(
-        &self,
-        queries: &[&[u8]],
-        request: &Request,
-        eligible: Eligible,
-        workers: Workers,
-        advisor: Advisor,
-    ) -> Result<Vec<Answer>> {
-        let snapshot = self.snapshot;
-        let corpus = Corpus::new(snapshot, eligible)?;
-        memory::ensure(queries.len(), BYTES_A_QUERY)?;
-        if let Goal::Top { k } = request.goal {
-            make_room(k.min(corpus.len()) * queries.len())?;
+impl Ranker<'_> {
+    fn answer_all(&self, asked: &[Asked], workers: Workers) -> Result<Vec<Ranked>> {
+        let selection = self.queries.selection;
+        let excluded = selection.excluded_rows(self.reader.snapshot, asked.len())?;
+        let classes = selection.classes(asked, excluded.as_ref());
+        if let [only] = &classes[..] {
+            return self.answer_class(only, workers);
         }
-        let method = if request.is_scan { None } else { self.method_in_use()? };
-        let runner = self.runner(&corpus, method.as_deref(), request, advisor)?;
-        if queries.len() < workers.threads() {
-            return runner.answer_few(queries, workers);
-        }
-        if queries.len() >= FEWEST_SWEEPING.max(corpus.bytes() / BYTES_A_SWEEPING_QUERY) {
-            snapshot.begin_sweep();
-        }
-        let groups = runner.groups(queries, usize::MAX, workers);
-        let hits = AtomicUsize::new(0);
-        let answers = workers.map_long("searching", groups, |group, check_cancel| {
-            let answers = runner.answer(group, 0, check_cancel)?;
-            if let Goal::Within { .. } = request.goal {
-                let found = answers.iter().map(|answer| answer.hits.len()).sum();
-                make_room(hits.fetch_add(found, Relaxed) + found)?;
-            }
-            Ok(answers)
+        let (large, small): (Vec<_>, Vec<_>) =
+            classes.iter().partition(|class| class.asked.len() >= LARGE_CLASS);
+        let mut answers = workers.map_each("searching", small.iter(), |class, workers| {
+            self.answer_class(class, workers)
         })?;
-        Ok(answers.into_iter().flatten().collect())
+        for class in &large {
+            answers.push(self.answer_class(class, workers)?);
+        }
+        let positions = small.iter().chain(&large).flat_map(|class| &class.positions);
+        let mut answers: Vec<_> = positions.zip(answers.into_iter().flatten()).collect();
+        answers.sort_unstable_by_key(|&(position, _)| position);
+        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+    }
+
+    fn answer_class(&self, class: &Class, workers: Workers) -> Result<Vec<Ranked>> {
+        let corpus = class.corpus(self.reader.snapshot, workers)?;
+        match self.queries.grouping {
+            Some(grouping) => self.grouped(&class.asked, grouping, &corpus, workers),
+            None => self.rank(&class.asked, self.queries.request, &corpus, workers),
+        }
     }
 }
 

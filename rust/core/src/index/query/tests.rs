@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rand::RngExt;
 use serde_json::json;
 
-use super::Selection;
+use super::Queries;
 use crate::index::testing::{Fixture, codes, counted, hamming, ints};
 use crate::item::{Items, Keys};
 use crate::math::random::stream;
@@ -33,14 +33,7 @@ fn compare<T>(
         let request = Request { goal, recall: 1.0, guarantee: Guarantee::Exact, is_scan: false };
         let context = fixture.context();
         let found = fixture.read(&fixture.newest(), |it| {
-            it.query(
-                items(queries),
-                &request,
-                &Selection::default(),
-                false,
-                workers,
-                context.advisor,
-            )
+            it.query(&Queries::plain(items(queries), request), workers, context.advisor)
         });
         let keys = ints(found.keys);
         for (query, hits) in queries.iter().zip(found.offsets.windows(2)) {

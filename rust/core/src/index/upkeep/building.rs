@@ -22,6 +22,13 @@ const CALIBRATION_STEPS: f64 = 16.0;
 /// With up to so many segments it takes over first, so that their merge gets the old plan's space.
 const FEW_SEGMENTS: usize = 4;
 
+/// What a rebuild does to the numbers of the rows, by which callers' pages are placed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Numbers {
+    Kept,
+    Renewed,
+}
+
 /// As the plan for the rows that are live now.
 fn store_plan(writer: &mut Writer, plan: &str, arrays: &BTreeMap<&str, Vec<u8>>) -> Result<()> {
     let state = &mut writer.state;
@@ -47,14 +54,14 @@ impl Transaction {
             self.inspect(|it| it.state.live() < it.state.buckets.planned_rows().max(1))?;
         let is_planned = !has_shrunk || self.is_worth_a_plan(context)?;
         if !is_planned {
-            return self.rebuild(false, context);
+            return self.rebuild(false, Numbers::Kept, context);
         }
         let plan = choose()?;
         if self.can_keep_buckets(&plan)? {
             return self.write(|writer| store_plan(writer, &plan, &BTreeMap::new()));
         }
         if budget.covers_all() {
-            return self.rebuild_by(|| Ok(Some(plan)), context.workers);
+            return self.rebuild_by(|| Ok(Some(plan)), Numbers::Kept, context.workers);
         }
         self.on_next_plan(|| self.fit(&plan, context.workers))?;
         self.write(|writer| {
@@ -96,13 +103,23 @@ impl Transaction {
 
     /// Drops the removed rows and all that is derived. If the rows are to be planned, it builds all
     /// their buckets.
-    pub(super) fn rebuild(&self, is_planned: bool, context: Context) -> Result<()> {
-        self.rebuild_by(|| is_planned.then(|| self.choose(context)).transpose(), context.workers)
+    pub(super) fn rebuild(
+        &self,
+        is_planned: bool,
+        numbers: Numbers,
+        context: Context,
+    ) -> Result<()> {
+        self.rebuild_by(
+            || is_planned.then(|| self.choose(context)).transpose(),
+            numbers,
+            context.workers,
+        )
     }
 
     fn rebuild_by(
         &self,
         choose: impl FnOnce() -> Result<Option<String>>,
+        numbers: Numbers,
         workers: Workers,
     ) -> Result<()> {
         // The rows are about to get new checksums.
@@ -111,7 +128,7 @@ impl Transaction {
         self.write(|writer| {
             writer.drop_derived()?;
             memory::ensure(writer.state.stored() as usize, BYTES_A_ROW)?;
-            writer.renumber(workers)
+            if numbers == Numbers::Kept { writer.pack(workers) } else { writer.renumber(workers) }
         })?;
         let Some(plan) = plan else { return Ok(()) };
         let Some(method) = self.fit(&plan, workers)? else { return Ok(()) };

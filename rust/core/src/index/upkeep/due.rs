@@ -4,11 +4,12 @@ use serde::Deserialize;
 
 use super::budget::{Budget, FEW_ROWS, Thresholds};
 use super::{Context, Job, Need, RowCost, graph};
-use crate::filter;
 use crate::index::settings::Settings;
 use crate::index::{Reader, Transaction};
+use crate::keywords;
 use crate::method::due_merge;
 use crate::metric::Metric;
+use crate::payload;
 use crate::runtime::{Mutex, Result, mendable, parse};
 use crate::store::State;
 
@@ -32,6 +33,8 @@ const NUMBERS_A_ROW: u32 = 32;
 const FEW_NUMBERS: u32 = 1 << 21;
 /// The first filter after each commit reads the payloads whose terms are not stored: up to so many.
 const RECENT_PAYLOADS: usize = 512;
+/// Keywords take longer to find.
+const RECENT_TEXTS: usize = 128;
 
 /// What upkeep reads of a plan.
 #[derive(Clone, Copy, Deserialize)]
@@ -171,11 +174,13 @@ impl Condition<'_> {
                 let is_free = has_step && state.next.is_none() && buckets.merge.is_none();
                 is_free && (buckets.next_graph.is_some() || graph::is_merge_due(state))
             }
-            Job::Terms => {
-                let changed = state.terms.changed.map_or(0, |it| it.len());
-                (state.len() - state.terms.end) as usize + changed >= RECENT_PAYLOADS
-            }
-            Job::RenewTerms => has_step && filter::is_renewal_due(state),
+            Job::Terms => state.terms.lacks(state.len()) >= RECENT_PAYLOADS,
+            Job::RenewTerms => has_step && payload::is_renewal_due(state, &state.terms),
+            Job::Keywords => state.keywords.as_ref().is_some_and(|settings| {
+                state.keyword_terms.lacks(state.len()) >= RECENT_TEXTS
+                    || !keywords::is_current(settings)
+            }),
+            Job::RenewKeywords => has_step && payload::is_renewal_due(state, &state.keyword_terms),
         })
     }
 

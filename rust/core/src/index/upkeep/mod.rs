@@ -18,10 +18,13 @@ pub use budget::Thresholds;
 pub(super) use due::Upkeep;
 pub use planner::{Context, Planner, Renewal, RowCost, SurveyRequest};
 
+use self::building::Numbers;
 use self::due::Condition;
 use self::graph::Connect;
 use super::Transaction;
-use crate::filter;
+use crate::filter::FilterIndexer;
+use crate::keywords::{self, KeywordIndexer};
+use crate::payload;
 use crate::runtime::Result;
 
 /// What a call reads.
@@ -65,10 +68,13 @@ enum Job {
     Terms,
     /// A step toward terms without those of removed rows and replaced payloads.
     RenewTerms,
+    /// The same two for keywords. The first also replaces those of another tokenizer.
+    Keywords,
+    RenewKeywords,
 }
 
 /// In the order in which they are done, each with the narrowest need that calls for it.
-const JOBS: [(Job, Need); 14] = [
+const JOBS: [(Job, Need); 16] = [
     (Job::Renumber, Need::Buckets),
     (Job::Plan, Need::Buckets),
     (Job::Review, Need::All),
@@ -83,6 +89,8 @@ const JOBS: [(Job, Need); 14] = [
     (Job::MergeGraph, Need::All),
     (Job::Terms, Need::Terms),
     (Job::RenewTerms, Need::All),
+    (Job::Keywords, Need::All),
+    (Job::RenewKeywords, Need::All),
 ];
 
 impl Transaction {
@@ -107,7 +115,7 @@ impl Transaction {
     /// Fits a new plan to the rows, and has the commit followed by erasing what was removed.
     pub fn optimize(&self, context: Context) -> Result<()> {
         self.change(|| {
-            self.rebuild(true, context)?;
+            self.rebuild(true, Numbers::Renewed, context)?;
             self.write(|writer| {
                 writer.call_for_erasure();
                 Ok(())
@@ -118,7 +126,9 @@ impl Transaction {
     fn run(&self, job: Job, condition: &Condition, context: Context) -> Result<()> {
         let (Context { workers, planner, .. }, budget) = (context, condition.budget);
         match job {
-            Job::Renumber => self.rebuild(self.is_worth_a_plan(context)?, context),
+            Job::Renumber => {
+                self.rebuild(self.is_worth_a_plan(context)?, Numbers::Renewed, context)
+            }
             Job::Plan => self.plan_anew(budget, context),
             Job::Review => self.review(budget, context),
             Job::Build => self.build_next(budget, context),
@@ -138,8 +148,22 @@ impl Transaction {
             }),
             Job::Insert => self.insert(Connect::WhenMany, budget, workers),
             Job::MergeGraph => self.graph_step(budget, workers),
-            Job::Terms => self.write(|writer| filter::flush(writer, workers)),
-            Job::RenewTerms => self.write(|writer| filter::renew(writer, budget.rows(), workers)),
+            Job::Terms => self.write(|it| payload::flush(it, FilterIndexer::default(), workers)),
+            Job::RenewTerms => self.write(|writer| {
+                payload::renew(writer, FilterIndexer::default(), budget.rows(), workers)
+            }),
+            Job::Keywords | Job::RenewKeywords => self.write(|writer| {
+                let Some(stored) = &writer.state.keywords else { return Ok(()) };
+                let indexer = KeywordIndexer::new(stored.clone(), workers)?;
+                writer.set_keywords(keywords::settings(
+                    &stored.fields,
+                    stored.language.as_deref(),
+                )?)?;
+                match job {
+                    Job::Keywords => payload::flush(writer, indexer, workers),
+                    _ => payload::renew(writer, indexer, budget.rows(), workers),
+                }
+            }),
         }
     }
 }

@@ -5,9 +5,10 @@
 //! before the next step, so a crowd of duplicates is only ever compared with its first.
 
 use super::Batch;
+use crate::filter::Filter;
 use crate::index::{Context, Need, Transaction};
 use crate::item::{Items, Keys, originals};
-use crate::method::{Advisor, Eligible, Guarantee, MatchRule};
+use crate::method::{Advisor, Corpus, Guarantee, MatchRule};
 use crate::metric::{Best, Hit, Query};
 use crate::runtime::{Result, Workers, pieces};
 
@@ -41,6 +42,9 @@ struct Run<'a> {
     is_counted: bool,
     payloads: Option<&'a [Option<String>]>,
     rule: MatchRule,
+    filter: Option<&'a Filter>,
+    /// Whether each item would pass that.
+    passes: Vec<bool>,
     /// For the distinct items that are decided.
     outcome: Additions,
     added: usize,
@@ -48,17 +52,34 @@ struct Run<'a> {
 
 impl Transaction {
     /// An added item replaces the one that had its key, which later items then do not match.
-    pub fn add_new(&self, batch: Batch, rule: MatchRule, context: Context) -> Result<Additions> {
-        self.change(|| self.add_unmatched(batch, rule, context))
+    /// Only the items that pass `filter` can be matches, whether stored before the call or in it.
+    pub fn add_new(
+        &self,
+        batch: Batch,
+        rule: MatchRule,
+        filter: Option<&Filter>,
+        context: Context,
+    ) -> Result<Additions> {
+        self.change(|| self.add_unmatched(batch, rule, filter, context))
     }
 
-    fn add_unmatched(&self, batch: Batch, rule: MatchRule, context: Context) -> Result<Additions> {
+    fn add_unmatched(
+        &self,
+        batch: Batch,
+        rule: MatchRule,
+        filter: Option<&Filter>,
+        context: Context,
+    ) -> Result<Additions> {
         let workers = context.workers;
         let (items, payloads, is_counted) = (batch.items, batch.payloads, batch.keys.is_none());
         let keys = &*self.admit(batch, workers)?;
         keys.distinct_order()?;
+        let payload = |at: usize| payloads.and_then(|all| all[at].as_ref()).map(String::as_bytes);
+        let passes = (0..items.len()).map(|at| filter.map_or(Ok(true), |it| it.holds(payload(at))));
+        let passes = passes.collect::<Result<Vec<_>>>()?;
         // A copy shares its original's match, unless that may have been replaced in between.
-        let originals = if is_counted || self.read(|reader| reader.count(keys))? == 0 {
+        let are_keys_new = is_counted || self.read(|reader| reader.count(keys))? == 0;
+        let originals = if are_keys_new && !passes.contains(&false) {
             originals(items.len(), |at| Ok(items.row(at)), workers)?
         } else {
             (0..items.len() as u32).collect()
@@ -71,8 +92,18 @@ impl Transaction {
             distances: Vec::new(),
             guarantee: Guarantee::Exact,
         };
-        let mut run =
-            Run { transaction: self, items, keys, is_counted, payloads, rule, outcome, added: 0 };
+        let mut run = Run {
+            transaction: self,
+            items,
+            keys,
+            is_counted,
+            payloads,
+            rule,
+            filter,
+            passes,
+            outcome,
+            added: 0,
+        };
         run.decide_all(&distinct, context)?;
         let Additions { added, keys, distances, guarantee } = run.outcome;
         let ranks: Vec<_> = originals
@@ -98,7 +129,9 @@ impl Run<'_> {
         while done < all.len() {
             let watch = move |_| context.workers.report("matching", done, all.len());
             let workers = Workers::new(context.workers.threads(), &watch);
-            self.transaction.keep_up(Need::Buckets, Context { workers, ..context })?;
+            for need in [Need::Buckets].into_iter().chain(self.filter.map(|_| Need::Terms)) {
+                self.transaction.keep_up(need, Context { workers, ..context })?;
+            }
             let step = &all[done..all.len().min(done + size)];
             let (known, matches) = self.find_matches(step, workers, context.advisor)?;
             let new = self.decide(step, &known, &matches)?;
@@ -120,8 +153,9 @@ impl Run<'_> {
         let queries: Vec<_> = step.iter().map(|&at| self.items.row(at)).collect();
         let (answers, matches, replaced) = transaction.read(|reader| {
             let snapshot = reader.snapshot;
-            let answers =
-                reader.answer(&queries, &rule.request(1), Eligible::All, workers, advisor)?;
+            let passing = self.filter.map(|it| it.rows(snapshot, workers)).transpose()?;
+            let corpus = Corpus::new(snapshot, passing)?;
+            let answers = reader.nearest(&queries, &rule.request(1), &corpus, workers, advisor)?;
             let rows = answers.iter().flat_map(|answer| &answer.hits).map(|hit| hit.row);
             let replaced = snapshot.rows_at(self.keys, step.iter().copied());
             let replaced = replaced.map(|row| row.map(|row| row.filter(|_| !self.is_counted)));
@@ -129,7 +163,8 @@ impl Run<'_> {
                 (snapshot.keys_of(rows)?, replaced.collect::<Result<Vec<_>>>()?);
             Ok((answers, matches, replaced))
         })?;
-        let unmatched: Vec<_> = (0..step.len()).filter(|&at| answers[at].hits.is_empty()).collect();
+        let may_match = |&at: &usize| answers[at].hits.is_empty() && self.passes[step[at]];
+        let unmatched: Vec<_> = (0..step.len()).filter(may_match).collect();
         let metric = self.items.form_of(transaction.index().metric());
         let known =
             workers.map_long("matching", pieces(0..step.len(), 16), |piece, check_cancel| {

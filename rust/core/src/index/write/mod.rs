@@ -2,6 +2,7 @@
 
 mod additions;
 mod merge;
+mod payloads;
 
 use std::borrow::Cow;
 
@@ -12,7 +13,7 @@ use super::{Context, Need, Transaction};
 use crate::filter::Filter;
 use crate::item::{Items, KeyKind, Keys};
 use crate::math::random::choose;
-use crate::runtime::{Error, Result, Workers, input, pieces};
+use crate::runtime::{Result, Workers, input, pieces};
 use crate::store::{State, Stretch, Writer};
 
 /// Vectors and codes are copied and checked in steps that fit the processor's cache.
@@ -129,39 +130,6 @@ impl Transaction {
                 writer.set_payloads(keys, order.iter().copied(), payloads)?;
             }
             Ok(())
-        })
-    }
-
-    /// Replaces the payloads of `keys`, unless one is missing.
-    pub fn set_payloads(
-        &self,
-        keys: &Keys,
-        payloads: &[Option<String>],
-        workers: Workers,
-    ) -> Result<()> {
-        if payloads.len() != keys.len() {
-            return Err(input!("payloads has {} entries for {} keys", payloads.len(), keys.len()));
-        }
-        let order = keys.distinct_order()?;
-        self.change(|| {
-            let rows = self.read(|reader| {
-                keys.check_kind("keys", reader.snapshot.state().key_kind)?;
-                let found = reader.snapshot.rows_at(keys, 0..keys.len()).enumerate();
-                found.map(|(at, row)| row?.ok_or(Error::MissingKey(at))).collect::<Result<Vec<_>>>()
-            })?;
-            self.write(|writer| {
-                for step in pieces(0..order.len(), KEYS_A_STEP) {
-                    workers.report("storing", step.start, order.len())?;
-                    writer.set_payloads(keys, order[step].iter().copied(), Some(payloads))?;
-                }
-                // This also changes the state, by which readers know that what they cached is outdated.
-                let mut changed =
-                    writer.state.terms.changed.unwrap_or_else(|| writer.state.new_column(4));
-                writer.append(&mut changed, bytemuck::cast_slice(&rows))?;
-                writer.state.terms.changed = Some(changed);
-                writer.count_changes(rows.len());
-                Ok(())
-            })
         })
     }
 

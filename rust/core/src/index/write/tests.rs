@@ -96,7 +96,7 @@ proptest! {
         };
         let expected: Vec<_> = items.iter().map(is_new).collect();
         let rule = MatchRule { radius: 2.0, recall: 1.0 };
-        let found = fixture.write(|it| it.add_new(counted(codes(&items)), rule, fixture.context()));
+        let found = fixture.write(|it| it.add_new(counted(codes(&items)), rule, None, fixture.context()));
         prop_assert_eq!(found.added, expected);
     }
 }
@@ -111,7 +111,7 @@ fn a_merge_takes_the_live_items_and_the_counter() {
         let change = |it: &Transaction| it.merge(&theirs.newest(), conflict, ours.context());
         ours.index.write(None, ours.context(), change)
     };
-    assert!(matches!(merge(Conflict::Refuse), Err(Error::Input(_))));
+    assert!(matches!(merge(Conflict::Refuse), Err(crate::runtime::Error::Input(_))));
     assert_eq!(merge(Conflict::Keep).unwrap(), 1);
     ours.write(|it| add(it, &[5]));
     assert_eq!(ours.keys(&ours.newest()), [0, 2, 4]);

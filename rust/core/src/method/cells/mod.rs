@@ -54,8 +54,8 @@ use super::advice::Advice;
 use super::graph::{self, GraphPlan, GraphSearcher};
 use super::segments::next_units;
 use super::{
-    Advisor, Corpus, DataShape, Eligible, Goal, Guarantee, Join, Method, Observation, Request,
-    Searcher, Truth,
+    Advisor, Corpus, DataShape, Goal, Guarantee, Join, Method, Observation, Request, Searcher,
+    Truth,
 };
 use crate::math::byte_matrix::ByteMatrix;
 use crate::math::kmeans::lloyd;
@@ -311,7 +311,7 @@ impl Method for Cells {
                 tuning,
                 goal,
                 budget: budget + u64::from(state.len() - state.buckets.indexed),
-                unfiltered: is_chosen.then(|| Corpus::new(snapshot, Eligible::All)).transpose()?,
+                unfiltered: is_chosen.then(|| Corpus::new(snapshot, None)).transpose()?,
                 has_lost_rows: state.lost_rows() > 0,
             }))
         };

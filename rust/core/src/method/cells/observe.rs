@@ -6,7 +6,7 @@ use super::prepared::{Margin, PreparedQuery};
 use super::route::{Gap, Ranked, Ranker, effort_share, later_rounds};
 use super::scorer::Scorer;
 use crate::math::Bitset;
-use crate::method::{Corpus, EFFORTS, Eligible, Neighbour, Observation, Truth};
+use crate::method::{Corpus, EFFORTS, Neighbour, Observation, Truth};
 use crate::runtime::{Result, Workers, corrupt};
 use crate::simd::LANES;
 use crate::store::Snapshot;
@@ -41,7 +41,7 @@ impl Cells {
         workers: Workers,
     ) -> Result<Vec<Observation>> {
         let state = snapshot.state();
-        let share = Corpus::new(snapshot, Eligible::All)?.share();
+        let share = Corpus::new(snapshot, None)?.share();
         let ranker = Ranker::new(self, snapshot, share as f32)?;
         let wanted: Vec<_> = truths.iter().flat_map(|it| &it.hits).map(|hit| hit.row).collect();
         let wanted = Bitset::of(state.numbers(), &wanted);

@@ -1,4 +1,4 @@
-//! Payloads as filters see them. A value is parsed only as far as it is looked into.
+//! Payloads as JSON. A value is parsed only as far as it is looked into.
 //!
 //! Strings are read as bytes, since those from Python may hold lone surrogates.
 
@@ -29,12 +29,37 @@ pub enum Kind {
 pub struct Json<'a>(&'a RawValue);
 
 /// The byte of its [`Kind`], and then bytes that sort as the values do.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Scalar(pub Vec<u8>);
 
 impl Scalar {
     pub fn kind(&self) -> u8 {
         self.0[0]
+    }
+
+    /// The bytes of a string.
+    pub fn text(&self) -> Option<&[u8]> {
+        self.0.strip_prefix(&[Kind::String as u8])
+    }
+
+    /// A whole number is written as one. Lone surrogates stay as they are.
+    pub fn to_json(&self) -> Result<Vec<u8>> {
+        let (kind, bytes) = (self.kind(), &self.0[1..]);
+        Ok(match bytes {
+            _ if kind == Kind::String as u8 => {
+                let mut json = vec![b'"'];
+                for &byte in bytes {
+                    match byte {
+                        0..0x20 | b'"' | b'\\' => json.extend(format!("\\u{byte:04x}").bytes()),
+                        _ => json.push(byte),
+                    }
+                }
+                [&json[..], b"\""].concat()
+            }
+            [] => b"null".into(),
+            [truth] => (*truth == 1).to_string().into(),
+            _ => number_of(bytes).ok_or_else(|| corrupt!("a term holds a bad number"))?.into(),
+        })
     }
 }
 
@@ -49,8 +74,21 @@ impl<'a> Json<'a> {
         read(json).map(Self)
     }
 
+    pub fn as_str(self) -> &'a str {
+        self.0.get()
+    }
+
     fn text(self) -> &'a [u8] {
-        self.0.get().as_bytes()
+        self.as_str().as_bytes()
+    }
+
+    /// The bytes of a string, or the digits of a number.
+    pub fn spelling(self) -> Result<Option<Cow<'a, [u8]>>> {
+        Ok(match self.kind() {
+            Kind::String => Some(read::<Bytes>(self.text())?.0),
+            Kind::Number => Some(self.text().into()),
+            _ => None,
+        })
     }
 
     pub fn kind(self) -> Kind {
@@ -66,7 +104,24 @@ impl<'a> Json<'a> {
 
     /// Only an object has any.
     pub fn members(self) -> Result<Vec<Member<'a>>> {
-        if self.kind() == Kind::Object { Ok(read::<Members>(self.text())?.0) } else { Ok(vec![]) }
+        self.members_named(|Bytes(name)| name)
+    }
+
+    /// Their names as JSON.
+    pub fn spelt_names(self) -> Result<Vec<Self>> {
+        Ok(self.members_named(Self)?.into_iter().map(|(name, _)| name).collect())
+    }
+
+    fn members_named<Name: Deserialize<'a>, T>(
+        self,
+        name: impl Fn(Name) -> T,
+    ) -> Result<Vec<(T, Self)>> {
+        let members = if self.kind() == Kind::Object {
+            read::<Members<Name>>(self.text())?.0
+        } else {
+            vec![]
+        };
+        Ok(members.into_iter().map(|(own, value)| (name(own), value)).collect())
     }
 
     /// Only a list has any.
@@ -85,6 +140,26 @@ impl<'a> Json<'a> {
         members.sort_unstable_by_key(|(own, _)| own.len());
         let mut inner = members.iter().map(|(own, value)| value.field(&name[own.len() + 1..]));
         inner.find_map(Result::transpose).transpose()
+    }
+
+    /// Adds the value of a field, or its elements if it is a list. Dots may lead through lists too.
+    pub fn elements_of(self, name: &[u8], found: &mut Vec<Self>) -> Result<()> {
+        match self.field(name)? {
+            Some(list) if list.kind() == Kind::List => found.append(&mut list.elements()?),
+            Some(value) => found.push(value),
+            None => self.through_lists(name, found)?,
+        }
+        Ok(())
+    }
+
+    /// Adds what `name` leads to through the objects of lists: each value, or the elements of one.
+    pub fn through_lists(self, name: &[u8], found: &mut Vec<Self>) -> Result<()> {
+        for dot in memchr::memchr_iter(b'.', name) {
+            for element in self.field(&name[..dot])?.map_or(Ok(vec![]), Self::elements)? {
+                element.elements_of(&name[dot + 1..], found)?;
+            }
+        }
+        Ok(())
     }
 
     /// `None` for a list or an object.
@@ -138,6 +213,19 @@ fn push_number(text: &str, bytes: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
+fn number_of(bytes: &[u8]) -> Option<String> {
+    let (bits, rest) = bytes.split_first_chunk()?;
+    let bits = u64::from_be_bytes(*bits);
+    let float = f64::from_bits(if bits >> 63 == 1 { bits ^ 1 << 63 } else { !bits });
+    let rest = rest.get(1..)?.try_into().map_or(0, i128::from_be_bytes);
+    let is_whole = float.fract() == 0.0 && float.abs() < EXACT as f64;
+    Some(if is_whole {
+        (float as i128).wrapping_add(rest).to_string()
+    } else {
+        format!("{float:e}")
+    })
+}
+
 /// [`Iterator::any`] for a test that may fail.
 pub fn any<T>(
     all: impl IntoIterator<Item = T>,
@@ -170,27 +258,26 @@ impl<'a> Deserialize<'a> for Bytes<'a> {
     }
 }
 
-struct Members<'a>(Vec<Member<'a>>);
+struct Members<'a, Name>(Vec<(Name, Json<'a>)>);
 
-impl<'a> Deserialize<'a> for Members<'a> {
+impl<'a, Name: Deserialize<'a>> Deserialize<'a> for Members<'a, Name> {
     fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Parsed<Self, D::Error> {
-        struct Expecting;
-        impl<'a> Visitor<'a> for Expecting {
-            type Value = Members<'a>;
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
 
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("an object")
-            }
+impl<'a, Name: Deserialize<'a>> Visitor<'a> for Members<'a, Name> {
+    type Value = Self;
 
-            fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Parsed<Members<'a>, A::Error> {
-                let mut members = Vec::new();
-                while let Some((Bytes(name), value)) = map.next_entry()? {
-                    members.push((name, Json(value)));
-                }
-                Ok(Members(members))
-            }
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Parsed<Self, A::Error> {
+        while let Some((name, value)) = map.next_entry()? {
+            self.0.push((name, Json(value)));
         }
-        deserializer.deserialize_map(Expecting)
+        Ok(self)
     }
 }
 
