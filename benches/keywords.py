@@ -6,6 +6,7 @@ import collections
 import functools
 import itertools
 import math
+import os
 import re
 import tarfile
 from collections.abc import Callable
@@ -157,13 +158,14 @@ def _in_small_writes(path: Path, texts: list[str], at_once: float) -> None:
 
 def hybrid(data: corpora.Vectors) -> None:
     """LanceDB has an IVF-SQ index, which reads as few lists as reach the recall that we ask for."""
+    os.environ["LANCE_LOG"] = "error"
     import lancedb
     from lancedb.index import IvfSq
 
     passages, rows = corpora.lines(), truth.unit(data.metric, data.rows)
     texts = pa.table({"text": passages[corpora.QUERIES :][: len(rows)]})
-    words = [" ".join(re.findall("[a-z0-9]+", it.lower())) for it in passages[:_HYBRID_QUERIES]]
-    asked, kth = list(zip(data.queries, words, strict=False)), truth.kth_distances(data)
+    asked = truth.unit(data.metric, data.queries[:_HYBRID_QUERIES])
+    kth, ratios = truth.kth_distances(data), []
     with measure.scratch() as path:
         with nearhash.create(path / "ours", data.metric, threads=measure.THREADS) as index:
             index.index_keywords("text")
@@ -177,28 +179,33 @@ def hybrid(data: corpora.Vectors) -> None:
         table.create_fts_index("text")
 
         def recall(probes: int) -> float:
-            searches = (table.search(it).nprobes(probes).limit(K) for it, _ in asked)
+            searches = (table.search(it).nprobes(probes).limit(K) for it in asked)
             found = [
                 it.select(["row", "_distance"]).to_arrow()["row"].to_numpy() for it in searches
             ]
             return float(truth.recalls(data, kth, found).mean())
 
-        asked = [(truth.unit(data.metric, vector[None])[0], text) for vector, text in asked]
         probes = next((it for it in (1, 2, 4, 8, 12, 16, 24, 32, 48) if recall(it) >= 0.95), 64)
 
-        def theirs() -> None:
-            for vector, text in asked:
+        def theirs(words: list[str]) -> None:
+            for vector, text in zip(asked, words, strict=False):
                 search = table.search(query_type="hybrid").vector(vector).text(text)
                 search.nprobes(probes).limit(K).select(["row"]).to_arrow()
 
+        def ours(words: list[str]) -> None:
+            for vector, text in zip(asked, words, strict=False):
+                index.search(vector, K, keywords=text)
+
         with nearhash.open(path / "ours", threads=1) as index:
-            runs: dict[str, Callable[[], object]] = {
-                "nearhash": lambda: [index.search(it, K, keywords=text) for it, text in asked],
-                "LanceDB": theirs,
-            }
-            rates = measure.rates({name: (run, len(asked)) for name, run in runs.items()})
-    row = {**rates, "ratio": rates["nearhash"] / rates["LanceDB"], "LanceDB's nprobes": probes}
-    measure.table(f"{data.name}: hybrid queries a second", [row])
+            for kind, words in _queries(passages[: corpora.QUERIES]).items():
+                runs = {"nearhash": ours, "LanceDB": theirs}
+                rates = measure.rates(
+                    {name: (functools.partial(it, words), len(asked)) for name, it in runs.items()}
+                )
+                ratios.append(
+                    {"query": kind, **rates, "ratio": rates["nearhash"] / rates["LanceDB"]}
+                )
+    measure.table(f"{data.name}: hybrid queries a second; LanceDB reads {probes} lists", ratios)
 
 
 def _smart(text: str) -> dict[int, str]:

@@ -42,6 +42,7 @@ __all__ = [
     "Population",
     "Posted",
     "Ragged",
+    "RaggedKind",
     "Reached",
     "Reader",
     "Role",
@@ -80,6 +81,8 @@ __all__ = [
     "settle",
     "simhash",
     "sparse_vectors",
+    "spellings",
+    "spelt",
     "stored_distances",
     "tlsh",
     "unspaced",
@@ -175,11 +178,11 @@ class _MakeAnswer(Protocol[_T_co]):
 
 @final
 class Ragged:
-    """Sets or sparse vectors, in the form that is stored."""
+    """Sets, sparse vectors or texts, in the form that is stored."""
 
     @staticmethod
     def unpack(
-        bytes: NDArray[np.uint8], offsets: NDArray[np.int64], *, is_sparse: bool
+        bytes: NDArray[np.uint8], offsets: NDArray[np.int64], kind: RaggedKind
     ) -> Ragged: ...
     def pack(self) -> PackedWords: ...
     def take(self, rows: NDArray[np.int64]) -> Ragged: ...
@@ -188,9 +191,19 @@ class Ragged:
 
     def __len__(self) -> int: ...
     @property
-    def is_sparse(self) -> bool: ...
+    def kind(self) -> RaggedKind: ...
     @property
     def nbytes(self) -> int: ...
+
+@final
+class RaggedKind:
+    SETS: ClassVar[RaggedKind]
+    SPARSE: ClassVar[RaggedKind]
+    TEXTS: ClassVar[RaggedKind]
+
+def spellings(texts: list[str], ignore_case: bool) -> Ragged: ...
+def spelt(stored: bytes) -> bytes:
+    """The text of a stored form, as UTF-8 in which lone surrogates may stand."""
 
 def sets(
     items: list[Any], shingles: _Shingles, hashed: type, threads: int, progress: _Progress | None

@@ -1,7 +1,7 @@
 """Short digests that are alike for alike data.
 
-A SimHash or a Nilsimsa digest goes into a `hamming` index as it is, and a TLSH digest into a `tlsh`
-index.
+A SimHash, a Nilsimsa digest or the code of a picture goes into a `hamming` index as it is, and a
+TLSH digest into a `tlsh` index.
 
 >>> text = " ".join(f"word{number}" for number in range(300))
 >>> edited = text.replace("word150", "changed")
@@ -13,18 +13,20 @@ index.
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._common import checks
+from ._common import checks, pictures
+from ._errors import InputError
 from ._inputs.items.sets import encode_sets
 from ._inputs.items.tlsh import encode_digests
 from ._inputs.shingles import Shingles, checked_shingles, words
 
-__all__ = ["nilsimsa", "nilsimsa_score", "simhash", "tlsh", "tlsh_score"]
+__all__ = ["nilsimsa", "nilsimsa_score", "picture", "simhash", "tlsh", "tlsh_score"]
 
 
 def simhash(text: Any, *, shingles: Shingles | None = None) -> Any:
@@ -41,6 +43,29 @@ def simhash(text: Any, *, shingles: Shingles | None = None) -> Any:
     assert isinstance(sets, _core.Ragged)
     fingerprints = _core.simhash(sets, threads)
     return int(fingerprints[0]) if single else fingerprints
+
+
+def picture(picture: Any) -> int:
+    """The 64-bit code that `dedup` gives a picture: a path, or an image of Pillow.
+
+    It is `imagehash.phash` of the picture as it is shown, on white. A nearly blank picture and an
+    animation get a code that only an exact copy has. This needs the extra `images`.
+
+    Raises:
+        InputError: The file cannot be decoded, or has more than 120 million pixels.
+    """
+    if isinstance(picture, pictures.libraries()[0].Image):
+        # One that is only opened is decoded as its file would be, and stays as it is.
+        is_opened = getattr(picture, "tile", None) and getattr(picture, "filename", None)
+        if not is_opened or picture.tell() or picture.format not in pictures.FORMATS:
+            return pictures.code_of(picture)
+        picture = picture.filename
+    if not isinstance(picture, str | os.PathLike):
+        raise checks.refuse("picture", "a path or an image of Pillow", picture)
+    try:
+        return pictures.of_file(picture).code
+    except InputError as error:
+        raise InputError(f"{os.fsdecode(picture)}: {error}") from None
 
 
 def nilsimsa(data: bytes | bytearray | memoryview | str) -> bytes:

@@ -51,7 +51,8 @@ class _Command(click.Command):
     "--keep",
     default="first",
     metavar="RULE",
-    help="Which of two matching records stays: first, last, longest, max:FIELD or min:FIELD.",
+    help="Which of two matching records stays: first, last, longest, of pictures largest, "
+    "max:FIELD or min:FIELD.",
 )
 @click.option("--mark", is_flag=True, help="Write every record, with duplicate_of and similarity.")
 @click.option(

@@ -25,7 +25,7 @@ from . import options, terminal
 )
 @click.option("--threshold", type=float, metavar="T", help="Leave out weaker matches.")
 @click.option("--radius", type=float, metavar="R", help="Or those that are further away.")
-@click.option("--metric", type=click.Choice(METRICS), help="That of vectors or bit codes.")
+@click.option("--metric", type=click.Choice(METRICS), help="That of vectors or bit codes, or edit.")
 @click.option("--one-to-one", is_flag=True, help="Use each right record at most once.")
 @options.conditions
 @click.option(

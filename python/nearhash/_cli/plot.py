@@ -24,7 +24,7 @@ def recall(plan: Plan, info: dict[str, Any], name: str, outputs: Outputs) -> Non
     axes, metric, radius = figure.add_subplot(), info["metric"], info["radius"]
     radii = [rung.radius for rung in plan.ladder[:-1]] if isinstance(plan, Tables) else []
     end = 3 * radius if radius else 1.5 * max(radii, default=0) or 1
-    distances = np.linspace(0, 1 if metric in SET_METRICS else end, 400)
+    distances = np.linspace(0, 1 if metric in (*SET_METRICS, "tanimoto") else end, 400)
     if isinstance(plan, Tables):
         tuned = next((it for it in radii if radius is not None and it >= radius), None)
         for it in radii:

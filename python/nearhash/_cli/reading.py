@@ -21,7 +21,7 @@ from .._files.records import Records
 from .._index import Index
 from .._index.index import KEYWORD_WEIGHT, settings_of
 from .._index.results import NeighborsBatch
-from .._inputs.settings import TEXT_METRICS
+from .._inputs.settings import BIT_METRICS, TEXT_METRICS
 from . import options, plot, terminal
 from .inputs import inputs_for
 
@@ -97,12 +97,14 @@ def search(
 def _item(query: str, metric: str) -> Any:
     if metric in TEXT_METRICS:
         return query
+    if metric == "tanimoto" and not query.strip("01"):
+        return query
     try:
-        if metric == "hamming":
+        if metric in BIT_METRICS:
             return bytes.fromhex(query.removeprefix("0x"))
         return [float(number) for number in query.strip("[] ").replace(",", " ").split()]
     except ValueError:
-        kind = "hexadecimal" if metric == "hamming" else "a list of numbers"
+        kind = "hexadecimal" if metric in BIT_METRICS else "a list of numbers"
         raise InputError(f"the query {query!r} is not {kind}; give a file with --input") from None
 
 

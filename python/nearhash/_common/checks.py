@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MAX_DIM = 1 << 20
 #: The metrics whose distance is 1 less a similarity.
-SIMILARITIES = ("jaccard", "overlap", "cosine")
+SIMILARITIES = ("jaccard", "overlap", "tanimoto", "cosine")
 _REALS = (float, int, np.floating, np.integer, numbers.Rational)
 #: One letter would be a drive of Windows. fsspec chains schemes with two colons.
 _URL = r"(?i)([a-z][a-z0-9+._-]+::)*[a-z][a-z0-9+._-]+://"
@@ -130,6 +130,12 @@ def directory(path: object, name: str = "path") -> Path:
     raise refuse(name, "the path of a directory", path)
 
 
+def flag(argument: str, value: object) -> bool:
+    if value not in (True, False):
+        raise refuse(argument, "True or False", value)
+    return bool(value)
+
+
 def radius(metric: str, radius: object, threshold: object) -> float | None:
     """The radius that either argument stands for, or `None` if neither is given."""
     if radius is not None and threshold is not None:
@@ -139,7 +145,7 @@ def radius(metric: str, radius: object, threshold: object) -> float | None:
     if threshold is None:
         return None
     if metric not in SIMILARITIES:
-        served = "jaccard, overlap and cosine"
+        served = "jaccard, overlap, tanimoto and cosine"
         raise InputError(f"threshold is for {served}; give a radius for {metric}")
     least = -1 if metric == "cosine" else 0
     similarity = real("threshold", threshold, f"from {least} to 1", lambda s: least <= s <= 1)

@@ -12,7 +12,7 @@ from .._common import checks
 from .._errors import InputError
 from .._files.names import FORMATS
 from .._files.options import Form, Options
-from .._inputs.settings import TEXT_METRICS
+from .._inputs.settings import BIT_METRICS, TEXT_METRICS
 from .._inputs.shingles import Shingles, checked_shingles
 
 
@@ -47,7 +47,7 @@ def form_of(metric: str | None) -> Form | None:
     if metric is None:
         return None
     return (
-        Form.TEXT if metric in TEXT_METRICS else Form.CODE if metric == "hamming" else Form.VECTOR
+        Form.TEXT if metric in TEXT_METRICS else Form.CODE if metric in BIT_METRICS else Form.VECTOR
     )
 
 
@@ -73,12 +73,6 @@ def least_similarities(similar: object) -> dict[str, float]:
         str(name): checks.real(f"similar[{name!r}]", least, expected, lambda it: 0 < it <= 1)
         for name, least in (similar or {}).items()
     }
-
-
-def flag(argument: str, value: object) -> bool:
-    if value not in (True, False):
-        raise checks.refuse(argument, "True or False", value)
-    return bool(value)
 
 
 def path_text(argument: str, value: object) -> str | None:

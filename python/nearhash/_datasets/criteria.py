@@ -126,4 +126,4 @@ def distances_of(
 def salts_as_sets(salts: NDArray[np.uint64]) -> Batch:
     """Sets of one token, which match under Jaccard where the `salts` are equal."""
     offsets = 8 * np.arange(len(salts) + 1)
-    return Batch(_core.Ragged.unpack(salts.view(np.uint8), offsets, is_sparse=False), 0)
+    return Batch(_core.Ragged.unpack(salts.view(np.uint8), offsets, _core.RaggedKind.SETS), 0)

@@ -12,6 +12,7 @@ from typing import Any
 from .. import _index
 from .._common import checks
 from .._errors import InputError
+from .._files import pictures
 from .._files.exports import Export
 from .._files.options import Form
 from .._files.reader import Reader
@@ -22,7 +23,7 @@ from .._index.index import connection_of, settings_of
 from .._inputs.items.bits import encode_bits
 from .._inputs.keys import encode_keys
 from .._inputs.radii import refuse_if_all_match, warn_if_all_match
-from .._inputs.settings import SET_METRICS
+from .._inputs.settings import EDIT_SETTINGS, SET_METRICS
 from ..plan import _stored
 from .notices import notify
 
@@ -53,7 +54,7 @@ def open_or_create(
     """
     metric, threshold, radius = (arguments[name] for name in ("metric", "threshold", "radius"))
     settings = {name: arguments[name] for name in ("recall", "shingles", "seed", "threads")}
-    settings["dtype"] = arguments.get("dtype")
+    settings |= {name: arguments.get(name) for name in ("dtype", *EDIT_SETTINGS)}
     if path is not None:
         with contextlib.suppress(FileNotFoundError), _index.open(path) as existing:
             # A call that uses the radius can ask for any.
@@ -66,9 +67,11 @@ def open_or_create(
             path, reader, metric, settings | {"threshold": threshold, "radius": radius}
         )
     metric = metric or default_metric(reader, arguments, drops_matches=drops_matches)
+    if threshold is None and radius is None and isinstance(reader, pictures.Pictures):
+        radius, settings["recall"] = pictures.RADIUS, settings["recall"] or 1
     if threshold is None and radius is None and (drops_matches or metric in SET_METRICS):
         if metric not in THRESHOLDS:
-            raise InputError(f"the metric {metric} needs radius=")
+            raise InputError(f"the metric {metric} needs {DistanceColumn(metric).bound}=")
         threshold = THRESHOLDS[metric]
     if (threshold, radius) != (None, None) and settings["recall"] is None:
         settings["recall"] = RECALL
@@ -88,6 +91,8 @@ def open_or_create(
 def default_metric(reader: Reader, arguments: dict[str, Any], *, drops_matches: bool) -> str:
     if reader.form is Form.TEXT:
         return "jaccard"
+    if isinstance(reader, pictures.Pictures):
+        return "hamming"
     has_threshold = arguments["threshold"] is not None or (
         drops_matches and arguments["radius"] is None
     )
@@ -140,12 +145,12 @@ class DistanceColumn:
         self.metric = metric
         #: What such a value is called, and a bound on it.
         self.name, self.bound = (
-            ("similarity", "threshold") if metric in THRESHOLDS else ("distance", "radius")
+            ("similarity", "threshold") if metric in checks.SIMILARITIES else ("distance", "radius")
         )
 
     def __call__(self, distance: float) -> float:
         # 1 − 0.2 must read 0.8.
-        return round(1 - distance, 12) if self.metric in THRESHOLDS else distance
+        return round(1 - distance, 12) if self.metric in checks.SIMILARITIES else distance
 
 
 def int_key(text: str, place: str) -> int:

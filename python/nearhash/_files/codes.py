@@ -61,7 +61,10 @@ def code_of(value: Any, spelling: Spelling, place: str, field: str) -> Any:
     if isinstance(value, list) and is_vector(value):
         return _of_list(value, subject)
     if isinstance(value, np.ndarray) and value.itemsize > 1:
-        return _of_list(value.tolist(), subject)
+        is_binary = np.count_nonzero(value) == np.count_nonzero(value == 1)
+        return value.astype(np.uint8) if is_binary else _of_list(value.tolist(), subject)
+    if hasattr(value, "ToBitString"):
+        return np.frombuffer(value.ToBitString().encode(), np.uint8) == ord("1")
     # That of an `ImageHash`.
     bits = getattr(value, "hash", None)
     return np.ravel(bits).astype(bool) if isinstance(bits, np.ndarray) else value
@@ -86,6 +89,8 @@ def _of_list(values: list[Any], subject: str) -> Any:
     """Its type is lost, so its values must tell single bits from bytes and from words."""
     if all(isinstance(it, bool) for it in values):
         return np.array(values)
+    if {*values} <= {0, 1}:
+        return np.array(values, np.uint8)
     if not all(map(_is_whole, values)):
         raise InputError(f"{subject} holds fractions, and so no bit code")
     if min(values) >= 0 and max(values) <= 255:

@@ -28,6 +28,7 @@ _MARK = "nearhash"
 #: Release 0.1 refuses settings that it does not know, so these stand beside the others.
 _LATER_SETTINGS = ("ignores_invisible",)
 _COLUMNS = ("key", "item", "payload")
+_BITS = ("hamming", "tanimoto")
 
 #: Takes some keys, their items as `Index.get` gives them, and their payloads.
 ExportWriter: TypeAlias = Callable[[list[Any], list[Any], list[Any]], None]
@@ -89,7 +90,7 @@ def export_writer(
 @contextlib.contextmanager
 def _lines_writer(out: IO[bytes], header: ExportHeader) -> Iterator[ExportWriter]:
     def plain(item: Any) -> Any:
-        return item.tobytes().hex() if header.settings["metric"] == "hamming" else item.tolist()
+        return item.tobytes().hex() if header.settings["metric"] in _BITS else item.tolist()
 
     def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
         for row in zip(keys, map(_as_lists, items), payloads, strict=True):
@@ -108,7 +109,8 @@ def _parquet_writer(
     parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
     metric = header.settings["metric"]
     tokens, numbers = arrow.list_(arrow.uint64()), arrow.list_(arrow.float32())
-    types = {"hamming": arrow.binary(), "jaccard": tokens, "overlap": tokens, "tlsh": arrow.utf8()}
+    types = {"jaccard": tokens, "overlap": tokens, "tlsh": arrow.utf8(), "edit": arrow.utf8()}
+    types |= dict.fromkeys(_BITS, arrow.binary())
     vectors = arrow.struct({"tokens": tokens, "weights": numbers}) if is_sparse else numbers
     key_type = arrow.int64() if header.key_type == "int" else arrow.large_utf8()
     columns = key_type, types.get(metric, vectors), arrow.large_utf8()
@@ -116,13 +118,13 @@ def _parquet_writer(
     schema = arrow.schema(list(zip(_COLUMNS, columns, strict=True)), metadata)
 
     def write(keys: list[Any], items: list[Any], payloads: list[Any]) -> None:
-        items = [item.tobytes() if metric == "hamming" else _as_lists(item) for item in items]
+        items = [item.tobytes() if metric in _BITS else _as_lists(item) for item in items]
         texts = [None if payload is None else json.dumps(payload) for payload in payloads]
         try:
             file.write_table(arrow.table([keys, items, texts], schema=schema))
         except UnicodeEncodeError as error:
             cause = "has a lone surrogate, which Parquet cannot hold; export to .jsonl"
-            raise InputError(f"the key {error.object!r} {cause}") from None
+            raise InputError(f"the text {error.object!r} {cause}") from None
 
     with parquet.ParquetWriter(out, schema) as file:
         yield write
@@ -188,11 +190,11 @@ class Export(Reader):
 
     def _item(self, value: Any) -> Any:
         match self.header.settings.get("metric"):
-            case "hamming":
+            case "hamming" | "tanimoto":
                 return value if isinstance(value, bytes) else bytes.fromhex(value)
             case "jaccard" | "overlap":
                 return _hashes(value)
-            case "tlsh":
+            case "tlsh" | "edit":
                 return str(value)
         if isinstance(value, dict):
             tokens, weights = _hashes(value.get("tokens")).tolist(), value.get("weights", ())

@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from .._common import pictures
 from .._errors import InputError
 from . import encodings
 from .choice import Choice
+from .compression import suffix_of
 from .names import format_named
 from .options import Options
 from .reader import Reader
@@ -29,7 +31,7 @@ class Files(Reader):
     within the folder."""
 
     format, shape = "files", "whole files"
-    columns = ("id", "text")
+    columns: Sequence[str] = ("id", "text")
 
     def __init__(self, name: str, options: Options) -> None:
         super().__init__(name, options)
@@ -41,21 +43,33 @@ class Files(Reader):
     def facts(self) -> dict[str, Any]:
         return {"format": self.format}
 
+    def _files(self) -> Iterator[tuple[Path, Path]]:
+        """The raw form of each record."""
+        if not (root := Path(self.name)).is_dir():
+            return iter([(root, Path(root.name))])
+        return ((it, it.relative_to(root)) for it in visible_files(root, self.options.excluded))
+
     def _rows(self) -> Iterator[Row]:
-        root, notices, notify = Path(self.name), list[str](), self.options.notify
+        notices, notify = list[str](), self.options.notify
         options = dataclasses.replace(self.options, notify=notices.append)
-        is_folder, is_warned = root.is_dir(), False
-        for path in visible_files(root, options.excluded) if is_folder else [root]:
-            format = is_folder and not is_warned and not options.format and _format_of(path.name)
-            if format:
+        is_guessed, is_warned = Path(self.name).is_dir() and not options.format, False
+        count = pictured = 0
+        for path, inner in self._files():
+            if format := is_guessed and not is_warned and _format_of(path.name):
                 notify(f'{path}: it is one record; to read its records, give format="{format}"')
                 is_warned = True
-            inner, text = path.relative_to(root if is_folder else root.parent), _read(path, options)
+            text = _read(path, options)
+            count, pictured = count + 1, pictured + (suffix_of(path.name) in pictures.SUFFIXES)
             yield str(path), {"id": path.as_posix(), "text": text}, (path, inner), len(text or "")
+        if is_guessed and 4 * pictured > count:
+            notify(f'{self.name}: its {pictured:,} pictures are not compared; give format="images"')
+        self._tell_of(notices, "are not UTF-8")
+
+    def _tell_of(self, notices: list[str], fault: str) -> None:
         for notice in notices[:_NOTICES]:
-            notify(notice)
+            self.options.notify(notice)
         if more := len(notices[_NOTICES:]):
-            notify(f"{self.name}: {more:,} more files are not UTF-8")
+            self.options.notify(f"{self.name}: {more:,} more files {fault}")
 
 
 def visible_files(folder: Path, excluded: Path | None) -> Iterator[Path]:

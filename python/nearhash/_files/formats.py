@@ -18,6 +18,7 @@ from .json_lines import JsonLines
 from .lines import Lines
 from .names import format_begun, format_named
 from .options import Need, Options
+from .pictures import Pictures
 from .reader import Reader
 from .streams import STDIN, Stream
 from .tables.delimited import Delimited
@@ -39,6 +40,8 @@ def open_reader(name: str, options: Options, copy: Path | None = None) -> Iterat
 
 
 def _reader(name: str, options: Options, copy: Path | None, stack: contextlib.ExitStack) -> Reader:
+    if name != STDIN and options.format == "images":
+        return without_fields(Pictures(name, options))
     if name != STDIN and (Path(name).is_dir() or options.format == "files"):
         if options.format not in (None, "files"):
             raise InputError(f"{name}: it is a folder, and has no files of {options.format}")
@@ -49,7 +52,7 @@ def _reader(name: str, options: Options, copy: Path | None, stack: contextlib.Ex
         return Workbook(stream, stack, options)
     stream.require_known_format()
     match format:
-        case "files":
+        case "files" | "images":
             raise InputError("standard input cannot be read as whole files")
         case "parquet":
             file = ParquetFile(stream, stack)

@@ -6,9 +6,9 @@ from .compression import suffix_of
 
 FORMATS = (
     *("files", "lines", "jsonl", "json", "csv", "tsv", "xlsx"),
-    *("parquet", "arrow", "npy", "fvecs", "bvecs"),
+    *("parquet", "arrow", "npy", "fvecs", "bvecs", "images"),
 )
-_BY_SUFFIX = {name: name for name in FORMATS[2:]} | {
+_BY_SUFFIX = {name: name for name in FORMATS[2:-1]} | {
     "ndjson": "jsonl",
     "tab": "tsv",
     "xlsm": "xlsx",

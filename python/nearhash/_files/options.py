@@ -6,6 +6,7 @@ import enum
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from .guard import Guard
 
@@ -63,6 +64,8 @@ class Options:
     #: A directory that is no part of an input folder.
     excluded: Path | None = None
     threads: int = 1
+    #: What was found in each file of a picture, so that a second reading need not decode it.
+    decoded: dict[Path, Any] = field(default_factory=dict)
     #: For the cells that are written.
     guard: Guard = field(default_factory=Guard)
     #: Hears of each guess that could be wrong,

@@ -55,14 +55,14 @@ class Records:
         return Records(**columns, fields=fields, parts=[picked(it, rows) for it in self.parts])
 
     def comparable(self, metric: str) -> Ints:
-        """The rows that `metric` can compare: not those without an item, or without a direction."""
-        items = self.items
+        """The rows that `metric` can compare: not those without an item, or with only zeros."""
+        items, needs_any = self.items, metric in ("cosine", "tanimoto")
         if isinstance(items, Texts):
             return np.flatnonzero(items.sizes)
         if isinstance(items, np.ndarray):
-            return np.flatnonzero(items.any(axis=1)) if metric == "cosine" else np.arange(len(self))
-        if metric == "cosine":
-            return np.flatnonzero([it is not None and bool(np.any(it)) for it in items])
+            return np.flatnonzero(items.any(axis=1)) if needs_any else np.arange(len(self))
+        if needs_any:
+            return np.flatnonzero([it is not None and _has_any(it) for it in items])
         return np.flatnonzero([it is not None for it in items])
 
     @contextlib.contextmanager
@@ -73,3 +73,9 @@ class Records:
         except RowError as error:
             subject = "its payload" if error.part == "payload" else "it"
             raise InputError(f"{self.places[error.row]}: {subject} {error.cause}") from None
+
+
+def _has_any(item: Any) -> bool:
+    if isinstance(item, str | bytes):
+        return bool(item.strip("0") if isinstance(item, str) else any(item))
+    return bool(np.any(item))

@@ -64,7 +64,9 @@ def listing_of(names: Sequence[str], options: Options) -> Listing:
         if name != STDIN:
             # A mistyped name is better found now than after the others are read.
             _require_present(name)
-        is_open = name != STDIN and path.is_dir() and options.format not in ("files", "lines")
+        is_open = (
+            name != STDIN and path.is_dir() and options.format not in ("files", "lines", "images")
+        )
         files = list(visible_files(path, options.excluded)) if is_open else []
         if not (shards := _shards(path, files, options)):
             listing.sources.append(Source(name))

@@ -175,6 +175,7 @@ class Connection:
             report=report,
             dtype=settings.dtype if to_store else None,
             takes_sparse=True,
+            ignore_case=settings.ignore_case,
         )
         if to_store and len(batch.data):
             settings.require_method_for(is_sparse=batch.is_sparse)

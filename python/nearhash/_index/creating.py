@@ -35,6 +35,8 @@ def create(
     recall: float | None = None,
     method: str | None = None,
     shingles: Shingles | None = None,
+    transpositions: bool | None = None,
+    ignore_case: bool | None = None,
     plan: Plan | None = None,
     seed: int | None = None,
     exist_ok: bool = False,
@@ -44,19 +46,23 @@ def create(
     """Make an empty index in the directory `path`, or a temporary one if `path` is `None`.
 
     Args:
-        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"jaccard"`,
-            `"overlap"` or `"tlsh"`. Under `"cosine"` and `"dot"` the vectors may be sparse.
+        metric: `"l2"`, `"l1"`, `"linf"`, `"lp"`, `"cosine"`, `"dot"`, `"hamming"`, `"tanimoto"`,
+            `"jaccard"`, `"overlap"`, `"edit"` or `"tlsh"`. Under `"cosine"` and `"dot"` the
+            vectors may be sparse.
         dim: Coordinates or bits an item. By default, those of the first items. Sparse vectors need
             none, and if it is given each sparse matrix must have so many columns.
         dtype: The type in which vectors are stored: `"float32"` unless given, or `"float16"`,
             `"int8"` or `"uint8"`. Queries are never rounded to it.
         p: The exponent of `"lp"`, at least 1.
         radius: The distance to tune for, and the default of the calls that take one.
-        threshold: The same as a similarity, for `"jaccard"`, `"overlap"` and `"cosine"`.
+        threshold: The same as a similarity, for `"jaccard"`, `"overlap"`, `"tanimoto"` and
+            `"cosine"`.
         recall: The default of queries; 0.95 unless given. With 1, nothing is ever missed.
         method: `"tables"`, `"cells"`, or with a radius `"covering"`. By default, the cheapest that
-            keeps the promise. Overlap and sparse vectors have a method of their own.
+            keeps the promise. Overlap, tanimoto and sparse vectors have a method of their own.
         shingles: How `"jaccard"` and `"overlap"` read a text; `words(5)` unless given.
+        transpositions: Under `"edit"`, count a swap of two neighbours as one edit.
+        ignore_case: Under `"edit"`, fold the case before comparing.
         plan: An explicit plan from `nearhash.plan`, which is kept as given. It supplies the
             defaults of `dim`, `radius` and `recall`.
         seed: The source of all hash functions. By default, one is drawn.
@@ -69,8 +75,17 @@ def create(
         InputError: A setting is invalid, or conflicts with the existing index.
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
+    edits = {"transpositions": transpositions, "ignore_case": ignore_case}
     settings, given = checked_settings(
-        metric, **queries, dim=dim, dtype=dtype, p=p, shingles=shingles, plan=plan, seed=seed
+        metric,
+        **queries,
+        **edits,
+        dim=dim,
+        dtype=dtype,
+        p=p,
+        shingles=shingles,
+        plan=plan,
+        seed=seed,
     )
     checks.threads(threads)
     checks.timeout(timeout)

@@ -6,6 +6,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from .._common import lazy
+from .._inputs.settings import EDIT_SETTINGS
 from .connection import Opened
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def info_of(opened: Opened, path: Path) -> dict[str, Any]:
         "radius": settings.radius,
         "recall": settings.recall,
         "shingles": settings.shingles and repr(settings.shingles),
+        **{name: it for name in EDIT_SETTINGS if (it := getattr(settings, name)) is not None},
         "seed": settings.seed,
         "method": method,
         **({"graph": True} if has_graph else {}),

@@ -551,8 +551,8 @@ class Index:
         batch = self._connection.encode(queries, None)
         if len(batch.data) == 0:
             raise InputError("queries is empty, so there is nothing to calibrate on")
-        # Sets, digests and sparse vectors are never searched for a measured recall.
-        if self._settings.metric not in TEXT_METRICS and not batch.is_sparse:
+        # The other kinds of item are never searched for a measured recall.
+        if self._settings.metric not in (*TEXT_METRICS, "tanimoto") and not batch.is_sparse:
             self._connection.write(lambda it: it.set_queries(batch, _MOST_QUERIES))
 
     def evaluate(self, queries: Any = None, k: int = 10) -> Evaluation:

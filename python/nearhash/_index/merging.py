@@ -19,7 +19,8 @@ def conflict_named(on_conflict: object) -> _core.Conflict:
 
 
 def require_alike(ours: Opened, theirs: Opened) -> None:
-    for name, field in (("metric", "distance"), ("shingles", "shingles"), ("dtype", "dtype")):
+    for name in ("metric", "shingles", "dtype", "ignore_case"):
+        field = "distance" if name == "metric" else name
         own, other = getattr(ours.settings, field), getattr(theirs.settings, field)
         if own != other:
             raise InputError(f"the other index has the {name} {other}, but this one {own}")

@@ -8,7 +8,7 @@ from .._common import checks
 from .._errors import InputError, warn
 
 #: Under TLSH, that is 768 for the buckets, 1,536 for the length, 168 for the ratios, and 1.
-_GREATEST_DISTANCES = {"jaccard": 1, "overlap": 1, "cosine": 2, "tlsh": 2473}
+_GREATEST_DISTANCES = {"jaccard": 1, "overlap": 1, "tanimoto": 1, "cosine": 2, "tlsh": 2473}
 
 
 def warn_if_all_match(metric: str, radius: float | None, dim: int | None) -> None:

@@ -16,10 +16,16 @@ from .._common import checks
 from .._errors import IncompatibleIndexError, InputError, RowError, decoding
 from .shingles import Shingles, checked_shingles
 
-METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot", "hamming", "jaccard", "overlap", "tlsh")
+VECTOR_METRICS = ("l2", "l1", "linf", "lp", "cosine", "dot")
+BIT_METRICS = ("hamming", "tanimoto")
 SET_METRICS = ("jaccard", "overlap")
 #: Those whose items can be given as a `str`.
-TEXT_METRICS = (*SET_METRICS, "tlsh")
+TEXT_METRICS = (*SET_METRICS, "tlsh", "edit")
+METRICS = (*VECTOR_METRICS, *BIT_METRICS, *TEXT_METRICS)
+#: Whatever recall is asked of these, it is 1.
+_EXACT_METRICS = ("edit", "tanimoto")
+#: The settings that only `edit` has.
+EDIT_SETTINGS = ("transpositions", "ignore_case")
 #: Those that also take sparse vectors.
 SPARSE_METRICS = ("cosine", "dot")
 METHODS = ("tables", "cells", "covering")
@@ -50,6 +56,8 @@ class Settings:
     seed: int
     #: That of stored vectors. Other items have none.
     dtype: str | None = None
+    transpositions: bool | None = None
+    ignore_case: bool | None = None
 
     @classmethod
     def checked(
@@ -65,6 +73,8 @@ class Settings:
         shingles: object = None,
         seed: object = None,
         dtype: object = None,
+        transpositions: object = None,
+        ignore_case: object = None,
     ) -> Settings:
         """From a user's arguments, with defaults for those that are `None`."""
         metric = checks.one_of("metric", metric, METRICS)
@@ -73,6 +83,8 @@ class Settings:
             ("p", p, metric == "lp"),
             ("radius", radius, metric != "dot"),
             ("shingles", shingles, metric in SET_METRICS),
+            ("transpositions", transpositions or None, metric == "edit"),
+            ("ignore_case", ignore_case or None, metric == "edit"),
         ):
             if value is not None and not applies:
                 raise InputError(f"{name} does not apply to the metric {metric}")
@@ -92,6 +104,14 @@ class Settings:
             plan=None,
             seed=checks.seed(seed),
         )
+        if metric == "edit":
+            settings = dataclasses.replace(
+                settings,
+                transpositions=checks.flag("transpositions", transpositions or False),
+                ignore_case=checks.flag("ignore_case", ignore_case or False),
+            )
+        if metric in _EXACT_METRICS:
+            settings = dataclasses.replace(settings, recall=1.0)
         name = DTYPES[0] if dtype is None else _dtype_name(dtype)
         if settings.holds_vectors:
             settings = dataclasses.replace(settings, dtype=name)
@@ -99,15 +119,15 @@ class Settings:
             raise InputError(f"dtype does not apply to the metric {metric}")
         if settings.radius == math.inf:
             raise InputError("the radius of an index must be finite")
-        if method is not None and metric == "overlap":
-            raise InputError("the metric overlap takes no method: its own never misses an item")
+        if method is not None and metric in ("overlap", "tanimoto"):
+            raise InputError(f"the metric {metric} takes no method: its own never misses an item")
         if method == "tables" and not settings.has_family:
             served = "l2, l1, lp up to p=2, cosine, hamming and jaccard"
             raise InputError(f"method 'tables' serves {served}, not {settings.distance}")
         if method == "cells" and metric in TEXT_METRICS:
             raise InputError(f"method 'cells' serves vectors and hamming, not {metric}")
         if method == "covering" and metric == "dot":
-            raise InputError("method 'covering' serves every metric but dot and overlap")
+            raise InputError("method 'covering' serves every metric but dot, overlap and tanimoto")
         return settings
 
     @property
@@ -122,12 +142,14 @@ class Settings:
 
     @property
     def holds_vectors(self) -> bool:
-        return self.metric not in ("hamming", *TEXT_METRICS)
+        return self.metric in VECTOR_METRICS
 
     @property
     def has_family(self) -> bool:
         """Whether there is a locality-sensitive family for the metric."""
-        return self.metric not in ("dot", "overlap", "tlsh") and (self.norm or 1) <= 2
+        return (
+            self.metric not in ("dot", "overlap", "tlsh", *_EXACT_METRICS) and (self.norm or 1) <= 2
+        )
 
     def require_method_for(self, *, is_sparse: bool) -> None:
         """Refuses vectors that the chosen method or plan cannot serve."""
@@ -142,7 +164,8 @@ class Settings:
             raise InputError(f"{call} needs a distance, and the metric dot is none; use search")
 
     def recall_or_default(self, recall: object) -> float:
-        return self.recall if recall is None else checks.recall(recall)
+        asked = self.recall if recall is None else checks.recall(recall)
+        return 1.0 if self.metric in _EXACT_METRICS else asked
 
     def match_rule(self, call: str, radius: object, threshold: object, recall: object) -> MatchRule:
         """From the arguments of a call, with these settings as their defaults."""
@@ -173,7 +196,11 @@ class Settings:
                 yield f"its {field.name} is {has!r}, not {asked!r}"
 
     def encode(self) -> str:
-        fields = {**vars(self), "unicode": self.shingles and _core.UNICODE_VERSION}
+        is_edit = self.metric == "edit"
+        fields = {
+            name: it for name, it in vars(self).items() if is_edit or name not in EDIT_SETTINGS
+        }
+        fields["unicode"] = _core.UNICODE_VERSION if self.shingles or is_edit else None
         if self.shingles:
             fields["shingles"] = shingles = vars(self.shingles).copy()
             if shingles.pop(INVISIBLE_RULE):

@@ -121,6 +121,7 @@ def encode(items: object, settings: Settings) -> Encoded:
         shingles=settings.shingles,
         threads=1,
         takes_sparse=True,
+        ignore_case=settings.ignore_case,
     )
     if len(data) and not batch.is_sparse and settings.dim not in (None, dim):
         raise RowError(0, f"has dimension {dim}, but dim is {settings.dim}")

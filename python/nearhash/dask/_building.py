@@ -48,6 +48,8 @@ def build(
     recall: float | None = None,
     method: str | None = None,
     shingles: Shingles | None = None,
+    transpositions: bool | None = None,
+    ignore_case: bool | None = None,
     plan: Plan | None = None,
     seed: int | None = None,
 ) -> _shards.Shards:
@@ -68,7 +70,8 @@ def build(
     """
     queries = {"radius": radius, "threshold": threshold, "recall": recall, "method": method}
     options = {"dim": dim, "dtype": dtype, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
-    settings = checked_settings(metric, **queries, **options)[0]
+    edits = {"transpositions": transpositions, "ignore_case": ignore_case}
+    settings = checked_settings(metric, **queries, **options, **edits)[0]
     warn_if_all_match(settings.metric, settings.radius, settings.dim)
     target, graph, name = _manifest.location(path).resolve(), TaskGraph(), secrets.token_hex(8)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):

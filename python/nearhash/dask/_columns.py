@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._common import checks
 from .._errors import InputError, RowError
 from .._inputs.items.sparse import are_sparse
-from .._inputs.settings import Settings
+from .._inputs.settings import BIT_METRICS, Settings
 from ._blocks import table
 from ._graph import Frame, Ref, TaskGraph
 
@@ -86,12 +86,12 @@ class Columns:
             numbers = values.to_numpy()
             if settings.holds_vectors:
                 return numbers[:, None]
-            if numbers.dtype.kind in "iu" and settings.metric == "hamming":
+            if numbers.dtype.kind in "iu" and settings.metric in BIT_METRICS:
                 # A table without unsigned integers holds a code as a signed one.
                 is_narrow = settings.dim == 32 and numbers.itemsize == 4
                 return numbers.astype(np.uint32 if is_narrow else np.uint64)
         items = values.tolist()
-        if settings.metric == "hamming" and _are_printed_codes(items):
+        if settings.metric in BIT_METRICS and _are_printed_codes(items):
             raise RowError(0, f"is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
         if settings.shingles and not self.has_shingles and _are_printed_tokens(items):
             raise RowError(

@@ -1,4 +1,4 @@
-"""The plan for overlap and for sparse vectors. It has nothing to fit, and serves every radius."""
+"""The plan for overlap, tanimoto and sparse vectors. It has nothing to fit, and serves any radius."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from ._shared.spec import PlanSpec
 
 #: About what a query takes, in nanoseconds.
 _QUERY = 100_000
+#: Fingerprints are listed so many at a time. For those of more bits, that takes too much room.
+_TILE, _MOST_BITS = 2048, 1 << 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,10 @@ class InvertedSpec(PlanSpec):
     def for_data(cls, settings: Settings, size: cost_model.DataSize) -> InvertedSpec:
         return cls(tail=int(_QUERY / 10 / cost_model.row(settings, size)))
 
+    @classmethod
+    def for_fingerprints(cls, size: cost_model.DataSize) -> InvertedSpec | None:
+        return cls(tail=_TILE) if size.rows > _TILE and (size.dim or 0) <= _MOST_BITS else None
+
     def encode(self) -> dict[str, Any]:
         return {"method": self.method, **asdict(self)}
 
@@ -38,14 +44,15 @@ class InvertedSpec(PlanSpec):
         return "inverted: each token has a list of the items that hold it, and every query is exact"
 
     def adopted(self, settings: Settings, given: set[str]) -> Settings:
-        if settings.metric not in ("overlap", *SPARSE_METRICS):
-            raise InputError(f"plan is for overlap and sparse vectors, not for {settings.metric}")
+        if settings.metric not in ("overlap", "tanimoto", *SPARSE_METRICS):
+            served = "overlap, tanimoto and sparse vectors"
+            raise InputError(f"plan is for {served}, not for {settings.metric}")
         return settings
 
 
 @public
 class Inverted(Plan):
-    """The plan of an index under `overlap`, and of one that holds sparse vectors."""
+    """The plan of an index under `overlap` or `tanimoto`, and of one that holds sparse vectors."""
 
     method = InvertedSpec.method
     _spec_type = InvertedSpec

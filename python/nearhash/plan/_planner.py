@@ -23,6 +23,7 @@ from ._cells.graph import choose_lines
 from ._cells.plan import CellsSpec
 from ._covering.grid_fitting import fit_grid
 from ._covering.masks import fit_masks
+from ._covering.pieces import fit_pieces
 from ._covering.plan import CoveringSpec
 from ._covering.prefixes import fit_prefixes
 from ._inverted import InvertedSpec
@@ -49,8 +50,12 @@ def choose(
     """The cheapest plan that keeps the promise of `settings`. One that misses nothing keeps any."""
     if settings.metric == "overlap" or size.is_sparse:
         return InvertedSpec.for_data(settings, size)
+    if settings.metric == "tanimoto":
+        return InvertedSpec.for_fingerprints(size) or ScanSpec()
     if size.rows < 2:
         return ScanSpec()
+    if settings.metric == "edit":
+        return fit_pieces(settings, size)
     method, radius = settings.method, settings.radius
     is_exact = method == "covering" or (
         method is None and (settings.recall == 1 or settings.metric == "tlsh")

@@ -59,7 +59,8 @@ impl OneItem {
         }
         match metric {
             Metric::Hamming => values(item).map(Self::Bits),
-            _ => values(item).map(Self::Vector),
+            _ if metric.is_dense() => values(item).map(Self::Vector),
+            _ => None,
         }
     }
 

@@ -27,6 +27,7 @@ mod ragged;
 mod reader;
 mod sets;
 mod sparse;
+mod spellings;
 mod writer;
 
 use pyo3::prelude::*;
@@ -81,13 +82,15 @@ mod _core {
     #[pymodule_export]
     use crate::queries::{Answers, Goal, Strategy, query, search_one};
     #[pymodule_export]
-    use crate::ragged::{PackedWords, Ragged};
+    use crate::ragged::{PackedWords, Ragged, RaggedKind};
     #[pymodule_export]
     use crate::reader::{Counts, Exported, Reader};
     #[pymodule_export]
     use crate::sets::{invisible, keyword_terms, sets, sets_of_texts, unspaced};
     #[pymodule_export]
     use crate::sparse::sparse_vectors;
+    #[pymodule_export]
+    use crate::spellings::{spellings, spelt};
     #[pymodule_export]
     use crate::writer::Writer;
 }

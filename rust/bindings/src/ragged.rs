@@ -7,12 +7,25 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, array};
 use crate::errors::InputError;
 
-/// Sets, or sparse vectors.
+#[pyclass(
+    frozen,
+    eq,
+    from_py_object,
+    module = "nearhash._core",
+    rename_all = "SCREAMING_SNAKE_CASE"
+)]
+#[derive(Clone, Copy, PartialEq)]
+pub enum RaggedKind {
+    Sets,
+    Sparse,
+    Texts,
+}
+
 #[pyclass(frozen, module = "nearhash._core")]
 pub struct Ragged {
     pub rows: Vec<Vec<u64>>,
     #[pyo3(get)]
-    pub is_sparse: bool,
+    pub kind: RaggedKind,
 }
 
 /// The words of all items end to end, and how many each has.
@@ -24,7 +37,11 @@ pub struct PackedWords {
 
 impl Ragged {
     pub fn items(&self) -> Items<'_> {
-        if self.is_sparse { Items::Sparse(&self.rows) } else { Items::Sets(&self.rows) }
+        match self.kind {
+            RaggedKind::Sets => Items::Sets(&self.rows),
+            RaggedKind::Sparse => Items::Sparse(&self.rows),
+            RaggedKind::Texts => Items::Texts(&self.rows),
+        }
     }
 }
 
@@ -32,11 +49,10 @@ impl Ragged {
 impl Ragged {
     /// From the stored forms end to end, and where each begins and the last ends.
     #[staticmethod]
-    #[pyo3(signature = (bytes, offsets, *, is_sparse))]
     fn unpack(
         bytes: PyReadonlyArray1<u8>,
         offsets: PyReadonlyArray1<i64>,
-        is_sparse: bool,
+        kind: RaggedKind,
     ) -> PyResult<Self> {
         let (bytes, offsets) = (bytes.as_slice()?, offsets.as_slice()?);
         let row = |ends: &[i64]| {
@@ -45,7 +61,7 @@ impl Ragged {
         };
         let rows = offsets.windows(2).map(row).collect::<Option<_>>();
         let rows = rows.ok_or_else(|| InputError::new_err("an item lies outside the bytes"))?;
-        Ok(Self { rows, is_sparse })
+        Ok(Self { rows, kind })
     }
 
     fn pack(&self, py: Python) -> PackedWords {
@@ -57,14 +73,17 @@ impl Ragged {
     /// before, and those of two share nothing.
     fn salted(&self, salts: PyReadonlyArray1<u64>) -> Self {
         let both = self.rows.iter().zip(salts.as_array());
-        Self { rows: both.map(|(set, &salt)| text::salted(set, salt)).collect(), is_sparse: false }
+        Self {
+            rows: both.map(|(set, &salt)| text::salted(set, salt)).collect(),
+            kind: RaggedKind::Sets,
+        }
     }
 
     fn take(&self, rows: PyReadonlyArray1<i64>) -> PyResult<Self> {
         let row = |&at: &i64| self.rows.get(at as usize).cloned();
         let rows = rows.as_array().iter().map(row).collect::<Option<_>>();
         let rows = rows.ok_or_else(|| InputError::new_err("a row lies outside the batch"))?;
-        Ok(Self { rows, is_sparse: self.is_sparse })
+        Ok(Self { rows, kind: self.kind })
     }
 
     fn __len__(&self) -> usize {

@@ -14,7 +14,7 @@ use crate::arrays::spans;
 use crate::errors::RowError;
 use crate::host;
 use crate::keys::utf8;
-use crate::ragged::Ragged;
+use crate::ragged::{Ragged, RaggedKind};
 
 pub const MOST_TOKENS: usize = 1 << 26;
 const MOST_CHARACTERS: usize = 1 << 28;
@@ -81,7 +81,7 @@ fn shingled(
         ignores_invisible: shingles.getattr("ignores_invisible")?.is_truthy()?,
     };
     host::run(shingles.py(), threads, progress, |workers, _| {
-        text::sets(sources, rule, workers).map(|rows| Ragged { rows, is_sparse: false })
+        text::sets(sources, rule, workers).map(|rows| Ragged { rows, kind: RaggedKind::Sets })
     })
 }
 

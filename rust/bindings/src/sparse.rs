@@ -8,7 +8,7 @@ use pyo3::types::{PyDict, PyString};
 
 use crate::errors::{RowError, to_python};
 use crate::host;
-use crate::ragged::Ragged;
+use crate::ragged::{Ragged, RaggedKind};
 use crate::sets::{MOST_TOKENS, hash, too_large};
 
 /// Rows of a matrix that one task encodes.
@@ -35,7 +35,7 @@ pub fn sparse_vectors(pieces: &Bound<PyAny>, threads: usize) -> PyResult<Ragged>
             Err(_) => rows.extend(of_matrix(piece.py(), &piece.extract()?, rows.len(), threads)?),
         }
     }
-    Ok(Ragged { rows, is_sparse: true })
+    Ok(Ragged { rows, kind: RaggedKind::Sparse })
 }
 
 /// A token that is an integer of 64 unsigned bits stands for itself, as a column does.

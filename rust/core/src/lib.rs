@@ -34,7 +34,7 @@ mod family;
 /// How items compare.
 mod metric;
 
-/// How texts become sets.
+/// How texts become sets, keywords and spellings.
 pub mod text;
 
 /// What items and keys are.
@@ -50,6 +50,7 @@ mod simd;
 mod runtime;
 
 pub use family::{project, random_matrix};
+pub use item::spelling::Spelling;
 pub use item::{Items, KeyKind, Keys, Strs, sparse};
 pub use math::linalg::Float;
 pub use method::{AdviceRequest, Advisor, EFFORTS, Goal, Guarantee, MatchRule, Neighbour, Request};

@@ -64,8 +64,8 @@ def dedup(
         shingles: As in `create`, or spelt like `"chars:2:symbols"`.
         same: Fields that must be equal too, apart from case and outer space.
         similar: Fields that must reach a threshold by themselves too, like `{"name": 0.8}`.
-        keep: Which of two matching records stays: `"first"`, `"last"`, `"longest"`, `"max:FIELD"`
-            or `"min:FIELD"`.
+        keep: Which of two matching records stays: `"first"`, `"last"`, `"longest"`, of pictures
+            `"largest"`, `"max:FIELD"` or `"min:FIELD"`.
         mark: Give every record, with the added fields `duplicate_of` and `similarity`.
         against: An input, an index, or a list of them. Only what matches those is dropped.
         against_field: Like `text_field`, where `against` has other names.
@@ -74,7 +74,8 @@ def dedup(
         payloads: Store the records' other fields in `index` too.
         text_field: The field with the text, the vector or the code. Several texts are joined.
         id_field: The field that names a record.
-        format: That of files. This and the next three are found out unless given.
+        format: That of files. This and the next three are found out unless given. With
+            `"images"`, each file is a picture, and the radius is 8 unless given.
         encoding: That of files of text.
         delimiter: The sign between the cells of a table.
         sheet: The name of a workbook's sheet.

@@ -58,6 +58,7 @@ class Against:
         if self.paths.count(STDIN) + (ours.names or []).count(STDIN) > 1:
             raise InputError("standard input can be read only once")
         options = Options(
+            format=reading.format if request.reads_pictures else None,
             delimiter=reading.delimiter,
             sheet=reading.sheet,
             text_fields=request.against_fields or reading.text_fields,

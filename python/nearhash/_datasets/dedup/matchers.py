@@ -17,6 +17,7 @@ from ..._index import Index
 from ..._index.index import settings_of
 from ..._index.results import GUARANTEES, Guarantee
 from ..._inputs.radii import refuse_if_all_match
+from ..._inputs.settings import EDIT_SETTINGS
 from .. import indexes
 from ..inputs import Batch
 from ..memory import Held
@@ -138,7 +139,8 @@ class AgainstMatcher(Matcher):
 
 def index_for(path: str | None, request: Request, first: Batch, matching: dict[str, Any]) -> Index:
     """Where the items are no texts, the shingles are for the fields of `similar` alone."""
-    if request.conditions.similar and first.reader.form is not Form.TEXT:
+    is_shingled = first.reader.form is Form.TEXT and matching["metric"] != "edit"
+    if request.conditions.similar and not is_shingled:
         matching = matching | {"shingles": None}
     return indexes.open_or_create(path, first.reader, first.records, matching, drops_matches=True)
 
@@ -147,7 +149,7 @@ def _agreed(matching: dict[str, Any], index: Index, name: str) -> dict[str, Any]
     """`matching` with the settings of `index` as their defaults."""
     settings, agreed = settings_of(index), dict(matching)
     settings.require_distance("against=")
-    for field in ("metric", "p", "shingles"):
+    for field in ("metric", "p", "shingles", *EDIT_SETTINGS):
         has, wanted = getattr(settings, field), matching.get(field)
         if wanted not in (None, has) and has is not None:
             raise InputError(f"{name}: its {field} is {has!r}, not {wanted!r}")

@@ -203,5 +203,8 @@ class _Run:
             others = [*self._against.indexes, *(it.sources[0].name for it in self._against.inputs)]
             facts = [f"against {name}" for name in others[:3]] or [f"keep {request.keep}"]
             facts += [f"{option[:-1]} {name}" for name, option in request.conditions.fields]
-            report.write(page.render(names, facts, matcher, total, levels, records).encode())
+            html = page.render(
+                names, facts, matcher, total, levels, records, has_pictures=request.reads_pictures
+            )
+            report.write(html.encode())
         return records.verdicts_on

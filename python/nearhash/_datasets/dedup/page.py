@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import base64
 import html
 import unicodedata
 from importlib import resources
 
+from ..._common import pictures
+from ..._errors import InputError
 from ..indexes import DistanceColumn
 from .differences import Excerpt, Kind, excerpts
 from .matchers import Matcher
@@ -18,7 +21,9 @@ _GROUPS, _MEMBERS = 10, 5
 _NAME, _TEXT = 120, 300
 #: In pixels: the chart's width, and the height of its tallest bar.
 _WIDTH, _HEIGHT = 900, 200
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+#: In pixels: the longer side of a picture in a pair, and in a group.
+_PICTURE, _SMALL_PICTURE = 280, 120
 
 
 def render(
@@ -28,6 +33,8 @@ def render(
     total: int,
     levels: list[Level],
     records: Spool,
+    *,
+    has_pictures: bool,
 ) -> str:
     """`names` are those of the inputs, and `total` counts the records without an item too."""
     column, radius = DistanceColumn(matcher.settings.metric), matcher.rules.match.radius
@@ -40,8 +47,10 @@ def render(
     rules = [f"metric {matcher.settings.metric}", f"recall {matcher.rules.match.recall:g}"]
     facts = [*rules, *[f"shingles {shingles}"] * bool(shingles), *facts]
     limit = f"With a stored index, no looser {column.bound} is tried." if matcher.stored else ""
-    groups = "".join(_group(it, column) for it in records.largest_groups(_GROUPS, _MEMBERS))
-    pairs = "".join(_pairs(level, column, radius) for level in levels)
+    largest = records.largest_groups(_GROUPS, _MEMBERS)
+    groups = "".join(_group(it, column, has_pictures) for it in largest)
+    pairs = "".join(_pairs(level, column, radius, has_pictures) for level in levels)
+    marks = "" if has_pictures else "<mark>Marked</mark> text differs in more than its case."
     style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
     return f"""<!doctype html>
 <html lang="en">
@@ -61,7 +70,7 @@ is {dropped / max(1, total):.1%}.</p>
 {groups or "<p>No record is dropped.</p>"}
 <h2>Sample pairs</h2>
 <p class="note">Read down to where the pairs stop being duplicates to you, and put the
-{column.bound} there. <mark>Marked</mark> text differs in more than its case.</p>
+{column.bound} there. {marks}</p>
 {pairs or "<p>No records are near each other.</p>"}
 </html>
 """
@@ -105,7 +114,22 @@ def _chart(levels: list[Level], column: DistanceColumn, radius: float) -> str:
     return f'<svg viewBox="{box}" role="img" aria-label="{label}">{"".join(bars)}</svg>'
 
 
-def _group(group: Group, column: DistanceColumn) -> str:
+def _picture(record: Shown, side: int) -> str:
+    """That of an item in a stored index is not at hand."""
+    if record.place is None:
+        return ""
+    try:
+        jpeg, pixels = pictures.thumbnail(record.place, side)
+    except (InputError, OSError):
+        return ""
+    source, name = base64.b64encode(jpeg).decode(), _text(record.name, _NAME)
+    return (
+        f'<figure><img alt="{name}" src="data:image/jpeg;base64,{source}">'
+        f'<figcaption class="note">{pixels:,} pixels</figcaption></figure>'
+    )
+
+
+def _group(group: Group, column: DistanceColumn, has_pictures: bool) -> str:
     members = [f"{_name(it.name)} ({column(gap):.3g})" for it, gap in group.dropped]
     members += [f"and {group.size - _MEMBERS:,} more"] * (group.size > _MEMBERS)
     item = group.kept.text or group.dropped[0][0].text
@@ -114,27 +138,32 @@ def _group(group: Group, column: DistanceColumn) -> str:
         if item
         else ""
     )
+    if has_pictures:
+        shown = [group.kept, *(it for it, _ in group.dropped)]
+        text = f'<div class="row">{"".join(_picture(it, _SMALL_PICTURE) for it in shown)}</div>'
     return (
         f'<div class="group"><b class="size">{group.size:,}</b><div>dropped for '
         f'{_name(group.kept.name)}{text}<p class="note">{", ".join(members)}</p></div></div>\n'
     )
 
 
-def _pairs(level: Level, column: DistanceColumn, radius: float) -> str:
+def _pairs(level: Level, column: DistanceColumn, radius: float, has_pictures: bool) -> str:
     if not level.pairs:
         return ""
     span = f"{column(level.radius):g}"
     span = span if level.stricter < 0 else f"{column(level.stricter):g} to {span}"
     fate = "dropped" if level.radius <= radius else "not dropped"
     heading = f'<h3>{column.name.capitalize()} {span} <span class="fate">{fate}</span></h3>'
-    return heading + "".join(_pair(pair, column) for pair in level.pairs)
+    return heading + "".join(_pair(pair, column, has_pictures) for pair in level.pairs)
 
 
-def _pair(pair: Pair, column: DistanceColumn) -> str:
+def _pair(pair: Pair, column: DistanceColumn, has_pictures: bool) -> str:
     records = pair.match, pair.dropped
     first, second = (record.text for record in records)
     shown = excerpts(first or second, second) if second else ([], [])
-    sides = map(_side, records, (shown[0] if first else [], shown[1]))
+    sides = list(map(_side, records, (shown[0] if first else [], shown[1])))
+    if has_pictures:
+        sides = [f"<div>{_name(it.name)}{_picture(it, _PICTURE)}</div>" for it in records]
     return (
         f'<div class="pair"><b class="size">{column(pair.distance):.3g}</b>{"".join(sides)}</div>\n'
     )

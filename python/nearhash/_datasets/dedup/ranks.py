@@ -59,6 +59,8 @@ class Ranker:
                 )
             case "longest":
                 return [Rank(_NUMBER, len(text)) for text in records.items]
+            case "largest":
+                return [Rank(_NUMBER, pixels) for pixels in records.fields.get("pixels", ())]
         ranks = list(map(self._rank, records.fields.get(self._keep.field, ()), records.places))
         if ranks:
             self._has_field = self._has_field or any(it.kind != _MISSING for it in ranks)

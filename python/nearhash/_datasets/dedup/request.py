@@ -25,9 +25,9 @@ class Keep(NamedTuple):
     @classmethod
     def parse(cls, text: object) -> Keep:
         rule, colon, field = text.partition(":") if isinstance(text, str) else ("", "", "")
-        is_plain = not colon and rule in ("first", "last", "longest")
+        is_plain = not colon and rule in ("first", "last", "longest", "largest")
         if not is_plain and not (rule in ("max", "min") and field):
-            rules = "first, last, longest, max:FIELD, min:FIELD"
+            rules = "first, last, longest, largest, max:FIELD, min:FIELD"
             raise UsageError(f"keep= is {text!r}, which is none of {rules}")
         return cls(rule, field)
 
@@ -79,20 +79,20 @@ class Request:
             knows_missing_marks=True,
             required_fields=conditions.fields,
             ranking_field=keep.field or None,
-            payloads=arguments.flag("payloads", given["payloads"]),
+            payloads=checks.flag("payloads", given["payloads"]),
         )
         request = cls(
             data=given["data"],
             **paths,
             keep=keep,
-            marks=arguments.flag("mark", given["mark"]),
+            marks=checks.flag("mark", given["mark"]),
             against=_each(given["against"]),
             against_fields=arguments.field_names("against_field", given["against_field"]),
             conditions=conditions,
             reading=reading,
             matching=matching | {"shingles": arguments.shingles_named(given["shingles"])},
             scheduler=given["scheduler"],
-            shows_progress=arguments.flag("progress", given["progress"]),
+            shows_progress=checks.flag("progress", given["progress"]),
         )
         request._require_consistent()
         return request
@@ -103,10 +103,16 @@ class Request:
         if self.against and (self.index or not self.keep.is_first):
             cause = "it compares no records with each other, and stores none"
             raise UsageError(f"against= does not go with index= or keep=: {cause}")
+        if self.keep.rule == "largest" and not self.reads_pictures:
+            raise UsageError('keep="largest" counts pixels, and needs format="images"')
         if self.against_fields and not self.against:
             raise UsageError("against_field= needs against=")
         if self.reading.payloads and not self.index:
             raise UsageError("payloads=True needs index=, which keeps them")
+
+    @property
+    def reads_pictures(self) -> bool:
+        return self.reading.format == "images"
 
     @property
     def wants_page(self) -> bool:

@@ -65,12 +65,14 @@ class _Counter:
 def radii(metric: str, radius: float, *, can_widen: bool) -> list[float]:
     """Round ones from 0 to well beyond `radius`, and that itself."""
     is_similarity = metric in checks.SIMILARITIES
-    scale = radius or (0.2 if metric in ("jaccard", "overlap") else 0.02 * is_similarity)
+    scale = radius or (
+        0.2 if metric in ("jaccard", "overlap", "tanimoto") else 0.02 * is_similarity
+    )
     if not scale:
         return [radius]
     power = 10.0 ** math.floor(math.log10(scale / 4))
     step = next(it * power for it in (1, 2, 5, 10) if it * power >= scale / 5 - 1e-12)
-    step = max(step, 1) if metric in ("hamming", "tlsh") else step
+    step = max(step, 1) if metric in ("hamming", "tlsh", "edit") else step
     widest = min(2.5 * scale, scale + 0.3, 0.9) if is_similarity else 1.5 * scale
     steps = range(int((max(widest, radius) if can_widen else radius) / step + 1e-9) + 1)
     rounded = [float(f"{step * at:.12g}") for at in steps]

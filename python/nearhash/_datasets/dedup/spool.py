@@ -42,6 +42,8 @@ class Shown(NamedTuple):
 
     name: str
     text: str | None
+    #: Where it was read, if that was in this run.
+    place: str | None = None
 
 
 class Group(NamedTuple):
@@ -120,7 +122,7 @@ class Spool:
     def shown(self, position: int) -> Shown:
         record = self._records([position])
         (text,) = record.captions or record.items
-        return Shown(record.names()[0], text if isinstance(text, str) else None)
+        return Shown(record.names()[0], text if isinstance(text, str) else None, record.places[0])
 
     def note(self, records: Records, verdicts: Verdicts) -> None:
         """`records` are some that it gave."""

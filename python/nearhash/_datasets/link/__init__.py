@@ -65,7 +65,8 @@ def link(
         threshold: The least similarity of a match. With one table it is 0.7 for texts and 0.95 for
             vectors, unless given.
         radius: Or the greatest distance of one.
-        metric: That of vectors or bit codes, as in `create`. Vectors have `"cosine"` unless given.
+        metric: That of vectors or bit codes, as in `create`, or for texts `"edit"`. Vectors have
+            `"cosine"` unless given.
         one_to_one: Use each right record at most once, by always taking the best pair that is left.
         same: Fields that must be equal too, apart from case and outer space.
         similar: Fields that must reach a threshold by themselves too, like `{"name": 0.8}`.

@@ -42,8 +42,9 @@ class Measures:
         self._tables, self._request, self._stack = tables, request, stack
         self.form, self.counts = _one_form(tables), list(map(len, tables))
         self.metric = request.metric or "cosine"
-        self.radius = self._radius()
-        is_text, conditions = self.form is Form.TEXT, request.conditions
+        #: Whether the items are texts, and are compared by TF-IDF.
+        self.is_weighted = is_text = self.form is Form.TEXT and self.metric != "edit"
+        self.radius, conditions = self._radius(), request.conditions
         items = [self._folded(it.items) if is_text else it.items for it in tables]
         fields = [
             [self._folded(it.texts.get(name, [])) for it in tables] for name in conditions.similar
@@ -53,7 +54,7 @@ class Measures:
             for at, table in enumerate(tables)
         ]
         is_bounded = self.radius < (1 if is_text else math.inf)
-        main = self._of_texts(items, self.radius) if is_text else self._of_numbers(is_bounded)
+        main = self._of_texts(items, self.radius) if is_text else self._of_items(is_bounded)
         criteria = [main]
         for texts, least in zip(fields, conditions.similar.values(), strict=True):
             criteria.append(self._of_texts(texts, 1 - least + 2**-52))
@@ -69,7 +70,7 @@ class Measures:
                 raise InputError(f"with one table, the metric {self.metric} needs radius=")
             radius = checks.radius("cosine", None, _THRESHOLDS[self.form])
         if len(self._tables) == 1:
-            refuse_if_all_match("jaccard" if self.form is Form.TEXT else self.metric, radius, None)
+            refuse_if_all_match("jaccard" if self.is_weighted else self.metric, radius, None)
         return math.inf if radius is None else radius
 
     def _folded(self, texts: Sequence[str | None]) -> list[str | None]:
@@ -90,7 +91,7 @@ class Measures:
         # Texts that share nothing are no match.
         return Criterion(self._created("cosine", None), min(radius, math.nextafter(1, 0)))
 
-    def _of_numbers(self, is_bounded: bool) -> Criterion:
+    def _of_items(self, is_bounded: bool) -> Criterion:
         index, dim = self._created(self.metric, self.radius if is_bounded else None), None
         for side, table in reversed([*zip(self.sides, self._tables, strict=True)]):
             rows = np.array([it[0] for it in side.holders], np.int64)

@@ -12,7 +12,7 @@ from .. import arguments
 from ..arguments import UsageError
 from ..conditions import Conditions
 
-METRICS = ("cosine", "l2", "l1", "linf", "hamming")
+METRICS = ("cosine", "l2", "l1", "linf", "hamming", "tanimoto", "edit")
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Request:
     right: Any
     output: str | None
     k: int
-    #: That of vectors or codes, if one was given.
+    #: If one was given.
     metric: str | None
     radius: float | None
     is_one_to_one: bool
@@ -46,10 +46,12 @@ class Request:
             raise UsageError(
                 f"{option} needs two tables; with one, all pairs that match are listed"
             )
+        if metric == "edit" and given["ignore_punctuation"]:
+            raise UsageError('ignore_punctuation=True does not go with metric="edit"')
         reading = dataclasses.replace(
             arguments.reading(**given),
             form=arguments.form_of(metric),
-            reads_printed_vectors=True,
+            reads_printed_vectors=metric != "edit",
             knows_missing_marks=True,
             required_fields=conditions.fields,
         )
@@ -60,10 +62,10 @@ class Request:
             k=1 if given["k"] is None else checks.integer("k", given["k"]),
             metric=metric,
             radius=checks.radius(metric or "cosine", given["radius"], given["threshold"]),
-            is_one_to_one=arguments.flag("one_to_one", given["one_to_one"]),
+            is_one_to_one=checks.flag("one_to_one", given["one_to_one"]),
             conditions=conditions,
-            ignores_punctuation=arguments.flag("ignore_punctuation", given["ignore_punctuation"]),
+            ignores_punctuation=checks.flag("ignore_punctuation", given["ignore_punctuation"]),
             reading=reading,
             right_fields=right_fields,
-            shows_progress=arguments.flag("progress", given["progress"]),
+            shows_progress=checks.flag("progress", given["progress"]),
         )

@@ -53,7 +53,7 @@ class Table:
         self.items += [item if row in usable else None for row, item in enumerate(records.items)]
         self.is_full += values.is_full.tolist()
         self.names += records.names()
-        self.places += [] if self.form is Form.TEXT else records.places
+        self.places += [] if self.form is Form.TEXT and not request.metric else records.places
         self.salts += [0] * len(records) if values.salts is None else values.salts.tolist()
         parts = records.parts if len(records.parts) == len(self._part_names) else ()
         texts = {

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._common import checks
-from ..._core import Ragged
+from ..._core import Ragged, RaggedKind
 from ..._errors import RowError
 
 
 class Batch(NamedTuple):
-    #: C-contiguous rows of `float32` or of packed bits; or sets, or sparse vectors.
+    #: C-contiguous rows of `float32` or of packed bits; or sets, sparse vectors or texts.
     data: NDArray[np.float32] | NDArray[np.uint8] | Ragged
     #: Coordinates or bits an item; 0 for the others.
     dim: int
@@ -23,7 +23,7 @@ class Batch(NamedTuple):
 
     @property
     def is_sparse(self) -> bool:
-        return isinstance(self.data, Ragged) and self.data.is_sparse
+        return isinstance(self.data, Ragged) and self.data.kind == RaggedKind.SPARSE
 
     def take(self, rows: NDArray[np.int64]) -> Batch:
         data = self.data

@@ -116,7 +116,7 @@ def _bits_in(packed: NDArray[np.uint8], dim: int | None, first_row: int = 0) -> 
 
 
 def _from_list(items: list[Any], dim: int | None) -> Batch:
-    if dim is None and _are_bit_strings(items):
+    if dim is None and are_bit_strings(items):
         raise InputError(
             "items holds texts of only 0s and 1s, which is ambiguous: give single bits as an array "
             "of bool, or for hex digits give dim"
@@ -134,7 +134,7 @@ def _from_list(items: list[Any], dim: int | None) -> Batch:
     return Batch(packed, dim, single=False)
 
 
-def _are_bit_strings(items: list[Any]) -> bool:
+def are_bit_strings(items: list[Any]) -> bool:
     """The 16 hex digits of a plain picture may well be only 0s and 1s."""
     are_long = all(isinstance(it, str) and len(it) > 16 and not it.strip("01") for it in items)
     return are_long and any("1" in it for it in items)

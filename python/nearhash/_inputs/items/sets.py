@@ -65,12 +65,28 @@ def _rows(items: Iterable[Any]) -> list[Any]:
     for number, row in enumerate(rows):
         if dataframes.is_missing(row):
             raise RowError(number, f"is missing: it is {row!r}, and no text or set")
+    if _are_single_bits(rows):
+        warn(
+            "the rows hold only 0 and 1, which are taken as tokens, so that nearly all are the set "
+            "{0, 1}; to compare their set bits, use the metric tanimoto"
+        )
     if all(map(_is_one_text, rows)) and any(type(it) is not list or " " in it[0] for it in rows):
         warn(
             "each row holds one text, which is taken as a single token and not cut into shingles; "
             "for rows from a database cursor give [row[0] for row in rows], and for tokens sets"
         )
     return rows
+
+
+def _are_single_bits(rows: list[Any]) -> bool:
+    """Whether they have one length above 2, and hold only 0 and 1."""
+
+    def is_bits(row: object) -> bool:
+        if isinstance(row, np.ndarray):
+            return row.ndim == 1 and row.dtype.kind in "biu" and not (row >> 1).any()
+        return isinstance(row, list | tuple) and all(type(it) is int and not it >> 1 for it in row)
+
+    return all(is_bits(row) and len(row) == len(rows[0]) > 2 for row in rows)
 
 
 def _holds_texts(column: Any) -> bool:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 import reprlib
-from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError, RowError
-from .. import dataframes
+from ..._errors import RowError
 from .batch import Batch
+from .spellings import texts_of
 
 #: The bytes of a stored digest that hold its buckets. Three more follow.
 UNARY_BYTES = 48
@@ -19,14 +18,9 @@ _DIGEST = r"(?:[Tt]1)?([0-9A-Fa-f]{70})"
 
 
 def encode_digests(items: Any) -> Batch:
-    items = dataframes.as_list(dataframes.only_column(items, "items"))
-    if isinstance(items, np.ndarray) and items.shape[1:] == (1,):
-        items = items[:, 0]
     single = isinstance(items, str)
-    if not isinstance(items, Iterable) or isinstance(items, bytes | bytearray | Mapping | Set):
-        shown = reprlib.repr(items)
-        raise InputError(f"items must be a TLSH digest or a sequence of them, not {shown}")
-    digits = "".join(_digits(row, item) for row, item in enumerate([items] if single else items))
+    texts = [items] if single else texts_of(items, "a TLSH digest")
+    digits = "".join(_digits(row, item) for row, item in enumerate(texts))
     raw = np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(-1, 35)
     high, low = (np.packbits(np.unpackbits(raw[:, 3:], axis=1)[:, at::2], axis=1) for at in (0, 1))
     header = _with_length_swapped(raw[:, :3])
@@ -48,12 +42,10 @@ def _with_length_swapped(headers: Any) -> Any:
     return swapped
 
 
-def _digits(row: int, item: object) -> str:
-    if isinstance(item, str) and (match := re.fullmatch(_DIGEST, item)):
+def _digits(row: int, item: str) -> str:
+    if match := re.fullmatch(_DIGEST, item):
         return match[1]
-    if dataframes.is_missing(item):
-        raise RowError(row, "must be a TLSH digest, but it is missing")
-    if isinstance(item, str) and item == "TNULL":
+    if item == "TNULL":
         raise RowError(row, "is 'TNULL': its data was too short or uniform for a digest")
     raise RowError(
         row, f"must be a TLSH digest, 'T1' and 70 hexadecimal digits, not {reprlib.repr(item)}"

@@ -10,9 +10,10 @@ use crate::payload::{Indexer, Made, Waiting, Words};
 use crate::runtime::{Result, Workers};
 use crate::store::{Snapshot, TermCounts, TermKind, TermSegment};
 
-/// A segment ends once it has so many postings, or bytes of terms. That bounds the memory and the
+/// A segment ends once it has so many postings, terms, or bytes of terms. That bounds the memory and the
 /// time to make it anew.
 const MOST_POSTINGS: u32 = 1 << 20;
+const MOST_TERMS: u32 = 1 << 17;
 const MOST_BYTES: usize = 64 << 20;
 /// A range reads the payloads of all the cut strings that begin as its bound does: up to so many.
 const MOST_UNORDERED: usize = 256;
@@ -29,7 +30,9 @@ impl Indexer for FilterIndexer {
     const KIND: TermKind = TermKind::Filters;
 
     fn is_full(TermSegment { counts, column }: &TermSegment) -> bool {
-        counts.postings >= MOST_POSTINGS || column.bytes() >= MOST_BYTES
+        counts.postings >= MOST_POSTINGS
+            || counts.terms >= MOST_TERMS
+            || column.bytes() >= MOST_BYTES
     }
 
     fn restated(counts: TermCounts, words: Words) -> Result<Vec<u32>> {
@@ -70,6 +73,7 @@ impl FilterIndexer {
         let TermCounts { least_row, start, .. } = counts;
         while !waiting.is_empty()
             && postings.entries.len() < MOST_POSTINGS as usize
+            && postings.numbers.len() < MOST_TERMS as usize
             && postings.bytes < MOST_BYTES
         {
             waiting.report("indexing payloads", workers)?;

@@ -43,9 +43,9 @@ impl Reader<'_> {
     pub(super) fn item_width(&self, element: ElementType) -> Option<usize> {
         let dim = self.dim().unwrap_or(0);
         match self.metric() {
-            metric if metric.is_on_sets() || metric.is_sparse() => None,
+            metric if metric.is_ragged() => None,
             Metric::Tlsh => Some(TLSH_BYTES),
-            Metric::Hamming => Some(dim.div_ceil(8)),
+            Metric::Hamming | Metric::Tanimoto => Some(dim.div_ceil(8)),
             _ => Some(dim.saturating_mul(element.bytes())),
         }
     }

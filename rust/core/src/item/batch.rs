@@ -12,6 +12,8 @@ pub enum Items<'a> {
     Sets(&'a [Vec<u64>]),
     /// Sparse vectors, as [`crate::item::sparse::encode`] makes them.
     Sparse(&'a [Vec<u64>]),
+    /// Texts, as [`crate::item::spelling::Spelling::encode`] makes them.
+    Texts(&'a [Vec<u64>]),
 }
 
 impl<'a> Items<'a> {
@@ -19,7 +21,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => values.len().checked_div(dim).unwrap_or(0),
             Self::Bits { bytes, dim } => bytes.len().checked_div(dim.div_ceil(8)).unwrap_or(0),
-            Self::Sets(rows) | Self::Sparse(rows) => rows.len(),
+            Self::Sets(rows) | Self::Sparse(rows) | Self::Texts(rows) => rows.len(),
         }
     }
 
@@ -27,11 +29,11 @@ impl<'a> Items<'a> {
         self.len() == 0
     }
 
-    /// Coordinates or bits an item. Sets and sparse vectors have no dimension.
+    /// Coordinates or bits an item. The others have no dimension.
     pub fn dim(&self) -> Option<usize> {
         match *self {
             Self::Vectors { dim, .. } | Self::Bits { dim, .. } => Some(dim),
-            Self::Sets(_) | Self::Sparse(_) => None,
+            Self::Sets(_) | Self::Sparse(_) | Self::Texts(_) => None,
         }
     }
 
@@ -40,7 +42,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => Some((cast_slice(values), 4 * dim)),
             Self::Bits { bytes, dim } => Some((bytes, dim.div_ceil(8))),
-            Self::Sets(_) | Self::Sparse(_) => None,
+            Self::Sets(_) | Self::Sparse(_) | Self::Texts(_) => None,
         }
     }
 
@@ -49,7 +51,7 @@ impl<'a> Items<'a> {
         match *self {
             Self::Vectors { values, dim } => cast_slice(&values[row * dim..][..dim]),
             Self::Bits { bytes, dim } => &bytes[row * dim.div_ceil(8)..][..dim.div_ceil(8)],
-            Self::Sets(rows) | Self::Sparse(rows) => cast_slice(&rows[row]),
+            Self::Sets(rows) | Self::Sparse(rows) | Self::Texts(rows) => cast_slice(&rows[row]),
         }
     }
 }

@@ -5,6 +5,7 @@ mod copies;
 mod element;
 mod keys;
 pub mod sparse;
+pub mod spelling;
 
 pub use batch::Items;
 pub use copies::originals;

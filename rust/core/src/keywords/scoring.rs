@@ -4,11 +4,13 @@
 //! has the same score however it was found, and equal texts tie.
 
 use std::borrow::Cow;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::live::Keywords;
 use super::segment::{Damping, List, Peak, Segment, WINDOW, upper};
 use crate::runtime::{Result, mendable};
+use crate::simd::Lines;
 use crate::text::Tokenizer;
 
 /// The sum of the weights of a query's terms. A float holds any score below it exactly.
@@ -73,8 +75,8 @@ impl<'s> KeywordQuery<'s> {
             let (length, mut sum) = (segment.lengths(document..document + 1)?[0], 0_i64);
             for cursor in &mut cursors {
                 cursor.enter(document / WINDOW);
-                let own = find(&mut &*cursor.postings()?, document);
-                sum = sum.wrapping_add(own.map_or(0, |it| cursor.scorer.score(it, length)));
+                let count = count_in(&cursor.postings()?, document);
+                sum = sum.wrapping_add(cursor.scorer.score(count, length));
             }
             *score = sum as f64 * self.unit;
         }
@@ -93,11 +95,11 @@ impl<'s> KeywordQuery<'s> {
     }
 }
 
-/// The posting of `document`, if it has one. It passes over those of earlier documents.
+/// How often `document` has the term of `postings`.
 #[inline(always)]
-pub(super) fn find(postings: &mut &[u32], document: usize) -> Option<u32> {
-    *postings = &postings[postings.partition_point(|&it| upper(it) < document)..];
-    postings.first().copied().filter(|&it| upper(it) == document)
+pub(super) fn count_in(postings: &[u32], document: usize) -> u16 {
+    let found = postings.get(postings.partition_point(|&it| upper(it) < document));
+    found.map_or(0, |&it| select_unpredictable(upper(it) == document, it as u16, 0))
 }
 
 /// For one term in one segment.
@@ -111,8 +113,8 @@ pub(super) struct Scorer {
 
 impl Scorer {
     #[inline(always)]
-    pub fn score(self, posting: u32, length: u32) -> i64 {
-        let count = f64::from(posting as u16);
+    pub fn score(self, count: u16, length: u32) -> i64 {
+        let count = f64::from(count);
         (self.weight * count / (count + self.damping.at(length))) as i64
     }
 
@@ -177,9 +179,12 @@ impl<'s> Cursor<'s> {
     /// Those of the present window.
     #[inline(always)]
     pub fn postings(&self) -> Result<Cow<'_, [u32]>> {
-        match self.short.get(self.present.clone()) {
-            Some(postings) => Ok(postings.into()),
-            None => self.segment.postings(self.list, self.present.clone()),
+        if let Some(postings) = self.short.get(self.present.clone()) {
+            return Ok(postings.into());
         }
+        let postings = self.segment.postings(self.list, self.present.clone())?;
+        // Those of the next window follow, and are about as many.
+        Lines::at(postings.as_ptr_range().end).prefetch(Lines::count(&postings).min(16) + 1);
+        Ok(postings)
     }
 }

@@ -4,7 +4,7 @@
 //! the other lists, the *essential* ones, are read in full. The documents that those propose are then
 //! looked up in the rest, for as long as they can still get there.
 
-use super::scoring::{Cursor, KeywordQuery, Term, find};
+use super::scoring::{Cursor, KeywordQuery, Term, count_in};
 use super::segment::{NO_TEXT, WINDOW, upper};
 use crate::metric::{Best, Hit};
 use crate::runtime::{CancelCheck, Result, mendable};
@@ -12,6 +12,22 @@ use crate::simd::ones;
 
 /// The rarest terms are searched by themselves first, if they have at most one posting in so many.
 const POSTINGS_A_RARE: usize = 16;
+/// Searching a list for one candidate takes as long as reading so many of its postings.
+const POSTINGS_A_SEARCH: usize = 12;
+
+/// Adds to the score of each candidate. Moves those that then have `least` to the front, and counts them.
+/// Which do cannot be foreseen, so there is no branch.
+#[inline(always)]
+fn raise(candidates: &mut [(usize, i64)], least: i64, added: impl Fn(usize) -> i64) -> usize {
+    let mut kept = 0;
+    for at in 0..candidates.len() {
+        let (document, score) = candidates[at];
+        let score = score.wrapping_add(added(document));
+        candidates[kept] = (document, score);
+        kept += usize::from(score >= least);
+    }
+    kept
+}
 
 /// One search under way.
 struct Run<'a, IsEligible> {
@@ -24,7 +40,9 @@ struct Run<'a, IsEligible> {
     sums: Box<[i64; WINDOW]>,
     is_proposed: [u64; WINDOW / 64],
     /// Documents with their scores so far.
-    candidates: Vec<(usize, i64)>,
+    candidates: Box<[(usize, i64); WINDOW]>,
+    /// How often each candidate has one term.
+    counts: Box<[u16; WINDOW]>,
     /// For each cursor, the sum of its bound in the window and those before it.
     bounds: Vec<i64>,
 }
@@ -48,7 +66,8 @@ impl KeywordQuery<'_> {
             best: Best::new(k, 0.0),
             sums: bytemuck::zeroed_box(),
             is_proposed: [0; _],
-            candidates: Vec::with_capacity(WINDOW),
+            candidates: Box::new([(0, 0); _]),
+            counts: bytemuck::zeroed_box(),
             bounds: Vec::new(),
         };
         // A score on some terms is at most that on all. So their k-th best lets the search on all pass
@@ -111,7 +130,7 @@ impl<IsEligible: Fn(u32) -> bool> Run<'_, IsEligible> {
         for cursor in &cursors[essential..] {
             for &posting in cursor.postings()?.iter() {
                 let own = upper(posting) % WINDOW;
-                let score = cursor.scorer.score(posting, length(own));
+                let score = cursor.scorer.score(posting as u16, length(own));
                 self.sums[own] = self.sums[own].wrapping_add(score);
                 self.is_proposed[own / 64] |= 1 << (own % 64);
             }
@@ -119,27 +138,35 @@ impl<IsEligible: Fn(u32) -> bool> Run<'_, IsEligible> {
         // What a document must have before it is looked up in so many lists.
         let least =
             |lists: usize| floor - lists.checked_sub(1).map_or(0, |it| self.bounds[it].max(0));
-        self.candidates.clear();
+        let mut len = 0;
         for (word, bits) in self.is_proposed.iter_mut().enumerate() {
             for own in ones(std::mem::take(bits)).map(|bit| 64 * word + bit) {
-                let score = std::mem::take(&mut self.sums[own]);
-                self.candidates.extend((score >= least(essential)).then_some((first + own, score)));
+                let score = std::mem::take(&mut self.sums[own % WINDOW]);
+                self.candidates[len % WINDOW] = (first + own, score);
+                len += usize::from(score >= least(essential));
             }
         }
         for (left, cursor) in cursors[..essential].iter().enumerate().rev() {
-            if self.candidates.is_empty() {
+            if len == 0 {
                 break;
             }
-            let (all, least) = (cursor.postings()?, least(left));
-            let mut postings = &*all;
-            self.candidates.retain_mut(|(document, score)| {
-                if let Some(posting) = find(&mut postings, *document) {
-                    *score = score.wrapping_add(cursor.scorer.score(posting, length(*document)));
-                }
-                *score >= least
-            });
+            let (postings, least) = (cursor.postings()?, least(left));
+            let candidates = &mut self.candidates[..len];
+            let score = |document, count| cursor.scorer.score(count, length(document));
+            if postings.len() > POSTINGS_A_SEARCH * len {
+                len = raise(candidates, least, |it| score(it, count_in(&postings, it)));
+                continue;
+            }
+            let counts = &mut *self.counts;
+            for &(document, _) in &*candidates {
+                counts[document % WINDOW] = 0;
+            }
+            for &posting in postings.iter() {
+                counts[upper(posting) % WINDOW] = posting as u16;
+            }
+            len = raise(candidates, least, |it| score(it, counts[it % WINDOW]));
         }
-        for &(document, score) in &self.candidates {
+        for &(document, score) in &self.candidates[..len] {
             let distance = -(score as f64);
             if distance <= self.best.bound()
                 && keywords.outdated(at).is_none_or(|all| !all.contains(document as u32))

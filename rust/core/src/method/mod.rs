@@ -12,10 +12,12 @@ mod graph;
 mod inverted;
 mod join;
 mod observation;
+mod parts;
 mod postings;
 mod request;
 mod screen;
 mod segments;
+mod slices;
 pub mod tables;
 
 use std::ops::Range;
@@ -195,6 +197,9 @@ impl Plan {
             Self::Cells(plan) => Some(Box::new(cells::Cells::new(&plan, data, arrays, workers)?)),
             Self::Covering(plan) => {
                 Some(Box::new(covering::Covering::new(plan, data, arrays, workers)?))
+            }
+            Self::Inverted(plan) if data.metric == Metric::Tanimoto => {
+                Some(Box::new(slices::Slices { dim: data.dim, part_bytes: plan.part_size()? }))
             }
             Self::Inverted(plan) => Some(Box::new(inverted::Inverted::new(&plan, data)?)),
         })

@@ -1,4 +1,4 @@
-//! Hamming distance between packed codes.
+//! Distances between packed codes.
 
 use pulp::Simd;
 
@@ -35,14 +35,31 @@ pub struct Bytes<'a>(pub &'a [u8]);
 impl Kernel for Bytes<'_> {
     #[inline(always)]
     fn distance<S: Simd>(&self, _: S, row: &[u8], _: f64) -> f64 {
-        let ((a, a_rest), (b, b_rest)) = (self.0.as_chunks::<8>(), row.as_chunks::<8>());
-        let mut differing = 0;
-        for (a, b) in a.iter().zip(b) {
-            differing += (u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b)).count_ones();
-        }
-        for (a, b) in a_rest.iter().zip(b_rest) {
-            differing += (a ^ b).count_ones();
-        }
-        differing.into()
+        count(self.0, row, |a, b| a ^ b).into()
     }
+}
+
+/// The share of the bits of either code that only one has. Two empty codes are equal.
+pub struct Tanimoto<'a>(pub &'a [u8]);
+
+impl Kernel for Tanimoto<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, _: S, row: &[u8], _: f64) -> f64 {
+        let (both, either) = (count(self.0, row, |a, b| a & b), count(self.0, row, |a, b| a | b));
+        if either == 0 { 0.0 } else { 1.0 - f64::from(both) / f64::from(either) }
+    }
+}
+
+/// The bits that `combine` leaves of two codes.
+#[inline(always)]
+fn count(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u32 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut count = 0;
+    for (a, b) in a.iter().zip(b) {
+        count += combine(u64::from_le_bytes(*a), u64::from_le_bytes(*b)).count_ones();
+    }
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        count += combine(a.into(), b.into()).count_ones();
+    }
+    count
 }

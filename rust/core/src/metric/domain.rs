@@ -52,7 +52,9 @@ impl Items<'_> {
         }
         let unit = match (self, metric) {
             (Self::Sets(_), _) if metric.is_on_sets() => return Ok(()),
-            (Self::Sparse(_), Metric::SparseDot) => return Ok(()),
+            (Self::Sparse(_), Metric::SparseDot) | (Self::Texts(_), Metric::Edit { .. }) => {
+                return Ok(());
+            }
             (Self::Sparse(rows), Metric::SparseCosine) => {
                 return rows.iter().position(Vec::is_empty).map_or(Ok(()), |it| Err(is_zero(it)));
             }
@@ -62,7 +64,7 @@ impl Items<'_> {
             (Self::Vectors { .. }, _) if metric.is_sparse() => {
                 return Err(bad_row!(0, "is dense, but the index holds sparse vectors"));
             }
-            (Self::Bits { .. }, Metric::Hamming) => "bits",
+            (Self::Bits { .. }, Metric::Hamming | Metric::Tanimoto) => "bits",
             (Self::Bits { dim, .. }, Metric::Tlsh) if *dim == 8 * TLSH_BYTES => "bits",
             (Self::Vectors { .. }, _) if metric.is_dense() => "coordinates",
             _ => return Err(input!("these items do not suit the metric {metric:?}")),

@@ -4,6 +4,7 @@ mod best;
 mod bits;
 mod dense;
 mod domain;
+mod edits;
 mod sets;
 mod space;
 mod sparse;
@@ -38,6 +39,10 @@ pub enum Metric {
     Jaccard,
     Overlap,
     Tlsh,
+    Tanimoto,
+    Edit {
+        transpositions: bool,
+    },
     /// No settings name these. An index comes to have them by its first items.
     #[serde(skip)]
     SparseCosine,
@@ -54,6 +59,11 @@ impl Metric {
 
     pub fn is_on_sets(self) -> bool {
         matches!(self, Self::Jaccard | Self::Overlap)
+    }
+
+    /// Whether items differ in size.
+    pub fn is_ragged(self) -> bool {
+        self.is_on_sets() || self.is_sparse() || matches!(self, Self::Edit { .. })
     }
 
     pub fn is_sparse(self) -> bool {
@@ -74,12 +84,19 @@ impl Metric {
         // Far more than the rounding of any distance.
         const SLACK: f64 = 1e-6;
         let bound = match self {
-            Self::L2 | Self::L1 | Self::Linf | Self::Lp { .. } | Self::Hamming | Self::Jaccard => {
-                a + b
-            }
+            Self::L2
+            | Self::L1
+            | Self::Linf
+            | Self::Lp { .. }
+            | Self::Hamming
+            | Self::Jaccard
+            | Self::Tanimoto
+            | Self::Edit { transpositions: false } => a + b,
             // The triangle inequality holds for its root, which is proportional to a chord.
             Self::Cosine | Self::SparseCosine => ((a + SLACK).sqrt() + (b + SLACK).sqrt()).powi(2),
-            Self::Dot | Self::SparseDot | Self::Overlap | Self::Tlsh => f64::INFINITY,
+            Self::Dot | Self::SparseDot | Self::Overlap | Self::Tlsh | Self::Edit { .. } => {
+                f64::INFINITY
+            }
         };
         bound * (1.0 + SLACK)
     }
@@ -105,6 +122,7 @@ pub struct Query<'a> {
     metric: Metric,
     item: &'a [u8],
     squared_norm: f64,
+    edits: Option<Box<edits::Edits>>,
 }
 
 impl<'a> Query<'a> {
@@ -114,7 +132,11 @@ impl<'a> Query<'a> {
             Metric::SparseCosine => SparseVector::of(item).squared_norm(),
             _ => 0.0,
         };
-        Self { metric: metric.named(), item, squared_norm }
+        let edits = match metric {
+            Metric::Edit { transpositions } => Some(edits::Edits::new(item, transpositions).into()),
+            _ => None,
+        };
+        Self { metric: metric.named(), item, squared_norm, edits }
     }
 
     pub fn metric(&self) -> Metric {
@@ -134,7 +156,11 @@ impl<'a> Query<'a> {
         best: &mut Best,
     ) {
         let (rows, item) = ((items, row), self.item);
+        if let Some(edits) = self.edits.as_deref() {
+            return run(edits, rows, best);
+        }
         match self.metric {
+            Metric::Tanimoto => run(bits::Tanimoto(item), rows, best),
             Metric::Hamming => match item.len() {
                 8 => run(bits::Words::<1>::new(item), rows, best),
                 16 => run(bits::Words::<2>::new(item), rows, best),

@@ -89,6 +89,8 @@ impl Space {
             | Metric::Jaccard
             | Metric::Overlap
             | Metric::Tlsh
+            | Metric::Tanimoto
+            | Metric::Edit { .. }
             | Metric::SparseCosine
             | Metric::SparseDot => DistanceToScore::Line { offset: 0.0, slope: 1.0 },
             Metric::Dot => {

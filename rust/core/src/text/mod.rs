@@ -6,6 +6,7 @@
 mod keywords;
 mod normalize;
 mod sorting;
+mod spellings;
 mod words;
 
 use std::borrow::Cow;
@@ -15,6 +16,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 pub use self::keywords::Tokenizer;
 pub use self::normalize::is_invisible;
 use self::sorting::Sorter;
+pub use self::spellings::spelling;
 use self::words::Joined;
 pub use self::words::is_unspaced;
 use crate::runtime::{Result, Workers, memory};

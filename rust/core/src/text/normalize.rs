@@ -7,6 +7,9 @@ use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed}
 use icu_properties::CodePointSetData;
 use icu_properties::props::DefaultIgnorableCodePoint;
 
+const CASES: CaseMapperBorrowed = CaseMapperBorrowed::new();
+const NFC: ComposingNormalizerBorrowed = ComposingNormalizerBorrowed::new_nfc();
+
 /// Soft hyphens, joiners, marks of direction, variation selectors and their like.
 pub fn is_invisible(character: char) -> bool {
     !character.is_ascii()
@@ -16,7 +19,6 @@ pub fn is_invisible(character: char) -> bool {
 /// Fills `folded` with `text` in NFKC and case-folded. Lone surrogates pass through.
 pub fn fold(text: &[u8], ignores_invisible: bool, folded: &mut Vec<u8>) {
     const NFKC: ComposingNormalizerBorrowed = ComposingNormalizerBorrowed::new_nfkc();
-    const CASES: CaseMapperBorrowed = CaseMapperBorrowed::new();
     folded.clear();
     if text.is_ascii() {
         return folded.extend(text.iter().map(u8::to_ascii_lowercase));
@@ -30,6 +32,18 @@ pub fn fold(text: &[u8], ignores_invisible: bool, folded: &mut Vec<u8>) {
         // Folding can leave a letter decomposed in one case and composed in the other.
         folded.extend_from_slice(NFKC.normalize(&CASES.fold_string(&normal)).as_bytes());
         folded.extend_from_slice(chunk.invalid());
+    }
+}
+
+/// `text` in NFC, and case-folded if case is ignored.
+pub fn composed(text: &str, ignores_case: bool) -> Cow<'_, str> {
+    match (ignores_case, text.is_ascii()) {
+        (false, true) => text.into(),
+        (true, true) => text.to_ascii_lowercase().into(),
+        (false, false) => NFC.normalize(text),
+        (true, false) => {
+            NFC.normalize(&CASES.fold_string(&NFC.normalize(text))).into_owned().into()
+        }
     }
 }
 
@@ -59,5 +73,5 @@ pub fn without_accents(word: &str) -> String {
             _ => bare.push(character),
         }
     }
-    ComposingNormalizerBorrowed::new_nfc().normalize(&bare).into_owned()
+    NFC.normalize(&bare).into_owned()
 }

@@ -96,7 +96,11 @@ impl Transaction {
             } else {
                 let values = stored.get_all(step.iter().copied())?;
                 ragged = values.iter().map(|item| pod_collect_to_vec(item)).collect();
-                if metric.is_on_sets() { Items::Sets(&ragged) } else { Items::Sparse(&ragged) }
+                match metric {
+                    Metric::Edit { .. } => Items::Texts(&ragged),
+                    _ if metric.is_on_sets() => Items::Sets(&ragged),
+                    _ => Items::Sparse(&ragged),
+                }
             };
             let batch = Batch { items, keys: Some(&keys), payloads: payloads.as_deref() };
             let unwatched = Workers::new(workers.threads(), &|_| Ok(()));

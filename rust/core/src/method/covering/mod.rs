@@ -4,6 +4,7 @@ mod collector;
 mod grid;
 mod lattice;
 mod masks;
+mod pieces;
 mod prefixes;
 mod probe;
 
@@ -34,12 +35,13 @@ enum Construction {
     Masks(masks::Plan),
     Prefixes(prefixes::Plan),
     Grid(grid::Plan),
+    Pieces(pieces::Plan),
 }
 
 impl Plan {
     pub fn sample_size(&self) -> usize {
         match &self.cover {
-            Construction::Masks(_) => 0,
+            Construction::Masks(_) | Construction::Pieces(_) => 0,
             Construction::Prefixes(plan) => plan.sample,
             Construction::Grid(_) => AXES_SAMPLE,
         }
@@ -49,6 +51,12 @@ impl Plan {
 trait Cover: PostingKeys {
     /// Whether it can answer for `radius`.
     fn covers(&self, radius: f64) -> bool;
+
+    /// That which a search for the nearest tries in a `round`, if the plan is for the radius `planned`.
+    fn radius_of_round(&self, planned: f64, round: usize) -> Option<f64> {
+        let rounds = if planned == 0.0 { 1 } else { 4 };
+        (round < rounds).then(|| planned * f64::from(1 << round))
+    }
 
     /// Gives `collector` each row of `segments` that is within `radius` of `query`, and some others,
     /// unless its budget runs out.
@@ -72,6 +80,7 @@ impl Covering {
         let Plan { radius, cover, costs } = plan;
         let cover: Box<dyn Cover> = match cover {
             Construction::Masks(plan) => Box::new(masks::Masks::new(&plan, data, arrays)?),
+            Construction::Pieces(plan) => Box::new(pieces::Pieces::new(&plan, data)?),
             Construction::Prefixes(plan) => {
                 Box::new(prefixes::Prefixes::new(&plan, radius, data, arrays, workers)?)
             }

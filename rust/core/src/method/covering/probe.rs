@@ -6,9 +6,6 @@ use crate::method::postings::Postings;
 use crate::method::{Corpus, Goal, Guarantee, Search, Searcher};
 use crate::runtime::Result;
 
-/// How many radii a search for the nearest tries, each about twice the last.
-const ROUNDS: usize = 4;
-
 pub struct CoverSearcher<'s> {
     pub covering: &'s Covering,
     pub segments: Vec<Postings<'s>>,
@@ -44,14 +41,16 @@ impl CoverSearcher<'_> {
             Goal::Top { .. } => search.best.bound(),
             Goal::Nearest { c } => search.best.bound() / c,
         };
-        let mut step = match self.goal {
-            Goal::Within { radius, .. } | Goal::Near { radius, .. } => radius,
-            Goal::Top { .. } | Goal::Nearest { .. } => self.covering.radius,
+        let step = |round| match self.goal {
+            Goal::Within { radius, .. } | Goal::Near { radius, .. } => Some(radius),
+            Goal::Top { .. } | Goal::Nearest { .. } => {
+                cover.radius_of_round(self.covering.radius, round)
+            }
         };
         let mut seen: Vec<u32> = Vec::new();
-        let mut rounds = 0;
+        let mut round = 0;
         collector.wanted = search.best.limit();
-        while rounds < ROUNDS {
+        while let Some(step) = step(round) {
             let radius = step.min(needed(search));
             if !cover.covers(radius) {
                 break;
@@ -68,10 +67,8 @@ impl CoverSearcher<'_> {
                 collector.wanted = usize::MAX;
             } else if needed(search) <= radius {
                 return Ok(true);
-            } else if step == 0.0 {
-                break;
             } else {
-                (step, rounds) = (2.0 * step, rounds + 1);
+                round += 1;
             }
             seen.append(&mut rows);
             seen.sort_unstable();

@@ -8,8 +8,9 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 use super::Inverted;
 use super::part::{Posting, SHORT, STRIDE, Slot, WIDTHS, key, slot_bits, slot_of};
 use super::scoring::Weighted;
+use crate::method::parts::{PartWriter, RowRun};
 use crate::runtime::{Result, Workers, memory};
-use crate::store::{Column, RowReader, Segment, Writer};
+use crate::store::{Column, RowReader, Writer};
 
 /// About how many postings one task reads from the rows,
 const TASK: usize = 1 << 18;
@@ -26,13 +27,6 @@ struct Entry {
     posting: Posting,
 }
 
-/// Consecutive live rows, and about how many tokens they have.
-#[derive(Clone, Copy)]
-struct RowRun<'r> {
-    rows: &'r [u32],
-    tokens: usize,
-}
-
 /// The entries of a part, in groups by the first bits of their keys.
 struct Gathered {
     entries: Vec<Entry>,
@@ -41,52 +35,29 @@ struct Gathered {
     scales: Vec<f64>,
 }
 
-impl Inverted {
-    /// Adds up to so many of the parts that `rows` make to `segment`. Returns the row after the last.
-    pub(super) fn write_parts(
+impl PartWriter<5> for Inverted {
+    fn part_size(&self) -> usize {
+        self.part_postings
+    }
+
+    fn size_of(&self, bytes: usize) -> usize {
+        self.scoring.tokens_in(bytes)
+    }
+
+    fn write_part(
         &self,
         writer: &mut Writer,
+        live: RowRun,
         rows: Range<u32>,
-        most: usize,
-        segment: &mut Segment,
         workers: Workers,
-    ) -> Result<u32> {
-        let live = writer.snapshot()?.live_rows(rows.clone())?;
-        let parts = self.cut(&writer.snapshot()?.stored_items(), &live, self.part_postings)?;
-        let mut start = rows.start;
-        if segment.columns.is_empty() {
-            start = live.first().copied().unwrap_or(rows.end);
-            segment.columns.push(writer.state.new_column(4));
-            writer.append(&mut segment.columns[0], &start.to_le_bytes())?;
-        }
-        let ends: Vec<_> =
-            parts.iter().skip(1).map(|part| part.rows[0]).chain([rows.end]).collect();
-        for (part, end) in parts.into_iter().zip(ends).take(most) {
-            memory::ensure(part.tokens, BYTES_A_POSTING)?;
-            segment.rows += part.rows.len() as u32;
-            let gathered =
-                self.gather(&writer.snapshot()?.stored_items(), part, start..end, workers)?;
-            writer.append(&mut segment.columns[0], &end.to_le_bytes())?;
-            segment.columns.extend(self.store(writer, gathered, workers)?);
-            start = end;
-        }
-        Ok(start)
+    ) -> Result<[Column; 5]> {
+        memory::ensure(live.size, BYTES_A_POSTING)?;
+        let gathered = self.gather(&writer.snapshot()?.stored_items(), live, rows, workers)?;
+        self.store(writer, gathered, workers)
     }
+}
 
-    /// Cuts `rows` into at least one run. Each ends once it has `most` tokens.
-    fn cut<'r>(&self, items: &RowReader, rows: &'r [u32], most: usize) -> Result<Vec<RowRun<'r>>> {
-        let (mut runs, mut start, mut tokens) = (Vec::new(), 0, 0);
-        for (at, &row) in rows.iter().enumerate() {
-            if tokens >= most {
-                runs.push(RowRun { rows: &rows[start..at], tokens });
-                (start, tokens) = (at, 0);
-            }
-            tokens += self.scoring.tokens_in(items.bytes_of(row)?);
-        }
-        runs.push(RowRun { rows: &rows[start..], tokens });
-        Ok(runs)
-    }
-
+impl Inverted {
     /// A counting sort: each task counts its entries of each group, and is then given their places.
     fn gather(
         &self,
@@ -96,7 +67,7 @@ impl Inverted {
         workers: Workers,
     ) -> Result<Gathered> {
         let tasks = self.cut(items, part.rows, TASK)?;
-        let bits = (part.tokens / SORTED).max(1).ilog2().min(9);
+        let bits = (part.size / SORTED).max(1).ilog2().min(9);
         let group_of = |key: u64| key.unbounded_shr(64 - bits) as usize;
         let each_item = |task: &RowRun, visit: &mut dyn FnMut(u32, Weighted)| {
             task.rows.iter().try_for_each(|&row| {

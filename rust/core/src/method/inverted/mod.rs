@@ -28,13 +28,13 @@ use scores::Scores;
 use scoring::Scoring;
 use serde::Deserialize;
 
-use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
+use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher, parts};
 use crate::runtime::{Mutex, Result, Workers, corrupt};
 use crate::store::{Merge, Segment, Snapshot, Writer};
 
 #[derive(Deserialize)]
 pub struct Plan {
-    /// About the most postings of a part, which is built in memory.
+    /// About the most postings of a part, which is built in memory. Under tanimoto, its bytes.
     part_postings: u32,
 }
 
@@ -45,13 +45,18 @@ pub struct Inverted {
     spare_scores: Mutex<Vec<Scores>>,
 }
 
+impl Plan {
+    pub fn part_size(&self) -> Result<usize> {
+        let size = Some(self.part_postings as usize).filter(|it| (1..=1 << 30).contains(it));
+        size.ok_or_else(|| corrupt!("its plan has impossible lists"))
+    }
+}
+
 impl Inverted {
     pub fn new(plan: &Plan, data: DataShape) -> Result<Self> {
-        let scoring = Scoring::of(data.metric)
-            .filter(|_| (1..=1 << 30).contains(&plan.part_postings))
-            .ok_or_else(|| corrupt!("its plan has impossible lists"))?;
-        let part_postings = plan.part_postings as usize;
-        Ok(Self { scoring, part_postings, spare_scores: Mutex::default() })
+        let scoring =
+            Scoring::of(data.metric).ok_or_else(|| corrupt!("its metric has no lists"))?;
+        Ok(Self { scoring, part_postings: plan.part_size()?, spare_scores: Mutex::default() })
     }
 }
 
@@ -64,9 +69,7 @@ impl Method for Inverted {
         rows: Range<u32>,
         workers: Workers,
     ) -> Result<Segment> {
-        let start = Part::all(&writer.snapshot()?, older)?.first().map(|part| part.rows.start);
-        let (rows, mut segment) = (start.unwrap_or(rows.start)..rows.end, Segment::default());
-        self.write_parts(writer, rows, usize::MAX, &mut segment, workers).map(|_| segment)
+        parts::write(self, writer, older, rows, workers)
     }
 
     fn merge_step(
@@ -77,17 +80,7 @@ impl Method for Inverted {
         share: f64,
         workers: Workers,
     ) -> Result<bool> {
-        let snapshot = writer.snapshot()?;
-        let parts = Part::all(&snapshot, inputs)?;
-        let (first, last) =
-            (parts.first().map(|it| it.rows.start), parts.last().map(|it| it.rows.end));
-        let rows = first.unwrap_or(0).max(merge.cursor)..last.unwrap_or(0);
-        drop(parts);
-        drop(snapshot);
-        // A smaller part would slow every query, so a step is at least one.
-        let most = if share < 1.0 { 1 } else { usize::MAX };
-        merge.cursor = self.write_parts(writer, rows.clone(), most, &mut merge.output, workers)?;
-        Ok(merge.cursor == rows.end)
+        parts::merge_step(self, writer, inputs, merge, share, workers)
     }
 
     fn searcher<'s>(

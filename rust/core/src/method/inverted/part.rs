@@ -1,5 +1,4 @@
-//! The lists of a range of rows. A segment has a column of `u32` with the first row of each of its
-//! parts and the end of the last, and then five columns for each part:
+//! The lists of one [part](crate::method::parts):
 //!
 //! | Column   | Record       | Meaning                                                                |
 //! | -------- | ------------ | ---------------------------------------------------------------------- |
@@ -14,10 +13,11 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
+use crate::method::parts;
 use crate::method::postings::first_where;
-use crate::runtime::{Result, corrupt};
+use crate::runtime::Result;
 use crate::simd::prefetch;
-use crate::store::{ColumnReader, Segment, Snapshot};
+use crate::store::{Column, ColumnReader, Segment, Snapshot};
 
 pub const WIDTHS: [usize; 5] = [8, 8, 4, 8, 8];
 pub const STRIDE: usize = 16;
@@ -76,32 +76,21 @@ pub struct Part<'s> {
 impl<'s> Part<'s> {
     /// Those of `segments`, in the order of their rows.
     pub fn all(snapshot: &'s Snapshot<'s>, segments: &[Segment]) -> Result<Vec<Self>> {
-        let (mut parts, misfit) = (Vec::new(), || corrupt!("a segment does not fit its plan"));
-        for segment in segments {
-            let (&bounds, columns) = segment.columns.split_first().ok_or_else(misfit)?;
-            let (columns, rest) = columns.as_chunks::<5>();
-            if (bounds.width(), bounds.len(), rest.len()) != (4, columns.len() + 1, 0) {
-                return Err(misfit());
+        let open = |(rows, columns): (_, [Column; 5])| {
+            let (keys, postings) = (columns[1].len(), columns[3].len());
+            let lens =
+                [(1 << slot_bits(keys)) + 1, keys, keys, postings, postings.div_ceil(STRIDE)];
+            if columns.map(|it| it.width()) != WIDTHS
+                || columns.map(|it| it.len()) != lens
+                || keys > u32::MAX as usize
+            {
+                return Err(parts::misfit());
             }
-            let bounds = ColumnReader::new(snapshot, bounds).to_vec::<u32>(0..bounds.len())?;
-            for (bounds, columns) in bounds.windows(2).zip(columns) {
-                let (rows, keys, postings) =
-                    (bounds[0]..bounds[1], columns[1].len(), columns[3].len());
-                let lens =
-                    [(1 << slot_bits(keys)) + 1, keys, keys, postings, postings.div_ceil(STRIDE)];
-                if columns.map(|it| it.width()) != WIDTHS
-                    || columns.map(|it| it.len()) != lens
-                    || keys > u32::MAX as usize
-                    || rows.end > snapshot.state().len()
-                {
-                    return Err(misfit());
-                }
-                let [slots, keys, ends, postings, fences] =
-                    columns.map(|column| ColumnReader::new(snapshot, column));
-                parts.push(Self { rows, slots, keys, ends, postings, fences });
-            }
-        }
-        Ok(parts)
+            let [slots, keys, ends, postings, fences] =
+                columns.map(|column| ColumnReader::new(snapshot, column));
+            Ok(Self { rows, slots, keys, ends, postings, fences })
+        };
+        parts::all(snapshot, segments)?.into_iter().map(open).collect()
     }
 
     /// The lists of those `tokens` that have one. Each step is taken for all tokens before the next,
