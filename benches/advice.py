@@ -11,7 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import imagehash
 import numpy as np
 from PIL import Image, ImageEnhance
 
@@ -66,7 +65,7 @@ def _installed(package: str, path: str) -> Path:
 def images() -> None:
     files = sorted(_installed("scikit-image", "skimage/data").glob("*.[pj][np]g"))
     pictures = [Image.open(it).convert("RGB") for it in files if it.stem not in _REPEATED]
-    hashes = [imagehash.phash(it) for it in pictures]
+    hashes = [nearhash.digests.picture(it) for it in pictures]
     changes: dict[str, Callable[[Any], Any]] = {
         "half the size": lambda it: it.resize((it.width // 2, it.height // 2)),
         "JPEG": _recompressed,
@@ -75,11 +74,11 @@ def images() -> None:
         "20% cropped": lambda it: _cropped(it, 0.1),
         "mirrored": lambda it: it.transpose(Image.Transpose.FLIP_LEFT_RIGHT),
     }
-    nearest = min(int(a - b) for a, b in itertools.combinations(hashes, 2))
+    nearest = min((a ^ b).bit_count() for a, b in itertools.combinations(hashes, 2))
     row = {"pictures": len(pictures), "least distance of two": nearest}
     for name, change in changes.items():
-        both = zip(pictures, hashes, strict=True)
-        row[name] = sum(int(imagehash.phash(change(it)) - own) <= _RADIUS for it, own in both)
+        both = zip(map(nearhash.digests.picture, map(change, pictures)), hashes, strict=True)
+        row[name] = sum((new ^ own).bit_count() <= _RADIUS for new, own in both)
     measure.table(f"Altered copies within {_RADIUS} bits", [row])
 
 

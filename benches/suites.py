@@ -14,15 +14,18 @@ import columns
 import contained
 import corpora
 import delivery
+import edits
 import embedding
 import exact
 import filters
+import fingerprints
 import grids
 import growth
 import histories
 import keywords
 import learning
 import minwise
+import photos
 import pipeline
 import radius
 import recommending
@@ -119,6 +122,9 @@ BENCHMARKS = (
     Benchmark("datatrove", _SOURCE, lambda _: pipeline.against_datatrove(), is_slow=True),
     Benchmark("overlap", _SOURCE, lambda it: contained.against_peers(quick=it.quick)),
     Benchmark("sparse", ("lines",), lambda _: tfidf.against_sparse_dot_topn()),
+    Benchmark("edits", ("words", "titles"), lambda it: edits.against_peers(it.name)),
+    Benchmark("fingerprints", ("molecules",), lambda _: fingerprints.against_fpsim2()),
+    Benchmark("photos", _SAMPLES, lambda _: photos.beside_a_loop()),
     Benchmark("minwise", _SOURCE, lambda _: minwise.bias()),
     Benchmark("cluster", _SOURCE, lambda _: scale_out.speed()),
     Benchmark("spilling", _SOURCE, lambda _: scale_out.beyond_memory()),

@@ -14,6 +14,6 @@ def unpack(sample, path):
     path.mkdir(exist_ok=True)
     (path / "data.mdb").write_bytes(lzma.decompress(sample.with_suffix(".mdb.xz").read_bytes()))
     expected = json.loads(sample.read_text())
-    if expected["metric"] == "hamming":
+    if expected["metric"] in ("hamming", "tanimoto"):
         expected["queries"] = np.array(expected["queries"], np.uint8)
     return expected

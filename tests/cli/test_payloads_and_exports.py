@@ -22,6 +22,11 @@ KINDS = {
     "texts": ({"metric": "jaccard", "shingles": nearhash.chars(3)}, lambda _: ["", *TEXTS[1:]]),
     "overlap": ({"metric": "overlap", "threshold": 0.7}, lambda _: ["", *TEXTS[1:]]),
     "sparse": ({"metric": "dot"}, lambda _: [{}, *({"a": 1e-20, n: -0.1} for n in range(5))]),
+    "edits": (
+        {"metric": "edit", "ignore_case": True},
+        lambda _: ["", " É", "=1", "😀", "N/A", "\n"],
+    ),
+    "prints": ({"metric": "tanimoto", "dim": 13}, lambda rng: np.eye(6, 13, -1, bool)),
     "digests": ({"metric": "tlsh"}, lambda _: list(map(digests.tlsh, TEXTS))),
 }
 

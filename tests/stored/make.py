@@ -30,6 +30,7 @@ words = rng.integers(0, 999, (COUNT // 4, 24)).repeat(4, axis=0)
 words[np.arange(COUNT), rng.integers(0, 24, COUNT)] += 1000
 texts = [" ".join(f"w{word}" for word in row) for row in words]
 tlshs = [digests.tlsh(text) for text in texts]
+spelt = [text[:40].replace("w1", "É").replace("w2", "语") for text in texts]
 towns = vectors + 500 * rng.integers(0, 2, (COUNT, 1))
 wide = clustered("l2", rng, COUNT, dim=64)
 vectors_of_tokens = [it for it in zipfian("dot", rng, 2 * COUNT, signed=True) if len(it) > 5]
@@ -67,6 +68,8 @@ CASES = {
     "covering-hamming": ("hamming", codes, {"plan": masks(64, 5, 3, 1)}),
     "covering-jaccard": ("jaccard", texts, {"method": "covering", "radius": 0.5}),
     "covering-tlsh": ("tlsh", tlshs, {"method": "covering", "radius": 20}),
+    "covering-edit": ("edit", spelt, {"method": "covering", "radius": 2, "ignore_case": True}),
+    "inverted-tanimoto": ("tanimoto", codes, {"plan": small_plan(1000), "radius": 0.2}),
     "inverted-overlap": ("overlap", texts, {"plan": small_plan(3000), "radius": 0.4}),
     "inverted-cosine": ("cosine", weights, {"plan": small_plan(3000), "radius": 0.4}),
 }
@@ -93,7 +96,7 @@ def make(name, metric, items, options, folder):
             if name == "cells-graph":
                 options = options | {"plan": changed(index.plan, graph_lines=1, tail=8)}
             else:
-                options = {"plan": changed(index.plan, costs=None, tail=32)}
+                options = options | {"plan": changed(index.plan, costs=None, tail=32)}
     with nearhash.create(folder / name, metric, seed=1, **options) as index:
         index.add(items[:360], keys[:360], payloads=[{"row": row} for row in range(360)])
         index.optimize()

@@ -1,4 +1,4 @@
-"""How a picture is decoded, reduced and hashed. Users store its code, so none of this may change."""
+"""How a picture is decoded, reduced and hashed. Users store its code, so this must not change."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ FORMATS = ("JPEG", "PNG", "WEBP", "GIF", "TIFF", "BMP", "AVIF", "PPM")
 SUFFIXES = ("jpg", "jpeg", "png", "webp", "gif", "tif", "tiff", "bmp", "avif", "heic")
 #: A JPEG is decoded at a half, a quarter or an eighth, while that leaves so many pixels a side.
 _LEAST_SIDE = 256
-#: `phash` sees so many cells a side. A picture is nearly blank if fewer than so many of those differ
-#: from the usual grey by more than so many levels.
+#: `phash` sees so many cells a side. A picture is nearly blank if fewer than so many of those
+#: differ from the usual grey by more than so many levels.
 _CELLS, _FEWEST_MARKED, _FAINT = 32, 16, 6
 #: With no more bits set, a code tells of no more than stripes.
 _STRIPES = 8

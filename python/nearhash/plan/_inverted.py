@@ -1,4 +1,4 @@
-"""The plan for overlap, tanimoto and sparse vectors. It has nothing to fit, and serves any radius."""
+"""The plan for overlap, tanimoto and sparse vectors. It fits nothing, and serves any radius."""
 
 from __future__ import annotations
 

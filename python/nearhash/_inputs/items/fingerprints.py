@@ -34,7 +34,7 @@ def encode_fingerprints(items: Any, known_dim: Callable[[], int | None]) -> Batc
         and isinstance(items, Iterable)
         and is_collection
     ):
-        items = list(items.flat if array is items and array.shape[1:] == (1,) else items)
+        items = list(array.flat if array is not None and array.shape[1:] == (1,) else items)
         if any(map(_is_rdkits, items)) or _are_spelt_out(items, dim):
             return _from_spelt(items)
         array = _numbers(items)

@@ -67,7 +67,7 @@ def row_terms(settings: Settings, *, is_sparse: bool) -> tuple[float, float]:
     if settings.metric in SET_METRICS or is_sparse:
         return 40, 0.3
     if settings.metric == "edit":
-        return 5, 0.4
+        return 2, 0.3
     return 1, 0.13 * (3 if settings.metric == "lp" and settings.p not in (1, 2) else 1)
 
 

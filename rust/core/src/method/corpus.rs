@@ -7,9 +7,9 @@ use super::Search;
 use super::screen::{Screen, TILE};
 use crate::item::ElementType;
 use crate::math::Bitset;
-use crate::runtime::Result;
+use crate::runtime::{Result, pieces};
 use crate::simd::prefetch;
-use crate::store::{ColumnReader, RowReader, Snapshot, Value};
+use crate::store::{ColumnReader, RowReader, Snapshot, Value, ValuesReader};
 
 /// Rows measured between two looks at whether a search wants more.
 const BATCH: usize = 128;
@@ -151,19 +151,34 @@ impl<'s> Corpus<'s> {
             if positions.len() * self.items.mean_bytes() > SWEEP {
                 self.snapshot.begin_sweep();
             }
-            if let Some(column) = values.fixed() {
-                let row = |position| places.row_at(position).filter(|&row| self.is_eligible(row));
-                self.scan_column(column, positions, row, searches)?;
-                continue;
+            let row = |position| places.row_at(position).filter(|&row| self.is_eligible(row));
+            match values.fixed() {
+                Some(column) => self.scan_column(column, positions, row, searches)?,
+                None => self.scan_ragged(values, positions, row, searches)?,
             }
-            let own = rows.start.max(places.rows.start)..rows.end.min(places.rows.end);
-            let mut eligible = own.filter(|&row| self.is_eligible(row)).peekable();
-            while eligible.peek().is_some() {
-                if !self
-                    .verify_for_all(&eligible.by_ref().take(16).collect::<Vec<_>>(), searches)?
-                {
-                    break;
-                }
+        }
+        Ok(())
+    }
+
+    /// [`Self::scan_column`] for items of differing sizes.
+    fn scan_ragged(
+        &self,
+        values: &ValuesReader,
+        positions: Range<usize>,
+        row: impl Fn(usize) -> Option<u32>,
+        searches: &mut [Search],
+    ) -> Result<()> {
+        let mut items = Vec::new();
+        for piece in pieces(positions, (FIRST_LEVEL_CACHE / self.items.mean_bytes()).max(16)) {
+            if !searches.iter().any(Search::wants_more) {
+                break;
+            }
+            items.clear();
+            values.get_run(piece.clone(), &mut items)?;
+            for search in searches.iter_mut().filter(|search| search.wants_more()) {
+                (search.check_cancel)()?;
+                let row = |at| row(piece.start + at);
+                search.query.measure(items.iter().map(|item| &**item), row, &mut search.best);
             }
         }
         Ok(())
@@ -215,7 +230,7 @@ impl<'s> Corpus<'s> {
                 return Ok(());
             };
             let Some(screen) = screen.as_mut().filter(|_| batch.len() >= BATCH) else {
-                self.verify_for_all(&batch, searches)?;
+                searches.iter_mut().try_for_each(|it| self.verify(batch.iter().copied(), it))?;
                 continue;
             };
             (search.check_cancel)()?;
@@ -230,12 +245,6 @@ impl<'s> Corpus<'s> {
             }
             screen.scan(bytemuck::cast_slice(&vectors), |at| Some(batch[at]), searches);
         }
-    }
-
-    /// Returns whether any search wants more.
-    fn verify_for_all(&self, rows: &[u32], searches: &mut [Search]) -> Result<bool> {
-        searches.iter_mut().try_for_each(|search| self.verify(rows.iter().copied(), search))?;
-        Ok(searches.iter().any(Search::wants_more))
     }
 
     /// Measures contiguous `items` of `width` bytes.

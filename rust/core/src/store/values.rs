@@ -170,6 +170,28 @@ impl<'s> ValuesReader<'s> {
         }
     }
 
+    /// Appends the values at `positions` to `all`. Small ones so take far less time than one by one.
+    pub fn get_run(&self, positions: Range<usize>, all: &mut Vec<Value<'s>>) -> Result<()> {
+        let (Some(ends), width) = (&self.ends, self.data.width()) else {
+            return positions
+                .map(|at| self.get(at as u32))
+                .try_for_each(|it| it.map(|it| all.push(it)));
+        };
+        let mut start = records_of(ends, positions.start as u32)?.start;
+        let ends = ends.to_vec::<u64>(positions)?;
+        let (last, mut rest) = (ends.last().map_or(0, |&end| end as usize), &[][..]);
+        for end in ends.into_iter().map(|end| end as usize) {
+            if let Some(value) = rest.split_off(..end.wrapping_sub(start).saturating_mul(width)) {
+                all.push(if value.is_empty() { self.span(0..0)? } else { Value::InPlace(value) });
+            } else {
+                all.push(self.span(start..end)?);
+                rest = self.data.runs(end..last).next().transpose()?.map_or(&[], |it| it.1);
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
     /// The size of a value as it is stored.
     pub fn bytes_of(&self, position: u32) -> Result<usize> {
         let records = self.ends.as_ref().map_or(Ok(0..1), |ends| records_of(ends, position))?;
