@@ -12,7 +12,7 @@ RUST_TESTS := PYO3_PYTHON=$(abspath $(BIN)/python) cargo test --release --worksp
 	$(CORE).opt-level=0 $(CORE).debug-assertions=true $(CORE).overflow-checks=true
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-.PHONY: demo test docs lint lint-python lint-rust wheel installs soak bench clean
+.PHONY: demo test docs lint lint-python lint-rust wheel native-wheel installs soak bench clean
 
 demo: $(VENV)/built
 	PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
@@ -40,8 +40,15 @@ lint-python: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest nearhash._core
 
-# Builds the wheel into dist/, and tries it in a clean environment.
-wheel: $(VENV)/tools
+# Builds the wheel into dist/, and tries it in a clean environment. Zig links it for an old glibc.
+PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux_2_28)
+wheel: $(VENV)/group-wheel
+	rm -rf dist
+	PATH="$(abspath $(BIN)):$$PATH" $(MATURIN) build --release --out dist --target-dir target/wheel $(PORTABLE)
+	$(PYTHON) .ci/try_install.py dist --readme
+
+# The same for this machine's glibc, from what the other targets compile anyway.
+native-wheel: $(VENV)/tools
 	rm -rf dist
 	$(MATURIN) build --release --out dist
 	$(PYTHON) .ci/try_install.py dist
@@ -51,7 +58,7 @@ installs: $(VENV)/tools
 	rm -rf target/sdist
 	$(MATURIN) sdist --out target/sdist
 	$(PYTHON) .ci/try_install.py target/sdist
-	$(PYTHON) .ci/try_install.py git+file://$(CURDIR)
+	$(PYTHON) .ci/try_install.py git+file://$(CURDIR) --readme
 
 # Longer runs of what the tests do briefly.
 soak: $(VENV)/built $(VENV)/group-test $(VENV)/group-models

@@ -1,6 +1,7 @@
 """Installs nearhash in a clean environment elsewhere, and runs the manual's first example.
 
-The argument is what `pip install` takes, or a folder that holds one wheel or sdist.
+The argument is what `pip install` takes, or a folder that holds one wheel or sdist. With
+`--readme`, it then installs two extras, and runs those examples of the README that need no model.
 """
 
 import os
@@ -10,7 +11,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "index.md"
+ROOT = Path(__file__).resolve().parent.parent
 TRIAL = """
 import doctest, pathlib, sys, nearhash
 package = pathlib.Path(nearhash.__file__).resolve().parent
@@ -22,7 +23,7 @@ assert result.attempted > 0 and result.failed == 0, result
 """
 
 
-def main(source: str) -> None:
+def main(source: str, *flags: str) -> None:
     if Path(source).is_dir():
         (file,) = Path(source).resolve().iterdir()
         source = str(file)
@@ -30,14 +31,19 @@ def main(source: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         venv.create(folder := Path(scratch, "environment"), with_pip=True)
         programs = folder / ("Scripts" if os.name == "nt" else "bin")
-        for program, *arguments in (
-            ("python", "-m", "pip", "install", "--quiet", "--no-compile", source),
-            ("python", "-c", TRIAL, str(PAGE)),
+        install = ("python", "-m", "pip", "install", "--quiet", "--no-compile")
+        steps = [
+            (*install, source),
+            ("python", "-c", TRIAL, str(ROOT / "docs" / "index.md")),
             ("nearhash", "check", "places.nh"),
-        ):
+        ]
+        if "--readme" in flags:
+            steps.append((*install, "nearhash[images,pandas]"))
+            steps.append(("python", "-c", TRIAL, str(ROOT / "README.md")))
+        for program, *arguments in steps:
             command = [str(programs / program), *arguments]
             subprocess.run(command, cwd=scratch, env=environment, check=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

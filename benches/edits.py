@@ -72,7 +72,10 @@ def against_peers(name: str) -> None:
             with measure.cost() as ours, nearhash.create(path, "edit", radius=radius) as index:
                 index.add(texts)
             index = nearhash.open(path, threads=1)
-            searches = {"nearhash": index.within, "RapidFuzz": _scan(texts, radius, None)}
+            searches: dict[str, Search] = {
+                "nearhash": index.within,
+                "RapidFuzz": _scan(texts, radius, None),
+            }
             row = {"call": f"within {radius}", "build, s": ours.seconds}
             row["disk, MB"] = measure.disk_bytes(path) / 1e6
             if name == "words":

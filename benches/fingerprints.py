@@ -30,7 +30,9 @@ def _fpsim2(path: Path, rows: Array) -> Any:
     columns = [np.arange(len(rows)), rows.view(">u8"), np.bitwise_count(rows).sum(axis=1)]
     with tables.open_file(path, "a") as file:
         table = np.column_stack([it.astype(np.uint64) for it in columns])
+        file.root.fps.cols.popcnt.remove_index()
         file.root.fps.append(table.view(file.root.fps.dtype).ravel())
+        file.root.fps.cols.popcnt.create_index(kind="full")
     sort_db_file(str(path))
     return FPSim2Engine(str(path))
 
@@ -50,7 +52,7 @@ def against_fpsim2() -> None:
             index.add(rows)
         size = measure.disk_bytes(path) / rows.nbytes
         index, peer = nearhash.open(path / "ours", threads=1), _fpsim2(path / "theirs.h5", rows)
-        calls = {
+        calls: dict[str, Any] = {
             f"top {K}": (functools.partial(index.search, k=K), lambda it: peer.top_k(it, K, 0))
         }
         for threshold in (0.4, 0.7, 0.9):

@@ -158,7 +158,7 @@ def _in_small_writes(path: Path, texts: list[str], at_once: float) -> None:
 
 def hybrid(data: corpora.Vectors) -> None:
     """LanceDB has an IVF-SQ index, which reads as few lists as reach the recall that we ask for."""
-    os.environ["LANCE_LOG"] = "error"
+    os.environ["LANCEDB_LOG"] = "error"
     import lancedb
     from lancedb.index import IvfSq
 

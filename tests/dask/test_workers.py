@@ -9,6 +9,7 @@ import signal
 import socket
 from pathlib import Path
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -223,3 +224,48 @@ def test_the_command_refuses_a_radius_that_every_pair_is_within(cli, cluster):
         far = "-o", "kept.jsonl", "--scheduler", cluster.scheduler_address
         assert "every pair is within" in cli("dedup", *arguments.split(), *far, status=1)
     assert sorted(it.name for it in Path().iterdir()) == ["codes.parquet", "texts.jsonl"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pd.array([2**63 + it for it in range(4)], "uint64[pyarrow]"),
+        pd.date_range("2020", periods=4, freq="1ns", tz="Asia/Tokyo"),
+        pd.Series([(1, "a"), 2**70, "\ud800", b"\0"], dtype=object),
+    ],
+    ids=["uint64", "nanoseconds", "objects"],
+)
+def test_keys_come_through_a_shuffle_between_workers(keys, client):
+    table = pd.DataFrame({"text": ["a b c", "d e f"] * 2, "key": keys})
+    with dask.config.set({"dataframe.convert-string": False, "dataframe.shuffle.method": "p2p"}):
+        frame = dd.from_pandas(table, npartitions=2)
+        found = nearhash.dask.pairs(frame, "text", "jaccard", threshold=0.8, key="key").compute()
+    assert [*found["left"], *found["right"]] == list(keys)
+    assert found["left"].dtype == keys.dtype
+
+
+def test_a_lazy_result_outlives_its_client(cluster):
+    frame = dd.from_pandas(pd.DataFrame({"text": ["a b c", "d e f"] * 2}), npartitions=2)
+    with Client(cluster):
+        kept = nearhash.dask.dedup(frame, "text", "jaccard", threshold=0.8)
+    assert kept.compute().index.tolist() == [0, 1]
+
+
+def test_an_id_may_have_a_lone_surrogate(client, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.jsonl").write_text(
+            json.dumps({"id": f"{name}\ud800", "text": "x y " * 9})
+        )
+    files = sorted(tmp_path.iterdir())
+    assert list(nearhash.dedup(files, scheduler=client).dropped) == list(
+        nearhash.dedup(files).dropped
+    )
+
+
+def test_a_scheduler_without_nearhash_is_named(client, monkeypatch, tmp_path):
+    versions = client.get_versions(packages=["nearhash"])
+    versions["scheduler"]["packages"]["nearhash"] = None
+    monkeypatch.setattr(client, "get_versions", lambda **_: versions)
+    (tmp_path / "a.txt").write_text("a")
+    with pytest.raises(nearhash.InputError, match="the scheduler has no nearhash"):
+        nearhash.dedup(tmp_path / "a.txt", scheduler=client)

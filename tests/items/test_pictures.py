@@ -1,6 +1,5 @@
 """Folders of pictures, and their codes."""
 
-import os
 from pathlib import Path
 
 import imagehash
@@ -24,9 +23,13 @@ def phash(picture):
     return int(str(imagehash.phash(picture)), 16)
 
 
+def names_in(folder):
+    return sorted(it.name for it in Path(folder).iterdir())
+
+
 def kept(**options):
     nearhash.dedup("in", format="images", output="kept/", **options)
-    return sorted(os.listdir("kept"))
+    return names_in("kept")
 
 
 @pytest.fixture(autouse=True)
@@ -80,7 +83,7 @@ def test_nearly_blank_pictures_and_animations_match_only_exact_copies():
     for rows in (50, 70):
         Image.fromarray(np.repeat(np.arange(200)[:, None] < rows, 200, 1)).save(f"in/{rows}.png")
         scene(0).save(f"in/{rows}.gif", save_all=True, append_images=[scene(rows)])
-    names = sorted(os.listdir("in"))
+    names = names_in("in")
     for name in names:
         Path(f"in/x{name}").write_bytes(Path("in", name).read_bytes())
     assert kept() == names
@@ -107,8 +110,8 @@ def test_what_cannot_be_decoded_is_kept_and_counted():
     with pytest.warns(UserWarning, match="not compared") as caught:
         summary = nearhash.dedup("in", format="images", output="kept/").summary
     assert any("132,000,000 pixels" in str(it.message) for it in caught)
-    assert (summary["empty"], len(os.listdir("kept"))) == (5, 6)
-    with pytest.raises(nearhash.InputError, match="cut-a.jpg: it cannot be decoded"):
+    assert (summary["empty"], len(names_in("kept"))) == (5, 6)
+    with pytest.raises(nearhash.InputError, match=r"cut-a\.jpg: it cannot be decoded"):
         digests.picture("in/cut-a.jpg")
 
 

@@ -21,7 +21,7 @@ from .._files.disk import sync
 from .._index.creating import checked_settings
 from .._index.temporary import empty_index
 from .._inputs.radii import warn_if_all_match
-from .._inputs.settings import Settings
+from .._inputs.settings import BIT_METRICS, Settings
 from .._inputs.shingles import Shingles
 from .._naming import public
 from ..plan._shared.plan import Plan
@@ -29,6 +29,7 @@ from . import _manifest, _shards
 from ._blocks import naming_partition, unlike
 from ._columns import Columns
 from ._graph import Frame, Ref, TaskGraph, this_worker
+from ._keys import sealed
 
 
 @public
@@ -111,7 +112,8 @@ class _Built(NamedTuple):
 
 
 def _of_array(graph: TaskGraph, array: Any, settings: Settings, draft: Path) -> list[Ref]:
-    if array.ndim != 2 and (array.ndim, array.dtype, settings.metric) != (1, np.uint64, "hamming"):
+    are_codes = (array.ndim, array.dtype) == (1, np.uint64) and settings.metric in BIT_METRICS
+    if array.ndim != 2 and not are_codes:
         raise InputError(f"data must have a row for each item, but is a {array.ndim}-D array")
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
@@ -135,14 +137,14 @@ def _as_frame(data: Any, column: Any) -> tuple[Any, Any]:
 def _of_frame(
     graph: TaskGraph, frame: Any, columns: Columns, settings: Settings, draft: Path
 ) -> tuple[list[Ref], list[Ref]]:
-    parts = list(enumerate(graph.partitions(frame)))
+    parts = list(enumerate(graph.partitions(columns.needed_of(frame))))
     checked = columns.check_keys(graph, [graph.add(_keys, *it, columns) for it in parts])
     return [graph.add(_build_partition, *it, columns, settings, draft) for it in parts], [checked]
 
 
 def _keys(number: int, part: Frame, columns: Columns) -> object:
     with naming_partition(number):
-        return columns.keys_of(part)
+        return sealed(columns.keys_of(part))
 
 
 def _build_chunk(number: int, rows: Any, start: int, settings: Settings, draft: Path) -> _Built:

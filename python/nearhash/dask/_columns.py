@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -19,12 +20,20 @@ from .._inputs.items.sparse import are_sparse
 from .._inputs.settings import BIT_METRICS, Settings
 from ._blocks import table
 from ._graph import Frame, Ref, TaskGraph
+from ._keys import unsealed
 
 _STRINGIFIED = (
     "; Dask turns Python objects into strings unless its setting dataframe.convert-string is False"
 )
-#: How Python and NumPy print a collection of strings or of integers.
-_TOKENS = re.compile(r"[\[{(](b?'.*'|[-\d,.\s]*),?[\]})]|set\(\)", re.DOTALL)
+#: How Python and NumPy print a collection. Python has double quotes only around an apostrophe.
+_COLLECTION = re.compile(
+    r"""(?sx) set\(\) | (array\(|frozenset\()? [\[{(]
+    (?: [-+\d,.:\s\[\]()e] | None | True | False | nan | inf )*
+    (?: (?: b?' | b?"[^"]*' | (np|datetime)\.\w+\( | (array|Decimal|Timestamp|UUID)\( ) .* )?
+    [\]})] \)? """
+)
+_LOOKED_AT = 100
+_BYTES = re.compile(r"""(?s)b(['"]).*\1""")
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,8 @@ class Columns:
     #: Whether the user has shown that strings are meant as texts.
     has_shingles: bool
     payloads: list[Hashable]
+    #: Whether Dask may have turned objects into the frame's strings.
+    is_converted: bool
 
     @classmethod
     def of(
@@ -73,8 +84,19 @@ class Columns:
             )
         dtype = (frame.index if key is None else frame[key]).dtype
         dtype = np.dtype(object) if isinstance(dtype, pd.CategoricalDtype) else dtype
-        key_type = dtype if isinstance(dtype, np.dtype) else np.dtype(object)
-        return cls(items, key, dtype, key_type, shingles is not None, list(payloads or ()))
+        own = getattr(dtype, "numpy_dtype", None)
+        key_type = own if own is not None and own.kind in "iu" else dtype
+        key_type = key_type if isinstance(key_type, np.dtype) else np.dtype(object)
+        is_converted = dask.config.get("dataframe.convert-string", None) is not False
+        return cls(
+            items, key, dtype, key_type, shingles is not None, [*(payloads or ())], is_converted
+        )
+
+    def needed_of(self, frame: Any) -> Any:
+        """With only these columns, so that no others are read."""
+        items = self.items if isinstance(self.items, list) else [self.items]
+        names = [*items, *([] if self.key is None else [self.key]), *self.payloads]
+        return frame[list(dict.fromkeys(names))]
 
     def items_of(self, part: Frame, settings: Settings) -> Any:
         """As a batch that `Index.add` takes."""
@@ -93,7 +115,7 @@ class Columns:
         items = values.tolist()
         if settings.metric in BIT_METRICS and _are_printed_codes(items):
             raise RowError(0, f"is the string {reprlib.repr(items[0])}{_STRINGIFIED}")
-        if settings.shingles and not self.has_shingles and _are_printed_tokens(items):
+        if settings.shingles and not self.has_shingles and _are_printed(items, _COLLECTION):
             raise RowError(
                 0,
                 f"is the string {reprlib.repr(items[0])}, which looks like printed tokens"
@@ -116,17 +138,24 @@ class Columns:
         return array
 
     def payloads_of(self, part: Frame) -> Frame | None:
+        for name in self.payloads if self.is_converted else ():
+            is_text = isinstance(part[name].dtype, pd.StringDtype)
+            first = part[name].dropna().head(_LOOKED_AT).tolist() if is_text else []
+            if _are_printed(first, _COLLECTION) or _are_printed(first, _BYTES):
+                shown = reprlib.repr(first[0])
+                raise InputError(f"the column {name!r} holds strings like {shown}{_STRINGIFIED}")
         return part[self.payloads] if self.payloads else None
 
     def check_keys(self, graph: TaskGraph, keys: list[Ref]) -> Ref:
-        """A task that fails if two rows have one key."""
+        """A task that fails if two rows have one key. The `keys` are sealed."""
         meta = table(key=np.empty(0, self.key_type))
         together = graph.shuffle([graph.add(_listed, it) for it in keys], meta, "key")
         return graph.add(len, [graph.add(_require_distinct, it) for it in together])
 
 
-def _are_printed_tokens(items: list[object]) -> bool:
-    return bool(items) and all(isinstance(it, str) and _TOKENS.fullmatch(it) for it in items[:100])
+def _are_printed(values: list[object], form: re.Pattern[str]) -> bool:
+    first = values[:_LOOKED_AT]
+    return bool(first) and all(isinstance(it, str) and form.fullmatch(it) for it in first)
 
 
 def _are_printed_codes(items: list[object]) -> bool:
@@ -143,7 +172,7 @@ def _listed(keys: NDArray[Any]) -> Frame:
 
 
 def _require_distinct(part: Frame) -> None:
-    if repeated := part["key"][part["key"].duplicated()].head(1).tolist():
+    if repeated := unsealed(part["key"][part["key"].duplicated()].head(1).to_numpy()).tolist():
         raise InputError(
             f"the key {reprlib.repr(repeated[0])} belongs to several rows; an index often starts "
             "anew in each partition, so name a column of distinct values with key="

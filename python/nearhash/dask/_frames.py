@@ -17,6 +17,7 @@ from . import _matching
 from ._blocks import Block, encode, naming_partition, table
 from ._columns import Columns
 from ._graph import Frame, TaskGraph
+from ._keys import sealed, unsealed
 
 
 @public
@@ -50,8 +51,8 @@ def pairs(
     queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings, columns = _checked(frame, column, key, metric, {**queries, **options})
-    graph = TaskGraph()
-    parts = enumerate(graph.partitions(frame))
+    graph = TaskGraph(is_lazy=True)
+    parts = enumerate(graph.partitions(columns.needed_of(frame)))
     blocks = [graph.add(_encode, *it, columns, settings, True) for it in parts]
     outlines = graph.map(Block.without_items, blocks)
     keys = [graph.add(getattr, without_items, "keys") for without_items in outlines]
@@ -86,7 +87,7 @@ def dedup(
     queries = {"radius": radius, "threshold": threshold, "recall": recall}
     options = {"dim": dim, "p": p, "shingles": shingles, "plan": plan, "seed": seed}
     settings, columns = _checked(frame, column, key, metric, {**queries, **options})
-    graph = TaskGraph()
+    graph = TaskGraph(is_lazy=True)
     frame = frame.optimize()
     parts = graph.partitions(frame)
     blocks = [graph.add(_encode, *it, columns, settings, False) for it in enumerate(parts)]
@@ -112,7 +113,7 @@ def _encode(
     number: int, part: Frame, columns: Columns, settings: Settings, is_keyed: bool
 ) -> Block:
     with naming_partition(number):
-        keys = columns.keys_of(part) if is_keyed else np.arange(len(part))
+        keys = sealed(columns.keys_of(part)) if is_keyed else np.arange(len(part))
         return Block.of(
             number, [encode(columns.items_of(part, settings), settings)], keys, settings
         )
@@ -126,7 +127,7 @@ def _pairs(left: NDArray[Any], right: NDArray[Any], distance: Any, columns: Colu
 def _named(found: Frame, keys: NDArray[Any], columns: Columns, _checked: object) -> Frame:
     found = found.sort_values(["right", "left"])
     left, right, distance = (found[it].to_numpy() for it in ("key", "right", "distance"))
-    return _pairs(left, keys[right], distance, columns)
+    return _pairs(unsealed(left), unsealed(keys[right]), distance, columns)
 
 
 def _without(part: Frame, dropped: Frame) -> Frame:

@@ -31,7 +31,8 @@ _FEW, _LARGEST_BUNDLE = 12, 8
 
 
 class TaskGraph:
-    def __init__(self) -> None:
+    def __init__(self, *, is_lazy: bool = False) -> None:
+        self._method = _shuffle_method(is_lazy=is_lazy)
         self.tasks: dict[Any, Any] = {}
         self._token = uuid.uuid4().hex
         self._counts = collections.Counter[str]()
@@ -57,7 +58,9 @@ class TaskGraph:
 
     def partitions(self, collection: Any) -> list[Ref]:
         """Those of a Dask DataFrame, or the chunks of an array."""
-        parts = collection.to_delayed()
+        # Dask would merge the partitions of which only some columns are read.
+        with dask.config.set({"optimization.tune.active": False}):
+            parts = collection.to_delayed()
         parts = parts if isinstance(parts, list) else parts.ravel().tolist()
         self.tasks.update(parts[0].dask)
         return [TaskRef(part.key) for part in parts]
@@ -71,7 +74,9 @@ class TaskGraph:
         if len(parts) == 1:
             return parts
         frame = _frame({}, self._bundled(parts, _bundle_size(len(parts))), meta)
-        return self.partitions(frame.shuffle(column, ignore_index=True, shuffle_method=_method()))
+        return self.partitions(
+            frame.shuffle(column, ignore_index=True, shuffle_method=self._method)
+        )
 
     def route(self, parts: list[Ref], meta: Frame, count: int) -> list[Ref]:
         """`count` partitions, each with the rows whose column `to` holds its number."""
@@ -81,7 +86,7 @@ class TaskGraph:
         frame = _frame({}, self._bundled(parts, size if len(parts) == count else 1), meta)
         divisions = [*range(0, count, size), count]
         bundles = self.partitions(
-            frame.set_index("to", divisions=divisions, shuffle_method=_method())
+            frame.set_index("to", divisions=divisions, shuffle_method=self._method)
         )
         if size == 1:
             return bundles
@@ -141,7 +146,9 @@ def _frame(
     return dd.from_graph(graph, meta, divisions, [part.key for part in parts], "nearhash")
 
 
-def _method() -> str:
-    """The graph may yet go to a cluster, where a shuffle through one machine's disk loses rows."""
-    method: str = get_default_shuffle_method()
-    return "tasks" if method == "disk" else method
+def _shuffle_method(*, is_lazy: bool) -> str:
+    """A lazy result may be computed with or without a cluster. A shuffle through one machine's disk
+    loses rows on one, and one between workers needs one. Only `"tasks"` works on both."""
+    chosen = dask.config.get("dataframe.shuffle.method", None)
+    method = chosen if is_lazy else get_default_shuffle_method()
+    return "p2p" if method == "p2p" else "tasks"

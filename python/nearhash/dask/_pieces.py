@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.arrays import Ints
+from .._common.arrays import Ints, boxed
 from .._errors import InputError
 from .._files.outputs import inner_file
 from .._files.pieces import Piece, Target
@@ -18,6 +18,7 @@ from .._inputs.settings import Settings
 from . import _matching
 from ._blocks import Block, Encoded, encode
 from ._graph import Frame, Ref, TaskGraph
+from ._keys import sealed, unsealed
 
 
 class Outcome(NamedTuple):
@@ -76,7 +77,7 @@ def _read(number: int, piece: Piece, line: int, settings: Settings) -> Block:
                 settings = dataclasses.replace(settings, dim=encoded[-1].dim)
             names += usable.names()
             positions.append(usable.positions)
-    block = Block.of(number, encoded or [encode([], settings)], np.array(names, object), settings)
+    block = Block.of(number, encoded or [encode([], settings)], sealed(boxed(names)), settings)
     return dataclasses.replace(
         block, extra=_RecordCounts(count, np.concatenate(positions), notices)
     )
@@ -91,7 +92,10 @@ def _finish(
 ) -> Outcome:
     counts: _RecordCounts = outline.extra
     rows, distances = dropped["row"].to_numpy(), dropped["distance"].tolist()
-    listed = outline.keys[rows].tolist(), dropped["key"].tolist(), list(map(shown, distances))
+    names, matches = (
+        unsealed(it).tolist() for it in (outline.keys[rows], dropped["key"].to_numpy())
+    )
+    listed = names, matches, list(map(shown, distances))
     usable = len(counts.positions)
     outcome = Outcome(counts.records, usable, counts.positions[rows], listed, counts.notices)
     if target is not None:

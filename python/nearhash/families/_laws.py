@@ -54,6 +54,17 @@ class Law:
         reach = 1 if self.name == "thresholds" else (self.dim or 1) * (self.maximum or 1)
         return np.maximum(0.0, 1 - relative / reach)
 
+    def most_collision(self, distance: float, width: float | None) -> float:
+        """No two items that are at least so far apart collide with a higher probability."""
+        dim = self.dim or 1
+        if self.name == "thresholds":
+            # A product of factors with a given sum is largest if they are equal.
+            return float(max(0.0, 1 - distance / dim) ** dim)
+        if self.name == "grid":
+            # One coordinate may hold all of the distance.
+            distance = min(distance, width or 1)
+        return float(self.collision(np.array(distance), width))
+
 
 def _stable(p: float, relative: Floats) -> Floats:
     """E max(0, 1 − |X|·relative) for a p-stable X, where `relative` is distance over width."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._shared.ladder import Rung
     from ._shared.plan import Plan
     from ._tables.plan import Tables
-    from ._tables.textbook import Textbook, textbook
+    from ._tables.textbook import Textbook, amplified, textbook
 else:
     _HOMES = {
         "Cells": "_cells.plan",
@@ -28,7 +28,7 @@ else:
         "Plan": "_shared.plan",
         "Tables": "_tables.plan",
         **dict.fromkeys(("Rung", "Scan"), "_shared.ladder"),
-        **dict.fromkeys(("Textbook", "textbook"), "_tables.textbook"),
+        **dict.fromkeys(("Textbook", "amplified", "textbook"), "_tables.textbook"),
         **dict.fromkeys(("blocks", "projections", "quantized"), "_covering.explicit"),
         "fit": "_planner",
     }
@@ -41,6 +41,7 @@ __all__ = [
     "Rung",
     "Tables",
     "Textbook",
+    "amplified",
     "blocks",
     "fit",
     "projections",

@@ -9,6 +9,7 @@ from .._common import extras as _extras
 
 _extras.require("sklearn", "sklearn", "nearhash.sklearn", distribution="scikit-learn")
 
+from ._neighbors import NearestNeighbors  # noqa: E402
 from ._predictors import KNeighborsClassifier, KNeighborsRegressor  # noqa: E402
 from ._transformers import KNeighborsTransformer, RadiusNeighborsTransformer  # noqa: E402
 
@@ -16,5 +17,6 @@ __all__ = [
     "KNeighborsClassifier",
     "KNeighborsRegressor",
     "KNeighborsTransformer",
+    "NearestNeighbors",
     "RadiusNeighborsTransformer",
 ]

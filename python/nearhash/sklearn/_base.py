@@ -67,7 +67,7 @@ class NeighborsBase(BaseEstimator):  # type: ignore[misc]
             rows,
             self.metric,
             self.p,
-            radius,
+            radius=radius,
             recall=checks.recall(self.recall),
             # `None` must not draw from NumPy's global state, which an exact estimator leaves alone.
             seed=None
@@ -127,6 +127,46 @@ class KNeighborsBase(NeighborsBase):
         distances, keys = self.kneighbors(X, n_neighbors)
         offsets = np.arange(len(keys) + 1) * keys.shape[1]
         return self._graph(distances.ravel(), keys.ravel(), offsets, mode)
+
+
+class RadiusNeighborsBase(NeighborsBase):
+    radius: float
+
+    def radius_neighbors(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        return_distance: bool = True,
+        sort_results: bool = False,
+    ) -> Any:
+        """For each row, arrays of its neighbours' distances and of their numbers, nearest first.
+
+        They are sorted whatever `sort_results` is. Without `X` the rows are the samples, and none
+        is its own neighbour.
+        """
+        rows = self._queries(X)
+        distances, keys, offsets = self._samples.within(rows, self._radius(radius))
+        keys = _split(keys, offsets)
+        return (_split(distances, offsets), keys) if return_distance else keys
+
+    def radius_neighbors_graph(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        mode: str = "connectivity",
+        sort_results: bool = False,
+    ) -> Any:
+        """`radius_neighbors` as a sparse matrix of ones, or with `mode="distance"` of distances."""
+        rows, mode = self._queries(X), checks.one_of("mode", mode, MODES)
+        return self._graph(*self._samples.within(rows, self._radius(radius)), mode)
+
+    def _radius(self, given: float | None) -> float:
+        radius = self.radius if given is None else given
+        return checks.real("radius", radius, "a number of at least 0", lambda it: it >= 0)
+
+
+def _split(values: NDArray[Any], offsets: NDArray[np.int64]) -> NDArray[Any]:
+    return np.fromiter(np.split(values, offsets[1:-1]), object, len(offsets) - 1)
 
 
 def count_of(n_neighbors: object, samples: int) -> int:

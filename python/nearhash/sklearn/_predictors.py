@@ -98,7 +98,7 @@ class KNeighborsClassifier(ClassifierMixin, _Predictor):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: Any) -> KNeighborsClassifier:
-        """Put the samples in a new temporary index."""
+        """Keep the samples."""
         rows, labels = self._training(X, y)
         if labels.shape[1:] == (1,):
             message = "A column-vector y was passed when a 1d array was expected. Use ravel()."
@@ -146,7 +146,7 @@ class KNeighborsRegressor(RegressorMixin, _Predictor):  # type: ignore[misc]
     """
 
     def fit(self, X: Any, y: Any) -> KNeighborsRegressor:
-        """Put the samples in a new temporary index."""
+        """Keep the samples."""
         rows, targets = self._training(X, y, y_numeric=True)
         targets = np.array(targets, float)
         self._index(rows)

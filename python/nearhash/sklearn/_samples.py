@@ -1,131 +1,127 @@
-"""The training samples in a temporary index, under scikit-learn's meaning of each metric."""
+"""The training samples. A finder proposes neighbours, which are then measured exactly."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .._common import checks
-from .._errors import InputError
-from .._index.creating import checked_settings
-from .._index.results import NeighborsBatch
-from .._index.temporary import empty_index, file_contents, index_from_contents
+from .._common.arrays import Floats, Ints
+from .._common.progress import steps
+from ._finders import Direct, Finder, Found, Indexed
+from ._measure import Measure
 
-#: The names that are accepted, and the index's own for each.
-METRICS = {
-    **dict.fromkeys(("minkowski", "lp"), "lp"),
-    **dict.fromkeys(("euclidean", "l2"), "l2"),
-    **dict.fromkeys(("manhattan", "cityblock", "l1"), "l1"),
-    **dict.fromkeys(("chebyshev", "infinity", "linf"), "linf"),
-    **{name: name for name in ("cosine", "hamming", "jaccard")},
-}
-#: A feature is shifted to the origin if it lies this many times its range away.
-_FAR = 16
+#: Samples of no more numbers get no index.
+FEW_NUMBERS = 1 << 18
+#: A row whose neighbours are in doubt asks for so many times as many candidates.
+_GROWTH = 8
+#: About the most candidates that are held at a time.
+_HELD = 1 << 22
 
 
 class Samples:
     """It pickles with its contents."""
 
-    #: Whether the index holds sparse vectors. Older pickles lack it.
-    _is_sparse = False
-
-    def __init__(
-        self, rows: Any, metric: str, p: float, radius: float | None, **options: Any
-    ) -> None:
-        """`options` are the recall, the seed and the threads."""
-        self._metric = METRICS[checks.one_of("metric", metric, METRICS)]
-        if self._metric == "lp":
-            p = checks.real("p", p, "a number of at least 1", lambda p: p >= 1)
-            self._metric = {1.0: "l1", 2.0: "l2", math.inf: "linf"}.get(p, "lp")
-        # A Hamming distance is a share of the features.
-        self._unit = rows.shape[1] if self._metric == "hamming" else 1
-        self._origin = _origin(rows) if self._metric.startswith("l") else None
-        self._is_sparse = self._metric == "cosine" and sparse.issparse(rows)
-        self._threads = options.pop("threads")
-        # The radius is only that of queries, so `create`'s warning of a wide one is not wanted.
-        settings, _ = checked_settings(
-            self._metric,
-            plan=None,
-            p=p if self._metric == "lp" else None,
-            radius=None if radius in (None, math.inf) else self._index_radius(radius),
-            **options,
-        )
-        self._index = empty_index(settings, self._threads)
-        self._index.add(self._items(rows, is_query=False))
+    def __init__(self, rows: Any, metric: str, p: float, **options: Any) -> None:
+        """`options` are those of an `Indexed`."""
+        self._measure, self._options = Measure.checked(metric, p), options
+        self._is_sparse = self._measure.metric == "jaccard" or sparse.issparse(rows)
+        #: The pickles of earlier releases have `None`.
+        self._rows = self._prepared(rows).copy()
+        self._finder = self._new_finder()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_index": file_contents(self._index)}
+        own = {"_rows": self._rows, "_is_sparse": self._is_sparse, "_options": self._options}
+        finder = self._live_finder()
+        stored = finder.__getstate__() if isinstance(finder, Indexed) else {}
+        return {**own, **stored, "_measure": tuple(self._measure)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _index=index_from_contents(state["_index"], state["_threads"]))
+        self._rows, self._options = state.get("_rows"), state.get("_options", {})
+        if "_index" in state:
+            self._finder = finder = Indexed.__new__(Indexed)
+            finder.__setstate__(state)
+            self._measure = finder.measure
+        else:
+            self._measure = Measure(*state["_measure"])
+            self._finder = self._new_finder()
+        self._is_sparse = state.get("_is_sparse", False) or self._measure.metric == "jaccard"
 
-    def nearest(self, rows: Any, k: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    def _new_finder(self) -> Finder:
+        rows = self._rows
+        numbers = np.prod(rows.shape) if self._measure.metric == "jaccard" else rows.size
+        if numbers <= FEW_NUMBERS:
+            return Direct(rows, self._measure)
+        return Indexed(rows, self._measure, self._options)
+
+    def _live_finder(self) -> Finder:
+        if self._rows is not None and isinstance(self._finder, Indexed) and self._finder.is_lost():
+            self._finder = self._new_finder()
+        return self._finder
+
+    def _prepared(self, rows: Any) -> Any:
+        return self._measure.prepared(rows, is_sparse=self._is_sparse)
+
+    def nearest(self, rows: Any, k: int) -> tuple[Floats, Ints]:
         """The distances and the numbers of the `k` nearest samples. Without `rows`, those of each
         sample but itself."""
-        found = self._index.search(self._queries(rows), k + (rows is None))
-        keys: NDArray[Any] = found.keys.reshape(len(found), -1)
-        distances: NDArray[Any] = found.distances.reshape(keys.shape)
+        queries = self._rows if rows is None else self._prepared(rows)
+        distances, keys = self._nearest(queries, k + (rows is None))
         if rows is None:
             is_other = keys != np.arange(len(keys))[:, None]
             # A sample may be crowded out by its copies.
             is_other[is_other.all(axis=1), -1] = False
-            keys, distances = (it[is_other].reshape(-1, k) for it in (keys, distances))
-        return distances / self._unit, keys
+            return distances[is_other].reshape(-1, k), keys[is_other].reshape(-1, k)
+        return distances, keys
 
-    def within(
-        self, rows: Any, radius: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
-        """The distances and numbers of the samples within `radius`, and where each row's begin."""
-        found = self._index.within(self._queries(rows), radius=self._index_radius(radius))
-        assert isinstance(found, NeighborsBatch)
-        if rows is not None:
-            return found.distances / self._unit, found.keys, found.offsets
-        is_other = found.keys != np.repeat(np.arange(len(found)), np.diff(found.offsets))
-        offsets = np.concatenate([[0], is_other.cumsum()])[found.offsets]
-        return found.distances[is_other] / self._unit, found.keys[is_other], offsets
+    def _nearest(self, queries: Any, k: int) -> tuple[Floats, Ints]:
+        """Where the finder rounds, its last candidate must lie beyond the k-th by its error."""
+        finder = self._live_finder()
+        if self._rows is None or not finder.is_rough(queries):
+            found = finder.nearest(queries, k)
+            found = found if isinstance(finder, Indexed) else self._measured(queries, found)
+            return found.distances.reshape(-1, k), found.keys.reshape(-1, k)
+        waiting, count, total = np.arange(queries.shape[0]), k + 1, self._rows.shape[0]
+        distances, keys = np.empty((len(waiting), k)), np.empty((len(waiting), k), np.int64)
+        while len(waiting):
+            count, doubtful = min(count, total), []
+            for rows in (waiting[it] for it in steps(len(waiting), max(1, _HELD // count))):
+                rough = finder.nearest(asked := queries[rows], count)
+                found = self._measured(asked, rough)
+                distances[rows], keys[rows] = (it.reshape(-1, count)[:, :k] for it in found[:2])
+                last, kth = rough.distances[count - 1 :: count], distances[rows, -1]
+                doubtful.append(rows[(kth > 0) & (last < kth + finder.error(asked, kth))])
+            waiting = np.concatenate(doubtful) if count < total else waiting[:0]
+            count *= _GROWTH
+        return distances, keys
 
-    def _index_radius(self, radius: Any) -> float:
-        # 0.29 × 100 falls just short of 29.
-        return float(radius * self._unit * (1 + 2**-50 * (self._unit > 1)))
+    def within(self, rows: Any, radius: float) -> Found:
+        """The samples within `radius`, the nearest first."""
+        queries = self._rows if rows is None else self._prepared(rows)
+        finder = self._live_finder()
+        if self._rows is None or (isinstance(finder, Indexed) and not finder.is_rough(queries)):
+            found = finder.within(queries, radius)
+        else:
+            found = self._measured(queries, self._within_errors(queries, radius))
+            found = found.where(found.distances <= radius)
+        return found if rows is not None else found.where(found.keys != found.rows())
 
-    def _queries(self, rows: Any) -> Any:
-        if rows is None:
-            return self._index.get(self._index.keys())
-        return self._items(rows, is_query=True)
+    def _within_errors(self, queries: Any, radius: float) -> Found:
+        """Rows are asked in groups by their errors, so that an outlier slows no other."""
+        errors = self._finder.error(queries, radius)
+        widths = np.where(errors > radius / 1024, np.frexp(errors)[1], -2000)
+        groups = [np.flatnonzero(widths == it) for it in np.unique(widths)]
+        parts = [self._finder.within(queries[it], radius + errors[it].max()) for it in groups]
+        rows = np.concatenate([own[it.rows()] for own, it in zip(groups, parts, strict=True)])
+        order = rows.argsort(kind="stable")
+        distances = np.concatenate([it.distances for it in parts])[order]
+        keys = np.concatenate([it.keys for it in parts])[order]
+        return Found(distances, keys, rows[order].searchsorted(np.arange(len(errors) + 1)))
 
-    def _items(self, rows: Any, *, is_query: bool) -> Any:
-        if self._metric == "jaccard":
-            return sparse.csr_array(rows != 0)
-        if self._metric == "hamming":
-            if not ((rows == 0) | (rows == 1)).all():
-                raise InputError("the metric hamming needs features that are 0 or 1")
-            return rows != 0
-        if self._metric == "cosine":
-            return self._padded(rows, is_query=is_query)
-        return rows if self._origin is None else rows - self._origin
-
-    def _padded(self, rows: Any, *, is_query: bool) -> Any:
-        """A zero vector is at cosine distance 1 from all, so it gets an axis that no other has."""
-        padding = np.zeros((rows.shape[0], 2), np.float32)
-        if self._is_sparse:
-            rows = sparse.csr_array(rows, copy=True)
-            rows.sum_duplicates()
-            rows.eliminate_zeros()
-            padding[:, int(is_query)] = np.diff(rows.indptr) == 0
-            return sparse.hstack([rows, sparse.csr_array(padding)], "csr")
-        rows = rows.toarray() if sparse.issparse(rows) else rows
-        padding[:, int(is_query)] = ~rows.any(axis=1)
-        return np.hstack([rows, padding])
-
-
-def _origin(rows: NDArray[Any]) -> NDArray[np.float64] | None:
-    """What to subtract, so that single precision keeps the detail of features like timestamps."""
-    if np.can_cast(rows.dtype, np.float32):
-        return None
-    low, high = rows.min(axis=0).astype(float), rows.max(axis=0).astype(float)
-    origin = np.where(abs(low) / _FAR > high - low, low, 0)
-    return origin if origin.any() else None
+    def _measured(self, queries: Any, found: Found) -> Found:
+        """With the true distances, and in their order."""
+        rows = found.rows()
+        distances = self._measure.between((queries, rows), (self._rows, found.keys))
+        order = np.lexsort((distances, rows))
+        return Found(distances[order], found.keys[order], found.offsets)

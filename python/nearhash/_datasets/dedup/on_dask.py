@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ... import _core
 from ..._common import extras, progress
 from ..._errors import InputError, NearhashError
 from ..._files import parts
@@ -48,6 +49,7 @@ def run(request: Request) -> Deduplication:
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(given.names or []))
         client = stack.enter_context(_connected(distributed, request.scheduler))
+        _require_installed(client)
         stack.enter_context(given)
         size = _piece_size(client, sum(Path(it.name).stat().st_size for it in given.sources))
         readers, first, pieces = _cut(given, size, request.output)
@@ -114,6 +116,18 @@ def _require_possible(request: Request, given: Inputs) -> None:
         if name == STDIN or not Path(name).is_file():
             raise InputError(
                 f"{name}: a cluster reads only files and shards, which all workers must see"
+            )
+
+
+def _require_installed(client: Any) -> None:
+    """The scheduler unpacks the tasks, and so needs their code too."""
+    found = client.get_versions(packages=["nearhash"])
+    workers = {f"the worker {name}": it for name, it in found["workers"].items()}
+    for name, own in {"the scheduler": found["scheduler"], **workers}.items():
+        if (version := own["packages"].get("nearhash")) != _core.VERSION:
+            has = f"nearhash {version}" if version else "no nearhash"
+            raise InputError(
+                f"{name} has {has}; install {_core.VERSION} on the scheduler and all workers"
             )
 
 

@@ -105,8 +105,9 @@ class TableKey:
             good = holds(unit * np.exp(middle))
             low, high = np.where(good, middle, low), np.where(good, high, middle)
         radii = np.where(low > -50, unit * np.exp(low), 0.0)
-        if radius is not None:
-            radii = np.where(holds(np.full(len(rungs), radius)), np.maximum(radii, radius), radii)
+        # The second is what a threshold gives for the same radius.
+        for own in () if radius is None else (radius, radius + 2**-50):
+            radii = np.where(holds(np.full(len(rungs), own)), np.maximum(radii, own), radii)
         if self.family.distance == "hamming":
             radii = np.floor(radii)
         ladder: list[Rung] = []

@@ -101,7 +101,8 @@ class TablesSpec(LadderSpec):
             *self._describe_ladder(),
         ]
         if self.rho is not None:
-            lines.insert(0, f"textbook: rho {self.rho:.3f}, k {key.draws}, L {self.tables}")
+            rho = f"rho {self.rho:.3f}, " if self.rho else ""
+            lines.insert(0, f"textbook: {rho}k {key.draws}, L {self.tables}")
         return "\n".join(lines)
 
     def _describe_ladder(self) -> list[str]:
@@ -127,7 +128,7 @@ class TablesSpec(LadderSpec):
 
 @public
 class Tables(LadderPlan):
-    """Hash tables, and a ladder of ways to read them. Made by `fit` and `textbook`."""
+    """Hash tables, and a ladder of ways to read them. Made by `fit`, `textbook` and `amplified`."""
 
     method = TablesSpec.method
     _spec_type = TablesSpec
