@@ -47,6 +47,8 @@ nav:
       - guides/overlap.md
       - guides/names.md
       - guides/sparse.md
+      - guides/typos.md
+      - guides/molecules.md
       - guides/images.md
       - guides/exact.md
       - guides/digests.md

@@ -1,7 +1,7 @@
 """Installs nearhash in a clean environment elsewhere, and runs the manual's first example.
 
 The argument is what `pip install` takes, or a folder that holds one wheel or sdist. With
-`--readme`, it then installs two extras, and runs those examples of the README that need no model.
+`--readme`, it then installs the extra `pandas`, and runs those examples of the README that need no model.
 """
 
 import os
@@ -38,7 +38,7 @@ def main(source: str, *flags: str) -> None:
             ("nearhash", "check", "places.nh"),
         ]
         if "--readme" in flags:
-            steps.append((*install, "nearhash[images,pandas]"))
+            steps.append((*install, "nearhash[pandas]"))
             steps.append(("python", "-c", TRIAL, str(ROOT / "README.md")))
         for program, *arguments in steps:
             command = [str(programs / program), *arguments]

@@ -88,7 +88,7 @@ class Comparison:
     Attributes:
         fits: Those of `SIR`, `ExpSIR` and `MultiSource`.
         best: The one that is nearest to the held-out sizes. `MultiSource` can imitate `ExpSIR`, so
-            it must lead by more than chance would give.
+            it must lead by more than √(1/runs + 1/held-out sizes).
     """
 
     def __init__(self, comparer: _SizeComparer, per_edge: bool) -> None:

@@ -84,7 +84,16 @@ class Graph:
     ) -> Graph:
         """From a file with an edge on each line. Names are `int` if all are, and otherwise `str`.
 
-        An argument that is `None` is found out from the file.
+        An argument that is `None` is found out from the file, which may be packed:
+
+        - Fields are split at tabs, semicolons, bars, commas or white space.
+        - The edge is in the columns named like `source` and `target`, `from` and `to`, or
+          `followee` and `follower`, and otherwise in the first two after any of row numbers.
+        - Edges go both ways if a comment says so as SNAP's and KONECT's do.
+        - Any other first row is a header if it has no number and stands above a column of numbers.
+          If all names are words, say `header=True`.
+        - A line that begins with `#`, `%` or `//` is a comment. Below the header of a table, the
+          sign must be followed by a space, so that `#cats` can be a name.
 
         Args:
             reverse: Swap the sources and the targets.

@@ -67,6 +67,8 @@ def neighborhood(
     Except with a chance of `delta`, it has every node whose true probability is at least 1 + `eps`
     times that, and none whose is at most 1 − `eps` times it, and no estimate is off by more than
     `eps` times the larger of the two. Further origins play no part: the post is that of `node`.
+
+    By Chernoff's bound, that takes (2 + 2ε)·ln(2n/δ) / (ε²·probability) runs on n nodes.
     """
     origin, least = _graph.checked(graph)._number(node), _least(probability)
     eps = checks.real("eps", eps, "between 0 and 1", lambda it: 0 < it < 1)

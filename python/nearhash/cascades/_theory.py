@@ -47,6 +47,9 @@ def dag_sizes(
 
     That is for `SIR(alpha, per_edge=True)` on a fresh `random_dag(n, p)`, from a random node or
     from `origin`. It takes time for `n` times `most`, the largest size wanted, by default `n`.
+
+    With β = 1 − alpha·p, the last of m nodes joins a cascade of k with probability 1 − β^k. So from
+    the first node, P(m, k) = P(m − 1, k)·β^k + P(m − 1, k − 1)·(1 − β^(k−1)).
     """
     n, rate = checks.integer("n", n, 1, _MOST_NODES), _edge_rate(p, alpha)
     most = n if most is None else checks.integer("most", most, 1, _MOST_NODES)

@@ -8,6 +8,12 @@
 //! | ends     | `u32`        | for each key, the position after its last posting                      |
 //! | postings | `u32`, `f32` | a row, counted from the part's first, and the token's weight in it     |
 //! | fences   | `f64`        | for every 16th posting, its row's remainder, or 0 if its list is short |
+//!
+//! In a set each token has the weight 1, and an empty set is posted as the token 0. A posting has its
+//! weight over its row's *scale*: the row's size under overlap, its norm under cosine, and 1 under the
+//! dot product. The lists that are not [`SHORT`] are ordered by their length, and then by key. A
+//! posting's remainder is taken over its row's tokens in that list and all later ones: their number
+//! under overlap, and otherwise the norm of their weights, divided by the scale.
 
 use std::ops::Range;
 
