@@ -1,7 +1,7 @@
 """Installs nearhash in a clean environment elsewhere, and runs the manual's first example.
 
 The argument is what `pip install` takes, or a folder that holds one wheel or sdist. With
-`--readme`, it then installs the extra `pandas`, and runs those examples of the README that need no model.
+`--readme`, it then installs the extra `pandas`, and runs the README's examples that need no model.
 """
 
 import os

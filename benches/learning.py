@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sklearn import neighbors
+from sklearn.datasets import make_blobs
 from sklearn.random_projection import GaussianRandomProjection
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +17,7 @@ import corpora
 import measure
 from corpora import Array, Vectors
 from nearhash import reduce
-from nearhash.sklearn import KNeighborsClassifier
+from nearhash.sklearn import KNeighborsClassifier, NearestNeighbors
 
 _ROUNDS = 3
 
@@ -55,6 +56,26 @@ def classifier() -> None:
         for name, (fit, total, accuracy) in medians.items()
     ]
     measure.table(f"fashion: classifying {len(test):,} images by 5 neighbours", rows)
+
+
+def few_dimensions() -> None:
+    """A fit on 300,000 clustered points, and the exact neighbours of 10,000 more."""
+
+    def run(model: Any, points: Array) -> object:
+        return model.fit(points[10_000:]).kneighbors(points[:10_000])
+
+    rows = []
+    for dim in (2, 8, 16):
+        points = make_blobs(310_000, dim, centers=100, random_state=0)[0]
+        models = {
+            "nearhash": NearestNeighbors(recall=1, random_state=0),
+            "tree": neighbors.NearestNeighbors(algorithm="kd_tree", n_jobs=measure.THREADS),
+        }
+        rates = measure.rates(
+            {name: (functools.partial(run, it, points), 1) for name, it in models.items()}
+        )
+        rows.append({"dim": dim, "the tree's speed over ours": rates["tree"] / rates["nearhash"]})
+    measure.table("Few dimensions", rows)
 
 
 def projections(data: Vectors) -> None:

@@ -115,6 +115,7 @@ BENCHMARKS = (
     Benchmark("bulk", _SIFT, lambda _: embedding.bulk_load()),
     Benchmark("columns", _SIFT, lambda _: columns.beside_numpy()),
     Benchmark("learning", _FASHION, lambda _: learning.classifier()),
+    Benchmark("learning", _FASHION, lambda _: learning.few_dimensions()),
     Benchmark("learning", _FASHION, lambda it: learning.projections(it.data)),
     Benchmark("pairs", _SOURCE, lambda it: texts.all_pairs(quick=it.quick)),
     Benchmark("command", _SOURCE, lambda _: texts.command_beside_library()),

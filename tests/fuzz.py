@@ -155,6 +155,9 @@ def succeeds(call):
     return True
 
 
+PICTURES = Path(__file__).parent / "stored" / "pictures"
+
+
 def clean_files():
     rows = [{"id": f"é{row}", "text": f'some, "quoted"\ntext {row}'} for row in range(5)]
     vectors = np.arange(20, dtype="<f4").reshape(5, 4)
@@ -173,6 +176,7 @@ def clean_files():
         "f.xlsx": book.getvalue(),
         "chats.jsonl": "\n".join(map(json.dumps, nested)).encode(),
         "vectors.jsonl": b'{"emb": [1, 2.5]}\n{"emb": [3, 4]}\n',
+        **{f"picture{it.suffix}": it.read_bytes() for it in sorted(PICTURES.iterdir())},
         "f.npy": array.getvalue(),
         "f.map": array.getvalue(),
         "f.fvecs": np.hstack([lengths.view("<f4"), vectors]).tobytes(),
@@ -195,6 +199,8 @@ def files(rng, path):
     path.mkdir()
     (file := path / ("unnamed" if rng.random() < 0.2 else name)).write_bytes(data)
     try:
+        if name.startswith("picture"):
+            return nearhash.digests.picture(file) and "read"
         if name == "f.map":
             return nearhash.reduce.load(file) and "read"
         with (

@@ -48,6 +48,10 @@ class Inputs:
         )
         #: The paths as they were given.
         self.names = memory.paths_in(given, argument)
+        if self.names is None and options.format == "images" and not options.is_second_side:
+            raise InputError(
+                f'with format="images", {argument} must be a folder or a list of Paths'
+            )
         self.held = (
             None if self.names is not None else memory.reader_of(given, argument, self._options)
         )

@@ -76,7 +76,9 @@ class Events:
         encoding: str | None = None,
     ) -> Events:
         """From a table whose columns are named `time`, `user`, `answered` and `tag`, or are in that
-        order. `NA` and the like are missing values. The other arguments are those of `Graph.read`."""
+        order. `NA` and the like are missing values.
+
+        The other arguments are those of `Graph.read`."""
         times, users, tags = list[float](), list[str](), list[str]()
         hints = Hints(columns, delimiter, header, encoding)
         with _reading.opened(path, _TITLES, hints) as (table, found):

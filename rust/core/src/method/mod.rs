@@ -98,13 +98,9 @@ pub trait Method: Send + Sync {
 
     /// Links the matching pairs among some of the rows of `join`, and returns the others, in the
     /// order in which they are best asked as queries.
-    fn join(
-        &self,
-        snapshot: &Snapshot,
-        join: &Join,
-        advisor: Advisor,
-        workers: Workers,
-    ) -> Result<Vec<u32>>;
+    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
+        Ok(join.rows.to_vec())
+    }
 
     /// What it takes to find the hits of each of `truths`, if the method measures its recall.
     fn observe(

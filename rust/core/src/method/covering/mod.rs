@@ -15,7 +15,7 @@ use probe::CoverSearcher;
 use serde::Deserialize;
 
 use super::postings::{self, PostingKeys, Postings};
-use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher};
+use super::{Advisor, Corpus, DataShape, Method, Request, Searcher};
 use crate::math::basis::AXES_SAMPLE;
 use crate::math::random::Arrays;
 use crate::runtime::{Result, Workers};
@@ -124,9 +124,5 @@ impl Method for Covering {
         let segments = Postings::all(snapshot, self.cover.tables())?;
         let (goal, is_exact) = (request.goal, request.recall == 1.0);
         Ok(Some(Box::new(CoverSearcher { covering: self, segments, goal, is_exact })))
-    }
-
-    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
-        Ok(join.rows.to_vec())
     }
 }

@@ -28,7 +28,7 @@ use scores::Scores;
 use scoring::Scoring;
 use serde::Deserialize;
 
-use super::{Advisor, Corpus, DataShape, Join, Method, Request, Searcher, parts};
+use super::{Advisor, Corpus, DataShape, Method, Request, Searcher, parts};
 use crate::runtime::{Mutex, Result, Workers, corrupt};
 use crate::store::{Merge, Segment, Snapshot, Writer};
 
@@ -93,9 +93,5 @@ impl Method for Inverted {
         let parts = Part::all(snapshot, &snapshot.state().buckets.segments)?;
         let mean_tokens = self.scoring.tokens_in(snapshot.stored_items().mean_bytes());
         Ok(Some(Box::new(InvertedSearcher { inverted: self, parts, mean_tokens })))
-    }
-
-    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
-        Ok(join.rows.to_vec())
     }
 }

@@ -20,7 +20,7 @@ use bytemuck::cast_slice;
 use probe::SlicesSearcher;
 
 use super::parts::{self, PartWriter, RowRun};
-use super::{Advisor, Corpus, Join, Method, Request, Searcher};
+use super::{Advisor, Corpus, Method, Request, Searcher};
 use crate::runtime::{Result, Workers, memory};
 use crate::simd;
 use crate::store::{Column, Merge, Segment, Snapshot, Writer};
@@ -138,9 +138,5 @@ impl Method for Slices {
             return Ok(None);
         }
         Ok(Some(Box::new(SlicesSearcher::new(snapshot, self.bits())?)))
-    }
-
-    fn join(&self, _: &Snapshot, join: &Join, _: Advisor, _: Workers) -> Result<Vec<u32>> {
-        Ok(join.rows.to_vec())
     }
 }
