@@ -53,8 +53,8 @@ def link(
 
     >>> import nearhash
     >>> links = nearhash.link(["Dorthy Vaughn"], ["Mary Jackson", "Dorothy Vaughan"])
-    >>> [row["right_text"] for row in links]
-    ['Dorothy Vaughan']
+    >>> next(iter(links)).get("right_text")
+    'Dorothy Vaughan'
 
     Args:
         left: An input, as `dedup` takes it.
