@@ -122,7 +122,7 @@ TWO = [[1, 2], [3, 4]]
         (lambda index: index.within(TWO, radius=np.nan), "radius must"),
         (
             lambda index: index.within(TWO, threshold=0.5),
-            "threshold is for jaccard, overlap and cosine",
+            "threshold is for jaccard, overlap, tanimoto and cosine",
         ),
         (lambda index: index.within(TWO, radius=1, threshold=0.5), "not both"),
     ],

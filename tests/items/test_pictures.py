@@ -103,9 +103,9 @@ def test_the_largest_stays_and_each_file_is_decoded_once(monkeypatch):
 def test_names_of_files_are_not_compared_in_place_of_their_pictures():
     for name in "ab":
         scene(0).save(f"{name}.png")
-    assert nearhash.dedup([Path("a.png"), Path("b.png")], format="images").mask.sum() == 1
-    with pytest.raises(nearhash.InputError, match="list of Paths"):
-        nearhash.dedup(["a.png", "b.png"], format="images")
+    assert nearhash.dedup(["a.png", "b.png"], format="images").mask.sum() == 1
+    with pytest.raises(nearhash.InputError, match="list of paths"):
+        nearhash.dedup(iter(["a.png", "b.png"]), format="images")
 
 
 def test_what_cannot_be_decoded_is_kept_and_counted():

@@ -46,11 +46,14 @@ class Inputs:
         self._options = dataclasses.replace(
             options, notify=self.notices.note, advance=lambda size: self._advance(size)
         )
+        are_pictures = options.format == "images"
+        if are_pictures and isinstance(given, list | tuple):
+            given = [Path(it) if isinstance(it, str) else it for it in given]
         #: The paths as they were given.
         self.names = memory.paths_in(given, argument)
-        if self.names is None and options.format == "images" and not options.is_second_side:
+        if self.names is None and are_pictures and not options.is_second_side:
             raise InputError(
-                f'with format="images", {argument} must be a folder or a list of Paths'
+                f'with format="images", {argument} must be a folder or a list of paths'
             )
         self.held = (
             None if self.names is not None else memory.reader_of(given, argument, self._options)

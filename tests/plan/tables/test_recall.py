@@ -70,7 +70,10 @@ def test_a_fitted_plan_finds_a_neighbour_at_the_radius_as_predicted(name, recall
         ("l2", families.Gaussian(24, 4)),
         ("l1", families.Stable(24, 24, 1)),
         ("l1.5", families.Stable(24, 9, 1.5)),
-        ("l1", families.Grid(24, 3)),
+        # It is no wider than the radius, so it bounds no far collisions.
+        pytest.param(
+            "l1", families.Grid(24, 3), marks=pytest.mark.filterwarnings("ignore:items beyond")
+        ),
         ("cosine", families.Hyperplanes(24)),
         ("hamming", families.BitSampling(192)),
         ("jaccard", families.MinHash()),
