@@ -32,6 +32,9 @@ def frame(**columns):
         frozenset("ab"),
         {"a": 1.5},
         [None, 1e-9],
+        (7,),
+        {1: 0.5},
+        np.array([1e-9, 1]),
     ],
 )
 def test_a_collection_that_became_a_string_is_refused(tokens, tmp_path):
@@ -44,8 +47,14 @@ def test_a_collection_that_became_a_string_is_refused(tokens, tmp_path):
         )
 
 
-@pytest.mark.parametrize("text", ["[1] Smith (2020)", '["a", "b"]', "(see above)", "{name}"])
-def test_other_texts_in_brackets_stay_texts(text):
+@pytest.mark.parametrize(
+    "text", ["[1] Smith (2020)", '["a", "b"]', "(see above)", "{name}", "(2020)", "[12:30]", "[e]"]
+)
+def test_other_texts_in_brackets_stay_texts(text, tmp_path):
+    options = {"column": "text", "payloads": ["remark"]}
+    table = frame(text=TEXTS, remark=[text] * 4)
+    with nearhash.dask.build(table, tmp_path / "shards", "jaccard", **options) as shards:
+        assert shards.search(TEXTS[0], 1, payloads=True).payloads == [{"remark": text}]
     assert (
         len(nearhash.dask.dedup(frame(text=[text] * 4), "text", "jaccard", radius=0).compute()) == 1
     )

@@ -25,10 +25,11 @@ from ._keys import unsealed
 _STRINGIFIED = (
     "; Dask turns Python objects into strings unless its setting dataframe.convert-string is False"
 )
-#: How Python and NumPy print a collection. Python has double quotes only around an apostrophe.
+#: How Python and NumPy print a collection. Python has double quotes only around an apostrophe,
+#: and a comma in every tuple that is not empty.
 _COLLECTION = re.compile(
-    r"""(?sx) set\(\) | (array\(|frozenset\()? [\[{(]
-    (?: [-+\d,.:\s\[\]()e] | None | True | False | nan | inf )*
+    r"""(?sx) set\(\) | (array\(|frozenset\()? (?! \( [^,]+ \) \Z ) [\[{(]
+    (?: [-+\d,.\s\[\]()] | (?<=[\d.])e | :(?=\s) | None | True | False | nan | inf )*
     (?: (?: b?' | b?"[^"]*' | (np|datetime)\.\w+\( | (array|Decimal|Timestamp|UUID)\( ) .* )?
     [\]})] \)? """
 )
